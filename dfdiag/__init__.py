@@ -1,0 +1,1 @@
+"""Bootstrap diagnostics for density forecasts."""

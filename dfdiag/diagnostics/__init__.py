@@ -1,0 +1,1 @@
+"""Which tests run, their bootstrap, the verdict and the findings."""

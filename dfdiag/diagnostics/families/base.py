@@ -1,0 +1,101 @@
+"""What a family of tests hands to the bootstrap."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from dfdiag.exceptions import NotApplicable
+from dfdiag.inputs import Array
+
+if TYPE_CHECKING:
+    from dfdiag.diagnostics.experiment import Experiment
+    from dfdiag.transforms.sample import Sample
+
+
+@dataclass(slots=True)
+class Block:
+    """One statistic, or a grid of them. Blocks are built for every draw, so keep them light.
+
+    Attributes
+    ----------
+    test : str
+        The label in the table or the grid; at most 34 characters for a headline.
+    values : float or ndarray
+        Large values reject. One dimension for each sequence in `axes`, in that order.
+    axes : mapping
+        Column name to labels, such as ``{"series": "joint", "lag": [1, 2]}``. A list, tuple,
+        range or array spans a dimension; anything else is a constant column.
+    asymptotic : callable or None
+        Values to asymptotic p-values. Called for the data only. None if no valid one exists.
+    signed : bool
+        Whether large *absolute* values reject. The sign is kept for display.
+    headline : bool
+        Whether this is a row of the table (a single value) rather than part of the grid.
+    note : str
+        For a NaN, why the test does not apply. For a maximum, where it was reached.
+    """
+
+    test: str
+    values: Any
+    axes: Mapping[str, Any] = field(default_factory=dict)
+    asymptotic: Callable[[Any], Any] | None = None
+    signed: bool = False
+    headline: bool = False
+    note: str = ""
+
+
+class Family(ABC):
+    """A group of tests with headline rows and a grid behind them.
+
+    Attributes
+    ----------
+    name : str
+        The key in ``tests=`` and ``diag[name]``.
+    description : str
+        What the family looks at and which faults it sees, for the report.
+    """
+
+    name: str
+    description: str = ""
+
+    @abstractmethod
+    def blocks(self, sample: "Sample") -> Iterator[Block]:
+        """Every statistic of one sample.
+
+        Draws are matched to the data by `test` and the constant `axes`, which must together
+        be unique among the headlines and within the grid. A headline that does not apply is
+        yielded as NaN with the reason; grid blocks that do not apply may be left out.
+        """
+
+    def prepare(self, experiment: "Experiment", seed: int) -> "Family":
+        """A version of this family fitted to the model once, before any draw."""
+        return self
+
+    def annotate(self, grid: pd.DataFrame, draws: Array) -> pd.DataFrame:
+        """Add columns to the finished grid. `draws` is (draws, rows of the grid)."""
+        return grid
+
+    def statistics(self, sample: "Sample") -> dict[str, float]:
+        """The headline statistics, large values rejecting."""
+        return {
+            block.test: float(abs(block.values) if block.signed else block.values)
+            for block in self.blocks(sample)
+            if block.headline
+        }
+
+
+def unless_inapplicable(headlines: Sequence[str], blocks: Iterator[Block]) -> Iterator[Block]:
+    """Pass `blocks` on; if they raise `NotApplicable`, the remaining headlines get the reason."""
+    missing = list(headlines)
+    try:
+        for block in blocks:
+            if block.headline and block.test in missing:
+                missing.remove(block.test)
+            yield block
+    except NotApplicable as reason:
+        for test in missing:
+            yield Block(test, np.nan, headline=True, note=str(reason))

@@ -1,0 +1,148 @@
+"""What a batch of predictive distributions must and may provide."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from dfdiag.exceptions import NoClosedForm
+from dfdiag.inputs import Array
+
+
+class Distribution(ABC):
+    """A predictive distribution for each of several rows.
+
+    A subclass sets `nseries` and writes ``__len__``, ``__getitem__`` and `sample`. Every
+    other method is a closed form that it may add; without one, dfdiag ranks the outcome
+    among simulated draws, which is exact but noisier.
+
+    Outcomes ``y`` are always (rows, series). Transforms return the *quantile residual*
+    :math:`z = \\Phi^{-1}(u)` rather than the PIT :math:`u`, so that far tails stay finite and
+    ordered. Their argument ``v`` holds uniform numbers, of the result's shape, that spread the
+    probability of a tie; it is None unless `discrete` is true.
+
+    Attributes
+    ----------
+    nseries : int
+        The number of series.
+    discrete : bool
+        Whether outcomes can tie, so that PITs are randomised.
+    elliptical : bool
+        Whether every linear combination has a closed form. The default scans then act on the
+        standardised errors; otherwise they act on the quantile residuals.
+    index : pandas.Index or None
+        Row labels, if the parameters came with them. `evaluate` checks them.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from dfdiag.distributions import Distribution
+    >>> class Laplace(Distribution):
+    ...     nseries = 1
+    ...     def __init__(self, centre):
+    ...         self.centre = np.asarray(centre)
+    ...     def __len__(self):
+    ...         return len(self.centre)
+    ...     def __getitem__(self, rows):
+    ...         return Laplace(self.centre[rows])
+    ...     def sample(self, size, rng):
+    ...         return self.centre[:, None, None] + rng.laplace(size=(len(self), size, 1))
+    >>> Laplace(np.zeros(10))[2:].sample(5, np.random.default_rng(0)).shape
+    (8, 5, 1)
+    """
+
+    nseries: int
+    discrete: bool = False
+    elliptical: bool = False
+    index: pd.Index | None = None
+
+    @abstractmethod
+    def __len__(self) -> int:
+        """The number of rows."""
+
+    @abstractmethod
+    def __getitem__(self, rows: Any) -> "Distribution":
+        """The distributions of `rows`, a slice or an array of positions."""
+
+    @abstractmethod
+    def sample(self, size: int, rng: np.random.Generator) -> Array:
+        """Independent draws, (rows, size, series)."""
+
+    def logpdf(self, y: Array) -> Array:
+        """The log density, or log probability, of each row's outcome, (rows,)."""
+        raise self._no_formula("density")
+
+    def rosenblatt(self, y: Array, v: Array | None = None) -> Array:
+        """The quantile residual of each series given those before it, (rows, series)."""
+        if self.nseries == 1 and type(self).marginal is not Distribution.marginal:
+            return self.marginal(y, v)
+        raise self._no_formula("Rosenblatt transform")
+
+    def marginal(self, y: Array, v: Array | None = None) -> Array:
+        """The quantile residual of each series under its own margin, (rows, series)."""
+        if self.nseries == 1 and type(self).rosenblatt is not Distribution.rosenblatt:
+            return self.rosenblatt(y, v)
+        raise self._no_formula("marginal distribution function")
+
+    def reorder(self, order: Sequence[int]) -> "Distribution":
+        """The distribution of ``y[:, order]``, for a permutation `order`."""
+        raise self._no_formula("way to reorder its series")
+
+    def means(self) -> Array:
+        """The predictive means, (rows, series)."""
+        raise self._no_formula("mean")
+
+    def variances(self) -> Array:
+        """The predictive variances, (rows, series)."""
+        return np.broadcast_to(np.einsum("tii->ti", self.covariances()), (len(self), self.nseries))
+
+    def covariances(self) -> Array:
+        """The predictive covariances, (rows, series, series), or (1, series, series) if equal."""
+        raise self._no_formula("covariance")
+
+    def linear_scan(self, y: Array, weights: Array, v: Array | None = None) -> Array:
+        """The quantile residual of ``w'y``, (rows,). `weights` is (rows, series)."""
+        raise self._no_formula("distribution of a weighted sum")
+
+    def contour_scan(self, y: Array) -> Array:
+        """The normal score of the probability outside the outcome's density contour, (rows,)."""
+        raise self._no_formula("density contours")
+
+    def orthant_scan(
+        self, y: Array, centre: Array, axes: Array, v: Array | None = None
+    ) -> Array:
+        """The quantile residual of ``max(axes @ (y - centre))``, (rows,).
+
+        `centre` is (rows, series). `axes` is (rows, series, series), or (rows, series) for a
+        diagonal matrix.
+        """
+        raise self._no_formula("orthant probabilities")
+
+    def quantile(self, probability: float, weights: Array) -> Array:
+        """The `probability` quantile of ``w'y``, (rows,). `weights` is (rows, series)."""
+        raise self._no_formula("quantile of a weighted sum")
+
+    def tail_mean(self, probability: float, weights: Array) -> Array:
+        """The mean of ``w'y`` over its lowest `probability` share, (rows,)."""
+        raise self._no_formula("expected shortfall")
+
+    def members(self, size: int, rng: np.random.Generator) -> Array:
+        """The draws that an outcome is ranked among where no closed form exists."""
+        return self.sample(size, rng)
+
+    def null_draw(self, y: Array, rng: np.random.Generator) -> tuple[Array, "Distribution"]:
+        """Outcomes and forecasts as they might have been, were the forecasts right."""
+        return self.sample(1, rng)[:, 0], self
+
+    @classmethod
+    def concatenate(cls, parts: Sequence[Any]) -> "Distribution":
+        """The rows of `parts`, all of this class, one after another."""
+        raise NoClosedForm(f"{cls.__name__} has no way to join batches")
+
+    def _no_formula(self, quantity: str) -> NoClosedForm:
+        return NoClosedForm(f"{type(self).__name__} has no {quantity}")
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__}: {len(self)} rows, {self.nseries} series>"

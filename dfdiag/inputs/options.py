@@ -1,0 +1,43 @@
+"""Checks of options: choices, whole numbers and probabilities."""
+
+import numbers
+from collections.abc import Iterable
+from typing import Any, TypeVar
+
+from dfdiag.exceptions import OptionError
+
+Choice = TypeVar("Choice")
+
+
+def check_choice(name: str, value: Choice, choices: Iterable[Any]) -> Choice:
+    """Return `value` if it is one of `choices`, which the error lists otherwise."""
+    allowed = list(choices)
+    if not any(isinstance(value, type(choice)) and value == choice for choice in allowed):
+        listed = ", ".join(repr(choice) for choice in allowed)
+        raise OptionError(f"{name}={value!r} is not available. Choose from {listed}.")
+    return value
+
+
+def check_integer(name: str, value: Any, minimum: int = 0) -> int:
+    """Return `value` as an int if it is a whole number of at least `minimum`."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < minimum:
+        raise OptionError(f"{name} must be a whole number of at least {minimum}, not {value!r}.")
+    return int(value)
+
+
+def check_probability(name: str, value: Any) -> float:
+    """Return `value` as a float if it lies strictly between 0 and 1."""
+    if not isinstance(value, numbers.Real) or not 0 < float(value) < 1:
+        raise OptionError(f"{name} must lie strictly between 0 and 1, not {value!r}.")
+    return float(value)
+
+
+def check_tail_probability(alpha: Any) -> float:
+    """Return `alpha` if it is a tail probability rather than a confidence level."""
+    value = check_probability("alpha", alpha)
+    if value > 0.5:
+        raise OptionError(
+            f"alpha is a tail probability, so {value:g} is too large. "
+            f"For {100 * value:g}% confidence use alpha={1 - value:.6g}."
+        )
+    return value

@@ -1,0 +1,1 @@
+"""Models: anything that gives one-step predictive distributions and simulates itself."""
