@@ -1,0 +1,211 @@
+"""Cells as numbers, and what to tell the user when they are not."""
+
+import numbers
+import re
+from decimal import Decimal
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from dfdiag.exceptions import DataError, DataWarning, warn
+from dfdiag.inputs.dataset import Array
+from dfdiag.inputs.dates import looks_like_date
+from dfdiag.inputs.labels import column_name, is_dated, is_positions, row_name
+
+_NUMBER = re.compile(r"[-+]?(?:(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?|inf(?:inity)?)$", re.I)
+_EMPTY = frozenset({"", "nan", "NaN", "NA", "N/A", "n/a", "#N/A", "<NA>", "None", "null", "NULL"})
+_MISSING_CODES = (-99.99, -999.0, -999.99, -9999.0, -99999.0)
+_NOTATIONS = [
+    (
+        r"[1-9]\d{0,2},\d{3}",
+        "Use pd.read_csv(..., thousands=',') if the comma groups thousands, or decimal=',' if "
+        "it is a decimal comma.",
+    ),
+    (r"\d*,\d+(?:[eE][-+]?\d+)?", "For decimal commas use pd.read_csv(..., decimal=',')."),
+    (r"\d{1,3}(?:,\d{2,3})+(?:\.\d*)?", "Use pd.read_csv(..., thousands=',')."),
+    (r"\d{1,3}(?:\.\d{3})+(?:,\d*)?", "Use pd.read_csv(..., thousands='.', decimal=',')."),
+    (
+        r"\d{1,3}(?:([\s'\u2019_])\d{3})+(?:[.,]\d*)?",
+        "Use pd.read_csv(..., thousands={0!r}), and decimal=',' for decimal commas.",
+    ),
+    (r"[\d.,]+\s*%", "Remove the sign, with column.str.rstrip('%')."),
+    (r"\([\d.,]+\)|[\d.,]+-", "Write negative numbers with a leading minus sign."),
+    (
+        r"([$€£¥])\s*-?[\d.,]+|[\d.,]+\s*([$€£¥])",
+        "Remove the currency, with column.str.replace({0!r}, '').",
+    ),
+]
+
+
+def to_numbers(frame: pd.DataFrame) -> Array:
+    """A float64 copy of the cells, with NaN for the empty ones."""
+    if all(isinstance(dtype, np.dtype) and dtype.kind in "biuf" for dtype in frame.dtypes):
+        return np.array(frame.to_numpy(), dtype=float, order="C")
+    values = np.empty(frame.shape)
+    for j, (label, column) in enumerate(frame.items()):
+        values[:, j], unread = read_column(column)
+        if unread.any():
+            raise DataError(describe_bad_cell(column, column_name(label), unread))
+    return values
+
+
+def read_column(column: pd.Series) -> tuple[Array, Array]:
+    """A column's numbers, and which of its cells hold something else."""
+    if column.dtype.kind in "biuf":
+        return column.to_numpy(dtype=float, na_value=np.nan), np.zeros(len(column), dtype=bool)
+    read = [_read_cell(cell) for cell in column.astype(object)]
+    return np.array(read, dtype=float), np.array([value is None for value in read], dtype=bool)
+
+
+def describe_bad_cell(column: pd.Series, name: str, unread: Array) -> str:
+    """The first cell that is not a number, and the way to read the file so that it is."""
+    rows = np.flatnonzero(unread)
+    cell = column.iloc[rows[0]]
+    problem = (
+        f"Column {name!r} holds {cell!r} at {row_name(column.index, rows[0])}, "
+        "which is not a real number."
+    )
+    texts = [str(value).strip().lstrip("+-\u2212") for value in column.iloc[rows]]
+    for notation, remedy in _NOTATIONS:
+        # The first notation is ambiguous, and stands only if no other cell settles it.
+        found = [re.fullmatch(notation, text) for text in texts]
+        settled = [match for match, text in zip(found, texts, strict=True) if "," in text]
+        if found[0] and (notation != _NOTATIONS[0][0] or all(settled)):
+            if "decimal commas use" in remedy and any(text.count(",") > 1 for text in texts):
+                continue
+            return f"{problem} {remedy.format(*filter(None, found[0].groups()))}"
+    if isinstance(cell, str) and not re.search(r"[^\W_]{3}|\d", cell):
+        return f"{problem} If it marks a missing value, use pd.read_csv(..., na_values={cell!r})."
+    readable = np.flatnonzero(~unread & column.notna().to_numpy())
+    if len(readable) == 0:
+        return (
+            f"{problem} If the column is not one of the series, drop it: .drop(columns={name!r})."
+        )
+    if rows[-1] < readable[0]:
+        return (
+            f"{problem} If header rows were read as data, use "
+            f"pd.read_csv(..., skiprows={list(range(1, rows[-1] + 2))})."
+        )
+    if rows[0] > readable[-1]:
+        return (
+            f"{problem} If notes end the file, use "
+            f"pd.read_csv(..., skipfooter={len(column) - rows[0]}, engine='python')."
+        )
+    return (
+        f"{problem} Correct it or, if it marks a missing value, use "
+        f"pd.read_csv(..., na_values={cell!r})."
+    )
+
+
+def check_layout(frame: pd.DataFrame) -> None:
+    """Refuse a table that shows the marks of a file read with the wrong options."""
+    if frame.shape[1] == 1 and not is_dated(frame.index):
+        _check_separator(frame)
+        _check_split_numbers(frame)
+    labels = [label for label in frame.columns if isinstance(label, str)]
+    if len(labels) == frame.shape[1]:
+        _check_title(frame)
+        _check_header(frame)
+
+
+def warn_of_missing_codes(values: Array, names: tuple[str, ...], index: pd.Index) -> None:
+    """Warn of -99.99 and its like, where they stand far below the rest of their column."""
+    if values.min() > max(_MISSING_CODES):
+        return
+    for name, column in zip(names, values.T, strict=True):
+        code = column.min()
+        rest = column[column > code]
+        if code in _MISSING_CODES and len(rest) and rest.min() > code / 2:
+            warn(
+                f"Column {name!r} holds {code:g} at {row_name(index, int(column.argmin()))}, which "
+                f"looks like a code for a missing value. If so, use "
+                f"pd.read_csv(..., na_values=[{code:g}]).",
+                DataWarning,
+            )
+
+
+def _read_cell(cell: Any) -> float | None:
+    if isinstance(cell, str):
+        text = cell.strip().replace("\u2212", "-")
+        if text in _EMPTY:
+            return np.nan
+        return float(text) if _NUMBER.match(text) else None
+    if isinstance(cell, numbers.Real | Decimal | np.bool_):
+        return float(cell)
+    return np.nan if cell is None or cell is pd.NA or cell is pd.NaT else None
+
+
+def _line(frame: pd.DataFrame, position: int) -> list[Any]:
+    """A row's cells, after those that pandas moved into the index for want of headers."""
+    label = frame.index[position]
+    moved = [] if is_positions(frame.index) else label if isinstance(label, tuple) else [label]
+    return [*moved, *frame.iloc[position]]
+
+
+def _check_separator(frame: pd.DataFrame) -> None:
+    if frame.index.dtype.kind in "iuf" and frame.dtypes.iloc[0].kind in "biuf":
+        return
+    cells = _line(frame, len(frame) // 2)
+    line = ",".join(str(cell) for cell in cells if not pd.isna(cell))
+    spaced = len(cells) == 1 and len(line.split()) == len(str(frame.columns[0]).split()) > 1
+    separator = next((mark for mark in ";\t|" if mark in line), r"\s+" if spaced else None)
+    if separator is not None:
+        decimal = ", decimal=','" if re.search(r"\d,\d", line) else ""
+        raise DataError(
+            f"The rows were not split into columns: one reads {line!r}. Use "
+            f"pd.read_csv(..., sep={separator!r}{decimal}), with skiprows= if there are title rows."
+        )
+
+
+def _check_split_numbers(frame: pd.DataFrame) -> None:
+    index = frame.index
+    if index.dtype.kind == "i" and not index.is_unique and 2 * index.nunique() < len(index) - 4:
+        raise DataError(
+            f"The row labels repeat ({index.nunique()} labels for {len(index)} rows). If "
+            f"'{index[0]},{frame.iloc[0, 0]}' was one number, use pd.read_csv(..., sep=';', "
+            "decimal=','). If the rows are right, use .reset_index(drop=True)."
+        )
+
+
+def _is_heading(cell: Any) -> bool:
+    return isinstance(cell, str) and _read_cell(cell) is None and not looks_like_date(cell)
+
+
+def _check_title(frame: pd.DataFrame) -> None:
+    """Under a title, the columns have no names of their own and the header is among the rows."""
+    unnamed = sum(label.startswith("Unnamed: ") for label in frame.columns)
+    spilled = not is_positions(frame.index) and frame.index.names[0] is None
+    if not (unnamed or spilled or frame.shape[1] == 1) or frame.dtypes.iloc[-1].kind in "biuf":
+        return
+    for position in range(min(len(frame) - 1, 50)):
+        cells = _line(frame, position)
+        following = _line(frame, position + 1)
+        if (
+            all(_is_heading(cell) and re.search(r"[^\W\d]", cell) for cell in cells[-2:])
+            and not any(map(looks_like_date, cells))
+            and not _is_heading(following[-1])
+        ):
+            raise DataError(
+                f"The row {cells!r} looks like the header, and {frame.columns[0]!r} like a title "
+                f"above it. Use pd.read_csv(..., header={position + 1}), or skiprows= with the "
+                "number of lines above the header."
+            )
+
+
+def _check_header(frame: pd.DataFrame) -> None:
+    """Without a header, the first row of data becomes the names."""
+    remedy = "If the file has no header, use pd.read_csv(..., header=None)."
+    labels = list(frame.columns)
+    for j, label in enumerate([frame.index.name, *labels]):
+        if looks_like_date(label) and (j == 0 or looks_like_date(frame.iloc[0, j - 1])):
+            raise DataError(f"The column of dates is named {label!r}, itself a date. {remedy}")
+    # pandas renames a repeated 0.5 to 0.5.1.
+    names = [_read_cell(re.sub(r"(\.\d+)\.\d+$", r"\1", label)) for label in labels]
+    if None in names or any(dtype.kind not in "iuf" for dtype in frame.dtypes):
+        return
+    if labels == [str(j) for j in range(len(labels))] and frame.dtypes.iloc[0].kind == "f":
+        return
+    low, high = frame.min().to_numpy(dtype=float), frame.max().to_numpy(dtype=float)
+    if (np.abs(np.array(names) - (low + high) / 2) <= high - low).all():
+        warn(f"The column names {labels[:4]} look like a row of data. {remedy}", DataWarning)

@@ -1,0 +1,96 @@
+"""Row and column labels as they appear in names and messages."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import pandas as pd
+
+from dfdiag.exceptions import DataError
+
+
+def column_name(label: Any) -> str:
+    """A column's label as text; the levels of a MultiIndex are joined by underscores."""
+    if isinstance(label, tuple):
+        return "_".join(str(part) for part in label if part != "")
+    return str(label)
+
+
+def column_names(columns: Iterable[Any], role: str) -> tuple[str, ...]:
+    """The labels as text, which must be distinct."""
+    names = tuple(map(column_name, columns))
+    if len(set(names)) < len(names):
+        repeated = next(name for name in names if names.count(name) > 1)
+        raise DataError(
+            f"{role} has {names.count(repeated)} columns named {repeated!r}. "
+            "Give each column its own name, or drop the duplicate."
+        )
+    return names
+
+
+def numbered(prefix: str, count: int) -> list[str]:
+    """Names for columns that came without any."""
+    return [f"{prefix}{j + 1}" for j in range(count)]
+
+
+def is_dated(index: pd.Index) -> bool:
+    """Whether the labels are times, so that their order means something."""
+    return isinstance(index, pd.DatetimeIndex | pd.PeriodIndex | pd.TimedeltaIndex)
+
+
+def is_positions(index: pd.Index) -> bool:
+    """Whether the labels are the 0, 1, 2, ... that pandas gives when there are none."""
+    return isinstance(index, pd.RangeIndex) and index.start == 0 and index.step == 1
+
+
+def row_name(index: pd.Index, position: int) -> str:
+    """A row as the user knows it: its date, or 'row' and its label."""
+    label = index[position]
+    if isinstance(label, pd.Timestamp) and label == label.normalize():
+        return str(label.date())
+    if is_dated(index):
+        return str(label)
+    return f"row {label!r}" if isinstance(label, str) else f"row {label}"
+
+
+def row_span(index: pd.Index) -> str:
+    """How many rows there are, and the first and last."""
+    if len(index) == 0:
+        return "no rows"
+    return f"{counted(len(index), 'row')}, {row_name(index, 0)} to {row_name(index, -1)}"
+
+
+def counted(count: int, noun: str) -> str:
+    """'1 row', '2 rows'."""
+    return f"{count} {noun}{'' if count == 1 else 's'}"
+
+
+def listed(names: Iterable[Any], limit: int = 8) -> str:
+    """The first few names, quoted."""
+    quoted = [repr(name) for name in names]
+    rest = f" and {len(quoted) - limit} more" if len(quoted) > limit else ""
+    return ", ".join(quoted[:limit]) + rest
+
+
+def same_rows(first: pd.Index, second: pd.Index) -> bool:
+    """Whether two indexes name the same rows; one instant in two zones or units is one row."""
+    if isinstance(first, pd.DatetimeIndex) and isinstance(second, pd.DatetimeIndex):
+        comparable = len(first) == len(second) and (first.tz is None) == (second.tz is None)
+        return comparable and bool((first == second).all())
+    return bool(first.equals(second))
+
+
+def describe_mismatch(name: str, index: pd.Index, other_name: str, other: pd.Index) -> str:
+    """A sentence that says how two indexes differ."""
+    if len(index) == len(other):
+        for position in range(len(index)):
+            ours, theirs = row_name(index, position), row_name(other, position)
+            if ours != theirs:
+                return (
+                    f"{name} is on another index than {other_name}: "
+                    f"it has {ours} where {other_name} has {theirs}."
+                )
+        return f"{name} has an index of type {index.dtype}, and {other_name} of {other.dtype}."
+    return (
+        f"{name} is on another index than {other_name}: "
+        f"it has {row_span(index)}; {other_name} has {row_span(other)}."
+    )

@@ -1,0 +1,192 @@
+"""From any container to a frame of values whose index holds the dates."""
+
+import os
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from dfdiag.exceptions import DataError
+from dfdiag.inputs.cells import check_layout
+from dfdiag.inputs.dates import as_dates, integers_as_dates
+from dfdiag.inputs.labels import column_name, counted, is_dated, listed, numbered, same_rows
+
+_CLOCK_NAME = re.compile(
+    r"(?:unnamed: \d+|t|n|no|nr|#|id|obs|row|rownames|index|level_0|step|time|timestamp|epoch"
+    r"|(?:\w+[_ ])?date|datetime|datum|fecha|ds|dt|yyyymm(?:dd)?|year|yr|jahr|quarter|qtr|month"
+    r"|monat|week|woche|period|day|weekday|hour|minute)$",
+    re.I,
+)
+_UNNAMED = re.compile(r"Unnamed: \d+$")
+
+
+@dataclass(frozen=True)
+class Table:
+    """A user's table before its cells are read.
+
+    `given_index` is the index that it came with, before a date column replaced it, and None
+    for containers without one.
+    """
+
+    frame: pd.DataFrame
+    given_index: pd.Index | None
+    has_names: bool
+    notes: tuple[str, ...] = ()
+
+
+def read_table(data: Any, role: str, prefix: str) -> Table:
+    """Wrap `data` in a frame, and move its dates, wherever they are, to the index."""
+    table = as_table(data, role, prefix)
+    frame = table.frame
+    if table.given_index is not None:
+        check_layout(frame)
+    frame = with_dates(frame, role)
+    notes = []
+    if table.has_names:
+        unnamed = [label for label in frame.columns if _UNNAMED.match(str(label))]
+        empty = [label for label in unnamed if frame[label].isna().to_numpy().all()]
+        if empty:
+            frame = frame.drop(columns=empty)
+            notes.append(f"Left out {counted(len(empty), 'column')} without a name or values.")
+    if frame.shape[1] == 0:
+        raise DataError(f"{role} holds dates but no column of numbers.")
+    if not table.has_names and frame.shape[1] < table.frame.shape[1]:
+        frame = frame.set_axis(numbered(prefix, frame.shape[1]), axis=1)
+    return replace(table, frame=frame, notes=tuple(notes))
+
+
+def as_table(data: Any, role: str, prefix: str) -> Table:
+    """Wrap `data` in a frame, with numbered names if it has none."""
+    if isinstance(data, str | bytes | os.PathLike):
+        raise DataError(f"{role} must be data, not {data!r}. Read a file with pd.read_csv first.")
+    if isinstance(data, pd.Series):
+        has_names, frame, index = data.name is not None, data.to_frame(), data.index
+    elif isinstance(data, pd.DataFrame):
+        has_names, frame, index = not isinstance(data.columns, pd.RangeIndex), data, data.index
+    else:
+        frame = _to_frame(data, role)
+        has_names = not isinstance(frame.columns, pd.RangeIndex)
+        index = None if isinstance(frame.index, pd.RangeIndex) else frame.index
+    if 0 in frame.shape:
+        raise DataError(f"{role} is empty: its shape is {frame.shape}.")
+    if not has_names:
+        frame = frame.set_axis(numbered(prefix, frame.shape[1]), axis=1)
+    return Table(frame, index, has_names)
+
+
+def with_dates(frame: pd.DataFrame, role: str) -> pd.DataFrame:
+    """The frame indexed by its date column or by its index read as dates, if it has either."""
+    found = date_columns(frame)
+    if len(found) > 1:
+        names = listed(frame.columns[j] for j in found)
+        raise DataError(
+            f"{role} has several columns of dates or times: {names}. Combine them into one, with "
+            "pd.to_datetime, or drop all but one."
+        )
+    if not found:
+        dates = index_dates(frame.index, role)
+        return frame if dates is None or dates is frame.index else frame.set_axis(dates)
+    ((position, dates),) = found.items()
+    if is_dated(frame.index) and not same_rows(frame.index, dates):
+        raise DataError(
+            f"{role} has dates in its index and other dates in column "
+            f"{frame.columns[position]!r}. Drop the column, or make it the index."
+        )
+    return frame.iloc[:, np.arange(frame.shape[1]) != position].set_axis(dates)
+
+
+def index_dates(index: pd.Index, role: str) -> pd.Index | None:
+    """The index as dates, or None if it holds other labels."""
+    if index.dtype.kind in "iu" and not isinstance(index, pd.RangeIndex):
+        return integers_as_dates(index)
+    return as_dates(index, f"the index of {role}")
+
+
+def date_columns(frame: pd.DataFrame) -> dict[int, pd.Index]:
+    """The columns that hold dates, by position."""
+    found = {}
+    for j, (label, dtype) in enumerate(zip(frame.columns, frame.dtypes, strict=True)):
+        name = column_name(label)
+        if dtype.kind not in "biufc":
+            values = pd.Index(frame.iloc[:, j], tupleize_cols=False)
+            dates = as_dates(values, f"column {name!r}")
+        elif _CLOCK_NAME.match(name.strip()) or (j == 0 and _could_be_days(frame)):
+            dates = integers_as_dates(pd.Index(frame.iloc[:, j]))
+        else:
+            continue
+        if dates is not None and not (j and isinstance(dates, pd.TimedeltaIndex) and not found):
+            found[j] = dates.rename(None if _UNNAMED.match(name) else name)
+    return found
+
+
+def without_clock(table: Table) -> Table:
+    """Keep numeric columns that only tell the time, such as t or year, out of the series.
+
+    One that names each row becomes the index. Others (a year with its weeks) are an error.
+    """
+    frame = table.frame
+    if not table.has_names or frame.shape[1] == 1:
+        return table
+    steps = {}
+    for j, label in enumerate(frame.columns):
+        if _CLOCK_NAME.match(column_name(label).strip()) and frame.dtypes.iloc[j].kind in "iuf":
+            step = np.diff(frame.iloc[:, j].dropna().to_numpy(dtype=float))
+            if len(step) >= 10 and _ticks(step):
+                steps[label] = step
+    if not steps:
+        return table
+    label, step = next(iter(steps.items()))
+    names_rows = (step > 0).all() or ((step < 0).all() and _UNNAMED.match(str(label)))
+    if len(steps) > 1 or not names_rows:
+        raise DataError(
+            f"{listed(steps)} {'tell' if len(steps) > 1 else 'tells'} the time, and cannot be "
+            f"modelled as a series. Put the oldest row first, and use .set_index({list(steps)})."
+        )
+    if is_dated(frame.index):
+        frame, note = frame.drop(columns=label), f"Left out column {label!r}, which numbers rows."
+    else:
+        frame, note = frame.set_index(label), f"Column {label!r} labels the rows."
+    return replace(table, frame=frame, notes=(*table.notes, note))
+
+
+def _ticks(step: Any) -> bool:
+    """Whether these are the steps of a clock: one way only, or round a dial."""
+    moves = step[step != 0]
+    if len(moves) == 0:
+        return False
+    return bool((moves > 0).all() or (moves < 0).all() or abs(np.sign(moves).mean()) >= 0.45)
+
+
+def _could_be_days(frame: pd.DataFrame) -> bool:
+    """Under any name, a long first column of numbers like 20080902 is tried as dates."""
+    return len(frame) >= 10 and frame.shape[1] > 1 and np.nan_to_num(_first(frame)) >= 16000101
+
+
+def _first(frame: pd.DataFrame) -> float:
+    cell = frame.iat[0, 0]
+    return float(cell) if isinstance(cell, int | float | np.integer | np.floating) else 0.0
+
+
+def _to_frame(data: Any, role: str) -> pd.DataFrame:
+    if hasattr(data, "columns") and hasattr(data, "__getitem__"):
+        # Frames of other libraries, such as polars.
+        data = {label: np.asarray(data[label]) for label in data.columns}
+    try:
+        if isinstance(data, Mapping):
+            return pd.DataFrame(dict(data))
+        if isinstance(data, np.ma.MaskedArray):
+            return pd.DataFrame(data)
+        if isinstance(data, list) and data and isinstance(data[0], Mapping):
+            return pd.DataFrame(data)
+        array = np.asarray(data)
+    except (ValueError, TypeError) as error:
+        raise DataError(f"{role} is not a table with columns of one length: {error}") from None
+    if array.ndim not in (1, 2):
+        given = type(data).__name__ if array.ndim == 0 else f"an array of shape {array.shape}"
+        raise DataError(
+            f"{role} must have a row for each date and a column for each series, not be {given}."
+        )
+    return pd.DataFrame(array).infer_objects() if array.dtype == object else pd.DataFrame(array)
