@@ -1,0 +1,71 @@
+"""Statistics that have both an asymptotic and a small-sample p-value."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from dfdiag.inputs import Array, check_choice, check_integer
+from dfdiag.report.text import format_pvalue
+from dfdiag.stats.result import StatResult
+
+_TIE = 1e-9
+_BATCH_VALUES = 250_000
+
+
+@dataclass(frozen=True)
+class DualTest:
+    """A statistic with its two p-values. `source` says how the small-sample one was found."""
+
+    name: str
+    statistic: float
+    distribution: str
+    pvalue: float
+    pvalue_exact: float
+    source: str
+    null: str
+
+    def result(
+        self, exact: bool, nobs: int, notes: Iterable[str], parts: Iterable["DualTest"] = ()
+    ) -> StatResult:
+        """The public result, with `parts` above this test in its table."""
+        pairs = [(self.pvalue, self.distribution), (self.pvalue_exact, self.source)]
+        if check_choice("exact", exact, (False, True)):
+            pairs.reverse()
+        (pvalue, reference), (other, other_reference) = pairs
+        note = " ".join([*notes, f"The {other_reference} p-value is {format_pvalue(other)}."])
+        table = tabulate([*parts, self])
+        return StatResult(
+            self.name, self.statistic, pvalue, self.null, reference, nobs, table, note
+        )
+
+
+def tabulate(tests: Iterable[DualTest]) -> pd.DataFrame:
+    """One row a test."""
+    return pd.DataFrame(
+        [(t.name, t.statistic, t.distribution, t.pvalue, t.pvalue_exact) for t in tests],
+        columns=["test", "statistic", "distribution", "pvalue", "pvalue_exact"],
+    )
+
+
+def at_least(values: Array, observed: float | Array) -> Array:
+    """Which `values` reach `observed`; statistics of counts tie, up to rounding."""
+    return values >= observed - _TIE * (1 + np.abs(observed))
+
+
+def simulated_pvalues(
+    statistics: Callable[[Array], Array],
+    observed: Array,
+    nobs: int,
+    reps: int,
+    generator: np.random.Generator,
+) -> Array:
+    """The rank of `observed` among `statistics` of iid uniform series, (series, rows) each."""
+    reps = check_integer("reps", reps, 1)
+    batch = max(1, _BATCH_VALUES // nobs)
+    reached = np.zeros(np.shape(observed))
+    for done in range(0, reps, batch):
+        draws = statistics(generator.random((min(batch, reps - done), nobs)))
+        reached += at_least(draws, observed).sum(axis=0)
+    return (1 + reached) / (reps + 1)
