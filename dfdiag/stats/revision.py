@@ -1,0 +1,163 @@
+"""The test that a forecast's last revision could not have been predicted."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from dfdiag.exceptions import DataError, NotApplicable
+from dfdiag.inputs import Array, read_data
+from dfdiag.stats.result import StatResult
+
+__all__ = ["revision"]
+
+_CONSTANT = 1e-12  # variation below this share of the forecasts' size is rounding
+_COLLINEAR = 1e-8
+
+
+@dataclass(frozen=True, slots=True)
+class Regression:
+    """The revision regression. A regressor that was dropped as constant has NaN."""
+
+    statistic: float
+    rank: int
+    df_resid: int
+    coefficients: Array
+    tvalues: Array
+
+    def pvalue(self, statistic: Any) -> Any:
+        """The upper tail of the F table."""
+        return special.fdtrc(self.rank, self.df_resid, statistic)
+
+    def t_pvalues(self, tvalues: Any) -> Any:
+        """Both tails of the t table."""
+        return 2 * special.stdtr(self.df_resid, -np.abs(tvalues))
+
+
+def regressor_names(horizon: int) -> list[str]:
+    """Labels in the order of `Regression.coefficients`; Vh is the forecast made h rows before."""
+    return ["const", f"V{horizon}", *(f"V{h} - V{h + 1}" for h in range(2, horizon))]
+
+
+def revision_regression(forecasts: Array, variances: Array | None = None) -> Regression:
+    """Regress the last revision on what came before it. `forecasts` is (horizons, rows)."""
+    horizon, nobs = forecasts.shape
+    if nobs <= horizon:
+        raise NotApplicable(f"{horizon} horizons need more than {horizon} rows")
+    # The last revision, the longest forecast, then the earlier revisions.
+    series = np.empty((horizon, nobs))
+    series[0], series[1] = forecasts[0] - forecasts[1], forecasts[-1]
+    series[2:] = forecasts[1:-1] - forecasts[2:]
+    centres = series.sum(axis=1) / nobs
+    centred = series - centres[:, None]
+    spreads = np.sqrt(np.einsum("ht,ht->h", centred, centred) / nobs)
+    kept = spreads > _CONSTANT * np.sqrt(np.vdot(forecasts, forecasts) / forecasts.size)
+    if not kept[0]:
+        raise NotApplicable("the last revision of the forecasts never varies")
+
+    # From here on, row 0 stands for the intercept.
+    target = series[0]
+    design = centred[kept] / spreads[kept, None]
+    design[0] = 1.0
+    if variances is not None:
+        root_weights = 1 / np.sqrt(variances)
+        design, target = design * root_weights, target * root_weights
+    left, sizes, right = np.linalg.svd(design.T, full_matrices=False)
+    rank = int(np.count_nonzero(sizes > _COLLINEAR * sizes[0]))
+    explained = target @ left[:, :rank]
+    residuals = target - left[:, :rank] @ explained
+    variance = residuals @ residuals / (nobs - rank)
+
+    unstandardise = np.diag(1 / spreads[kept])
+    unstandardise[0] = -centres[kept] / spreads[kept]
+    unstandardise[0, 0] = 1.0
+    loadings = unstandardise @ right[:rank].T / sizes[:rank]
+    coefficients, tvalues = np.full((2, horizon), np.nan)
+    coefficients[kept] = loadings @ explained
+    # A revision that is wholly predictable leaves no residual, and an infinite statistic.
+    with np.errstate(divide="ignore", invalid="ignore"):
+        tvalues[kept] = coefficients[kept] / np.sqrt(variance * (loadings**2).sum(axis=1))
+        statistic = float(explained @ explained / rank / variance)
+    return Regression(statistic, rank, nobs - rank, coefficients, tvalues)
+
+
+def revision(forecasts: Any, variances: Any = None) -> StatResult:
+    r"""Test that the last revision of a forecast is unpredictable.
+
+    With :math:`V_h` the forecast for a row made :math:`h` rows earlier, regress
+
+    .. math:: V_1 - V_2 = \alpha + \gamma_H V_H + \sum_{j=2}^{H-1} \gamma_j (V_j - V_{j+1}) + v
+
+    and test that every coefficient is zero. This is the regression of Patton and Timmermann, as
+    Hoogerheide, Ravazzolo and van Dijk (2011) apply it to Value at Risk. It needs no outcomes.
+
+    Parameters
+    ----------
+    forecasts : array_like, (rows, H)
+        A row for each *target* date, and at least two columns: the forecast made one row before,
+        two rows before, and so on.
+    variances : array_like, (rows,), optional
+        Proportional to the variance of each row's last revision, for weighted least squares.
+        They must have been known two rows before the target.
+
+    Returns
+    -------
+    StatResult
+        F and its p-value, with the coefficients in `table`. Constant regressors are dropped, and
+        collinear ones lower the degrees of freedom. If the last revision never varies, both are
+        NaN and `note` says so.
+
+    Notes
+    -----
+    The F table holds for normal revisions of constant (or the given) variance, from a model
+    with known parameters. Under GARCH it rejects far too often: run
+    ``results.diagnostics(tests=["revision"])``, which bootstraps the statistic.
+
+    Examples
+    --------
+    An AR(1) forecast of a series that follows an AR(2):
+
+    >>> import numpy as np, pandas as pd
+    >>> from scipy.signal import lfilter
+    >>> from dfdiag import stats
+    >>> y = pd.Series(lfilter([1], [1, -0.5, -0.3], np.random.default_rng(0).normal(size=500)))
+    >>> result = stats.revision(pd.DataFrame({h: 0.7**h * y.shift(h) for h in (1, 2, 3)}))
+    >>> result.distribution, result.pvalue < 0.001
+    ('F(3, 494)', True)
+    """
+    data = read_data(forecasts, variances)
+    nobs, horizon = data.endog.shape
+    if horizon < 2 or nobs <= horizon:
+        raise DataError(
+            "forecasts needs a column for each of at least two horizons, shortest first, and more "
+            f"rows (target dates) than columns. Its shape is {data.endog.shape}."
+        )
+    if data.exog is not None and (data.exog.shape[1] != 1 or (data.exog <= 0).any()):
+        raise DataError("variances must be one column of positive numbers.")
+    name, null = "Forecast revision test", "the last revision is unpredictable"
+    try:
+        fit = revision_regression(data.endog.T, None if data.exog is None else data.exog[:, 0])
+    except NotApplicable as reason:
+        return StatResult(
+            name, np.nan, np.nan, null, "none", nobs, note=f"Not applicable: {reason}."
+        )
+    notes = [
+        *data.notes,
+        f"V1 is column {data.names[0]!r} and V{horizon} is column {data.names[-1]!r}.",
+        "The F table assumes normal revisions and no estimation error.",
+    ]
+    if fit.rank < horizon:
+        notes.append(f"Only {fit.rank} of the {horizon} coefficients are identified.")
+    table = pd.DataFrame(
+        {
+            "regressor": regressor_names(horizon),
+            "coefficient": fit.coefficients,
+            "t": fit.tvalues,
+            "pvalue": fit.t_pvalues(fit.tvalues),
+        }
+    )
+    reference = f"F({fit.rank}, {fit.df_resid})"
+    pvalue = float(fit.pvalue(fit.statistic))
+    return StatResult(name, fit.statistic, pvalue, null, reference, nobs, table, " ".join(notes))
