@@ -1,0 +1,152 @@
+"""The generalised autocontour (G-ACR) tests of Gonzalez-Rivera and Sun (2014)."""
+
+from collections.abc import Callable
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from dfdiag.inputs import Array, check_integer, read_levels, read_pits
+from dfdiag.stats.contours import ContourGrids, Panel, whitening
+from dfdiag.stats.grids import (
+    Grid,
+    pair_counts,
+    require_a_pair,
+    short_sample_note,
+    two_sided_normal,
+    upper_chi2,
+)
+from dfdiag.stats.result import StatResult
+
+
+def gacr(u: Any = None, *, z: Any = None, lags: int = 5, levels: Any = None) -> StatResult:
+    r"""Test that PITs are independent and uniform, by their generalised autocontours.
+
+    Under the null a share :math:`\alpha` of the pairs :math:`(u_t, u_{t-k})` lies in the cube
+    with a corner at the origin and the side :math:`\alpha^{1/2N}`. With
+    :math:`c_{k,i} = \sqrt{P - k}\,(\hat\alpha_{k,i} - \alpha_i)`, t standardises one of these, L
+    is their quadratic form over the lags, and over the levels
+
+    .. math:: C_k = c_k'\,\Omega^{-1} c_k, \qquad
+              \Omega_{ij} = \alpha_i (1 - \alpha_j)
+              + 2 \alpha_i \sqrt{\alpha_j}\,(1 - \sqrt{\alpha_j}), \quad \alpha_i \le \alpha_j
+
+    (Gonzalez-Rivera and Sun, 2014).
+
+    Parameters
+    ----------
+    u : array_like, (rows,) or (rows, series)
+        One-step PITs, randomised if the data are counts. Several columns must be Rosenblatt
+        PITs, not marginal ones.
+    z : array_like, optional
+        Quantile residuals in place of `u`.
+    lags : int
+        The table holds the lags from 1 to this one, and L combines them.
+    levels : sequence of float, optional
+        The cubes' volumes. By default .01, .05, .1, .2, ..., .9, .95, .99.
+
+    Returns
+    -------
+    StatResult
+        C of all series jointly at lag 1. Its `table` has t, L and C, also for each series.
+        The p-values ignore estimation error, and L's are too small at levels near 1.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from dfdiag import stats
+    >>> too_low = np.random.default_rng(0).normal(0.4, 1, size=500)
+    >>> result = stats.gacr(z=too_low)
+    >>> result.pvalue < 0.001
+    True
+    >>> list(result.table.columns)
+    ['test', 'series', 'lag', 'level', 'statistic', 'pvalue', 'observed']
+    """
+    data = read_pits(u, z)
+    lags, volumes = check_integer("lags", lags, 1), tuple(map(float, read_levels(levels)))
+    require_a_pair(len(data))
+    found = gacr_grids(Panel.of_joint(data.endog, data.names), lags, volumes)
+    statistic = float(found.grids["C"].values[0, 0])
+    return StatResult(
+        name="Generalised autocontour test, C at lag 1",
+        statistic=statistic,
+        pvalue=float(upper_chi2(len(volumes))(statistic)),
+        null="the PITs are independent and uniform.",
+        distribution=f"chi2({len(volumes)})",
+        nobs=len(data),
+        table=found.table(),
+        note=" ".join([*data.notes, short_sample_note(len(data), lags)]).strip(),
+    )
+
+
+def gacr_grids(panel: Panel, lags: int, levels: tuple[float, ...]) -> ContourGrids:
+    """t by group, lag and level, L by group and level, and C by group and lag."""
+    from dfdiag.stats.contour_kernels import shares_inside
+
+    scores = panel.singles
+    if panel.joint is not None:
+        scores = np.vstack([panel.joint.max(axis=0), scores])
+    bounds, deviations, whitener = _null_constants(panel.sizes, levels)
+    volumes = np.array(levels)
+    shares = shares_inside(scores, bounds, lags, True)
+    excess = np.sqrt(pair_counts(panel.rows, lags))[:, None] * (shares - volumes)
+    usable = min(lags, panel.rows - 1)
+    series, lag, level = {"series": panel.labels}, {"lag": range(1, lags + 1)}, {"level": levels}
+    over_lags = _quadratic_form_over_lags(excess[:, :usable], volumes)
+    over_levels = ((excess @ whitener) ** 2).sum(axis=-1)
+    grids = {
+        "t": Grid("t", excess / deviations, {**series, **lag, **level}, two_sided_normal, True),
+        "L": Grid("L", over_lags, {**series, **level}, upper_chi2(usable)),
+        "C": Grid("C", over_levels, {**series, **lag}, upper_chi2(len(levels))),
+    }
+    return ContourGrids(shares, grids)
+
+
+def with_bootstrapped_covariance(
+    t: Array, draws: Array
+) -> dict[str, tuple[Array, Callable[[Any], Any]]]:
+    """t, L and C under the covariance of the `draws` of t, each with its asymptotic tail.
+
+    `t` is (groups, lags, levels), and `draws` has one more axis in front. A statistic is NaN
+    if its covariance is singular, as it is with too few draws.
+    """
+    usable = int(np.isfinite(t).all(axis=(0, 2)).sum())
+    draws = np.moveaxis(draws[np.isfinite(draws[:, :, :usable]).all(axis=(1, 2, 3))], 0, -1)
+    size = np.sqrt(_mahalanobis(t[..., None], draws[..., None, :]))
+    over_lags = _mahalanobis(t[:, :usable].swapaxes(1, 2), draws[:, :usable].swapaxes(1, 2))
+    return {
+        "t": (np.sign(t) * size, two_sided_normal),
+        "L": (over_lags, upper_chi2(usable)),
+        "C": (_mahalanobis(t, draws), upper_chi2(t.shape[-1])),
+    }
+
+
+def _mahalanobis(values: Array, draws: Array) -> Array:
+    """v' S^-1 v over the last axis of `values`, S the covariance over that of `draws`."""
+    size, count = draws.shape[-2:]
+    if count <= size:
+        return np.full(values.shape[:-1], np.nan)
+    centred = np.nan_to_num(draws - draws.mean(axis=-1, keepdims=True))
+    variances, axes = np.linalg.eigh(centred @ centred.swapaxes(-1, -2) / (count - 1))
+    # The draws are on the scale of a standard normal, so the tolerance can be absolute.
+    variances[variances < 1e-10] = np.nan
+    return ((values[..., None, :] @ axes)[..., 0, :] ** 2 / variances).sum(axis=-1)
+
+
+def _quadratic_form_over_lags(excess: Array, volumes: Array) -> Array:
+    """L without an inverse: Lambda is `own` times the identity, plus `common` everywhere."""
+    lags, root = excess.shape[1], np.sqrt(volumes)
+    own, common = volumes * (1 - root) ** 2, 4 * volumes * root * (1 - root)
+    mean = excess.mean(axis=1)
+    spread = ((excess - mean[:, None]) ** 2).sum(axis=1)
+    return spread / own + lags * mean**2 / (own + lags * common)
+
+
+@lru_cache(maxsize=32)
+def _null_constants(sizes: tuple[int, ...], levels: tuple[float, ...]) -> tuple[Array, ...]:
+    """The cubes' sides for each group, as quantile residuals; Omega's scale and whitener."""
+    bounds = special.ndtri_exp(np.log(levels) / (2 * np.array(sizes)[:, None]))
+    low, high = np.minimum.outer(levels, levels), np.maximum.outer(levels, levels)
+    omega = low * (1 - high) + 2 * low * (np.sqrt(high) - high)
+    return bounds, np.sqrt(np.diag(omega)), whitening(omega)

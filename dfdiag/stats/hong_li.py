@@ -1,0 +1,137 @@
+"""The kernel test of Hong and Li (2005) and Hong, Li and Zhao (2007)."""
+
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from dfdiag.inputs import Array, check_integer, read_pits
+from dfdiag.stats.grids import Grid, require_a_pair, short_sample_note, tidy
+from dfdiag.stats.result import StatResult
+from dfdiag.transforms.aggregation import aggregated_z
+
+# Integrals of the quartic kernel k, with G(b) its mass below b: of k^2; of k^2 below b over
+# G(b)^2, for b from 0 to 1; and twice the square of the integral of (k * k)^2.
+KERNEL_SQUARE = 5 / 7
+BOUNDARY_SQUARE = 0.9198592727
+VARIANCE = 0.5333671436
+
+NODES_PER_BANDWIDTH = 12
+# Gregory's end corrections to the trapezoidal rule: outside, the first four nodes, inside.
+END_WEIGHTS = np.array([0, 251 / 720, 299 / 240, 211 / 240, 739 / 720, 1])
+SMALLEST_BANDWIDTH = 1e-12
+
+
+def hong_li(
+    u: Any = None, *, z: Any = None, lags: int = 5, reps: int = 499, rng: Any = 0
+) -> StatResult:
+    r"""Test that PITs are independent and uniform, by a kernel estimate of their joint density.
+
+    With :math:`\hat g_j` the boundary-corrected quartic kernel estimate of the density of
+    :math:`(u_t, u_{t-j})`, at the bandwidth :math:`h = \mathrm{sd}(u)\,P^{-1/6}`,
+
+    .. math:: Q(j) = \frac{h}{\sqrt{V_0}} \Big[ (P - j) \iint (\hat g_j - 1)^2 - A_h \Big],
+              \qquad W(K) = K^{-1/2} \sum_{j=1}^K Q(j)
+
+    (Hong and Li, 2005; Hong, Li and Zhao, 2007). Their normal limit is too far off to use, so
+    the p-values are simulated from independent uniform samples of the same length.
+
+    Parameters
+    ----------
+    u : array_like, (rows,) or (rows, series)
+        One-step PITs. Several columns must be Rosenblatt PITs; their aggregate is tested.
+    z : array_like, optional
+        Quantile residuals in place of `u`.
+    lags : int
+        K.
+    reps : int
+        The number of simulated samples. With 0 the p-values are NaN.
+    rng : int, Generator or None
+        Seeds the simulation. The default gives the same p-value at every call.
+
+    Returns
+    -------
+    StatResult
+        W(K). Its `table` has Q and W at every lag. The p-values ignore estimation error.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from dfdiag import stats
+    >>> too_wide = np.random.default_rng(0).normal(0, 0.7, size=250)
+    >>> stats.hong_li(z=too_wide, reps=99).pvalue
+    0.01
+    """
+    data = read_pits(u, z)
+    lags, reps, rows = check_integer("lags", lags, 1), check_integer("reps", reps), len(data)
+    require_a_pair(rows)
+    q = hong_li_q(special.ndtr(aggregated_z(data.endog)), lags)
+    table = tidy(hong_li_grids(q, {}))
+    if reps:
+        # A child stream, in case the PITs themselves were simulated from this seed.
+        stream = np.random.default_rng(rng).spawn(1)[0]
+        null = np.array([hong_li_q(stream.random(rows), lags) for _ in range(reps)])
+        draws = np.hstack([grid.values for grid in hong_li_grids(null, {})])
+        observed = table["statistic"].to_numpy()
+        pvalues = (1 + (draws >= observed).sum(axis=0)) / (reps + 1)
+        table["pvalue"] = np.where(np.isnan(observed), np.nan, pvalues)
+    usable = min(lags, rows - 1)
+    headline = table.iloc[lags + usable - 1]
+    unsimulated = "" if reps else "With reps=0 there is no p-value."
+    return StatResult(
+        name=f"Hong-Li test, W({usable})",
+        statistic=float(headline["statistic"]),
+        pvalue=float(headline["pvalue"]),
+        null="the PITs are independent and uniform.",
+        distribution=f"simulated, {reps} samples",
+        nobs=rows,
+        table=table,
+        note=" ".join(filter(None, [*data.notes, short_sample_note(rows, lags), unsimulated])),
+    )
+
+
+def hong_li_grids(q: Array, leading_axes: dict[str, Any]) -> tuple[Grid, Grid]:
+    """Q and W by lag, from Q with the lags on its last axis."""
+    lags = range(1, q.shape[-1] + 1)
+    axes = {**leading_axes, "lag": lags}
+    return Grid("Q", q, axes, None), Grid("W", q.cumsum(axis=-1) / np.sqrt(lags), axes, None)
+
+
+def hong_li_q(u: Array, lags: int) -> Array:
+    """Q at the lags from 1 on, to about 3e-4 under the null; NaN where there is no pair."""
+    rows = len(u)
+    usable = min(lags, rows - 1)
+    q = np.full(lags, np.nan)
+    h = float(u.std(ddof=1)) * rows ** (-1 / 6)
+    if h < SMALLEST_BANDWIDTH:
+        # All PITs coincide, and Q grows like 1/h.
+        q[:usable] = np.inf
+    elif np.isfinite(h):
+        centre = ((1 / h - 2) * KERNEL_SQUARE + 2 * BOUNDARY_SQUARE) ** 2 - 1
+        q[:usable] = h * (_scaled_distances(u, h, usable) - centre) / np.sqrt(VARIANCE)
+    return q
+
+
+def _scaled_distances(u: Array, h: float, lags: int) -> Array:
+    """(P - j) times the integral of (g_j - 1)^2, on an even grid of the unit square."""
+    from dfdiag.stats.hong_li_kernels import integrated_squares, kernel_heights
+
+    steps, band = int(NODES_PER_BANDWIDTH / h), 2 * NODES_PER_BANDWIDTH
+    first = (u * steps).astype(np.int64) + 1 - NODES_PER_BANDWIDTH
+    order = np.argsort(first)
+    # Only nodes under some kernel are kept: bunched PITs make h tiny and the whole grid huge.
+    packed = np.zeros_like(first)
+    packed[order[1:]] = np.minimum(np.diff(first[order]), band).cumsum()
+    skipped = np.full(packed.max() + band, first.min())
+    skipped[packed] = first - packed
+    nodes = np.arange(len(skipped)) + np.maximum.accumulate(skipped)
+
+    from_edge = np.minimum(nodes, steps - nodes)
+    roots = np.sqrt(END_WEIGHTS[np.clip(from_edge + 1, 0, len(END_WEIGHTS) - 1)] / steps)
+    b = np.clip(from_edge / (steps * h), 0, 1)
+    scale = roots / (h * (0.5 + 15 / 16 * (b - 2 * b**3 / 3 + b**5 / 5)))
+    heights, masses = kernel_heights(first - u * steps, steps * h, packed, scale, roots, band)
+
+    pairs = len(u) - np.arange(1, lags + 1)
+    cross = np.array([masses[lag:] @ masses[:-lag] for lag in range(1, lags + 1)])
+    return integrated_squares(heights, packed, order, lags) / pairs - 2 * cross + pairs

@@ -1,0 +1,16 @@
+"""One quantile residual from several independent ones."""
+
+from scipy import special
+
+from dfdiag.distributions.scores import gamma_z
+from dfdiag.inputs import Array
+
+
+def aggregated_z(z: Array) -> Array:
+    """The normal score of the product of a row's PITs (Kalliovirta, 2008).
+
+    Minus the log of a product of N independent uniforms is gamma with shape N.
+    """
+    if z.shape[1] == 1:
+        return z[:, 0]
+    return -gamma_z(-special.log_ndtr(z).sum(axis=1), z.shape[1])
