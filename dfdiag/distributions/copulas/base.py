@@ -1,0 +1,150 @@
+"""What every copula offers, derived from the probability of a box."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtr
+
+from dfdiag.distributions.copulas.cells import Cells, normalised_score, randomised_score
+from dfdiag.exceptions import DataError, OptionError
+from dfdiag.inputs import Array, check_integer
+
+
+class Copula(ABC):
+    """A joint distribution of uniform variables.
+
+    Densities, distribution functions, conditional distributions and the exact PITs of counts
+    all derive from one quantity, the log probability of a box, which is computed to a
+    *relative* accuracy however small it is. Arguments ``u`` are (rows, series), or one row.
+
+    Attributes
+    ----------
+    nseries : int
+        The number of series.
+
+    Examples
+    --------
+    >>> from dfdiag.distributions.copulas import ClaytonCopula
+    >>> copula = ClaytonCopula(2.0)
+    >>> copula.cdf([0.3, 0.6]).round(4)
+    array([0.2785])
+    >>> copula.rosenblatt([0.3, 0.6]).round(4)
+    array([[0.3   , 0.8004]])
+    >>> copula.sample(100, rng=0).shape
+    (100, 2)
+    """
+
+    nseries: int
+
+    @abstractmethod
+    def log_measure(self, cells: Cells) -> Array:
+        """The log probability of each box; a density along the sides that are points."""
+
+    @abstractmethod
+    def draw(self, size: int, rng: np.random.Generator) -> Array:
+        """Independent draws, (size, series), which may round to 0 or 1."""
+
+    @abstractmethod
+    def select(self, series: Sequence[int]) -> "Copula":
+        """The copula of some of the series, in the order given."""
+
+    def sample(self, size: int, rng: Any = None) -> Array:
+        """Independent draws, (size, series), strictly between 0 and 1."""
+        u = self.draw(check_integer("size", size), np.random.default_rng(rng))
+        return np.clip(u, np.finfo(float).tiny, 1 - np.finfo(float).epsneg)
+
+    def logpdf(self, u: Any) -> Array:
+        """The log density, (rows,)."""
+        return self.log_measure(Cells.at(self._read(u, closed=False)))
+
+    def cdf(self, u: Any) -> Array:
+        """The distribution function, (rows,)."""
+        upper = self._read(u, closed=True)
+        return np.exp(self.log_measure(Cells.between(np.zeros(upper.shape), upper)))
+
+    def log_cell_probability(self, lower: Any, upper: Any) -> Array:
+        """The log of ``P(lower < U <= upper)``, (rows,)."""
+        lower, upper = np.broadcast_arrays(self._read(lower, True), self._read(upper, True))
+        if (lower > upper).any():
+            raise DataError("A cell's lower corner lies above its upper corner.")
+        return self.log_measure(Cells.between(lower, upper))
+
+    def rosenblatt(self, u: Any) -> Array:
+        """The distribution function of each series given those before it, (rows, series)."""
+        return ndtr(self.conditional_scores(Cells.at(self._read(u, closed=False)), None))
+
+    def conditional_scores(self, cells: Cells, v: Array | None) -> Array:
+        """The quantile residual of each side given those before it, (rows, series).
+
+        It splits ``P(sides before j)`` into the parts under, within and over side ``j``, and
+        puts the outcome a share `v` of the way through the middle part.
+        """
+        z = cells.scores(v)
+        for j in range(1, self.nseries):
+            copula, head = self.select(range(j + 1)), cells.first(j + 1)
+            under, over = copula.log_measure(head.under(j)), copula.log_measure(head.over(j))
+            if v is None or cells.point[j]:
+                z[:, j] = normalised_score(under, over)
+            else:
+                z[:, j] = randomised_score(under, copula.log_measure(head), over, v[:, j])
+        return z
+
+    def _read(self, u: Any, closed: bool) -> Array:
+        values = np.atleast_2d(np.asarray(u, dtype=float))
+        if values.ndim != 2 or values.shape[1] != self.nseries:
+            raise DataError(
+                f"This copula has {self.nseries} series, so it needs an array of shape "
+                f"(rows, {self.nseries}), not {values.shape}."
+            )
+        inside = (values >= 0) & (values <= 1) if closed else (values > 0) & (values < 1)
+        if not inside.all():
+            raise DataError(
+                f"A copula's arguments lie {'' if closed else 'strictly '}between 0 and 1, "
+                f"but one is {values[~inside][0]:g}."
+            )
+        return values
+
+
+class IndependentCopula(Copula):
+    r"""Independent series: :math:`C(u) = \prod_i u_i`.
+
+    Parameters
+    ----------
+    nseries : int
+        The number of series.
+
+    Examples
+    --------
+    >>> from dfdiag.distributions.copulas import IndependentCopula
+    >>> IndependentCopula(2).cdf([0.5, 0.5])
+    array([0.25])
+    """
+
+    def __init__(self, nseries: int = 2) -> None:
+        self.nseries = check_integer("nseries", nseries, 1)
+
+    def log_measure(self, cells: Cells) -> Array:
+        return cells.mass.sum(axis=1)
+
+    def conditional_scores(self, cells: Cells, v: Array | None) -> Array:
+        return cells.scores(v)
+
+    def draw(self, size: int, rng: np.random.Generator) -> Array:
+        return rng.random((size, self.nseries))
+
+    def select(self, series: Sequence[int]) -> Copula:
+        return IndependentCopula(len(series))
+
+    def __repr__(self) -> str:
+        return f"IndependentCopula(nseries={self.nseries})"
+
+
+def check_copula(copula: Any) -> Copula:
+    """Return `copula` if it is one of ours."""
+    if not isinstance(copula, Copula):
+        raise OptionError(
+            f"Expected a dfdiag copula, not {copula!r}. as_copula() converts those of copulae."
+        )
+    return copula
