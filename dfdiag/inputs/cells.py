@@ -15,13 +15,10 @@ from dfdiag.inputs.labels import column_name, is_dated, is_positions, row_name
 
 _NUMBER = re.compile(r"[-+]?(?:(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?|inf(?:inity)?)$", re.I)
 _EMPTY = frozenset({"", "nan", "NaN", "NA", "N/A", "n/a", "#N/A", "<NA>", "None", "null", "NULL"})
+_PLAIN_SIGNS = str.maketrans("\u2212\uff0d\uff0e", "--.")
 _MISSING_CODES = (-99.99, -999.0, -999.99, -9999.0, -99999.0)
+_AMBIGUOUS_COMMA = re.compile(r"[1-9]\d{0,2},\d{3}$")
 _NOTATIONS = [
-    (
-        r"[1-9]\d{0,2},\d{3}",
-        "Use pd.read_csv(..., thousands=',') if the comma groups thousands, or decimal=',' if "
-        "it is a decimal comma.",
-    ),
     (r"\d*,\d+(?:[eE][-+]?\d+)?", "For decimal commas use pd.read_csv(..., decimal=',')."),
     (r"\d{1,3}(?:,\d{2,3})+(?:\.\d*)?", "Use pd.read_csv(..., thousands=',')."),
     (r"\d{1,3}(?:\.\d{3})+(?:,\d*)?", "Use pd.read_csv(..., thousands='.', decimal=',')."),
@@ -66,28 +63,20 @@ def describe_bad_cell(column: pd.Series, name: str, unread: Array) -> str:
         f"Column {name!r} holds {cell!r} at {row_name(column.index, rows[0])}, "
         "which is not a real number."
     )
-    texts = [str(value).strip().lstrip("+-\u2212") for value in column.iloc[rows]]
-    for notation, remedy in _NOTATIONS:
-        # The first notation is ambiguous, and stands only if no other cell settles it.
-        found = [re.fullmatch(notation, text) for text in texts]
-        settled = [match for match, text in zip(found, texts, strict=True) if "," in text]
-        if found[0] and (notation != _NOTATIONS[0][0] or all(settled)):
-            if "decimal commas use" in remedy and any(text.count(",") > 1 for text in texts):
-                continue
-            return f"{problem} {remedy.format(*filter(None, found[0].groups()))}"
-    if isinstance(cell, str) and not re.search(r"[^\W_]{3}|\d", cell):
-        return f"{problem} If it marks a missing value, use pd.read_csv(..., na_values={cell!r})."
+    if remedy := _notation_remedy(column.iloc[rows]):
+        return f"{problem} {remedy}"
     readable = np.flatnonzero(~unread & column.notna().to_numpy())
     if len(readable) == 0:
         return (
             f"{problem} If the column is not one of the series, drop it: .drop(columns={name!r})."
         )
-    if rows[-1] < readable[0]:
+    undated = column.index[rows[0]] is pd.NaT
+    if rows[-1] < readable[0] and (undated or re.fullmatch(r"[^\W\d]\D{2,}", str(cell))):
         return (
             f"{problem} If header rows were read as data, use "
             f"pd.read_csv(..., skiprows={list(range(1, rows[-1] + 2))})."
         )
-    if rows[0] > readable[-1]:
+    if rows[0] > readable[-1] and not is_dated(column.index):
         return (
             f"{problem} If notes end the file, use "
             f"pd.read_csv(..., skipfooter={len(column) - rows[0]}, engine='python')."
@@ -109,25 +98,61 @@ def check_layout(frame: pd.DataFrame) -> None:
         _check_header(frame)
 
 
-def warn_of_missing_codes(values: Array, names: tuple[str, ...], index: pd.Index) -> None:
-    """Warn of -99.99 and its like, where they stand far below the rest of their column."""
-    if values.min() > max(_MISSING_CODES):
-        return
+def warn_of_misread_numbers(values: Array, names: tuple[str, ...], index: pd.Index) -> None:
+    """Warn of cells that pandas took for numbers, but probably not the ones meant."""
     for name, column in zip(names, values.T, strict=True):
-        code = column.min()
-        rest = column[column > code]
-        if code in _MISSING_CODES and len(rest) and rest.min() > code / 2:
-            warn(
-                f"Column {name!r} holds {code:g} at {row_name(index, int(column.argmin()))}, which "
-                f"looks like a code for a missing value. If so, use "
-                f"pd.read_csv(..., na_values=[{code:g}]).",
-                DataWarning,
+        lowest = column.min()
+        if lowest in _MISSING_CODES and _stands_alone(lowest, column):
+            row, option = column.argmin(), f"na_values=[{lowest:g}]"
+            reason = "looks like a code for a missing value"
+        elif lowest >= 0 and _has_grouping_points(column):
+            row, option = np.argmax(column % 1 > 0), "thousands='.', decimal=','"
+            reason = "looks like a number whose point groups thousands"
+        else:
+            continue
+        warn(
+            f"Column {name!r} holds {column[row]:g} at {row_name(index, int(row))}, which "
+            f"{reason}. If so, use pd.read_csv(..., {option}).",
+            DataWarning,
+        )
+
+
+def _stands_alone(code: float, column: Array) -> bool:
+    rest = column[column > code]
+    return len(rest) > 0 and bool(rest.min() > code / 2)
+
+
+def _has_grouping_points(column: Array) -> bool:
+    """Whether whole numbers in the hundreds mix with small ones of three decimals: 980, 1.054."""
+    if not 500 <= column.max() < 1000:
+        return False
+    fractional = column[column % 1 > 0]
+    if len(fractional) == 0 or fractional.min() < 1 or fractional.max() >= 100:
+        return False
+    thousandths = 1000 * fractional
+    return bool(np.allclose(thousandths, thousandths.round()) and (thousandths.round() % 10).any())
+
+
+def _notation_remedy(cells: pd.Series) -> str | None:
+    """What to do about numbers written with separators or signs, if that is what these are."""
+    texts = [str(cell).strip().lstrip("+-\u2212") for cell in cells]
+    if _AMBIGUOUS_COMMA.match(texts[0]):
+        clear = [text for text in texts if "," in text and not _AMBIGUOUS_COMMA.match(text)]
+        if not clear:
+            return (
+                "Use pd.read_csv(..., thousands=',') if the comma groups thousands, or "
+                "decimal=',' if it is a decimal comma."
             )
+        texts = clear
+    for notation, remedy in _NOTATIONS:
+        if found := re.fullmatch(notation, texts[0]):
+            return remedy.format(*filter(None, found.groups()))
+    return None
 
 
 def _read_cell(cell: Any) -> float | None:
     if isinstance(cell, str):
-        text = cell.strip().replace("\u2212", "-")
+        text = cell.strip().translate(_PLAIN_SIGNS)
         if text in _EMPTY:
             return np.nan
         return float(text) if _NUMBER.match(text) else None
@@ -152,6 +177,8 @@ def _check_separator(frame: pd.DataFrame) -> None:
     separator = next((mark for mark in ";\t|" if mark in line), r"\s+" if spaced else None)
     if separator is not None:
         decimal = ", decimal=','" if re.search(r"\d,\d", line) else ""
+        if grouped := re.search(r"\d([^\d,;\t|])\d{3},\d", line):
+            decimal += f", thousands={grouped[1]!r}"
         raise DataError(
             f"The rows were not split into columns: one reads {line!r}. Use "
             f"pd.read_csv(..., sep={separator!r}{decimal}), with skiprows= if there are title rows."
@@ -182,7 +209,10 @@ def _check_title(frame: pd.DataFrame) -> None:
         cells = _line(frame, position)
         following = _line(frame, position + 1)
         if (
-            all(_is_heading(cell) and re.search(r"[^\W\d]", cell) for cell in cells[-2:])
+            all(
+                _is_heading(cell) and re.match(r"(?!.*\d[.,]\d)\s*[^\W\d]", cell)
+                for cell in cells[-2:]
+            )
             and not any(map(looks_like_date, cells))
             and not _is_heading(following[-1])
         ):

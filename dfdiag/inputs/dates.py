@@ -9,7 +9,7 @@ import pandas as pd
 from pandas.api.types import infer_dtype
 
 from dfdiag.exceptions import DataError, DataWarning, warn
-from dfdiag.inputs.labels import is_dated, row_name
+from dfdiag.inputs.labels import TIME_NAME, is_dated, row_name
 
 _MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
 _QUARTER = re.compile(r"(\d{4})[-: ]?q([1-4])$|q([1-4])[-/ ]?(\d{4})$", re.I)
@@ -86,8 +86,11 @@ def newest_first(index: pd.Index, role: str) -> bool:
     else:
         dates = index
     if not is_dated(dates):
-        return False
-    if dates.hasnans:
+        # Other labels run backwards too, as positions do after sort_values: the name decides.
+        timed = all(TIME_NAME.match(str(name)) for name in index.names) and index.is_unique
+        if not (timed and index.is_monotonic_decreasing):
+            return False
+    elif dates.hasnans:
         position = int(np.argmax(dates.isna()))
         raise DataError(
             f"The row at position {position} of {role} has values but no date. Fill the date in, "

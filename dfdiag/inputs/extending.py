@@ -1,6 +1,7 @@
 """Further data for a fitted model: another sample, later rows, and the future."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -9,6 +10,7 @@ import pandas as pd
 
 from dfdiag.exceptions import DataError
 from dfdiag.inputs.cells import to_numbers
+from dfdiag.inputs.clocks import without_clock
 from dfdiag.inputs.dataset import Array, Dataset
 from dfdiag.inputs.labels import (
     column_name,
@@ -22,7 +24,7 @@ from dfdiag.inputs.labels import (
 )
 from dfdiag.inputs.options import check_integer
 from dfdiag.inputs.reading import assemble, in_time_order
-from dfdiag.inputs.tables import Table, read_table, without_clock
+from dfdiag.inputs.tables import Table, read_table
 
 
 def read_like(dataset: Dataset, other: Any, exog: Any = None, missing: str = "raise") -> Dataset:
@@ -181,6 +183,9 @@ def _extended(dataset: Dataset, endog: Array, exog: Array | None, labels: pd.Ind
         index = pd.Index([*index, *labels], dtype=object, name=index.name, tupleize_cols=False)
     else:
         index = index.append(labels).set_names(index.names)
+        if isinstance(dataset.index, pd.DatetimeIndex) and dataset.index.freq is not None:
+            with suppress(ValueError):  # The new dates may break the frequency.
+                index = pd.DatetimeIndex(index, freq=dataset.index.freq)
     if exog is not None and dataset.exog is not None:
         exog = np.concatenate([dataset.exog, exog])
     return replace(dataset, endog=np.concatenate([dataset.endog, endog]), exog=exog, index=index)

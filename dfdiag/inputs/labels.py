@@ -1,11 +1,21 @@
 """Row and column labels as they appear in names and messages."""
 
+import re
 from collections.abc import Iterable
 from typing import Any
 
 import pandas as pd
 
 from dfdiag.exceptions import DataError
+
+_DATE = r"(?:\w+[_ ])?date|datetime|timestamp|time|epoch|datum|fecha|yyyymm(?:dd)?"
+DATE_NAME = re.compile(rf"(?:{_DATE})$", re.I)
+TIME_NAME = re.compile(
+    rf"(?:{_DATE}|t|ds|dt|step|period|year|yr|jahr|quarter|qtr|month|monat|week|woche|day|weekday"
+    r"|hour|minute|second)$",
+    re.I,
+)
+COUNTER_NAME = re.compile(r"(?:unnamed: \d+|n|no|nr|#|id|obs|row|rownames|index|level_0)$", re.I)
 
 
 def column_name(label: Any) -> str:
@@ -45,6 +55,8 @@ def is_positions(index: pd.Index) -> bool:
 def row_name(index: pd.Index, position: int) -> str:
     """A row as the user knows it: its date, or 'row' and its label."""
     label = index[position]
+    if label is pd.NaT:
+        return f"position {position}, a row without a date"
     if isinstance(label, pd.Timestamp) and label == label.normalize():
         return str(label.date())
     if is_dated(index):

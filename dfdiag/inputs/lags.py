@@ -7,7 +7,7 @@ from dfdiag.exceptions import DataError
 from dfdiag.inputs.dataset import Array
 
 _LONGEST_LAG = 370
-_WINDOW = 24
+_WINDOW = 16
 _SAME = 1 - 1e-9
 
 

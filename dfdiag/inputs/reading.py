@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from dfdiag.exceptions import DataError, DataWarning, warn
-from dfdiag.inputs.cells import to_numbers, warn_of_missing_codes
+from dfdiag.inputs.cells import to_numbers, warn_of_misread_numbers
+from dfdiag.inputs.clocks import without_clock
 from dfdiag.inputs.dataset import Array, Dataset
 from dfdiag.inputs.dates import newest_first
 from dfdiag.inputs.labels import (
@@ -21,7 +22,7 @@ from dfdiag.inputs.labels import (
 )
 from dfdiag.inputs.lags import check_exogenous
 from dfdiag.inputs.options import check_choice
-from dfdiag.inputs.tables import Table, read_table, without_clock
+from dfdiag.inputs.tables import Table, read_table
 
 
 def read_data(endog: Any, exog: Any = None, *, missing: str = "raise") -> Dataset:
@@ -81,7 +82,7 @@ def assemble(
         check_exogenous(values[:, :nseries], values[:, nseries:], names, exog_names)
     if complete is not None:
         values, index = values[complete], index[complete]
-    warn_of_missing_codes(values, labels, index)
+    warn_of_misread_numbers(values, labels, index)
 
     endog = np.ascontiguousarray(values[:, :nseries])
     dataset = Dataset(endog, None, index, frame.columns, names, notes=notes + ordering)

@@ -9,10 +9,11 @@ from scipy.special import ndtri
 
 from dfdiag.exceptions import DataError, DataWarning, warn
 from dfdiag.inputs.cells import to_numbers
+from dfdiag.inputs.clocks import without_clock
 from dfdiag.inputs.dataset import Array, Dataset
 from dfdiag.inputs.labels import column_names, counted, row_name
 from dfdiag.inputs.reading import in_time_order, shared_index
-from dfdiag.inputs.tables import Table, read_table, without_clock
+from dfdiag.inputs.tables import Table, read_table
 
 # The gap between 1 and the float below it, so that both tails are clipped alike.
 _SMALLEST_PIT = 2.0**-53

@@ -12,14 +12,16 @@ import pandas as pd
 from dfdiag.exceptions import DataError
 from dfdiag.inputs.cells import check_layout
 from dfdiag.inputs.dates import as_dates, integers_as_dates
-from dfdiag.inputs.labels import column_name, counted, is_dated, listed, numbered, same_rows
-
-_CLOCK_NAME = re.compile(
-    r"(?:unnamed: \d+|t|n|no|nr|#|id|obs|row|rownames|index|level_0|step|time|timestamp|epoch"
-    r"|(?:\w+[_ ])?date|datetime|datum|fecha|ds|dt|yyyymm(?:dd)?|year|yr|jahr|quarter|qtr|month"
-    r"|monat|week|woche|period|day|weekday|hour|minute)$",
-    re.I,
+from dfdiag.inputs.labels import (
+    TIME_NAME,
+    column_name,
+    counted,
+    is_dated,
+    listed,
+    numbered,
+    same_rows,
 )
+
 _UNNAMED = re.compile(r"Unnamed: \d+$")
 
 
@@ -113,7 +115,11 @@ def date_columns(frame: pd.DataFrame) -> dict[int, pd.Index]:
         if dtype.kind not in "biufc":
             values = pd.Index(frame.iloc[:, j], tupleize_cols=False)
             dates = as_dates(values, f"column {name!r}")
-        elif _CLOCK_NAME.match(name.strip()) or (j == 0 and _could_be_days(frame)):
+        elif (
+            _UNNAMED.match(name)
+            or TIME_NAME.match(name.strip())
+            or (j == 0 and _could_be_days(frame))
+        ):
             dates = integers_as_dates(pd.Index(frame.iloc[:, j]))
         else:
             continue
@@ -122,52 +128,12 @@ def date_columns(frame: pd.DataFrame) -> dict[int, pd.Index]:
     return found
 
 
-def without_clock(table: Table) -> Table:
-    """Keep numeric columns that only tell the time, such as t or year, out of the series.
-
-    One that names each row becomes the index. Others (a year with its weeks) are an error.
-    """
-    frame = table.frame
-    if not table.has_names or frame.shape[1] == 1:
-        return table
-    steps = {}
-    for j, label in enumerate(frame.columns):
-        if _CLOCK_NAME.match(column_name(label).strip()) and frame.dtypes.iloc[j].kind in "iuf":
-            step = np.diff(frame.iloc[:, j].dropna().to_numpy(dtype=float))
-            if len(step) >= 10 and _ticks(step):
-                steps[label] = step
-    if not steps:
-        return table
-    label, step = next(iter(steps.items()))
-    names_rows = (step > 0).all() or ((step < 0).all() and _UNNAMED.match(str(label)))
-    if len(steps) > 1 or not names_rows:
-        raise DataError(
-            f"{listed(steps)} {'tell' if len(steps) > 1 else 'tells'} the time, and cannot be "
-            f"modelled as a series. Put the oldest row first, and use .set_index({list(steps)})."
-        )
-    if is_dated(frame.index):
-        frame, note = frame.drop(columns=label), f"Left out column {label!r}, which numbers rows."
-    else:
-        frame, note = frame.set_index(label), f"Column {label!r} labels the rows."
-    return replace(table, frame=frame, notes=(*table.notes, note))
-
-
-def _ticks(step: Any) -> bool:
-    """Whether these are the steps of a clock: one way only, or round a dial."""
-    moves = step[step != 0]
-    if len(moves) == 0:
-        return False
-    return bool((moves > 0).all() or (moves < 0).all() or abs(np.sign(moves).mean()) >= 0.45)
-
-
 def _could_be_days(frame: pd.DataFrame) -> bool:
     """Under any name, a long first column of numbers like 20080902 is tried as dates."""
-    return len(frame) >= 10 and frame.shape[1] > 1 and np.nan_to_num(_first(frame)) >= 16000101
-
-
-def _first(frame: pd.DataFrame) -> float:
-    cell = frame.iat[0, 0]
-    return float(cell) if isinstance(cell, int | float | np.integer | np.floating) else 0.0
+    if len(frame) < 10 or frame.shape[1] == 1:
+        return False
+    first = frame.iat[0, 0]
+    return first is not pd.NA and bool(first >= 16000101)
 
 
 def _to_frame(data: Any, role: str) -> pd.DataFrame:
