@@ -1,0 +1,70 @@
+"""The overview page: the table's p-values beside the main panels."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from dfdiag.report.bands import SIZE
+from dfdiag.report.canvas import (
+    BLUE,
+    GREY,
+    SHADE,
+    VERMILION,
+    Panel,
+    label_axes,
+    new_figure,
+    plain,
+)
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_SMALLEST = 1e-4
+
+
+def draw_overview(
+    fig: "Figure | None", title: str, table: pd.DataFrame, panels: Sequence[Panel]
+) -> "Figure":
+    """The p-values down the left, and `panels` two to a row on the right."""
+    rows = -(-len(panels) // 2)
+    fig = new_figure(fig, (13.5, 3.0 * rows + 0.4))
+    fig.suptitle(title, fontsize=13, fontweight="bold")
+    # Grids of their own, so that the long test names do not set the panels' margins.
+    left, right = fig.subfigures(1, 2, width_ratios=(1, 1.9))
+    draw_pvalues(left.subplots(), table)
+    grid = right.add_gridspec(rows, 2, hspace=0.05, wspace=0.05)
+    for position, panel in enumerate(panels):
+        panel(right.add_subplot(grid[divmod(position, 2)]))
+    return fig.figure
+
+
+def draw_pvalues(ax: "Axes", table: pd.DataFrame) -> None:
+    """Each test's p-value on a log scale, by family; asymptotic ones if there are no others."""
+    bootstrapped = table["pvalue"].notna().any()
+    pvalues = table["pvalue" if bootstrapped else "pvalue_asymptotic"].to_numpy(dtype=float)
+    starts = (table["family"] != table["family"].shift()).to_numpy()
+    rows = np.arange(len(table)) + np.cumsum(starts)
+    shown = np.maximum(pvalues, _SMALLEST)
+    rejects = (table["pvalue_adjusted"] <= SIZE).to_numpy()
+    ax.hlines(rows, shown, 1, color=SHADE, linewidth=2)
+    ax.axvline(SIZE, color=GREY, linewidth=0.8, linestyle="--")
+    ax.plot(shown[~rejects], rows[~rejects], "o", color=BLUE, markersize=5, clip_on=False)
+    ax.plot(shown[rejects], rows[rejects], "D", color=VERMILION, markersize=5)
+    for row in rows[np.isnan(pvalues)]:
+        ax.text(0.9, row, "n/a", ha="right", va="center", fontsize=8, color=GREY)
+    ticks = [10.0**power for power in range(-4, 1)]
+    ax.set_xscale("log")
+    ax.set_xticks(ticks, ["≤.0001", ".001", ".01", ".1", "1"])
+    ax.minorticks_off()
+    ax.set_xlim(0.6 * np.nanmin([*shown, 0.001]), 1)
+    ax.set_ylim(max(rows.max(initial=0), 20) + 0.7, -0.7)
+    names = [*table["test"], *table["family"][starts]]
+    ax.set_yticks([*rows, *(rows[starts] - 1)], [plain(name, 36) for name in names])
+    ax.tick_params(axis="y", length=0)
+    caption = "◆ rejects at 5%, adjusted" if bootstrapped else "ignoring estimation error"
+    label_axes(ax, "P-values", caption, "bootstrap" if bootstrapped else "asymptotic")
+    for heading in ax.get_yticklabels()[len(table) :]:
+        heading.set_fontweight("bold")

@@ -1,0 +1,56 @@
+"""Panels of forecasts on the date axis."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from dfdiag.inputs import Array
+from dfdiag.report.canvas import (
+    BLUE,
+    GREY,
+    PALETTE,
+    VERMILION,
+    label_axes,
+    legend_beside,
+    plain,
+    time_axis,
+)
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_DASHES = ("-", "--", ":")
+_NAMED_LINES = 12
+
+
+def draw_threshold(
+    ax: "Axes", outcomes: Array, threshold: pd.Series, hits: Array, alpha: float, ylabel: str
+) -> None:
+    """Outcomes, the forecast threshold under its name, and the violations."""
+    x = time_axis(ax, threshold.index)
+    name = str(threshold.name)
+    ax.plot(x, outcomes, ".", color="#999999", markersize=2.5, label="outcome", rasterized=True)
+    ax.plot(x, threshold.to_numpy(), color=BLUE, linewidth=1.1, label=name)
+    ax.plot(x[hits], outcomes[hits], "D", color=VERMILION, markersize=4, label="violation")
+    caption = f"{hits.sum()} violations in {len(hits)} rows; {alpha * len(hits):.1f} expected"
+    label_axes(ax, f"{100 * alpha:g}% {name}", caption, ylabel=ylabel)
+    legend_beside(ax)
+
+
+def draw_paths(ax: "Axes", paths: pd.DataFrame, title: str, ylabel: str) -> None:
+    """A named line for each column or, if there are too many to tell apart, their spread."""
+    x = time_axis(ax, paths.index)
+    values = paths.to_numpy()
+    if values.shape[1] <= _NAMED_LINES:
+        for j, name in enumerate(paths.columns):
+            turn, colour = divmod(j, len(PALETTE))
+            style = {"color": PALETTE[colour], "linestyle": _DASHES[turn], "linewidth": 1.0}
+            ax.plot(x, values[:, j], label=plain(name, 36), **style)
+    else:
+        least, low, middle, high, most = np.quantile(values, [0, 0.25, 0.5, 0.75, 1], axis=1)
+        ax.plot(x, middle, color=BLUE, linewidth=1.1, label=f"median of {values.shape[1]}")
+        ax.fill_between(x, low, high, color=BLUE, alpha=0.3, linewidth=0, label="middle half")
+        ax.fill_between(x, least, most, color=GREY, alpha=0.15, linewidth=0, label="range")
+    label_axes(ax, title, "forecast one step ahead", ylabel=ylabel)
+    legend_beside(ax)
