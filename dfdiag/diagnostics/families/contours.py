@@ -13,6 +13,7 @@ from dfdiag.exceptions import NotApplicable
 from dfdiag.inputs import Array, check_integer, read_levels
 from dfdiag.stats.contours import ContourGrids, Panel, with_shares
 from dfdiag.stats.grids import Grid, short_sample_note
+from dfdiag.transforms.noise import Noise
 from dfdiag.transforms.sample import Sample
 
 if TYPE_CHECKING:
@@ -57,7 +58,8 @@ class ContourFamily(Family):
 
     def prepare(self, experiment: "Experiment", seed: int) -> "ContourFamily":
         prepared = copy.copy(self)
-        prepared._observed = self._grids(self._panel(experiment.sample)[0]).shares
+        panel, _ = self._panel(experiment.observed(Noise(seed)))
+        prepared._observed = self._grids(panel).shares
         return prepared
 
     def annotate(self, grid: pd.DataFrame, draws: Array) -> pd.DataFrame:
