@@ -12,36 +12,34 @@ from numba import njit
 
 from dfdiag.inputs import Array
 
-BLOCK = 64
-
 
 @njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract"})
-def _invert_block(matrix: Array, column: Array, ratio: Array) -> None:
+def _invert_block(matrix: Array, column: Array, ratio: Array, count: int) -> None:
     """Sweep each packed matrix into minus its inverse; multiply `ratio` by the pivots."""
     nseries = len(ratio)
     scaled, reciprocal = column[nseries], column[nseries + 1]
     for k in range(nseries):
         for i in range(nseries):
             m = i * (i + 1) // 2 + k if i > k else k * (k + 1) // 2 + i
-            for t in range(BLOCK):
+            for t in range(count):
                 column[i, t] = matrix[m, t]
-        for t in range(BLOCK):
+        for t in range(count):
             reciprocal[t] = 1 / column[k, t]
             ratio[k, t] *= column[k, t]
         for i in range(nseries):
             if i == k:
                 continue
-            for t in range(BLOCK):
+            for t in range(count):
                 scaled[t] = column[i, t] * reciprocal[t]
             for j in range(i + 1):
                 if j != k:
                     m = i * (i + 1) // 2 + j
-                    for t in range(BLOCK):
+                    for t in range(count):
                         matrix[m, t] -= scaled[t] * column[j, t]
             m = i * (i + 1) // 2 + k if i > k else k * (k + 1) // 2 + i
-            for t in range(BLOCK):
+            for t in range(count):
                 matrix[m, t] = scaled[t]
-        for t in range(BLOCK):
+        for t in range(count):
             matrix[k * (k + 3) // 2, t] = -reciprocal[t]
 
 
@@ -58,32 +56,33 @@ def score_correlation(
 ) -> float:
     """Return sum(log det R_t) at `theta` = (a, b, g, 1/nu), and fill in the other arrays.
 
-    `z` is (series, rows), with rows padded to whole blocks. `distance` gets z' R^-1 z for the
-    real rows, and ``scores[:3]`` each row's derivatives by a, b and g. Unless they are empty,
-    `by_q` and `by_z` get its derivatives by the packed Q_t, and by z_t given Q_t.
+    `z` is (series, rows). `distance` gets z' R^-1 z, and ``scores[:3]`` each row's derivatives by
+    a, b and g. Unless they are empty, `by_q` and `by_z` get its derivatives by the packed Q_t,
+    and by z_t given Q_t.
     """
-    nseries, nobs = len(z), len(distance)
+    nseries, nobs = z.shape
     packed = nseries * (nseries + 1) // 2
+    block = 256 if nseries < 6 else 64  # small enough to stay in the cache
     a, b, g, phi = theta[0], theta[1], theta[2], theta[3]
     # Q_t = Qbar + a dQ/da + g dQ/dg, so the three derivatives are the whole state.
-    state, slopes = np.empty((3, packed)), np.empty((3, packed, BLOCK))
-    matrix, column = np.empty((packed, BLOCK)), np.empty((nseries + 2, BLOCK))
-    root, ratio = np.empty((nseries, BLOCK)), np.empty((nseries, BLOCK))
-    u, v = np.empty((nseries, BLOCK)), np.empty((nseries, BLOCK))
-    weight, sums = np.empty(BLOCK), np.empty((4, BLOCK))
+    state, slopes = np.empty((3, packed)), np.empty((3, packed, block))
+    matrix, column = np.empty((packed, block)), np.empty((nseries + 2, block))
+    root, ratio = np.empty((nseries, block)), np.empty((nseries, block))
+    u, v = np.empty((nseries, block)), np.empty((nseries, block))
+    weight, sums = np.empty(block), np.empty((4, block))
     for m in range(packed):
         state[0, m] = state[1, m] = state[2, m] = 0.0
     log_sum, product = 0.0, 1.0
 
-    for first in range(0, nobs, BLOCK):
-        count = min(BLOCK, nobs - first)
+    for first in range(0, nobs, block):
+        count = min(block, nobs - first)
         for i in range(nseries):
-            zi = z[i, first : first + BLOCK]
+            zi = z[i, first : first + count]
             for j in range(i + 1):
-                m, zj = i * (i + 1) // 2 + j, z[j, first : first + BLOCK]
+                m, zj = i * (i + 1) // 2 + j, z[j, first : first + count]
                 by_a, by_b, by_g = state[0, m], state[1, m], state[2, m]
                 level, fall_level = qbar[i, j], nbar[i, j]
-                for t in range(BLOCK):
+                for t in range(count):
                     excess = a * by_a + g * by_g
                     matrix[m, t] = level + excess
                     slopes[0, m, t], slopes[1, m, t], slopes[2, m, t] = by_a, by_b, by_g
@@ -92,43 +91,43 @@ def score_correlation(
                     by_b = excess + b * by_b
                     by_g = falls - fall_level + b * by_g
                 state[0, m], state[1, m], state[2, m] = by_a, by_b, by_g
-            for t in range(BLOCK):
+            for t in range(count):
                 ratio[i, t] = 1 / matrix[i * (i + 3) // 2, t]
                 root[i, t] = math.sqrt(matrix[i * (i + 3) // 2, t])
-            for t in range(BLOCK):
+            for t in range(count):
                 u[i, t], v[i, t] = zi[t] * root[i, t], 0.0
 
-        _invert_block(matrix, column, ratio)
+        _invert_block(matrix, column, ratio, count)
         for i in range(nseries):
             for t in range(count):
                 product *= ratio[i, t]
                 if not product > 1e-150:
                     log_sum, product = log_sum + math.log(product), 1.0
 
-        for t in range(BLOCK):
+        for t in range(count):
             sums[0, t] = sums[1, t] = sums[2, t] = sums[3, t] = 0.0
         for i in range(nseries):
             for j in range(nseries):
                 m = i * (i + 1) // 2 + j if i > j else j * (j + 1) // 2 + i
-                for t in range(BLOCK):
+                for t in range(count):
                     v[i, t] -= matrix[m, t] * u[j, t]
-            for t in range(BLOCK):
+            for t in range(count):
                 sums[3, t] += u[i, t] * v[i, t]
-        for t in range(BLOCK):
+        for t in range(count):
             weight[t] = (1 + nseries * phi) / (1 + (sums[3, t] - 2) * phi)
 
         # `matrix` turns from minus the inverse into the derivative by Q_t.
         for i in range(nseries):
             for j in range(i + 1):
                 m = i * (i + 1) // 2 + j
-                for t in range(BLOCK):
+                for t in range(count):
                     matrix[m, t] += weight[t] * v[i, t] * v[j, t]
                 if i == j:
-                    for t in range(BLOCK):
+                    for t in range(count):
                         own = (1 - weight[t] * v[i, t] * u[i, t]) / (root[i, t] * root[i, t])
                         matrix[m, t] = 0.5 * (matrix[m, t] + own)
                 for p in range(3):
-                    for t in range(BLOCK):
+                    for t in range(count):
                         sums[p, t] += matrix[m, t] * slopes[p, m, t]
 
         for t in range(count):

@@ -85,7 +85,7 @@ def covariance(
     last = Step(x, block_diag(*directions), scores, gradient)
     influence += last.influence(np.vstack([influence, given_targets]))
 
-    # `Step` left the likelihood evaluated at x.
+    likelihood.evaluate(x)
     jacobians = [problem.user_jacobian(i, theta) for i, theta in enumerate(thetas)]
     jacobians.append(np.diag([1, 1, 1, -((values.nu or 0.0) ** 2)]))
     for i, margin in enumerate(problem.margins):
@@ -117,7 +117,7 @@ def _open_directions(likelihood: Joint, x: Array) -> list[Array]:
     for margin, theta in zip(likelihood.problem.margins, thetas, strict=True):
         no_news = np.abs(theta[-3:-1]).max() < TOUCHING
         blocks.append(_face(margin.region, theta, len(theta) - 1 if no_news else None))
-    region = likelihood.second_step.region(likelihood.targets.asymmetry_weight())
+    region = likelihood.second_step.region
     return [*blocks, _face(region, dynamics, 1 if dynamics[[0, 2]].max() < TOUCHING else None)]
 
 

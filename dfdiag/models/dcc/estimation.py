@@ -6,7 +6,7 @@ from dfdiag.inputs import Array
 from dfdiag.models.dcc.joint import Joint
 from dfdiag.models.dcc.parameters import MAX_PERSISTENCE, Parameters
 from dfdiag.models.dcc.problem import Problem
-from dfdiag.models.dcc.scoring import WARM_TOLERANCE, climb
+from dfdiag.models.dcc.scoring import LOOSE, climb
 
 BOUND_ROUNDS = 6
 
@@ -15,12 +15,12 @@ def estimate(problem: Problem, start: Parameters | None, joint: bool) -> tuple[P
     """The estimates in the user's units, and whether every search converged."""
     starts = [None] * problem.nseries if start is None else problem.to_internal(start.margins)
     summits = [margin.fit(theta) for margin, theta in zip(problem.margins, starts, strict=True)]
+    thetas = np.array([summit.x for summit in summits])
+    problem.filter(thetas)
     z = problem.standardised()
     targets = problem.targets(z)
-    second = problem.second_step(z, targets).fit(
-        None if start is None else start.dynamics, targets.asymmetry_weight()
-    )
-    thetas, dynamics = np.array([summit.x for summit in summits]), second.x
+    second = problem.second_step(z, targets).fit(None if start is None else start.dynamics)
+    dynamics = second.x
     converged = second.converged and all(summit.converged for summit in summits)
 
     if joint:
@@ -36,7 +36,7 @@ def _climb_jointly(likelihood: Joint, x: Array) -> tuple[Array, bool]:
     region = likelihood.region()
     # The weight of g in the persistence moves with the margins, so a bound on it may need redrawing.
     for _ in range(BOUND_ROUNDS):
-        summit = climb(likelihood, x, region, WARM_TOLERANCE)
+        summit = climb(likelihood, x, region, LOOSE)
         thetas, dynamics = likelihood.split(summit.x)
         margins = zip(likelihood.problem.margins, thetas, strict=True)
         thetas = np.array([margin.settle(theta) for margin, theta in margins])

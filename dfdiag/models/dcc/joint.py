@@ -32,7 +32,7 @@ class Joint:
     def region(self) -> Region:
         """The constraints of every step, at the targets last evaluated."""
         parts = [margin.region for margin in self.problem.margins]
-        parts.append(self.second_step.region(self.targets.asymmetry_weight()))
+        parts.append(self.second_step.region)
         rows, limits, free = zip(*parts, strict=True)
         return Region(block_diag(*rows), np.concatenate(limits), np.concatenate(free))
 
@@ -40,7 +40,7 @@ class Joint:
         """The log-likelihood; it also fills `scores`, (parameters, rows)."""
         problem = self.problem
         thetas, dynamics = self.split(x)
-        logs = sum(m.filter(theta) for m, theta in zip(problem.margins, thetas, strict=True))
+        logs = problem.filter(thetas)
         if not np.isfinite(logs):
             return -np.inf
         self.z = z = problem.standardised()

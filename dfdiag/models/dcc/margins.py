@@ -5,23 +5,13 @@ from functools import cache
 
 import numpy as np
 
-from dfdiag.exceptions import EstimationError, OptionError
+from dfdiag.exceptions import OptionError
 from dfdiag.inputs import Array
 from dfdiag.models.dcc.margin_kernels import filter_margin, score_margin
 from dfdiag.models.dcc.parameters import MAX_PERSISTENCE, MIN_OMEGA, TOUCHING
-from dfdiag.models.dcc.scoring import WARM_TOLERANCE, Region, Summit, climb, climb_from_each
+from dfdiag.models.dcc.scoring import Landscape, Region, Summit
 
 LOG_2PI = math.log(2 * math.pi)
-
-# (alpha + gamma / 2, beta). Real returns often have a maximum near more than one of these.
-STARTS = ((0.07, 0.9), (0.015, 0.98), (0.2, 0.5))
-MORE_STARTS = ((0.05, 0.0), (0.03, 0.75), (0.6, 0.3), (0.003, 0.996), (0.0, 0.999))
-
-# Likelihood ratios, divided by the excess that fat tails give them. A maximum is trusted to be
-# the only one if it beats a constant variance by CLEAR_DYNAMICS, and a warm start if it was no
-# further than NEAR_START from it.
-CLEAR_DYNAMICS = 15.0
-NEAR_START = 12.0
 
 
 @cache
@@ -38,7 +28,7 @@ def margin_constraints(regressors: int, targeting: bool) -> tuple[Array, Array]:
     return rows, np.array([0, 0, 0, MAX_PERSISTENCE, 0 if targeting else -MIN_OMEGA])
 
 
-class Margin:
+class Margin(Landscape):
     """The likelihood of one series `y` given regressors `x`, (regressors, rows).
 
     `y` is a least-squares residual of unit variance, so searches start at a mean of zero.
@@ -46,6 +36,10 @@ class Margin:
     one that is not estimated, and NaN for the others. With `targeting`, omega's entry is its
     distance from the targeted value. `e`, `h` and `dh` belong to the parameters last filtered.
     """
+
+    # Real returns often have a maximum near more than one of these.
+    starts = ((0.07, 0.9), (0.015, 0.98), (0.2, 0.5))
+    more_starts = ((0.05, 0.0), (0.03, 0.75), (0.6, 0.3), (0.003, 0.996), (0.0, 0.999))
 
     def __init__(self, y: Array, x: Array, held: Array, targeting: bool) -> None:
         self.y, self.x, self.held, self.targeting = y, x, held, targeting
@@ -81,27 +75,8 @@ class Margin:
         dz, d_log_h = self.slopes()
         return -0.5 * d_log_h - dz * self.standardised()
 
-    def fit(self, start: Array | None) -> Summit:
-        """The highest maximum, searched from `start` alone if that leaves no doubt.
-
-        The margin is left filtered there.
-        """
-        found = []
-        if start is not None:
-            warm = self._finish(climb(self, self._feasible(start), self.region, WARM_TOLERANCE))
-            if self._is_clear(warm, warm.gain):
-                return warm
-            found.append(warm)
-        best = self._finish(climb_from_each(self, self._starts(STARTS), self.region, found))
-        if not self._is_clear(best, 0.0):
-            starts = self._starts(MORE_STARTS)
-            best = self._finish(climb_from_each(self, starts, self.region, [best]))
-        if not math.isfinite(best.value):
-            raise EstimationError("The GARCH likelihood is not finite at any start.")
-        return best
-
     def settle(self, theta: Array) -> Array:
-        """`theta` with what is within rounding of a bound put on it."""
+        """Snap alpha, alpha + gamma and beta to zero, and keep omega positive."""
         theta, free = theta.copy(), self.region.free
         if free[-4]:
             theta[-4] = max(theta[-4], MIN_OMEGA)
@@ -113,29 +88,24 @@ class Margin:
             theta[moved] = 0.0 - theta[other]
         return theta
 
-    def _finish(self, summit: Summit) -> Summit:
-        theta = self.settle(summit.x)
-        self.filter(theta)
-        return summit._replace(x=theta)
-
-    def _is_clear(self, summit: Summit, climbed: float) -> bool:
-        if not summit.converged:
-            return False
+    def evidence(self, summit: Summit) -> tuple[float, float]:
+        """The gain over a constant variance, and (kurtosis - 1) / 2."""
+        self.filter(summit.x)
         nobs, squares = len(self.y), self.e * self.e
         constant = -0.5 * nobs * (LOG_2PI + 1 + math.log(squares.sum() / nobs))
         squares /= self.h
-        excess = max((squares @ squares / nobs - 1) / 2, 1.0)
-        return summit.value - constant > CLEAR_DYNAMICS * excess and climbed < NEAR_START * excess
+        return summit.value - constant, max((squares @ squares / nobs - 1) / 2, 1.0)
 
-    def _starts(self, dynamics: tuple[tuple[float, float], ...]) -> list[Array]:
-        starts = np.zeros((len(dynamics), len(self.held)))
-        for start, (news, beta) in zip(starts, dynamics, strict=True):
-            gamma = news if self.region.free[-2] else 0.0
-            beta = beta if self.region.free[-1] else self.held[-1]
-            start[-4:] = max(1 - news - beta, 1e-3), news - gamma / 2, gamma, beta
-        return [self._feasible(start) for start in starts]
+    def start_at(self, news: float, memory: float) -> Array:
+        """Parameters with alpha + gamma / 2 = `news`, beta = `memory` and unit variance."""
+        gamma = news if self.region.free[-2] else 0.0
+        beta = memory if self.region.free[-1] else self.held[-1]
+        theta = np.zeros(len(self.held))
+        theta[-4:] = max(1 - news - beta, 1e-3), news - gamma / 2, gamma, beta
+        return theta
 
-    def _feasible(self, theta: Array) -> Array:
+    def feasible(self, theta: Array) -> Array:
+        """`theta` with the held values, and its dynamics shrunk until they are allowed."""
         free = self.region.free
         theta = self.settle(np.where(free, theta, self.held))
         if self.region.contains(theta):

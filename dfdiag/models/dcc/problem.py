@@ -87,6 +87,10 @@ class Problem:
         jacobian[-4] *= scale**2
         return jacobian
 
+    def filter(self, thetas: Array) -> float:
+        """Run every margin's recursions, and return sum(log h)."""
+        return sum(m.filter(theta) for m, theta in zip(self.margins, thetas, strict=True))
+
     def standardised(self) -> Array:
         """The standardised residuals, (series, rows), at the parameters last filtered."""
         return np.array([margin.standardised() for margin in self.margins])
@@ -122,7 +126,7 @@ class Problem:
 
     def second_step(self, z: Array, targets: Targets) -> Correlation:
         """The likelihood of the standardised residuals `z`."""
-        return Correlation(z, targets.qbar, targets.nbar, self.held.dynamics)
+        return Correlation(z, targets, self.held.dynamics)
 
     def _each(self, rows: Array) -> zip:  # type: ignore[type-arg]
         return zip(rows, self.bases, self.origins, self.scales, strict=True)

@@ -5,24 +5,32 @@ than the likelihood does.
 """
 
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from dfdiag.exceptions import EstimationError
 from dfdiag.inputs import Array
-from dfdiag.models.dcc.step_kernels import add_secant, constrained_step
+from dfdiag.models.dcc.step_kernels import add_secant, constrained_step, with_ridge
 
 Objective = Callable[[Array], tuple[float, Array, Array]]
 
 # Tolerances apply to the scaled gradient g' B^-1 g over the directions that the constraints allow:
 # about the squared distance to the maximum, in standard errors.
-COLD_TOLERANCE = 1e-8
-WARM_TOLERANCE = 1e-5
-CONVERGED = 1e-3
+TIGHT = 1e-8
+LOOSE = 1e-5
+CONVERGED = 1e-3  # for a search that stalls, as it may on the kink of min(z, 0)
+SECANT_RANGE = 20.0  # longer steps say little about the curvature at their end
+MAX_SECANTS = 10
 MAX_ITERATIONS = 200
-SECANT_RANGE = 20.0
-SAME_SUMMIT = 1.0
+LAST_STEP = 1e-3  # the longest that is taken unchecked
+
+# In log-likelihood. A maximum is trusted to be the only one if its dynamics add CLEAR_DYNAMICS,
+# and a warm start if it was no more than NEAR_START below it.
+CLEAR_DYNAMICS = 15.0
+NEAR_START = 12.0
 
 
 class Region(NamedTuple):
@@ -75,12 +83,13 @@ def climb(
     secants: list[tuple[Array, Array]] = []
     for _ in range(MAX_ITERATIONS):
         # The information is the curvature only if the model is right; recent steps mend it.
-        curvature = information.copy()
+        curvature = with_ridge(information)
         for position, (move, change) in enumerate(secants):
             add_secant(curvature, move, change, position == 0)
         slope = constrained_step(x, gradient, curvature, region.free, *region[:2], step)
-        if slope < tolerance:
-            return Summit(x + step, value + slope / 2, information, True, value - first_value)
+        if abs(slope) < tolerance:
+            x = x + step if np.abs(step).max() < LAST_STEP else x
+            break
 
         found = _search_line(objective, x, step, value, slope)
         if found is None:
@@ -89,13 +98,17 @@ def climb(
             secants = []
             continue
         move, change = found[0] - x, gradient - found[2]
-        secants = [*secants[-len(x) :], (move, change)] if slope < SECANT_RANGE else []
+        secants = (
+            [*secants[1 - min(len(x) + 1, MAX_SECANTS) :], (move, change)]
+            if slope < SECANT_RANGE
+            else []
+        )
         x, value, gradient, information = found
         for summit in known:
             gap = x - summit.x
-            if 0 <= summit.value - value < SAME_SUMMIT and gap @ summit.information @ gap < 1:
+            if 0 <= summit.value - value < 1 and gap @ summit.information @ gap < 1:
                 return summit
-    return Summit(x, value, information, bool(slope < CONVERGED), value - first_value)
+    return Summit(x, value, information, abs(slope) < CONVERGED, value - first_value)
 
 
 def _search_line(
@@ -120,6 +133,71 @@ def climb_from_each(
     summits = list(found)
     for start in starts:
         known = [summit for summit in summits if summit.converged]
-        summits.append(climb(objective, start, region, COLD_TOLERANCE, known))
+        summits.append(climb(objective, start, region, TIGHT, known))
+    return _highest(summits)
+
+
+def _highest(summits: Sequence[Summit]) -> Summit:
     # A search that stalled beside a converged one has found nothing better.
     return max(summits, key=lambda summit: summit.value + CONVERGED * summit.converged)
+
+
+class Landscape(ABC):
+    """A likelihood that may have several maxima, and the way to its highest."""
+
+    region: Region
+    # Pairs (reaction to news, memory), for every cold search and for the doubtful ones.
+    starts: tuple[tuple[float, float], ...]
+    more_starts: tuple[tuple[float, float], ...]
+    warm_tolerance = TIGHT
+
+    @abstractmethod
+    def __call__(self, theta: Array) -> tuple[float, Array, Array]:
+        """The log-likelihood, its gradient and its information."""
+
+    @abstractmethod
+    def start_at(self, news: float, memory: float) -> Array:
+        """Parameters with these dynamics."""
+
+    @abstractmethod
+    def feasible(self, theta: Array) -> Array:
+        """A point near `theta` that is in the region and has the held values."""
+
+    @abstractmethod
+    def settle(self, theta: Array) -> Array:
+        """`theta` with what is within rounding of a bound put on it."""
+
+    @abstractmethod
+    def evidence(self, summit: Summit) -> tuple[float, float]:
+        """The log-likelihood that the dynamics add, and how much fat tails inflate such gains."""
+
+    def fit(self, start: Array | None) -> Summit:
+        """The highest maximum, searched from `start` alone if that leaves no doubt.
+
+        Otherwise the whole cold search is run too, so a warm fit is no lower than a cold one.
+        """
+        found = []
+        if start is not None:
+            warm = climb(self, self.feasible(start), self.region, self.warm_tolerance)
+            found.append(warm._replace(x=self.settle(warm.x)))
+            if self._is_clear(found[0], warm.gain):
+                return found[0]
+        cold = self._search(self.starts, [])
+        if not self._is_clear(cold, 0.0):
+            cold = self._search(self.more_starts, [cold])
+        best = _highest([cold, *found])
+        if not math.isfinite(best.value):
+            raise EstimationError("The likelihood is not finite at any start.")
+        return best
+
+    def _search(self, dynamics: Sequence[tuple[float, float]], found: list[Summit]) -> Summit:
+        starts = (self.feasible(self.start_at(*pair)) for pair in dynamics)
+        distinct = {start.tobytes(): start for start in starts}.values()
+        summit = climb_from_each(self, distinct, self.region, found)
+        return summit._replace(x=self.settle(summit.x))
+
+    def _is_clear(self, summit: Summit, climbed: float) -> bool:
+        if not summit.converged:
+            return False
+        gain, inflation = self.evidence(summit)
+        return gain > CLEAR_DYNAMICS * inflation and climbed < NEAR_START * inflation

@@ -8,8 +8,20 @@ from numba import njit
 from dfdiag.inputs import Array
 
 # Parameters are of order one, so these matter only along directions that the data leave flat.
-RIDGE = 1e-6
-RELATIVE_RIDGE = 1e-12
+RIDGE = 1e-5
+RELATIVE_RIDGE = 1e-11
+
+
+@njit(cache=True, nogil=True)
+def with_ridge(information: Array) -> Array:
+    """A copy of `information` that is positive definite despite rounding."""
+    size = len(information)
+    curvature = np.empty((size, size))
+    for i in range(size):
+        for j in range(size):
+            curvature[i, j] = information[i, j]
+        curvature[i, i] += RIDGE + RELATIVE_RIDGE * information[i, i]
+    return curvature
 
 
 @njit(cache=True, nogil=True, error_model="numpy")
@@ -77,7 +89,7 @@ def constrained_step(
     size, count = len(x), len(limits)
     scale = np.empty(size)
     for i in range(size):
-        scale[i] = 1 / math.sqrt(curvature[i, i] + RIDGE) if free[i] else 0.0
+        scale[i] = 1 / math.sqrt(curvature[i, i]) if free[i] else 0.0
         step[i] = 0.0
     slack, active = np.empty(count), np.empty(count)
     for c in range(count):
@@ -98,11 +110,11 @@ def constrained_step(
             for j in range(size, order + 1):
                 system[i, j] = 0.0
         for i in range(size):
-            pull = gradient[i] - RIDGE * step[i]
+            pull = gradient[i]
             for j in range(size):
                 system[i, j] = curvature[i, j] * scale[i] * scale[j]
                 pull -= curvature[i, j] * step[j]
-            system[i, i], system[i, order] = 1 + RELATIVE_RIDGE, pull * scale[i]
+            system[i, i], system[i, order] = 1.0, pull * scale[i]
         _solve(system, order)
 
         length, blocking = 1.0, -1
