@@ -59,13 +59,14 @@ def block_means(z: Array, longest: int) -> Array:
 
 
 @cache
-def _quadrature(p: int, length: int) -> tuple[Array, Array]:
+def _quadrature(p: int, length: int, panels: int = 144) -> tuple[Array, Array]:
     """Nodes and weights for the sum (odd p) or sum of squares (even p) of `length` normals."""
     if length == 0:
         return np.zeros(1), np.ones(1)
-    roots, weights = special.roots_legendre(256)
-    radius = 4.5 * (roots + 1)
-    weights = weights * np.exp(-radius * radius / 2)
+    roots, weights = np.polynomial.legendre.leggauss(6)
+    # Many short panels, because the integrands have kinks.
+    radius = 9 / panels * (np.arange(panels)[:, None] + (roots + 1) / 2).ravel()
+    weights = np.tile(weights, panels) * np.exp(-radius * radius / 2)
     if p % 2:
         nodes, weights = math.sqrt(length) * np.r_[-radius, radius], np.r_[weights, weights]
     else:
@@ -76,7 +77,7 @@ def _quadrature(p: int, length: int) -> tuple[Array, Array]:
 @cache
 def _expected_rank(p: int, m: int, overlap: int) -> Array:
     """A block's expected centred PIT, given the part of it that another block shares."""
-    shared, (rest, weights) = _quadrature(p, overlap)[0], _quadrature(p, m - overlap)
+    shared, (rest, weights) = _quadrature(p, overlap)[0], _quadrature(p, m - overlap, 25)
     ranks = (_sum_ranks if p % 2 else _square_ranks)(m, shared[:, None] + rest)
     return ranks[p > 2] @ weights - 0.5
 

@@ -1,0 +1,125 @@
+"""The Q-test and MN-test family."""
+
+from collections.abc import Iterator
+from copy import copy
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from dfdiag.diagnostics.experiment import Experiment
+from dfdiag.diagnostics.families.base import Block, Family
+from dfdiag.exceptions import NotApplicable, OptionError
+from dfdiag.inputs import Array, check_choice, check_integer
+from dfdiag.stats import uniformity
+from dfdiag.transforms.q_scores import COORDINATES, read_signs
+from dfdiag.transforms.sample import Sample
+
+HEADLINES = {
+    "Q": "Q-score",
+    "Q principal": "Q-score, principal axis",
+    "MN": "MN, all components",
+    "MN1": "MN1, first component",
+}
+
+
+class QTests(Family):
+    """The Q-test and MN-test of Polanski and Stoja (2009), for ``tests=``.
+
+    The table gets the Anderson-Darling statistic of the Q-score, of the Q-score with the first
+    principal axis turned to the diagonal, and of the MN and MN1 scores. The grid has Pearson's,
+    the Kolmogorov-Smirnov and the Anderson-Darling test of each, and of the D, CS1 and CS2 scores.
+
+    Parameters
+    ----------
+    coordinates : {"standardised", "raw"} or array_like, (series, series)
+        Standardised scores do not depend on the series' units; raw ones are the paper's. A
+        matrix, whose rows are the new axes, applies to the Q-score alone.
+    signs : array_like or dict, optional
+        +1 for a long position and -1 for a short one: the orthant of the Q-score.
+    bins : int, optional
+        For Pearson's test. By default there are ten scores a bin.
+    exact : bool
+        Above three series, Q-scores are ranks among draws from the forecast unless this is true.
+        Ranks are uniform too, and hundreds of times cheaper, but add noise.
+
+    Examples
+    --------
+    >>> from dfdiag.diagnostics.families import QTests
+    >>> QTests(coordinates="raw", signs=[1, -1]).name
+    'q'
+    """
+
+    name = "q"
+    description = (
+        "Tests the probability of orthants, where all series are low together, and of principal "
+        "components. Sees a wrong joint shape, even when every margin is right."
+    )
+
+    def __init__(
+        self,
+        coordinates: Any = "standardised",
+        signs: Any = None,
+        bins: int | None = None,
+        exact: bool = False,
+    ) -> None:
+        if isinstance(coordinates, str):
+            check_choice("coordinates", coordinates, COORDINATES)
+        self.coordinates, self.signs = coordinates, signs
+        self.bins = None if bins is None else check_integer("bins", bins, 2)
+        self.exact = check_choice("exact", exact, (False, True))
+
+    def prepare(self, experiment: Experiment, seed: int) -> "QTests":
+        if self.signs is None and self.bins is None:
+            return self
+        sample, prepared = experiment.observed(), copy(self)
+        if self.bins is not None and self.bins > sample.nobs:
+            raise OptionError(f"bins={self.bins} is more than the {sample.nobs} evaluation rows.")
+        if self.signs is not None:
+            prepared.signs = read_signs(sample, self.signs)
+        return prepared
+
+    def blocks(self, sample: Sample) -> Iterator[Block]:
+        for score, (kind, options) in self._scores().items():
+            try:
+                if score != "Q" and sample.nseries == 1:
+                    raise NotApplicable("needs two or more series")
+                if score == "Q principal" and options["coordinates"] is None:
+                    raise NotApplicable("the Q-score is already on the principal axis")
+                z = sample.z(kind, **options)
+            except NotApplicable as reason:
+                if score in HEADLINES:
+                    yield Block(HEADLINES[score], np.nan, headline=True, note=str(reason))
+            else:
+                yield from self._uniformity(score, z)
+
+    def _scores(self) -> dict[str, tuple[str, dict[str, Any]]]:
+        """Each score's kind of PIT, and that kind's options."""
+        named = self.coordinates if isinstance(self.coordinates, str) else "standardised"
+        units = {"coordinates": "raw" if named.endswith("raw") else "standardised"}
+        principal = {"standardised": "principal", "raw": "principal-raw"}.get(named)
+        method = "exact" if self.exact else "fast"
+        return {
+            "Q": ("q", {"coordinates": self.coordinates, "signs": self.signs, "method": method}),
+            "Q principal": ("q", {"coordinates": principal, "method": method}),
+            "MN": ("mn", units),
+            "MN1": ("mn1", units),
+            "D": ("stacked", {}),
+            "CS1": ("aggregated", {}),
+            "CS2": ("cs2", {}),
+        }
+
+    def _uniformity(self, score: str, z: Array) -> Iterator[Block]:
+        z = np.sort(z, axis=None)
+        u, axes = special.ndtr(z), {"score": score}
+        bins = self.bins or uniformity.default_bins(len(u))
+        distance = uniformity.ad_statistic(z, u)
+        if score in HEADLINES:
+            yield Block(HEADLINES[score], distance, asymptotic=uniformity.ad_pvalue, headline=True)
+        chi2 = uniformity.pearson_statistic(u, bins)
+        yield Block("Pearson", chi2, axes, partial(special.chdtrc, bins - 1))
+        yield Block(
+            "KS", uniformity.ks_statistic(u), axes, partial(uniformity.ks_pvalue, nobs=len(u))
+        )
+        yield Block("AD", distance, axes, uniformity.ad_pvalue)
