@@ -114,23 +114,17 @@ def draw_heatmap(ax: "Axes", t: pd.DataFrame, marked: Array, title: str, caption
 
 
 def draw_copula(
-    ax: "Axes", draws: Array, observed: Array, labels: Sequence[str], title: str
+    ax: "Axes", grid: Array, density: Array, observed: Array, labels: Sequence[str]
 ) -> None:
-    """Highest-density contours of `draws` on normal margins, over the `observed` pairs."""
-    from scipy.ndimage import gaussian_filter
-
-    edges = np.linspace(-4.5, 4.5, 121)
-    counts = np.histogram2d(draws[:, 1], draws[:, 0], bins=[edges, edges])[0]
-    density = gaussian_filter(counts, 1.6)
+    """Highest-density contours on a square `grid`, over the `observed` pairs."""
     ordered = np.sort(density, axis=None)[::-1]
-    held = np.cumsum(ordered) / len(draws)
-    centres = (edges[1:] + edges[:-1]) / 2
-    _scatter(ax, *np.clip(observed, -4.5, 4.5).T)
+    held = np.cumsum(ordered) / ordered.sum()
+    _scatter(ax, *np.clip(observed, grid[0], grid[-1]).T)
     for level, (colour, dashes) in zip((0.5, 0.8, 0.95, 0.99), _STYLES, strict=True):
         height = ordered[np.searchsorted(held, level)]
-        ax.contour(centres, centres, density, [height], colors=colour, linestyles=dashes)
+        ax.contour(grid, grid, density, [height], colors=colour, linestyles=dashes, linewidths=1.3)
         ax.plot([], [], color=colour, linestyle=dashes, label=f"{level:.0%}")
-    label_axes(ax, title, "on normal margins, with marginal quantile residuals", *labels)
+    label_axes(ax, "Fitted copula", "on normal margins; points are quantile residuals", *labels)
     ax.set_aspect("equal", anchor="W")
     legend_beside(ax, "probability inside")
 
