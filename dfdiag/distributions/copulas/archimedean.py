@@ -17,7 +17,6 @@ from dfdiag.distributions.copulas.cells import (
 from dfdiag.exceptions import OptionError
 from dfdiag.inputs import Array, check_integer
 
-CLAYTON, GUMBEL, FRANK = range(3)
 # The most even derivatives that the expansion of a narrow box uses.
 SERIES_TERMS = 18
 
@@ -25,7 +24,6 @@ SERIES_TERMS = 18
 class ArchimedeanCopula(Copula):
     r""":math:`C(u) = \psi(\sum_i \phi(u_i))`, with :math:`\psi` a Laplace transform."""
 
-    family: ClassVar[int]
     independence: ClassVar[float] = 0.0
     # Kendall's tau is then above 0.98; beyond it the derivatives' coefficients overflow.
     largest: ClassVar[float] = 200.0
@@ -62,7 +60,7 @@ class ArchimedeanCopula(Copula):
         return self.nseries == 1 or abs(self.theta - self.independence) < 1e-12
 
     def log_measure(self, cells: Cells) -> Array:
-        from dfdiag.distributions.copulas.archimedean_kernel import log_boxes
+        from dfdiag.distributions.copulas.archimedean_kernel import CODES, log_boxes
 
         if self._independent:
             return cells.mass.sum(axis=1)
@@ -70,7 +68,7 @@ class ArchimedeanCopula(Copula):
             log_phi, log_delta = self._generator(cells)
         log_delta[np.isneginf(cells.mass)] = -np.inf
         return log_boxes(
-            self.family,
+            CODES[self.family],
             self.theta,
             np.ascontiguousarray(log_phi),
             np.ascontiguousarray(log_delta),
@@ -111,7 +109,7 @@ class ClaytonCopula(ArchimedeanCopula):
     array([2.36, 0.92])
     """
 
-    family = CLAYTON
+    family = "clayton"
 
     # The generator is (u^-theta - 1) / theta, which has a limit at independence.
     def _generator(self, cells: Cells) -> tuple[Array, Array]:
@@ -150,7 +148,7 @@ class GumbelCopula(ArchimedeanCopula):
     array([1.27, 2.03])
     """
 
-    family = GUMBEL
+    family = "gumbel"
     independence = 1.0
 
     def _generator(self, cells: Cells) -> tuple[Array, Array]:
@@ -160,7 +158,9 @@ class GumbelCopula(ArchimedeanCopula):
         growth = np.where(
             cells.point, log_theta + ratio, _log_expm1(log_theta + log_softplus(ratio))
         )
-        return log_phi, np.where(np.isneginf(log_phi), self.theta * cells.log_span, log_phi + growth)
+        return log_phi, np.where(
+            np.isneginf(log_phi), self.theta * cells.log_span, log_phi + growth
+        )
 
     def _log_frailty(self, size: int, rng: np.random.Generator) -> Array:
         # A positive stable variable, by Kanter's (1975) representation.
@@ -197,7 +197,7 @@ class FrankCopula(ArchimedeanCopula):
     array([1.22, 1.22])
     """
 
-    family = FRANK
+    family = "frank"
 
     @classmethod
     def smallest(cls, nseries: int) -> float:

@@ -17,7 +17,8 @@ from numba import njit
 
 from dfdiag.inputs import Array
 
-CLAYTON, GUMBEL = 0, 1
+CLAYTON, GUMBEL, FRANK = range(3)
+CODES = {"clayton": CLAYTON, "gumbel": GUMBEL, "frank": FRANK}
 # A side is narrow if psi^(N) changes along it by less than about exp(NARROW).
 NARROW = 1.5
 

@@ -23,6 +23,8 @@ class Copula(ABC):
     ----------
     nseries : int
         The number of series.
+    family : str
+        The name that `CountCopulaModel` knows it by.
 
     Examples
     --------
@@ -37,6 +39,7 @@ class Copula(ABC):
     """
 
     nseries: int
+    family: str
 
     @abstractmethod
     def log_measure(self, cells: Cells) -> Array:
@@ -121,6 +124,8 @@ class IndependentCopula(Copula):
     >>> IndependentCopula(2).cdf([0.5, 0.5])
     array([0.25])
     """
+
+    family = "independent"
 
     def __init__(self, nseries: int = 2) -> None:
         self.nseries = check_integer("nseries", nseries, 1)

@@ -31,7 +31,7 @@ class SurvivalCopula(Copula):
 
     def __init__(self, copula: Copula) -> None:
         self.copula = check_copula(copula)
-        self.nseries = copula.nseries
+        self.nseries, self.family = copula.nseries, f"survival-{copula.family}"
 
     def log_measure(self, cells: Cells) -> Array:
         return self.copula.log_measure(cells.flipped)
@@ -62,6 +62,8 @@ class MixtureCopula(Copula):
     >>> MixtureCopula([GaussianCopula(0.5), IndependentCopula()], [0.6, 0.4]).cdf([0.5, 0.5])
     array([0.3])
     """
+
+    family = "mixture"
 
     def __init__(self, copulas: Sequence[Copula], weights: Any = None) -> None:
         self.copulas = [check_copula(copula) for copula in copulas]

@@ -33,6 +33,11 @@ def copulae_family(copula: Any) -> str | None:
     return None
 
 
+def has_parameters(copula: Any) -> bool:
+    """Whether an object of copulae has been given its parameters; until then they are NaN."""
+    return copulae_family(copula) == "independent" or bool(np.isfinite(copula.params).all())
+
+
 def as_copula(copula: Any) -> Copula:
     """The dfdiag copula with the family and parameters of a copulae object.
 
@@ -61,7 +66,7 @@ def as_copula(copula: Any) -> Copula:
         raise OptionError(f"Expected a copula of dfdiag or of copulae, not {copula!r}.")
     if family == "independent":
         return IndependentCopula(copula.dim)
-    if not np.isfinite(copula.params).all():
+    if not has_parameters(copula):
         raise OptionError(f"This {type(copula).__name__} has no parameters yet: set or fit them.")
     if family == "gaussian":
         return GaussianCopula(copula.sigma)

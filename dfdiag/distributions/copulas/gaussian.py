@@ -39,6 +39,8 @@ class GaussianCopula(Copula):
     array([0.333333])
     """
 
+    family = "gaussian"
+
     def __init__(self, corr: Any, nseries: int | None = None) -> None:
         matrix = np.array(corr, dtype=float)
         if matrix.ndim == 0:

@@ -137,7 +137,9 @@ def log_boxes(
         for j in range(size):
             i = order[j]
             n, curvature = 1, precision[i, i]
-            while n <= most and keys[j] * (abs(slopes[i]) + math.sqrt(n * curvature)) > reach[n - 1]:
+            while (
+                n <= most and keys[j] * (abs(slopes[i]) + math.sqrt(n * curvature)) > reach[n - 1]
+            ):
                 n += 1
             rule[j] = 0 if n > most or (j == last and n > 1) else n
             counts[j], digits[j], tilt[j] = 1 if j == last else min(n, most), 0, 0.0
@@ -161,7 +163,9 @@ def log_boxes(
                     for k in range(j):
                         centres[j] += cholesky[j, k] * errors[k]
                     if rule[j]:
-                        log_mass[j] = math.log((keys[j] if high > low else 1) / scale) - LOG_ROOT_2PI
+                        log_mass[j] = (
+                            math.log((keys[j] if high > low else 1) / scale) - LOG_ROOT_2PI
+                        )
                     else:
                         log_mass[j], signs[j], odds[j] = _interval(
                             (low - centres[j]) / scale - tilt[j],

@@ -1,0 +1,193 @@
+"""The margins that a copula joins."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import log_ndtr
+
+from dfdiag.distributions.base import Distribution
+from dfdiag.distributions.copulas.cells import Cells
+from dfdiag.distributions.frozen import Frozen, as_distribution
+from dfdiag.exceptions import DataError
+from dfdiag.inputs import Array
+
+
+class Margins(ABC):
+    """A distribution for each row and series. `discrete` marks the series of whole numbers."""
+
+    discrete: Array
+    index: pd.Index | None = None
+
+    @abstractmethod
+    def __len__(self) -> int:
+        """The number of rows."""
+
+    @abstractmethod
+    def __getitem__(self, rows: Any) -> "Margins":
+        """The margins of some rows."""
+
+    @abstractmethod
+    def select(self, series: Sequence[int]) -> "Margins":
+        """The margins of some series."""
+
+    @abstractmethod
+    def cells(self, y: Array) -> Cells:
+        """Where each outcome lies on the probability scale."""
+
+    @abstractmethod
+    def quantiles(self, u: Array) -> Array:
+        """The quantiles at `u`, which is (rows, size, series)."""
+
+    @abstractmethod
+    def means(self) -> Array:
+        """(rows, series)."""
+
+    @abstractmethod
+    def variances(self) -> Array:
+        """(rows, series)."""
+
+    @abstractmethod
+    def tail_means(self, probability: float, weights: Array) -> Array:
+        """The mean of each ``weight * y`` over its lowest `probability` share, (rows, series)."""
+
+
+class CountMargins(Margins):
+    r"""Negative binomial margins with variance :math:`\mu + \alpha \mu^2`, for `CopulaJoint`.
+
+    They are faster than SciPy's, and their tails do not underflow.
+
+    Parameters
+    ----------
+    mean : array_like, (rows, series)
+        Positive means.
+    dispersion : array_like
+        :math:`\alpha` for all, for each series, or for each row and series. 0 is Poisson.
+
+    Examples
+    --------
+    >>> from dfdiag.distributions import ClaytonCopula, CopulaJoint, CountMargins
+    >>> joint = CopulaJoint(CountMargins([[2.0, 10.0]], [0.0, 0.5]), ClaytonCopula(2.0))
+    >>> joint.variances()
+    array([[ 2., 60.]])
+    """
+
+    def __init__(self, mean: Any, dispersion: Any = 0.0) -> None:
+        self.index = mean.index if isinstance(mean, pd.Series | pd.DataFrame) else None
+        values = np.array(mean, dtype=float, order="C", ndmin=1)
+        self.mean = values.reshape(len(values), -1) if values.ndim == 1 else values
+        self.dispersion = np.empty(self.mean.shape)
+        self.dispersion[:] = dispersion
+        if self.mean.ndim != 2 or not (np.isfinite(self.mean) & (self.mean > 0)).all():
+            raise DataError("The means of counts must be positive and finite, and (rows, series).")
+        if not (np.isfinite(self.dispersion) & (self.dispersion >= 0)).all():
+            raise DataError("The dispersion must be finite and not negative.")
+        self.discrete = np.ones(self.mean.shape[1], bool)
+
+    def __len__(self) -> int:
+        return len(self.mean)
+
+    def __getitem__(self, rows: Any) -> Margins:
+        part = CountMargins(self.mean[rows], self.dispersion[rows])
+        part.index = None if self.index is None else self.index[rows]
+        return part
+
+    def select(self, series: Sequence[int]) -> Margins:
+        return CountMargins(self.mean[:, series], self.dispersion[:, series])
+
+    def cells(self, y: Array) -> Cells:
+        from dfdiag.distributions.count_kernel import log_cells
+
+        counts = np.array(np.broadcast_to(y, self.mean.shape), dtype=float).ravel()
+        invalid = ~np.isfinite(counts) | (counts < 0) | (counts != np.floor(counts))
+        if invalid.any():
+            raise DataError(f"Counts are non-negative integers, but one is {counts[invalid][0]:g}.")
+        logs = log_cells(counts, self.mean.ravel(), self.dispersion.ravel())
+        below, mass, above = (part.reshape(self.mean.shape) for part in logs)
+        return Cells(below, mass, above, ~self.discrete)
+
+    def quantiles(self, u: Array) -> Array:
+        from dfdiag.distributions.count_kernel import quantiles
+
+        return quantiles(np.ascontiguousarray(u), self.mean, self.dispersion)
+
+    def means(self) -> Array:
+        return self.mean
+
+    def variances(self) -> Array:
+        return self.mean * (1 + self.dispersion * self.mean)
+
+    def tail_means(self, probability: float, weights: Array) -> Array:
+        level = np.where(weights < 0, 1 - probability, probability)
+        edge = self.quantiles(level[:, None])[:, 0]
+        cells = self.cells(edge)
+        # E[Y; Y <= k] = mu F(k) - mu (1 + alpha k) P(Y = k); the level cuts the last step.
+        cdf, step = np.exp(cells.through), (1 + self.dispersion * edge) * np.exp(cells.mass)
+        lowest = self.mean * (cdf - step) - edge * (cdf - level)
+        return weights * np.where(weights < 0, self.mean - lowest, lowest) / probability
+
+
+class ListedMargins(Margins):
+    """One distribution for each series. One with a single row stands for every row."""
+
+    def __init__(self, margins: Sequence[Any]) -> None:
+        parts = [as_distribution(margin) for margin in margins]
+        lengths = {len(part) for part in parts}
+        if not parts or len(lengths - {1}) > 1 or any(part.nseries != 1 for part in parts):
+            raise DataError(
+                "Give one margin for each series, all with the same number of rows. These have "
+                f"(rows, series) = {[(len(part), part.nseries) for part in parts]}."
+            )
+        indexes = [part.index for part in parts if part.index is not None]
+        if not all(index.equals(indexes[0]) for index in indexes):
+            raise DataError("The margins' parameters are on different indexes. Align them.")
+        self.index = indexes[0] if indexes else None
+        rows = max(lengths)
+        self.parts: list[Distribution] = [
+            part if len(part) == rows else part[np.zeros(rows, int)] for part in parts
+        ]
+        self.discrete = np.array([part.discrete for part in parts])
+
+    def __len__(self) -> int:
+        return len(self.parts[0])
+
+    def __getitem__(self, rows: Any) -> Margins:
+        return ListedMargins([part[rows] for part in self.parts])
+
+    def select(self, series: Sequence[int]) -> Margins:
+        return ListedMargins([self.parts[j] for j in series])
+
+    def cells(self, y: Array) -> Cells:
+        below, mass, above = np.empty((3, *y.shape))
+        for j, part in enumerate(self.parts):
+            column = y[:, [j]]
+            if part.discrete:
+                with np.errstate(divide="ignore"):
+                    start, end = (part.marginal(column, np.full(column.shape, v)) for v in (0, 1))
+            else:
+                start = end = part.marginal(column)
+            below[:, j], above[:, j] = log_ndtr(start[:, 0]), log_ndtr(-end[:, 0])
+            mass[:, j] = part.logpdf(column)
+        return Cells(below, mass, above, ~self.discrete)
+
+    def quantiles(self, u: Array) -> Array:
+        rows = np.repeat(np.arange(len(self)), u.shape[1])
+        y = np.empty(u.shape)
+        for j, part in enumerate(self.parts):
+            levels: Any = u[:, :, j].reshape((-1, 1) if isinstance(part, Frozen) else -1)
+            y[:, :, j] = part[rows].quantile(levels, np.ones((len(rows), 1))).reshape(u.shape[:2])
+        return y
+
+    def means(self) -> Array:
+        return np.hstack([part.means() for part in self.parts])
+
+    def variances(self) -> Array:
+        return np.hstack([part.variances() for part in self.parts])
+
+    def tail_means(self, probability: float, weights: Array) -> Array:
+        result = np.zeros(weights.shape)
+        for j in np.flatnonzero(weights.any(axis=0)):
+            result[:, j] = self.parts[j].tail_mean(probability, weights[:, [j]])
+        return result

@@ -1,0 +1,101 @@
+"""The first stage: each margin by its own maximum likelihood, the system kept stationary."""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from dfdiag.exceptions import EstimationError, OptionError
+from dfdiag.inputs import Array
+from dfdiag.models.counts.equation import Equation
+from dfdiag.models.counts.newton import Peak, Slopes, climb, highest
+from dfdiag.models.counts.recursion import Recursion
+from dfdiag.models.counts.stationarity import barrier, is_stationary, persistence
+
+# Totals of own lags and of feedback. The likelihood can peak at short and at long memory.
+STARTS = ((0.3, 0.4), (0.05, 0.9), (0.3, 0.0))
+# Below this many standard errors, lags barely identify the feedback and a warm start is not enough.
+WEAK_DYNAMICS = 5.0
+# The last is about the log-likelihood that the barrier costs.
+BARRIER_WEIGHTS = (1.0, 0.03, 1e-3)
+
+
+def fit_margins(recursion: Recursion, start: Array | None, held: Array) -> tuple[Array, bool]:
+    """``coef`` and whether it converged. `held` has the fixed values, and NaN elsewhere."""
+    equations = [Equation(recursion, i) for i in range(recursion.nseries)]
+    bounds = np.array([_bounds(eq, row) for eq, row in zip(equations, held, strict=True)])
+    peaks = [
+        _fit_equation(eq, None if start is None else start[i], (bounds[i, 0], bounds[i, 1]))
+        for i, eq in enumerate(equations)
+    ]
+    if not np.isfinite([peak.value for peak in peaks]).all():
+        raise EstimationError("The likelihood of the counts is not finite at any starting value.")
+    x, converged = np.array([peak.x for peak in peaks]), all(peak.converged for peak in peaks)
+    if not is_stationary(recursion, x):
+        peak = _fit_stationary(equations, x, (bounds[:, 0].ravel(), bounds[:, 1].ravel()))
+        x, converged = peak.x.reshape(x.shape), peak.converged
+    coef = np.array([eq.outer(row) for eq, row in zip(equations, x, strict=True)])
+    return np.where(np.isnan(held), coef, held), converged
+
+
+def _bounds(equation: Equation, held: Array) -> Array:
+    return np.where(np.isnan(held), equation.limits(), equation.inner(held))
+
+
+def _fit_equation(equation: Equation, start: Array | None, bounds: tuple[Array, Array]) -> Peak:
+    def climb_from(x: Array) -> Peak:
+        return climb(equation, x, bounds, equation.noise, equation.stride)
+
+    peaks = [] if start is None else [climb_from(equation.inner(start))]
+    if peaks and peaks[0].converged and not _weak(equation, peaks[0].x):
+        return peaks[0]
+    starts = STARTS if len(equation.feedback) else STARTS[-1:]
+    return highest(peaks + [climb_from(equation.guess(*totals)) for totals in starts])
+
+
+def _weak(equation: Equation, x: Array) -> bool:
+    if not len(equation.feedback):
+        return False
+    # A small total of lags has a standard error of about one over the root of the rows.
+    strength = abs(x[equation.own_lags]).sum() * np.sqrt(len(equation.y))
+    return bool(
+        strength < WEAK_DYNAMICS * np.sqrt(max(1 - x[equation.feedback_terms].sum() ** 2, 0))
+    )
+
+
+def _fit_stationary(equations: list[Equation], x: Array, bounds: tuple[Array, Array]) -> Peak:
+    """Maximise the equations together, behind a barrier that is lowered in steps."""
+    recursion = equations[0].recursion
+    dynamics = slice(recursion.columns[1].start, recursion.columns[2].stop)
+    x, shrink = x.copy(), 0.99
+    while persistence(recursion, x) > 0.995 and shrink > 1e-6:
+        x[:, dynamics] *= shrink
+        x, shrink = np.clip(x.ravel(), *bounds).reshape(x.shape), shrink**1.5
+    if not is_stationary(recursion, x):
+        raise OptionError("The lags and feedback in fixed= leave no stationary model.")
+
+    def stride(step: Array) -> float:
+        return min(eq.stride(row) for eq, row in zip(equations, step.reshape(x.shape), strict=True))
+
+    peak, noise = Peak(x.ravel(), -np.inf, False), sum(eq.noise for eq in equations)
+    for weight in BARRIER_WEIGHTS:
+        peak = climb(partial(_penalised, equations, weight), peak.x, bounds, noise, stride)
+    return peak
+
+
+def _penalised(
+    equations: list[Equation], weight: float, x: Array
+) -> tuple[float, Callable[[], Slopes]]:
+    rows = x.reshape(len(equations), -1)
+    wall, push, stiffness = barrier(equations[0].recursion, rows)
+    parts = [eq(row) for eq, row in zip(equations, rows, strict=True)] if wall > -np.inf else []
+
+    def slopes() -> Slopes:
+        gradients, curvatures = zip(*(part[1]() for part in parts), strict=True)
+        joined: Iterator[Array] = (
+            block_diag(*blocks) + weight * stiffness for blocks in zip(*curvatures, strict=True)
+        )
+        return np.concatenate(gradients) + weight * push, joined
+
+    return sum(part[0] for part in parts) + weight * wall, slopes
