@@ -34,6 +34,7 @@ dd {{ margin: 0; }}
 figure {{ margin: 1.6em 0; break-inside: avoid; }}
 img {{ max-width: 100%; }}
 figcaption {{ color: {GREY}; font-size: .92em; }}
+pre {{ font-size: .85em; line-height: 1.3; }}
 summary {{ cursor: pointer; margin: .3em 0; }}
 .verdict {{ border-left: 6px solid {BLUE}; background: #f4f6f8; padding: .7em 1em;
   font-size: 1.1em; }}
@@ -65,6 +66,11 @@ def verdict(text: str, rejected: bool) -> str:
 def paragraphs(texts: Iterable[str]) -> str:
     """A paragraph for each text."""
     return "\n".join(f"<p>{escape(text)}</p>" for text in texts if text)
+
+
+def preformatted(text: str) -> str:
+    """Text that is already aligned."""
+    return f"<pre>{escape(text)}</pre>"
 
 
 def numbered(items: Iterable[str]) -> str:

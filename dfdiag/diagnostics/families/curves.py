@@ -49,7 +49,6 @@ class Curves(Family):
     """
 
     name = "curves"
-    hidden = True
 
     def __init__(self, columns: Sequence[int] | None = None) -> None:
         self.columns = columns
@@ -60,12 +59,12 @@ class Curves(Family):
             few = 1 < sample.nseries <= _SERIES_IN_EVERY_RUN
             columns = range(POOLED, sample.nseries if few else 0)
         for column in columns:
-            z = pooled_residuals(sample) if column == POOLED else sample.z("marginal")[:, [column]]
+            z = _pooled_residuals(sample) if column == POOLED else sample.z("marginal")[:, [column]]
             for test, values in curves(z).items():
                 yield Block(test, values, {"column": column, "point": range(len(values))})
 
 
-def pooled_residuals(sample: "Sample") -> Array:
+def _pooled_residuals(sample: "Sample") -> Array:
     """The Rosenblatt residuals or, where those do not exist, the marginal ones."""
     try:
         return sample.z("rosenblatt")

@@ -1,0 +1,209 @@
+"""The plots and the report of the diagnostics."""
+
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, cast
+
+from dfdiag.diagnostics.document import document
+from dfdiag.diagnostics.panels import EVIDENCE, Panels
+from dfdiag.exceptions import OptionError
+from dfdiag.report.canvas import WIDE_SIZE, render
+from dfdiag.report.overview import draw_overview
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from dfdiag.diagnostics.results import DiagnosticResults
+
+_CIRCLES = (0.5, 0.9, 0.99)
+
+
+class PlotMethods:
+    """Each plot returns its figure and never shows it.
+
+    ``fig`` is a figure or subfigure to fill. ``ax`` is an axes for each panel; a single one gets
+    the first panel. ``series`` is a column's label or position. ``band`` is "simultaneous", which
+    a right model's whole curve stays within 95% of the time, or "pointwise". A plot of something
+    that the diagnostics did not compute repeats the bootstrap for it, once.
+    """
+
+    @cached_property
+    def _panels(self) -> Panels:
+        return Panels(cast("DiagnosticResults", self))
+
+    def plot(
+        self, series: Any = None, *, band: str = "simultaneous", fig: "Figure | None" = None
+    ) -> "Figure":
+        """Plot the overview: every p-value, and the shape, dynamics and timing of the misfit.
+
+        Parameters
+        ----------
+        series : label or int, optional
+            By default the Rosenblatt residuals of all series are pooled.
+        band : {"simultaneous", "pointwise"}
+        fig : matplotlib.figure.Figure, optional
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> import dfdiag
+        >>> from matplotlib.figure import Figure
+        >>> diag = dfdiag.VARModel(dfdiag.datasets.macro()).fit().diagnostics(reps=19, rng=0)
+        >>> len(diag.plot(fig=Figure(figsize=(13.5, 9.4))).axes)
+        7
+        """
+        panels = self._panels
+        shown = [
+            panels.histogram(series, band),
+            panels.qq(series, band),
+            *panels.correlograms(series, band),
+            panels.circles(series, 1, _CIRCLES),
+            panels.evidence("scale", series, band),
+        ]
+        return draw_overview(fig, panels.diag.verdict, panels.diag.table, shown)
+
+    def plot_histogram(
+        self,
+        series: Any = None,
+        *,
+        band: str = "simultaneous",
+        ax: Any = None,
+        fig: "Figure | None" = None,
+    ) -> "Figure":
+        """Plot the PITs' histogram: all Rosenblatt PITs, or the marginal ones of `series`."""
+        return render([self._panels.histogram(series, band)], ax, fig)
+
+    def plot_qq(
+        self,
+        series: Any = None,
+        *,
+        band: str = "simultaneous",
+        ax: Any = None,
+        fig: "Figure | None" = None,
+    ) -> "Figure":
+        """Plot the quantile residuals' order statistics against the standard normal's."""
+        return render([self._panels.qq(series, band)], ax, fig)
+
+    def plot_correlogram(
+        self,
+        series: Any = None,
+        *,
+        band: str = "simultaneous",
+        ax: Any = None,
+        fig: "Figure | None" = None,
+    ) -> "Figure":
+        """Plot the autocorrelations of the quantile residuals, and of their squares."""
+        return render(self._panels.correlograms(series, band), ax, fig)
+
+    def plot_evidence(
+        self,
+        series: Any = None,
+        of: str | None = None,
+        *,
+        band: str = "simultaneous",
+        ax: Any = None,
+        fig: "Figure | None" = None,
+    ) -> "Figure":
+        """Plot cumulative sums that drift from the date on which the forecasts go wrong.
+
+        `of` picks one of the panels: "location" sums the quantile residuals, "scale" their
+        squares less one, and "tails" the outcomes in the outer 2% less their expected number.
+        """
+        panels = [self._panels.evidence(each, series, band) for each in ([of] if of else EVIDENCE)]
+        return render(panels, ax, fig, WIDE_SIZE if of else (WIDE_SIZE[0], 2.6), stacked=True)
+
+    def plot_angles(
+        self,
+        series: Any = None,
+        *,
+        band: str = "simultaneous",
+        ax: Any = None,
+        fig: "Figure | None" = None,
+    ) -> "Figure":
+        """Plot the Kolmogorov-Smirnov statistic of a linear scan by its angle (Ishida 2005).
+
+        `series` is a pair, by default the first two. The first call repeats the bootstrap.
+        """
+        return render([self._panels.angles(series, band)], ax, fig, (7.0, 4.0))
+
+    def plot_autocontours(
+        self,
+        series: Any = None,
+        lag: int = 1,
+        levels: Any = _CIRCLES,
+        *,
+        band: str = "simultaneous",
+        ax: Any = None,
+        fig: "Figure | None" = None,
+    ) -> "Figure":
+        """Plot lagged quantile residuals in their circles, and every circle's coverage.
+
+        By default they are the aggregated residuals, as in Gonzalez-Rivera and Yoldas (2011).
+        """
+        circles = self._panels.circles(series, lag, levels)
+        return render([circles, self._panels.coverage(series, lag, band)], ax, fig, (5.3, 4.2))
+
+    def plot_autocontourgram(
+        self,
+        series: Any = None,
+        level: float = 0.95,
+        lags: int | None = None,
+        *,
+        band: str = "simultaneous",
+        ax: Any = None,
+        fig: "Figure | None" = None,
+    ) -> "Figure":
+        """Plot the autocontour t at `level`, and J over all levels, by lag.
+
+        `series` may also be "joint", the default, or "aggregate".
+        """
+        return render(self._panels.autocontourgram(series, level, lags, band), ax, fig)
+
+    def plot_gacr(
+        self,
+        series: Any = None,
+        lag: int = 1,
+        levels: Any = None,
+        *,
+        ax: Any = None,
+        fig: "Figure | None" = None,
+    ) -> "Figure":
+        """Plot PITs in the squares or cubes of Gonzalez-Rivera and Sun (2014).
+
+        One series is plotted against its own `lag`; two or three against each other on the same
+        row. The default is the cube for three series, and otherwise the first series.
+        """
+        panel, cube = self._panels.gacr(series, lag, levels)
+        if cube and ax is not None and getattr(ax, "name", "3d") != "3d":
+            raise OptionError('The cube needs axes with projection="3d"; or choose one series=.')
+        size = (7.6, 5.2) if cube else (6.0, 4.8)
+        return render([panel], ax, fig, size, projection="3d" if cube else None)
+
+    def plot_heatmap(
+        self,
+        family: str = "gacr",
+        series: Any = None,
+        *,
+        ax: Any = None,
+        fig: "Figure | None" = None,
+    ) -> "Figure":
+        """Plot the t-statistics of "gacr" or "autocontour" by lag and level.
+
+        Rows that are alike point to the distribution's shape, rows that differ to its dynamics.
+        """
+        return render([self._panels.heatmap(family, series)], ax, fig, WIDE_SIZE)
+
+    def to_html(self, path: Any = None) -> str | None:
+        """Write a report to `path`, or without one return it as text.
+
+        It is one file that loads nothing: the verdict, the findings, the model, the data, the
+        tables, the figures, what each test means, the seed and the versions.
+        """
+        text = document(self._panels.diag)
+        if path is None:
+            return text
+        Path(path).expanduser().write_text(text, encoding="utf-8")
+        return None
