@@ -29,11 +29,11 @@ class Distribution(ABC):
         The number of series.
     discrete : bool
         Whether outcomes can tie, so that PITs are randomised.
-    elliptical : bool
-        Whether every linear combination has a closed form. The default scans then act on the
-        standardised errors; otherwise they act on the quantile residuals.
-    index : pandas.Index or None
-        Row labels, if the parameters came with them. `evaluate` checks them.
+    linear : bool
+        Whether `linear_scan` and `contour_scan` are exact and cheap. The default scans then
+        act on the standardised errors; otherwise they act on the quantile residuals.
+    index, columns : pandas.Index or None
+        Row and series labels, if the parameters came with them. `evaluate` checks them.
 
     Examples
     --------
@@ -55,8 +55,9 @@ class Distribution(ABC):
 
     nseries: int
     discrete: bool = False
-    elliptical: bool = False
+    linear: bool = False
     index: pd.Index | None = None
+    columns: pd.Index | None = None
 
     @abstractmethod
     def __len__(self) -> int:
@@ -74,6 +75,10 @@ class Distribution(ABC):
         """The log density, or log probability, of each row's outcome, (rows,)."""
         raise self._no_formula("density")
 
+    def leading_logpdf(self, y: Array) -> Array:
+        """In column j, the log density of the series before j. A mixture's components need it."""
+        raise self._no_formula("density of its leading series")
+
     def rosenblatt(self, y: Array, v: Array | None = None) -> Array:
         """The quantile residual of each series given those before it, (rows, series)."""
         if self.nseries == 1 and type(self).marginal is not Distribution.marginal:
@@ -85,6 +90,10 @@ class Distribution(ABC):
         if self.nseries == 1 and type(self).rosenblatt is not Distribution.rosenblatt:
             return self.rosenblatt(y, v)
         raise self._no_formula("marginal distribution function")
+
+    def spherical_residuals(self, white: Array) -> Array:
+        """For an elliptical family, the Rosenblatt residuals of errors whitened by any matrix."""
+        raise self._no_formula("spherical form")
 
     def reorder(self, order: Sequence[int]) -> "Distribution":
         """The distribution of ``y[:, order]``, for a permutation `order`."""
@@ -102,17 +111,19 @@ class Distribution(ABC):
         """The predictive covariances, (rows, series, series), or (1, series, series) if equal."""
         raise self._no_formula("covariance")
 
+    def scan_moments(self, y: Array) -> tuple[Array, Array]:
+        """The means and covariances that scans take their centre and axes from."""
+        return self.means(), self.covariances()
+
     def linear_scan(self, y: Array, weights: Array, v: Array | None = None) -> Array:
         """The quantile residual of ``w'y``, (rows,). `weights` is (rows, series)."""
         raise self._no_formula("distribution of a weighted sum")
 
-    def contour_scan(self, y: Array) -> Array:
+    def contour_scan(self, y: Array, v: Array | None = None) -> Array:
         """The normal score of the probability outside the outcome's density contour, (rows,)."""
         raise self._no_formula("density contours")
 
-    def orthant_scan(
-        self, y: Array, centre: Array, axes: Array, v: Array | None = None
-    ) -> Array:
+    def orthant_scan(self, y: Array, centre: Array, axes: Array, v: Array | None = None) -> Array:
         """The quantile residual of ``max(axes @ (y - centre))``, (rows,).
 
         `centre` is (rows, series). `axes` is (rows, series, series), or (rows, series) for a

@@ -200,3 +200,15 @@ def _tabular(rows: Rows, alignment: str, header: bool) -> list[str]:
 def _inert(cell: str) -> str:
     formula = cell.lstrip().startswith(("=", "+", "-", "@")) and not _NUMBER.fullmatch(cell)
     return "'" + cell if formula else cell
+
+
+def list_names(names: Sequence[str], most: int = 6) -> str:
+    """The names, or the first few and a count."""
+    more = f" and {len(names) - most} more" if len(names) > most else ""
+    return ", ".join(names[:most]) + more
+
+
+def span_of_rows(index: pd.Index) -> str:
+    """Such as ``1000 rows, 2015-01-12 to 2018-12-31``."""
+    first, last = (str(label).removesuffix(" 00:00:00") for label in (index[0], index[-1]))
+    return f"{len(index)} rows, {first} to {last}"

@@ -1,0 +1,64 @@
+"""All that the bootstrap knows of a model."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Protocol
+
+from statsmodels.iolib.summary import Summary
+
+from dfdiag.inputs import Array
+from dfdiag.transforms.noise import Noise
+from dfdiag.transforms.sample import Sample
+
+
+@dataclass(frozen=True)
+class Description:
+    """What a summary says about where the forecasts came from.
+
+    Attributes
+    ----------
+    facts : mapping
+        Label to text; the first is the model.
+    draws : str
+        What a draw is, completing "499 ...".
+    advice : mapping
+        What to try for each cause of a finding.
+    fits : int
+        How many estimations a draw takes.
+    in_sample : bool
+        Whether the evaluated rows were also used for estimation.
+    """
+
+    facts: Mapping[str, str]
+    draws: str
+    notes: Sequence[str] = ()
+    advice: Mapping[str, str] = field(default_factory=dict)
+    fits: int = 0
+    in_sample: bool = False
+
+
+class Experiment(Protocol):
+    """Forecasts and outcomes, and a way to repeat them in a world where the model is true."""
+
+    def observed(self, noise: Noise = ...) -> Sample:
+        """The data's evaluation rows."""
+
+    def draw(self, noise: Noise) -> Sample:
+        """One sample under the null. It raises a ValueError if its refit fails."""
+
+    def estimation_effect(self, statistic: Callable[[Sample], Array], seed: int) -> Array:
+        """``D V^(1/2)`` of Duan's correction, (statistics, estimated parameters).
+
+        `statistic` gives averages over a sample's rows, and D is their derivative in the
+        parameters on one long simulated path. V is the covariance of the estimates times the
+        number of evaluation rows. There are no columns if nothing was estimated.
+        """
+
+    def description(self) -> Description:
+        """The model, the sample and the scheme in words."""
+
+    def model_summary(self) -> Summary | None:
+        """The estimates, if there is a model."""
+
+    def identity(self) -> list[Array]:
+        """Arrays that differ for other data or parameters; a checkpoint is tied to them."""

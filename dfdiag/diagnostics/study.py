@@ -1,0 +1,187 @@
+"""Size and power by simulation."""
+
+import warnings
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from dfdiag import inputs
+from dfdiag.diagnostics.battery import Battery, choose_families
+from dfdiag.diagnostics.bootstrap import Draw, report_failures
+from dfdiag.diagnostics.experiment import Experiment
+from dfdiag.diagnostics.families.base import Family
+from dfdiag.diagnostics.given import read_forecasts
+from dfdiag.diagnostics.parallel import check_jobs, run_tasks
+from dfdiag.diagnostics.results import DiagnosticResults
+from dfdiag.diagnostics.run import observe
+from dfdiag.diagnostics.study_results import Replication, StudyResults
+from dfdiag.exceptions import BootstrapError, EstimationError, OptionError
+from dfdiag.transforms.noise import Noise, read_seed
+
+
+def power_study(
+    truth: Any,
+    model: Any,
+    *,
+    nobs: int | None = None,
+    holdout: int = 0,
+    replications: int = 1000,
+    method: str = "warp",
+    reps: int | None = None,
+    alpha: float = 0.05,
+    tests: Any = None,
+    lags: int = 5,
+    levels: Any = None,
+    weights: Any = None,
+    order: Any = None,
+    refit: bool = True,
+    rng: Any = None,
+    n_jobs: int | None = None,
+    progress: bool | None = None,
+) -> StudyResults:
+    """How often each test rejects `model` on data from `truth`.
+
+    The double loop runs a whole bootstrap in each replication. The warp-speed method
+    (Giacomini, Politis and White 2013) takes one draw in each and pools them; it suits
+    statistics whose null distribution varies little between replications.
+
+    Parameters
+    ----------
+    truth : results or callable
+        Fitted or filtered results to simulate from. Or ``truth(rng)``, or ``truth(rng, nobs)``
+        if `nobs` is given, which returns the data or ``(endog, exog)``.
+    model : callable or model
+        Takes the data (and exog), and returns a model, which is then fitted with `holdout`;
+        or results; or ``(outcomes, predictive)`` as for `evaluate`. A model is cloned.
+    nobs : int, optional
+        The rows of each sample. By default results give samples like their own data.
+    replications : int
+    method : {"warp", "double"}
+    reps : int, optional
+        The draws in each replication of the double loop; 199 by default.
+    alpha : float
+        The nominal level.
+    tests, lags, levels, weights, order, refit, rng, n_jobs, progress
+        As in `DensityResults.density_diagnostics`.
+
+    Returns
+    -------
+    StudyResults
+
+    Examples
+    --------
+    >>> import dfdiag
+    >>> def fat_tails(rng):
+    ...     return rng.standard_t(3, 500)
+    >>> study = dfdiag.power_study(fat_tails, dfdiag.VARModel, replications=50, rng=0)
+    >>> study.rejection > 0.9
+    True
+    """
+    inputs.check_choice("method", method, ("warp", "double"))
+    inputs.check_integer("replications", replications, 2)
+    inputs.check_probability("alpha", alpha)
+    if method == "warp" and reps is not None:
+        raise OptionError('reps= is for method="double"; the warp-speed method takes one draw.')
+    reps = 1 if method == "warp" else inputs.check_integer("reps", 199 if reps is None else reps, 2)
+    seed, families = read_seed(rng), choose_families(tests, lags, levels, weights)
+    design = _Design(truth, model, nobs, holdout, order, refit)
+    layout = _first_layout(design, families, Noise(seed))
+    task = _Replicate(design, families, layout, reps, Noise(seed))
+    shortcuts = 'fewer replications= or tests=, method="warp", or more n_jobs='
+    done = dict(
+        run_tasks(task, range(replications), check_jobs(n_jobs), progress, "study", shortcuts)
+    )
+    outcomes = [done[number] for number in range(replications)]
+    report_failures(
+        [each for each in outcomes if isinstance(each, str)], replications, "replications"
+    )
+    kept = [each for each in outcomes if not isinstance(each, str)]
+    return StudyResults(layout, kept, replications - len(kept), method, alpha, seed)
+
+
+@dataclass(frozen=True)
+class _Design:
+    """Simulates one sample and fits the model to it."""
+
+    truth: Any
+    model: Any
+    nobs: int | None
+    holdout: int
+    order: Any
+    refit: bool
+
+    def __call__(self, noise: Noise) -> Experiment:
+        build: Callable[..., Any] = self.model if callable(self.model) else self.model.clone
+        built = build(*self._data(noise))
+        if hasattr(built, "fit"):
+            built = built.fit(self.holdout)
+        elif self.holdout:
+            raise OptionError("model returned results or forecasts, so holdout= cannot apply.")
+        if isinstance(built, tuple):
+            return read_forecasts(built[0], built[1], self.order)
+        if not built.converged:
+            raise EstimationError("The fit did not converge.")
+        return built.experiment(self.refit, self.order)
+
+    def _data(self, noise: Noise) -> tuple[Any, ...]:
+        rng = noise.generator("truth")
+        if callable(self.truth):
+            data = self.truth(rng) if self.nobs is None else self.truth(rng, self.nobs)
+            return data if isinstance(data, tuple) else (data,)
+        if self.nobs is not None:
+            return (self.truth.simulate(self.nobs, rng=rng),)
+        dataset = self.truth.experiment().simulated(noise.child("truth"))
+        frames = dataset.endog_frame(), dataset.exog_frame()
+        return frames if dataset.exog is not None else frames[:1]
+
+
+def _first_layout(design: _Design, families: Sequence[Family], noise: Noise) -> Battery:
+    """The layout of the first replication that can be fitted. Other errors are the design's."""
+    for number in range(20):
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore")
+                return observe(design(noise.child("replication", number)), families, 0, False)[2]
+        except EstimationError as error:
+            reason = error
+    raise BootstrapError(f"None of the first 20 replications could be fitted: {reason}")
+
+
+@dataclass(frozen=True)
+class _Replicate:
+    """One replication as a function of its number."""
+
+    design: _Design
+    families: Sequence[Family]
+    layout: Battery
+    reps: int
+    noise: Noise
+
+    def __call__(self, number: int) -> Replication | str:
+        try:
+            # Failures are counted; a warning from each of a thousand fits would say no more.
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore")
+                return self._run(self.noise.child("replication", number))
+        except (ValueError, ArithmeticError, RuntimeError) as error:
+            return f"{type(error).__name__}: {error}"
+
+    def _run(self, noise: Noise) -> Replication | str:
+        experiment, seed = self.design(noise), read_seed(noise.generator("bootstrap"))
+        sample, families, battery = observe(experiment, self.families, seed, self.reps > 1)
+        outcomes = list(map(Draw(experiment, battery, Noise(seed)), range(self.reps)))
+        reasons = [each for each in outcomes if isinstance(each, str)]
+        if self.reps == 1 and reasons:
+            return reasons[0]
+        report_failures(reasons, self.reps, "draws")
+        draws = np.array([each for each in outcomes if not isinstance(each, str)])
+        vectors = [battery.observed, battery.asymptotic, draws[0]]
+        observed, asymptotic, draw = (self.layout.rearranged(battery, v) for v in vectors)
+        if self.reps == 1:
+            return Replication(observed, asymptotic, draw)
+        diag = DiagnosticResults(experiment, sample, families, battery, draws, self.reps, seed, 1)
+        pvalues = self.layout.rearranged(battery, diag.cell_pvalues(np.arange(battery.size)))
+        cause = diag.findings[0].cause if diag.findings else "none"
+        return Replication(observed, asymptotic, draw, pvalues, diag.pvalue, cause)

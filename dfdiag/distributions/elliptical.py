@@ -1,0 +1,282 @@
+"""Normal and Student's t predictive distributions."""
+
+import copy
+from abc import abstractmethod
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+from scipy import special
+
+from dfdiag.distributions.base import Distribution
+from dfdiag.distributions.matrices import (
+    cholesky,
+    forward_solve,
+    read_moments,
+    shared_columns,
+    shared_index,
+)
+from dfdiag.distributions.orthant import orthant_z
+from dfdiag.distributions.scores import gamma_z, ratio_z, student_z
+from dfdiag.exceptions import DataError
+from dfdiag.inputs import Array
+
+
+def spherical_draws(shape: tuple[int, ...], df: Any, rng: np.random.Generator) -> Array:
+    """Uncorrelated unit-variance vectors along the last axis: normal if `df` is None, else t."""
+    if df is None:
+        return rng.standard_normal(shape)
+    # A stream of its own for the scales keeps the first rows the same when rows are added.
+    scales = np.random.default_rng(rng.integers(2**63)).chisquare(df, (*shape[:-1], 1))
+    return rng.standard_normal(shape) * np.sqrt((df - 2) / scales)
+
+
+class Elliptical(Distribution):
+    """What the normal and the t share: every linear combination is of the same family."""
+
+    linear = True
+    df: Any = None
+
+    def __init__(self, mean: Any, cov: Any, df: Any = None) -> None:
+        self.index = shared_index(mean, cov, df)
+        self.mean, self.cov = read_moments(mean, cov, np.size(df))
+        self.nseries = self.mean.shape[1]
+        self.columns = shared_columns(mean, cov) if self.nseries > 1 else None
+
+    @abstractmethod
+    def _z(self, standardised: Array) -> Array:
+        """The normal score of a unit-variance margin, (rows,) or (rows, series)."""
+
+    @abstractmethod
+    def _unit_quantile(self, probability: float) -> Any:
+        """The quantile of a unit-variance margin."""
+
+    @abstractmethod
+    def _unit_tail_mean(self, probability: float) -> Any:
+        """The mean of a unit-variance margin below that quantile."""
+
+    def __len__(self) -> int:
+        return len(self.mean)
+
+    def __getitem__(self, rows: Any) -> Self:
+        rows = [rows] if isinstance(rows, int | np.integer) else rows
+        part = self._with(self.mean[rows], self.cov if len(self.cov) == 1 else self.cov[rows])
+        part.df = self.df[rows] if np.ndim(self.df) else self.df
+        part.index = None if self.index is None else self.index[rows]
+        return part
+
+    @classmethod
+    def concatenate(cls, parts: Sequence[Any]) -> Self:
+        """The rows of `parts`, one after another."""
+        covs = [np.broadcast_to(part.cov, (len(part), *part.cov.shape[1:])) for part in parts]
+        whole = parts[0]._with(np.vstack([part.mean for part in parts]), np.vstack(covs))
+        whole.index = None
+        if whole.df is not None:
+            whole.df = np.concatenate([np.broadcast_to(part.df, len(part)) for part in parts])
+        return whole
+
+    def reorder(self, order: Sequence[int]) -> Self:
+        """The distribution of ``y[:, order]``."""
+        at = list(order)
+        return self._with(self.mean[:, at], self.cov[:, at][:, :, at])
+
+    def sample(self, size: int, rng: np.random.Generator) -> Array:
+        """Independent draws, (rows, size, series)."""
+        df = self.df[:, None, None] if np.ndim(self.df) else self.df
+        draws = spherical_draws((len(self), size, self.nseries), df, rng)
+        return self.mean[:, None] + draws @ self._factor.transpose(0, 2, 1)
+
+    def means(self) -> Array:
+        """The means, (rows, series)."""
+        return self.mean
+
+    def covariances(self) -> Array:
+        """The covariances, (rows or 1, series, series)."""
+        return self.cov
+
+    def leading_logpdf(self, y: Array) -> Array:
+        """In column j, the log density of the series before j."""
+        logs = np.zeros(self.mean.shape)
+        for j in range(1, self.nseries):
+            logs[:, j] = self._with(self.mean[:, :j], self.cov[:, :j, :j]).logpdf(y[:, :j])
+        return logs
+
+    def rosenblatt(self, y: Array, v: Array | None = None) -> Array:
+        """The quantile residual of each series given those before it."""
+        return self.spherical_residuals(self._whitened(y))
+
+    def marginal(self, y: Array, v: Array | None = None) -> Array:
+        """The quantile residual of each series under its own margin."""
+        return self._z(self._errors(y) / np.sqrt(self.variances()))
+
+    def linear_scan(self, y: Array, weights: Array, v: Array | None = None) -> Array:
+        """The quantile residual of ``w'y``."""
+        return self._z(np.einsum("ti,ti->t", weights, self._errors(y)) / self._sd(weights))
+
+    def orthant_scan(self, y: Array, centre: Array, axes: Array, v: Array | None = None) -> Array:
+        """The quantile residual of ``max(axes @ (y - centre))``."""
+        if axes.ndim == 2:
+            outcome, mean = axes * (y - centre), axes * (self.mean - centre)
+            cov = axes[:, :, None] * self.cov * axes[:, None, :]
+        else:
+            outcome = np.einsum("tij,tj->ti", axes, y - centre)
+            mean = np.einsum("tij,tj->ti", axes, self.mean - centre)
+            cov = axes @ self.cov @ axes.transpose(0, 2, 1)
+        sd = np.sqrt(np.einsum("tii->ti", cov))
+        upper = (outcome.max(axis=1, keepdims=True) - mean) / sd
+        if self.nseries == 1:
+            return self._z(upper[:, 0])
+        if self.df is not None:
+            upper *= np.sqrt(self._df_column() / (self._df_column() - 2))
+        return orthant_z(upper, cov / (sd[:, :, None] * sd[:, None, :]), self.df)
+
+    def quantile(self, probability: float, weights: Array) -> Array:
+        """The `probability` quantile of ``w'y``."""
+        centre = np.einsum("ti,ti->t", weights, self.mean)
+        return centre + self._unit_quantile(probability) * self._sd(weights)
+
+    def tail_mean(self, probability: float, weights: Array) -> Array:
+        """The mean of ``w'y`` below its `probability` quantile."""
+        centre = np.einsum("ti,ti->t", weights, self.mean)
+        return centre + self._unit_tail_mean(probability) * self._sd(weights)
+
+    @cached_property
+    def _factor(self) -> Array:
+        return cholesky(self.cov)
+
+    def _with(self, mean: Array, cov: Array) -> Self:
+        other = copy.copy(self)
+        other.mean, other.cov, other.nseries = mean, cov, mean.shape[1]
+        if cov is not self.cov:
+            other.__dict__.pop("_factor", None)
+            other.columns = None
+        return other
+
+    def _errors(self, y: Array) -> Array:
+        return np.reshape(np.asarray(y, dtype=float), (-1, self.nseries)) - self.mean
+
+    def _whitened(self, y: Array) -> Array:
+        return forward_solve(self._factor, self._errors(y))
+
+    def _distance(self, y: Array) -> Array:
+        white = self._whitened(y)
+        return np.einsum("ti,ti->t", white, white)
+
+    def _half_log_det(self) -> Array:
+        return np.log(np.einsum("tii->ti", self._factor)).sum(axis=1)
+
+    def _sd(self, weights: Array) -> Array:
+        if len(self.cov) == 1:
+            return np.sqrt(np.einsum("ti,ti->t", weights @ self.cov[0], weights))
+        return np.sqrt(np.einsum("ti,tij,tj->t", weights, self.cov, weights))
+
+    def _df_column(self) -> Any:
+        return self.df[:, None] if np.ndim(self.df) else self.df
+
+
+class Normal(Elliptical):
+    r"""Normal forecasts, :math:`y_t \sim N(\mu_t, H_t)`.
+
+    Parameters
+    ----------
+    mean : array_like
+        (rows, series); (rows,) for one series; or one value or vector for all rows.
+    cov : array_like
+        (rows, series, series), or one matrix for all rows. For one series, the *variance*.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from dfdiag import Normal
+    >>> Normal([0.0, 1.0], [4.0, 1.0]).rosenblatt(np.array([[1.0], [3.0]])).ravel()
+    array([0.5, 2. ])
+    """
+
+    def __init__(self, mean: Any, cov: Any) -> None:
+        super().__init__(mean, cov)
+
+    def logpdf(self, y: Array) -> Array:
+        """The log density of each row's outcome."""
+        return -0.5 * (self.nseries * np.log(2 * np.pi) + self._distance(y)) - self._half_log_det()
+
+    def spherical_residuals(self, white: Array) -> Array:
+        """Whitened normal errors are their own quantile residuals."""
+        return white
+
+    def contour_scan(self, y: Array, v: Array | None = None) -> Array:
+        """The normal score of the chi-square probability outside the outcome's ellipsoid."""
+        return -gamma_z(self._distance(y) / 2, self.nseries / 2)
+
+    def _z(self, standardised: Array) -> Array:
+        return standardised
+
+    def _unit_quantile(self, probability: float) -> Any:
+        return special.ndtri(probability)
+
+    def _unit_tail_mean(self, probability: float) -> Any:
+        return -np.exp(-0.5 * special.ndtri(probability) ** 2) / np.sqrt(2 * np.pi) / probability
+
+
+class StudentT(Elliptical):
+    r"""Elliptical Student's t forecasts, given by their *covariance*, not their scale matrix.
+
+    With :math:`e = \mathrm{chol}(H)^{-1}(y - \mu)` and :math:`q_j = \sum_{i<j} e_i^2`, the
+    Rosenblatt PIT is :math:`u_j = T_{d_j}(e_j \sqrt{d_j / (\nu - 2 + q_j)})`,
+    :math:`d_j = \nu + j - 1`. Ishida (2005, equation 24) prints this scale inverted.
+
+    Parameters
+    ----------
+    mean, cov : array_like
+        As for `Normal`.
+    df : float or array_like
+        The degrees of freedom, above 2; one value, or one a row.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from dfdiag import StudentT
+    >>> StudentT(0.0, 1.0, df=5).quantile(0.01, np.ones((1, 1))).round(3)
+    array([-2.606])
+    """
+
+    def __init__(self, mean: Any, cov: Any, df: Any) -> None:
+        super().__init__(mean, cov, df)
+        values = np.asarray(df, dtype=float).ravel()
+        if not ((values > 2) & (values < np.inf)).all():
+            raise DataError(
+                "StudentT is given by its covariance, so df must be finite and above 2. "
+                "For other values use scipy.stats.t."
+            )
+        self.df = float(values[0]) if len(values) == 1 else values
+
+    def logpdf(self, y: Array) -> Array:
+        """The log density of each row's outcome."""
+        df, half = self.df, self.nseries / 2
+        constant = special.gammaln(df / 2 + half) - special.gammaln(df / 2)
+        constant = constant - half * np.log(np.pi * (df - 2)) - self._half_log_det()
+        return constant - (df / 2 + half) * np.log1p(self._distance(y) / (df - 2))
+
+    def spherical_residuals(self, white: Array) -> Array:
+        """The quantile residual of each whitened error given those before it."""
+        z, spread = np.empty(white.shape), self.df - 2
+        for j, column in enumerate(white.T):
+            z[:, j] = student_z(column * np.sqrt((self.df + j) / spread), self.df + j)
+            spread = spread + column**2
+        return z
+
+    def contour_scan(self, y: Array, v: Array | None = None) -> Array:
+        """The normal score of the F probability outside the outcome's ellipsoid."""
+        return -ratio_z(self._distance(y) / (self.df - 2), self.nseries / 2, self.df / 2)
+
+    def _z(self, standardised: Array) -> Array:
+        df = self.df if standardised.ndim == 1 else self._df_column()
+        return student_z(standardised * np.sqrt(df / (df - 2)), df)
+
+    def _unit_quantile(self, probability: float) -> Any:
+        return special.stdtrit(self.df, probability) * np.sqrt(1 - 2 / self.df)
+
+    def _unit_tail_mean(self, probability: float) -> Any:
+        df, edge = self.df, special.stdtrit(self.df, probability)
+        density = (1 + edge**2 / df) ** (-(df + 1) / 2) / (np.sqrt(df) * special.beta(0.5, df / 2))
+        return -density * (df + edge**2) / (df - 1) / probability * np.sqrt(1 - 2 / df)

@@ -1,0 +1,100 @@
+"""Batches of forecasts joined end to end, as the windows of a rolling scheme are."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from dfdiag.distributions.base import Distribution
+from dfdiag.exceptions import NoClosedForm
+from dfdiag.inputs import Array
+
+
+def concatenate(parts: Sequence[Distribution]) -> Distribution:
+    """The rows of `parts`, one after another."""
+    if len(parts) == 1:
+        return parts[0]
+    try:
+        return type(parts[0]).concatenate(parts)
+    except NoClosedForm:
+        return Stack(parts)
+
+
+class Stack(Distribution):
+    """Hands each stretch of rows to its own batch."""
+
+    def __init__(self, parts: Sequence[Distribution]) -> None:
+        self.parts = list(parts)
+        self.edges = np.cumsum([0, *map(len, parts)])
+        first = parts[0]
+        self.nseries, self.discrete, self.linear = first.nseries, first.discrete, first.linear
+
+    def __len__(self) -> int:
+        return int(self.edges[-1])
+
+    def __getitem__(self, rows: Any) -> "Stack":
+        positions = np.atleast_1d(np.arange(len(self))[rows])
+        owners = np.searchsorted(self.edges, positions, side="right") - 1
+        runs = np.split(np.arange(len(positions)), np.flatnonzero(np.diff(owners)) + 1)
+        return Stack(
+            [self.parts[owners[r[0]]][positions[r] - self.edges[owners[r[0]]]] for r in runs]
+        )
+
+    def reorder(self, order: Sequence[int]) -> "Stack":
+        return Stack([part.reorder(order) for part in self.parts])
+
+    def sample(self, size: int, rng: np.random.Generator) -> Array:
+        return self._joined("sample", size, rng)
+
+    def members(self, size: int, rng: np.random.Generator) -> Array:
+        return self._joined("members", size, rng)
+
+    def logpdf(self, y: Array) -> Array:
+        return self._joined("logpdf", y)
+
+    def rosenblatt(self, y: Array, v: Array | None = None) -> Array:
+        return self._joined("rosenblatt", y, v)
+
+    def marginal(self, y: Array, v: Array | None = None) -> Array:
+        return self._joined("marginal", y, v)
+
+    def means(self) -> Array:
+        return self._joined("means")
+
+    def variances(self) -> Array:
+        return self._joined("variances")
+
+    def covariances(self) -> Array:
+        shape = (self.nseries, self.nseries)
+        return np.vstack([np.broadcast_to(p.covariances(), (len(p), *shape)) for p in self.parts])
+
+    def scan_moments(self, y: Array) -> tuple[Array, Array]:
+        pieces = [p.scan_moments(y[a:b]) for p, a, b in self._stretches()]
+        covs = [np.broadcast_to(cov, (len(mean), *cov.shape[1:])) for mean, cov in pieces]
+        return np.vstack([mean for mean, _ in pieces]), np.vstack(covs)
+
+    def linear_scan(self, y: Array, weights: Array, v: Array | None = None) -> Array:
+        return self._joined("linear_scan", y, weights, v)
+
+    def contour_scan(self, y: Array, v: Array | None = None) -> Array:
+        return self._joined("contour_scan", y, v)
+
+    def orthant_scan(self, y: Array, centre: Array, axes: Array, v: Array | None = None) -> Array:
+        return self._joined("orthant_scan", y, centre, axes, v)
+
+    def quantile(self, probability: float, weights: Array) -> Array:
+        return self._joined("quantile", probability, weights)
+
+    def tail_mean(self, probability: float, weights: Array) -> Array:
+        return self._joined("tail_mean", probability, weights)
+
+    def _stretches(self) -> list[tuple[Distribution, int, int]]:
+        return list(zip(self.parts, self.edges[:-1], self.edges[1:], strict=True))
+
+    def _joined(self, method: str, *arguments: Any) -> Array:
+        """Call `method` on each part, with its own rows of the array arguments."""
+        pieces = [
+            getattr(part, method)(*(x[start:stop] if np.ndim(x) else x for x in arguments))
+            for part, start, stop in self._stretches()
+        ]
+        return np.concatenate(pieces)

@@ -1,0 +1,141 @@
+"""The vector-autoregressive mean that VAR and DCC models share."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from dfdiag.exceptions import OptionError
+from dfdiag.inputs import Array, Dataset, check_choice, check_integer
+
+TREND_TERMS = {"n": (), "c": ("const",), "ct": ("const", "trend")}
+
+
+def read_lags(name: str, lags: Any) -> tuple[int, ...]:
+    """The lags in use, from an order or a list of lags."""
+    if isinstance(lags, str) or not isinstance(lags, Iterable):
+        return tuple(range(1, check_integer(name, lags) + 1))
+    listed = sorted(check_integer(f"Each of {name}", lag, 1) for lag in lags)
+    if len(set(listed)) < len(listed):
+        raise OptionError(f"{name} repeats a lag: {listed}.")
+    return tuple(listed)
+
+
+@dataclass(frozen=True, eq=False)
+class LinearMean:
+    """``mean[t] = coef @ design[t]``, with `coef` (series, terms).
+
+    The terms are the constant, the trend (1 in the first row), the regressors, and then each
+    lag of every series. Parameters run equation by equation: ``coef.ravel()``.
+    """
+
+    dataset: Dataset
+    lags: tuple[int, ...]
+    trend: str
+
+    def __post_init__(self) -> None:
+        check_choice("trend", self.trend, TREND_TERMS)
+
+    @property
+    def order(self) -> int:
+        """The longest lag."""
+        return max(self.lags, default=0)
+
+    @property
+    def terms(self) -> list[str]:
+        """The names of the design's columns."""
+        lagged = [f"L{lag}.{name}" for lag in self.lags for name in self.dataset.names]
+        return [*TREND_TERMS[self.trend], *self.dataset.exog_names, *lagged]
+
+    @property
+    def nfixed(self) -> int:
+        """The number of terms that are not lags."""
+        return len(TREND_TERMS[self.trend]) + len(self.dataset.exog_names)
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """The shape of `coef`."""
+        nseries = len(self.dataset.names)
+        return nseries, self.nfixed + nseries * len(self.lags)
+
+    def param_names(self) -> list[str]:
+        """The names of ``coef.ravel()``."""
+        terms = self.terms
+        return [f"{term}.{name}" for name in self.dataset.names for term in terms]
+
+    def design(self) -> Array:
+        """(rows, terms), column-major. Lags from before the first row are zero."""
+        endog = self.dataset.endog
+        nobs, nseries = endog.shape
+        design = np.zeros((nobs, self.shape[1]), order="F")
+        design[:, : self.nfixed] = self._fixed_terms(0, nobs)
+        for number, lag in enumerate(self.lags):
+            column = self.nfixed + number * nseries
+            design[lag:, column : column + nseries] = endog[:-lag]
+        return design
+
+    def lag_matrices(self, coef: Array) -> Array:
+        """(order, series, series); zero for the lags that are not in use."""
+        nseries = len(coef)
+        matrices = np.zeros((self.order, nseries, nseries))
+        for number, lag in enumerate(self.lags):
+            column = self.nfixed + number * nseries
+            matrices[lag - 1] = coef[:, column : column + nseries]
+        return matrices
+
+    def propagate(self, coef: Array, shocks: Array, start: int) -> Array:
+        """The rows after ``endog[:start]`` given their errors, (paths, rows, series)."""
+        npaths, nobs, nseries = shocks.shape
+        rows = shocks + self._fixed_terms(start, start + nobs) @ coef[:, : self.nfixed].T
+        if not self.lags:
+            return rows
+        from dfdiag.models.mean_kernel import add_lags
+
+        known = min(start, self.order)
+        paths = np.zeros((npaths, self.order + nobs, nseries))
+        paths[:, self.order - known : self.order] = self.dataset.endog[start - known : start]
+        paths[:, self.order :] = rows
+        add_lags(paths, self.lag_matrices(coef))
+        return paths[:, self.order :]
+
+    def responses(self, coef: Array, horizon: int) -> Array:
+        """The effect of an error 0 to ``horizon - 1`` rows later, (horizon, series, series)."""
+        matrices = self.lag_matrices(coef)
+        responses = np.zeros((horizon, len(coef), len(coef)))
+        responses[0] = np.eye(len(coef))
+        for step in range(1, horizon):
+            for lag in range(1, min(step, self.order) + 1):
+                responses[step] += matrices[lag - 1] @ responses[step - lag]
+        return responses
+
+    def multistep(self, coef: Array, horizon: int, weights: Array, first: int) -> Array:
+        """The means of `DensityModel.multistep_moments`, (horizon, rows from `first` on)."""
+        fitted = self.design() @ coef.T
+        errors = self.dataset.endog - fitted
+        loadings = weights @ self.responses(coef, horizon)
+        means = np.full((horizon, len(fitted)), np.nan)
+        means[0, self.order :] = fitted[self.order :] @ weights
+        # A forecast made a row earlier lacks just the effect of that row's error.
+        for step in range(1, horizon):
+            means[step, self.order + step :] = (
+                means[step - 1, self.order + step :] - errors[self.order : -step] @ loadings[step]
+            )
+        return means[:, first:]
+
+    def forecast(self, coef: Array, error_covariances: Array, start: int) -> tuple[Array, Array]:
+        """Means and covariances of the next rows, given each one's expected error covariance."""
+        horizon = len(error_covariances)
+        means = self.propagate(coef, np.zeros((1, horizon, len(coef))), start)[0]
+        covariances = np.zeros(error_covariances.shape)
+        for step, response in enumerate(self.responses(coef, horizon)):
+            covariances[step:] += response @ error_covariances[: horizon - step] @ response.T
+        return means, covariances
+
+    def _fixed_terms(self, start: int, stop: int) -> Array:
+        terms = np.ones((stop - start, self.nfixed))
+        if self.trend == "ct":
+            terms[:, 1] = np.arange(start + 1, stop + 1)
+        if self.dataset.exog is not None:
+            terms[:, len(TREND_TERMS[self.trend]) :] = self.dataset.exog[start:stop]
+        return terms

@@ -1,0 +1,172 @@
+"""Maximum likelihood for a model that brings no estimator of its own."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+from scipy.optimize import LinearConstraint, minimize
+
+from dfdiag.exceptions import EstimationError, ModelError
+from dfdiag.inputs import Array
+from dfdiag.models.derivatives import attempt, differences, limits, natural_scales
+
+if TYPE_CHECKING:
+    from dfdiag.models.base import DensityModel
+
+# What a fit may raise on an awkward sample, as opposed to a programming error.
+FAILURES = (ValueError, ArithmeticError, RuntimeError)
+# Twice the log-likelihood that a Newton step would still gain.
+GAIN_TOLERANCE = 1e-4
+ROUNDS = 8
+OUTSIDE = 1e100
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """What `DensityModel.estimate` returns.
+
+    Attributes
+    ----------
+    params : ndarray
+        Every parameter, the fixed ones included.
+    converged : bool
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from dfdiag import Estimate
+    >>> Estimate(np.array([0.5, 1.0])).converged
+    True
+    """
+
+    params: Array
+    converged: bool = True
+
+
+def maximize(model: "DensityModel", start: Array | None, fixed: Mapping[int, float]) -> Estimate:
+    """Maximise by quasi-Newton steps, with a simplex search where they stall.
+
+    Convergence is judged by the gradient, not by the optimiser's flag.
+    """
+    problem = _Problem(model, start, fixed)
+    if not problem.free.any():
+        return Estimate(problem.params)
+    converged = problem.climb()
+    if not converged or problem.flat:
+        # A kink or a step (a threshold, say) has no useful gradient.
+        settled = problem.search()
+        converged = problem.climb() or (settled and problem.stepwise())
+    return Estimate(problem.params, converged)
+
+
+class _Problem:
+    """The best parameters so far, and the moves that improve them."""
+
+    def __init__(
+        self, model: "DensityModel", start: Array | None, fixed: Mapping[int, float]
+    ) -> None:
+        self.model = model
+        self.bounds = limits(model)
+        params = np.array(model.start_params if start is None else start, dtype=float).ravel()
+        if len(params) != len(model.param_names):
+            raise ModelError(
+                f"start_params has {len(params)} values for {len(model.param_names)} names."
+            )
+        params[list(fixed)] = list(fixed.values())
+        self.params = np.clip(params, *self.bounds)
+        self.free = ~np.isin(np.arange(len(params)), list(fixed))
+        self.flat = False
+        with np.errstate(all="ignore"):
+            self.loss = -model.loglike(self.params)
+        if not np.isfinite(self.loss):
+            raise EstimationError(
+                "The log-likelihood is not finite at the starting values. Check start_params, "
+                "and that `burn` covers the rows that have no forecast."
+            )
+
+    def objective(self, params: Array) -> float:
+        params = np.clip(params, *self.bounds)
+        rows = attempt(self.model.loglikeobs, params)
+        loss = OUTSIDE if rows is None else -float(rows.sum())
+        if loss < self.loss:
+            self.params, self.loss = params, loss
+        return loss
+
+    def scores(self, params: Array, steps: Array) -> Array:
+        return differences(self.model.loglikeobs, np.clip(params, *self.bounds), steps, self.bounds)
+
+    def climb(self) -> bool:
+        """Descend until the gradient vanishes; whether it did."""
+        stalled = False
+        for _ in range(ROUNDS):
+            steps = 1e-5 * natural_scales(self.model, self.params, self.free)
+            scores = self.scores(self.params, steps)
+            moving = scores.any(axis=0)
+            self.flat = bool((self.free & ~moving).any())
+            gradient = scores.sum(axis=0)
+            blocked = (self.params - self.bounds[0] <= 1e-3 * steps) & (gradient < 0)
+            blocked |= (self.bounds[1] - self.params <= 1e-3 * steps) & (gradient > 0)
+            self.params = np.where(blocked, np.where(gradient < 0, *self.bounds), self.params)
+            if np.sum((gradient @ _whitener(scores, moving & ~blocked)) ** 2) < GAIN_TOLERANCE:
+                return True
+            if stalled:
+                break
+            before = self.loss
+            self._descend(_whitener(scores, moving), steps)
+            stalled = before - self.loss < 1e-10
+        return False
+
+    def _descend(self, basis: Array, steps: Array) -> None:
+        """SLSQP in coordinates where the outer product of the scores is the identity."""
+        origin, level = self.params, self.loss
+        bounded = basis.any(axis=1) & (np.isfinite(self.bounds[0]) | np.isfinite(self.bounds[1]))
+        norm = np.linalg.norm(basis[bounded], axis=1)
+        low, high = ((bound - origin)[bounded] / norm for bound in self.bounds)
+        walls = [LinearConstraint(basis[bounded] / norm[:, None], low, high)] if len(norm) else []
+
+        def gradient(x: Array) -> Array:
+            rows = attempt(lambda params: self.scores(params, steps), origin + basis @ x)
+            return np.zeros_like(x) if rows is None else -rows.sum(axis=0) @ basis
+
+        minimize(
+            lambda x: self.objective(origin + basis @ x) - level,
+            np.zeros(basis.shape[1]),
+            jac=gradient,
+            method="SLSQP",
+            constraints=walls,
+            options={"ftol": 1e-8, "maxiter": 60},
+        )
+
+    def search(self) -> bool:
+        """A Nelder-Mead search from the best point; whether the simplex settled."""
+        origin = self.params
+        scales = natural_scales(self.model, origin, self.free)
+        basis = np.diag(0.05 * scales)[:, self.free]
+        count = basis.shape[1]
+        simplex = np.vstack([np.zeros(count), np.eye(count)])
+        options = {"initial_simplex": simplex, "xatol": 1e-2, "fatol": 1e-4, "adaptive": count > 2}
+        found = minimize(
+            lambda x: self.objective(origin + basis @ x),
+            simplex[0],
+            method="Nelder-Mead",
+            options={**options, "maxfev": 400 * count},
+        )
+        return bool(found.success)
+
+    def stepwise(self) -> bool:
+        """Whether no single parameter can be moved uphill, which is all that a kink allows."""
+        origin, level = self.params, self.loss
+        moves = np.diag(1e-3 * natural_scales(self.model, origin, self.free))[self.free]
+        losses = [self.objective(origin + sign * move) for move in moves for sign in (1, -1)]
+        return level - 1e-3 < min(losses) and max(losses) < OUTSIDE
+
+
+def _whitener(scores: Array, used: Array) -> Array:
+    """Directions among the `used` parameters, each one standard error long."""
+    size = np.linalg.norm(scores[:, used], axis=0)
+    unit = scores[:, used] / size
+    values, vectors = np.linalg.eigh(unit.T @ unit)
+    basis = np.zeros((len(used), len(values)))
+    basis[used] = vectors / np.sqrt(np.maximum(values, 1e-9)) / size[:, None]
+    return basis

@@ -1,0 +1,117 @@
+"""How a model is to be estimated and evaluated: the checked arguments of `fit`."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from dfdiag import inputs
+from dfdiag.exceptions import DataError, ModelError, OptionError
+from dfdiag.inputs import Array
+
+if TYPE_CHECKING:
+    from dfdiag.models.base import DensityModel
+
+SCHEMES = ("fixed", "rolling", "recursive")
+
+
+@dataclass(frozen=True)
+class Plan:
+    """What the bootstrap repeats on each simulated sample.
+
+    The first window is the rows before `nobs_fit`; the rows from `first` on are evaluated.
+    """
+
+    nobs_fit: int
+    first: int
+    scheme: str
+    refit_every: int
+    method: str
+    cov_type: str
+    estimated: bool
+    fixed: Mapping[str, float] = field(default_factory=dict)
+
+
+def make_plan(
+    model: "DensityModel",
+    holdout: Any,
+    scheme: str = "fixed",
+    refit_every: int = 1,
+    method: str | None = None,
+    cov_type: str | None = None,
+    fixed: Mapping[str, float] | None = None,
+    estimated: bool = True,
+) -> Plan:
+    """Check the arguments of `fit` or `filter`."""
+    if not hasattr(model, "param_names"):
+        raise ModelError(f"{type(model).__name__} must define param_names.")
+    held_out = inputs.read_holdout(holdout, model.dataset.index)
+    nobs_fit = len(model.endog) - held_out
+    if nobs_fit <= model.burn:
+        raise DataError(
+            f"Too few rows: of {len(model.endog)}, {held_out} are held out and the model "
+            f"conditions on the first {model.burn}. Use more rows or a shorter hold-out."
+        )
+    inputs.check_choice("scheme", scheme, SCHEMES)
+    refit_every = inputs.check_integer("refit_every", refit_every, 1)
+    if scheme == "fixed" and refit_every != 1:
+        raise OptionError('refit_every needs scheme="rolling" or scheme="recursive".')
+    if scheme != "fixed" and not held_out:
+        raise OptionError(f'scheme="{scheme}" needs rows to move through: give a holdout.')
+    return Plan(
+        nobs_fit=nobs_fit,
+        first=nobs_fit if held_out else model.burn,
+        scheme=scheme,
+        refit_every=refit_every,
+        method=_choose("method", method, model.methods),
+        cov_type=_choose("cov_type", cov_type, model.cov_types),
+        estimated=estimated,
+        fixed=_read_fixed(model, {} if fixed is None else dict(fixed)),
+    )
+
+
+def read_params(model: "DensityModel", params: Any, fixed: Mapping[str, float]) -> Array:
+    """A full parameter vector from an array or labelled values; `fixed` may be left out."""
+    names = list(model.param_names)
+    if isinstance(params, pd.Series) and params.index.inferred_type != "string":
+        params = params.to_numpy()
+    if isinstance(params, Mapping | pd.Series):
+        given = dict(params)
+    else:
+        values = np.atleast_1d(np.asarray(params, dtype=float))
+        free = [name for name in names if name not in fixed]
+        if values.shape not in ((len(names),), (len(free),)):
+            raise OptionError(f"Got {values.size} parameters for the {len(names)} in {names}.")
+        given = dict(zip(names if len(values) == len(names) else free, values, strict=True))
+    for name in given:
+        inputs.check_choice("parameter", name, names)
+    _check_held(model, given)
+    given.update(fixed)
+    unusable = [name for name in names if not np.isfinite(given.get(name, np.nan))]
+    if unusable:
+        raise OptionError(f"These parameters are missing or not finite: {unusable}.")
+    return np.array([given[name] for name in names], dtype=float)
+
+
+def _choose(name: str, value: str | None, choices: tuple[str, ...]) -> str:
+    return choices[0] if value is None else inputs.check_choice(name, value, choices)
+
+
+def _read_fixed(model: "DensityModel", fixed: dict[str, float]) -> dict[str, float]:
+    names = list(model.param_names)
+    for name, value in fixed.items():
+        inputs.check_choice("fixed", name, names)
+        low, high = (None, None) if model.bounds is None else model.bounds[names.index(name)]
+        outside = (low is not None and value < low) or (high is not None and value > high)
+        if outside or not np.isfinite(value):
+            raise OptionError(f"fixed {name}={value} is not a number in its range, {low, high}.")
+    _check_held(model, fixed)
+    return {name: float(value) for name, value in {**model.held_params(), **fixed}.items()}
+
+
+def _check_held(model: "DensityModel", given: Mapping[str, float]) -> None:
+    for name, value in model.held_params().items():
+        if given.get(name, value) != value:
+            raise OptionError(f"The model holds {name} at {value:g}, but got {given[name]:g}.")

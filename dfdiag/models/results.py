@@ -1,0 +1,375 @@
+"""The results of every model."""
+
+import copy
+from collections.abc import Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtr
+from statsmodels.base.data import handle_data
+from statsmodels.base.model import LikelihoodModelResults, LikelihoodResultsWrapper
+from statsmodels.base.wrapper import populate_wrapper
+from statsmodels.iolib.summary import Summary
+
+from dfdiag import inputs
+from dfdiag.diagnostics.results import DiagnosticResults
+from dfdiag.diagnostics.run import diagnose
+from dfdiag.distributions import Distribution
+from dfdiag.exceptions import DataError, NoClosedForm
+from dfdiag.inputs import Array, Dataset
+from dfdiag.models import storage
+from dfdiag.models.experiment import ModelExperiment, checked_rows
+from dfdiag.models.forecasting import Forecast, last_labels, make_forecast
+from dfdiag.models.plan import Plan, make_plan
+from dfdiag.models.risk import RiskMethods
+from dfdiag.models.schemes import (
+    Window,
+    estimate_windows,
+    given_window,
+    predictive_rows,
+    report_windows,
+)
+from dfdiag.models.summary import summarize
+from dfdiag.transforms.noise import Noise, read_seed
+from dfdiag.transforms.sample import Sample
+
+if TYPE_CHECKING:
+    from dfdiag.models.base import DensityModel
+
+
+class DensityResults(RiskMethods, LikelihoodModelResults):
+    """A fitted model, its forecasts and their diagnostics.
+
+    It has what statsmodels' likelihood results have (``params``, ``bse``, ``conf_int``,
+    ``t_test``, ``wald_test``), labelled with pandas objects. Under a rolling or recursive
+    scheme those describe the first window.
+
+    Attributes
+    ----------
+    converged : bool
+        Whether the gradient vanished at the first window's estimates.
+    nobs : int
+        The rows in the likelihood.
+
+    Examples
+    --------
+    >>> import dfdiag
+    >>> results = dfdiag.VARModel(dfdiag.datasets.macro(), lags=2).fit(holdout=40)
+    >>> results.nobs, len(results.predictive), results.converged
+    (160, 40, True)
+    """
+
+    def __init__(self, model: "DensityModel", plan: Plan, windows: Sequence[Window]) -> None:
+        _attach_labels(model, model.dataset.endog_frame(), model.param_names)
+        super().__init__(model, windows[0].params.copy())
+        self.plan, self.windows = plan, list(windows)
+        self.converged, self.cov_type = windows[0].converged, plan.cov_type
+        self.nobs = plan.nobs_fit - model.burn
+        self.df_model = (len(self.params) - len(plan.fixed)) * plan.estimated
+        self.df_resid = self.nobs - self.df_model
+        self._cache: dict[str, Any] = {}
+
+    def wrapped(self) -> "DensityResultsWrapper":
+        """These results with labels on their arrays."""
+        return DensityResultsWrapper(self)
+
+    @cached_property
+    def llf(self) -> float:
+        """The log-likelihood of the estimation window."""
+        return self._model.loglike(self.params)
+
+    @property
+    def aic(self) -> float:
+        """``-2 llf + 2 k``, with k the number of estimated parameters."""
+        return -2 * self.llf + 2 * self.df_model
+
+    @property
+    def bic(self) -> float:
+        """``-2 llf + k log(nobs)``."""
+        return float(-2 * self.llf + self.df_model * np.log(self.nobs))
+
+    @cached_property
+    def cov_params_default(self) -> Array:
+        """The covariance of the estimates; zero for those that are held or on a bound."""
+        plan, count = self.plan, len(self.params)
+        if not plan.estimated:
+            return np.zeros((count, count))
+        window = self._model.on_data(self.model.dataset.rows(0, plan.nobs_fit), plan.nobs_fit)
+        free = ~np.isin(window.param_names, list(plan.fixed))
+        return window.covariance(self.params, free, plan.method, plan.cov_type)
+
+    @cached_property
+    def bse(self) -> Array:
+        """The standard errors; NaN for parameters that are held or on a bound."""
+        variances = np.diag(self.cov_params_default)
+        return np.sqrt(np.where(variances > 0, variances, np.nan))
+
+    @cached_property
+    def predictive(self) -> Distribution:
+        """The one-step predictive distributions of the evaluation rows."""
+        rows = copy.copy(predictive_rows(self._model, self.windows))
+        rows.index = self.model.dataset.index[self.plan.first :]
+        return rows
+
+    @cached_property
+    def fittedvalues(self) -> pd.DataFrame:
+        """The one-step means of the rows in the likelihood."""
+        rows = self._model.predictive_from(self.params, self.model.burn)[: self.nobs]
+        try:
+            means = rows.means()
+        except NoClosedForm:
+            means = rows.sample(999, Noise(0).generator("means")).mean(axis=1)
+        index = self.model.dataset.index[self.model.burn : self.plan.nobs_fit]
+        return pd.DataFrame(np.array(means), index=index, columns=self.model.dataset.columns)
+
+    @property
+    def resid(self) -> pd.DataFrame:
+        """The outcomes less `fittedvalues`."""
+        return self._model.endog[self.model.burn : self.plan.nobs_fit] - self.fittedvalues
+
+    @property
+    def params_path(self) -> pd.DataFrame:
+        """Each window's parameters, under the label of the first row that they forecast."""
+        index = self._model.dataset.index[[window.first for window in self.windows]]
+        values = [window.params for window in self.windows]
+        return pd.DataFrame(values, index=index, columns=list(self.model.param_names))
+
+    @property
+    def failed_windows(self) -> pd.Index:
+        """The rows of `params_path` whose estimation did not converge."""
+        return self.params_path.index[[not window.converged for window in self.windows]]
+
+    def summary(self, alpha: float = 0.05) -> Summary:
+        """The estimates, with intervals at level ``1 - alpha``."""
+        if self.model.endog is None:
+            return self._cache["summary"]
+        return summarize(self, inputs.check_probability("alpha", alpha))
+
+    def sample(self, rng: Any = None) -> Sample:
+        """The evaluation rows and their forecasts, as a test receives them."""
+        return self.experiment().observed(Noise(read_seed(rng)))
+
+    def pit(
+        self, kind: str = "rosenblatt", *, rng: Any = None, **options: Any
+    ) -> pd.DataFrame | pd.Series:
+        """Probability integral transforms of the evaluation rows.
+
+        Each is uniform and independent over time if the forecasts are right (Rosenblatt 1952;
+        Diebold, Gunther and Tay 1998).
+
+        Parameters
+        ----------
+        kind : str
+            ``"rosenblatt"`` (each series given those before it in ``order=``), ``"marginal"``,
+            ``"aggregated"``, ``"cs1"``, ``"cs2"``, ``"stacked"``, ``"q"``, ``"mn"``, ``"mn1"``,
+            ``"linear"``, ``"contour"``, ``"function"`` or ``"path"``.
+        rng : int or Generator, optional
+            Breaks ties, for counts and for ranks among simulated values.
+        **options
+            Those of the kind; the manual's page on transforms lists them.
+        """
+        return ndtr(self.quantile_residuals(kind, rng=rng, **options))
+
+    def quantile_residuals(
+        self, kind: str = "rosenblatt", *, rng: Any = None, **options: Any
+    ) -> pd.DataFrame | pd.Series:
+        """The normal scores of `pit`, which stay finite where a PIT rounds to 0 or 1."""
+        return self.sample(rng).labelled_z(kind, **options)
+
+    def density_diagnostics(
+        self,
+        tests: Any = None,
+        *,
+        reps: int = 499,
+        lags: int = 5,
+        levels: Any = None,
+        weights: Any = None,
+        order: Any = None,
+        refit: bool = True,
+        rng: Any = None,
+        n_jobs: int | None = None,
+        progress: bool | None = None,
+        checkpoint: Any = None,
+    ) -> DiagnosticResults:
+        """Test whether the one-step forecast distributions are right.
+
+        Each draw simulates a sample from the fitted model, estimates it as the data were, and
+        computes every statistic: ``p = (1 + #{draw >= observed}) / (reps + 1)``.
+
+        Parameters
+        ----------
+        tests : sequence, optional
+            Family names or test objects. By default ``"autocontour"``, ``"gacr"``, ``"q"``,
+            ``"scanning"``, ``"revision"``, ``"hong_li"`` and ``"moments"``.
+        reps : int
+            Bootstrap draws. With 0 there are only asymptotic p-values and no verdict.
+        lags : int
+            The longest lag of the tests of dependence over time.
+        levels : array_like, optional
+            The autocontours' coverage levels; by default 13 from 0.01 to 0.99.
+        weights : array_like or mapping, optional
+            A portfolio for the scanning and revision tests.
+        order : sequence, optional
+            The order in which the Rosenblatt transform conditions the series.
+        refit : bool
+            False tests the fitted values themselves, as though they had been known.
+        rng : int or Generator, optional
+            The same one gives the same numbers for any `n_jobs`.
+        n_jobs : int, optional
+            Worker processes. By default `joblib.parallel_config` decides, or else every core
+            is used for a run of over ten seconds.
+        progress : bool, optional
+            By default a long run shows a bar in a terminal or a notebook.
+        checkpoint : path, optional
+            Draws are kept there, and a repeated call resumes or extends the run.
+
+        Returns
+        -------
+        DiagnosticResults
+        """
+        return diagnose(
+            self.experiment(refit, order),
+            tests,
+            reps=reps,
+            lags=lags,
+            levels=levels,
+            weights=weights,
+            rng=rng,
+            n_jobs=n_jobs,
+            progress=progress,
+            checkpoint=checkpoint,
+        )
+
+    diagnostics = density_diagnostics
+
+    def experiment(self, refit: bool = True, order: Any = None) -> ModelExperiment:
+        """What the bootstrap needs of these results."""
+        inputs.check_choice("refit", refit, (True, False, np.True_, np.False_))
+        positions = inputs.read_order(order, self._model.dataset.columns)
+        return ModelExperiment(self.model, self.plan, self.windows, bool(refit), positions)
+
+    def simulate(self, nobs: int, *, rng: Any = None, exog: Any = None) -> pd.DataFrame:
+        """`nobs` new rows that continue the data; `exog` holds their regressors."""
+        model, params = self._extended(inputs.check_integer("nobs", nobs, 1), exog)
+        generator = Noise(read_seed(rng)).generator("continuation")
+        rows = checked_rows(
+            model, model.simulate(params, nobs, generator, len(model.endog) - nobs), nobs
+        )
+        return pd.DataFrame(rows, index=last_labels(model, nobs), columns=model.dataset.columns)
+
+    def forecast(
+        self, horizon: int = 1, *, exog: Any = None, paths: int = 2000, rng: Any = None
+    ) -> Forecast:
+        """Means, covariances and simulated `paths` for the `horizon` rows after the data.
+
+        Under a rolling or recursive scheme it uses the last window's parameters.
+        """
+        model, params = self._extended(inputs.check_integer("horizon", horizon, 1), exog)
+        generator = Noise(read_seed(rng)).generator("forecast")
+        return make_forecast(
+            model, params, horizon, inputs.check_integer("paths", paths, 2), generator
+        )
+
+    def append(self, new: Any, *, exog: Any = None) -> "DensityResultsWrapper":
+        """Results with `new` rows added to the evaluation; earlier PITs stay as they are.
+
+        Under the fixed scheme nothing is estimated. The other schemes carry on.
+        """
+        endog, exog = self._through_formula(new, exog)
+        dataset = inputs.append_rows(self._model.dataset, endog, exog, self.model.missing)
+        model = self._checked_model(dataset, self.plan.nobs_fit)
+        windows = estimate_windows(model, self.plan, None, self.windows)
+        if not all(window.converged for window in windows[len(self.windows) :]):
+            report_windows(model, windows)
+        return type(self)(model, self.plan, windows).wrapped()
+
+    def apply(self, other: Any, *, exog: Any = None, holdout: Any = 0) -> "DensityResultsWrapper":
+        """Results for `other` data at these parameters, as from `DensityModel.filter`."""
+        endog, exog = self._through_formula(other, exog)
+        dataset = inputs.read_like(self._model.dataset, endog, exog, self.model.missing)
+        plan = make_plan(self._checked_model(dataset, len(dataset)), holdout, estimated=False)
+        model = self.model.on_data(dataset, plan.nobs_fit)
+        return type(self)(model, plan, [given_window(model, plan, self.params)]).wrapped()
+
+    def save(self, fname: Any) -> None:
+        """Write the data, the settings and the estimates to a file that `dfdiag.load` reads."""
+        storage.save(self._model, self.plan, self.windows, fname)
+
+    @classmethod
+    def load(cls, fname: Any, *, allow_pickle: bool = False) -> "DensityResultsWrapper":
+        """The same as `dfdiag.load`."""
+        return storage.load(fname, allow_pickle=allow_pickle)
+
+    def remove_data(self) -> None:
+        """Drop the data, keeping the estimates, their covariance and the likelihood."""
+        if self.model.endog is None:
+            return
+        self._cache["summary"] = self.summary()  # This also computes all that is kept.
+        for name in ("predictive", "fittedvalues"):
+            vars(self).pop(name, None)
+        # A new object, since diagnostics made earlier share the model.
+        blank = object.__new__(type(self.model))
+        blank.endog, blank.exog, blank.names = None, None, self.model.names
+        _attach_labels(blank, self.model.dataset.endog_frame()[:1] * np.nan, self.model.param_names)
+        self.model = blank
+
+    @property
+    def _model(self) -> "DensityModel":
+        """The model, for whatever needs its data."""
+        if self.model.endog is None:
+            raise DataError("remove_data() dropped the data that this needs.")
+        return self.model
+
+    def _checked_model(self, dataset: Dataset, nobs_fit: int) -> "DensityModel":
+        self.model.check_data(dataset)
+        return self.model.on_data(dataset, nobs_fit)
+
+    def _through_formula(self, data: Any, exog: Any) -> tuple[Any, Any]:
+        design = self.model.formula_design
+        if design is None or exog is not None or not isinstance(data, pd.DataFrame):
+            return data, exog
+        return design.endog(data), design.exog(data)
+
+    def _extended(self, horizon: int, exog: Any) -> tuple["DensityModel", Array]:
+        """The last window's model with placeholder rows after the data, and its parameters."""
+        dataset, design, window = self._model.dataset, self.model.formula_design, self.windows[-1]
+        built = isinstance(exog, pd.DataFrame) and tuple(exog.columns) == dataset.exog_names
+        if design is not None and isinstance(exog, pd.DataFrame) and not built:
+            exog = design.exog(exog)
+        future = inputs.future_rows(dataset, horizon, exog)
+        model = self.model.on_data(
+            future.rows(window.start, len(future)), window.stop - window.start
+        )
+        return model, window.params
+
+
+def _attach_labels(model: "DensityModel", endog: pd.DataFrame, param_names: Any) -> None:
+    """Give statsmodels the names that it labels results with."""
+    model.data = handle_data(endog, None, "none", False)
+    model.data.xnames = model.data.param_names = list(param_names)
+
+
+class DensityResultsWrapper(LikelihoodResultsWrapper):
+    """Labels the arrays of `DensityResults` with the parameters' names."""
+
+    _wrap_attrs = dict.fromkeys(("params", "bse", "tvalues", "pvalues"), "columns")
+
+    def save(self, fname: Any) -> None:
+        """Write the results to a file that `dfdiag.load` reads."""
+        self._results.save(fname)
+
+    @classmethod
+    def load(cls, fname: Any, *, allow_pickle: bool = False) -> "DensityResultsWrapper":
+        """The same as `dfdiag.load`."""
+        return storage.load(fname, allow_pickle=allow_pickle)
+
+    def __repr__(self) -> str:
+        return f"<{type(self._results).__name__} of {type(self._results.model).__name__}>"
+
+    def _repr_html_(self) -> str | None:
+        return None if self._results.model.endog is None else self._results.summary().as_html()
+
+
+populate_wrapper(DensityResultsWrapper, DensityResults)

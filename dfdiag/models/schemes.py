@@ -1,0 +1,155 @@
+"""Estimation schemes: one fixed window, or windows that roll or grow through the hold-out."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+from statsmodels.tools.sm_exceptions import ConvergenceWarning
+
+from dfdiag.distributions import Distribution
+from dfdiag.distributions.stack import concatenate
+from dfdiag.exceptions import EstimationError, OptionError, warn
+from dfdiag.inputs import Array
+from dfdiag.models.optimize import FAILURES, Estimate
+from dfdiag.models.plan import Plan
+
+if TYPE_CHECKING:
+    from dfdiag.models.base import DensityModel
+
+
+@dataclass(frozen=True, eq=False)
+class Window:
+    """Parameters estimated on rows ``start:stop`` and used for rows ``first:last``.
+
+    A window that did not converge, unless it is the first, carries its predecessor's.
+    """
+
+    start: int
+    stop: int
+    first: int
+    last: int
+    params: Array
+    converged: bool
+
+    def model(self, whole: "DensityModel", last: int | None = None) -> "DensityModel":
+        """The model as this window sees it; its rows are counted from `start`."""
+        last = self.last if last is None else last
+        if (self.start, self.stop, last) == (0, whole.nobs_fit, len(whole.endog)):
+            return whole
+        return whole.on_data(whole.dataset.rows(self.start, last), self.stop - self.start)
+
+
+def given_window(model: "DensityModel", plan: Plan, params: Array) -> Window:
+    """The only window of a model whose parameters are not estimated."""
+    return Window(0, plan.nobs_fit, plan.first, len(model.endog), params, True)
+
+
+def estimate_windows(
+    model: "DensityModel", plan: Plan, start: Array | None, done: Sequence[Window] = ()
+) -> list[Window]:
+    """Estimate every window of the scheme, each from the last; those in `done` are kept."""
+    nobs = len(model.endog)
+    step = nobs if plan.scheme == "fixed" else plan.refit_every
+    stops = [plan.nobs_fit] if plan.scheme == "fixed" else range(plan.nobs_fit, nobs, step)
+    windows: list[Window] = []
+    for number, stop in enumerate(stops):
+        last = min(stop + step, nobs)
+        if number < len(done):
+            windows.append(replace(done[number], last=last))
+            continue
+        begin = stop - plan.nobs_fit if plan.scheme == "rolling" else 0
+        # The estimator gets the window alone, so it cannot see a held-out row.
+        window = model
+        if stop - begin < nobs:
+            window = model.on_data(model.dataset.rows(begin, stop), stop - begin)
+        if windows:
+            estimate = _estimate_or_carry(window, plan, windows[-1].params)
+        else:
+            estimate = _estimate(window, plan, start)
+        first = stop if windows else plan.first
+        windows.append(Window(begin, stop, first, last, estimate.params, estimate.converged))
+    return windows
+
+
+def predictive_rows(model: "DensityModel", windows: Sequence[Window]) -> Distribution:
+    """The forecasts of the evaluation rows, each from its own window."""
+    return concatenate(
+        [w.model(model).predictive_from(w.params, w.first - w.start) for w in windows]
+    )
+
+
+def multistep_rows(
+    model: "DensityModel", windows: Sequence[Window], horizon: int, weights: Array
+) -> tuple[Array, Array]:
+    """`multistep_moments` of the evaluation rows, each from the window in force at its origin."""
+    nobs, first = len(model.endog), windows[0].first
+    moments = np.full((2, horizon, nobs - first), np.nan)
+    for window in windows:
+        last = min(window.last + horizon - 1, nobs)
+        part = np.array(
+            window.model(model, last).multistep_moments(
+                window.params, horizon, weights, window.first - window.start
+            )
+        )
+        for ahead in range(horizon):
+            skip = 0 if window is windows[0] else ahead
+            moments[:, ahead, window.first + skip - first : last - first] = part[:, ahead, skip:]
+    return moments[0], moments[1]
+
+
+def describe_failures(model: "DensityModel", windows: Sequence[Window]) -> list[str]:
+    """A sentence for a first window that did not converge, and one for the later ones."""
+    sentences = []
+    if not windows[0].converged:
+        sentences.append(
+            "The optimiser did not converge from any start, so the estimates may not be the "
+            "maximum. Try start_params= or a smaller model."
+        )
+    failed = [window for window in windows[1:] if not window.converged]
+    if failed:
+        sentences.append(
+            f"{len(failed)} of {len(windows)} windows could not be estimated (the first forecasts "
+            f"{model.dataset.index[failed[0].first]}); they keep the previous window's parameters."
+        )
+    return sentences
+
+
+def report_windows(model: "DensityModel", windows: Sequence[Window]) -> None:
+    """Warn about windows that did not converge."""
+    for sentence in describe_failures(model, windows):
+        warn(sentence, ConvergenceWarning)
+
+
+def _estimate(window: "DensityModel", plan: Plan, start: Array | None) -> Estimate:
+    names = list(window.param_names) if plan.fixed else []
+    fixed = {names.index(name): value for name, value in plan.fixed.items()}
+    if start is not None:
+        try:
+            warm = _checked(window.estimate(start.copy(), fixed, plan.method), fixed)
+            if warm.converged:
+                return warm
+        except OptionError:
+            raise
+        except FAILURES:
+            pass  # The cold start below raises if the trouble is not the starting point.
+    return _checked(window.estimate(None, fixed, plan.method), fixed)
+
+
+def _checked(estimate: Estimate, fixed: dict[int, float]) -> Estimate:
+    params = np.asarray(estimate.params, dtype=float)
+    if not np.isfinite(params).all():
+        raise EstimationError("The estimator returned parameters that are not finite.")
+    if any(abs(params[at] - value) > 1e-9 * abs(value) for at, value in fixed.items()):
+        raise OptionError("The model's estimate() did not hold the parameters in fixed=.")
+    if fixed:
+        params[list(fixed)] = list(fixed.values())
+    return Estimate(params, bool(estimate.converged))
+
+
+def _estimate_or_carry(window: "DensityModel", plan: Plan, previous: Array) -> Estimate:
+    try:
+        estimate = _estimate(window, plan, previous)
+    except FAILURES:
+        return Estimate(previous, False)
+    return estimate if estimate.converged else Estimate(previous, False)

@@ -1,0 +1,115 @@
+"""Saving results. Built-in models are stored as their data, settings and estimates."""
+
+import pickle
+from collections.abc import Sequence
+from dataclasses import asdict
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from dfdiag import inputs
+from dfdiag.archive import read_archive, write_archive
+from dfdiag.exceptions import DataError
+from dfdiag.inputs import Dataset
+from dfdiag.models.plan import Plan
+from dfdiag.models.schemes import Window
+
+if TYPE_CHECKING:
+    from dfdiag.models.base import DensityModel
+    from dfdiag.models.results import DensityResultsWrapper
+
+FORMAT = 1
+BUILT_IN = ("VARModel", "DCCModel", "CountCopulaModel")
+
+
+def save(model: "DensityModel", plan: Plan, windows: Sequence[Window], target: Any) -> None:
+    """Write the results to a path or an open binary file."""
+    dataset = model.dataset
+    header: dict[str, Any] = {
+        "plan": asdict(plan),
+        "param_names": list(model.param_names),
+        "names": dataset.names,
+        "exog_names": dataset.exog_names,
+        "notes": dataset.notes,
+        "formula": None if model.formula_design is None else model.formula_design.to_dict(),
+    }
+    arrays = {
+        "endog": dataset.endog,
+        "params": np.array([window.params for window in windows]),
+        "windows": np.array([[w.start, w.stop, w.first, w.last] for w in windows]),
+        "converged": np.array([window.converged for window in windows]),
+    }
+    if dataset.exog is not None:
+        arrays["exog"] = dataset.exog
+    for axis, labels in (("index", dataset.index), ("columns", dataset.columns)):
+        header[axis], parts = inputs.index_to_arrays(labels)
+        arrays.update({f"{axis}.{name}": part for name, part in parts.items()})
+    name = type(model).__name__
+    if name in BUILT_IN and type(model) is _built_in(name):
+        header.update(model=name, settings=model.settings())
+    else:
+        arrays["pickled_model"] = np.frombuffer(pickle.dumps(model), dtype=np.uint8)
+    write_archive(target, "results", FORMAT, header, arrays)
+
+
+def load(source: Any, *, allow_pickle: bool = False) -> "DensityResultsWrapper":
+    """Read results that `DensityResults.save` wrote.
+
+    Parameters
+    ----------
+    source : path or binary file
+    allow_pickle : bool
+        A model that is not built in is stored as a pickle, which can run any code when it is
+        read. Pass True for such a file, and only if you trust it.
+
+    Returns
+    -------
+    DensityResults
+
+    Examples
+    --------
+    >>> import io
+    >>> import dfdiag
+    >>> results, file = dfdiag.VARModel(dfdiag.datasets.macro()).fit(), io.BytesIO()
+    >>> results.save(file)
+    >>> dfdiag.load(io.BytesIO(file.getvalue())).llf == results.llf
+    True
+    """
+    header, arrays = read_archive(source, "results", FORMAT)
+    plan = Plan(**header["plan"])
+    if "pickled_model" not in arrays:
+        model = _rebuild(header, arrays, plan.nobs_fit)
+    elif allow_pickle:
+        model = pickle.loads(arrays["pickled_model"].tobytes())
+    else:
+        raise DataError(
+            "This file holds a custom model as a pickle. If you trust it, use "
+            "dfdiag.load(path, allow_pickle=True)."
+        )
+    stored = {name: at for at, name in enumerate(header["param_names"])}
+    params = arrays["params"][:, [stored[name] for name in model.param_names]]
+    rows = zip(arrays["windows"].tolist(), params, arrays["converged"].tolist(), strict=True)
+    windows = [Window(a, b, c, d, values.copy(), ok) for (a, b, c, d), values, ok in rows]
+    return model.results_class(model, plan, windows).wrapped()
+
+
+def _rebuild(header: dict[str, Any], arrays: dict[str, Any], nobs_fit: int) -> "DensityModel":
+    index, columns = (
+        inputs.index_from_arrays(
+            header[axis],
+            {key.partition(".")[2]: a for key, a in arrays.items() if key.startswith(f"{axis}.")},
+        )
+        for axis in ("index", "columns")
+    )
+    names = (tuple(header[key]) for key in ("names", "exog_names", "notes"))
+    dataset = Dataset(arrays["endog"], arrays.get("exog"), index, columns, *names)
+    model = _built_in(header["model"]).from_checked(dataset, nobs_fit, header["settings"])
+    if header["formula"] is not None:
+        model.formula_design = inputs.Formula.from_dict(header["formula"])
+    return model
+
+
+def _built_in(name: str) -> type["DensityModel"]:
+    from dfdiag import models
+
+    return getattr(models, inputs.check_choice("model", name, BUILT_IN))

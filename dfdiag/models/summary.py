@@ -1,0 +1,99 @@
+"""A fitted model in words and tables."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from statsmodels.iolib.summary import Summary
+
+from dfdiag.models.plan import Plan
+from dfdiag.models.schemes import Window, describe_failures
+from dfdiag.report.text import format_pvalue, list_names, make_summary, span_of_rows
+
+if TYPE_CHECKING:
+    from dfdiag.models.base import DensityModel
+    from dfdiag.models.results import DensityResults
+
+
+def evaluation_facts(model: "DensityModel", plan: Plan) -> dict[str, str]:
+    """The model, the evaluated rows and the scheme."""
+    in_sample = plan.first < plan.nobs_fit
+    where = "in sample" if in_sample else "held out"
+    if in_sample and plan.nobs_fit < len(model.endog):
+        where = f"in sample but for the last {len(model.endog) - plan.nobs_fit}"
+    if not plan.estimated:
+        scheme, where = "parameters given, nothing estimated", "one step ahead"
+    elif plan.scheme == "fixed":
+        scheme = f"fixed, estimated once on {plan.nobs_fit - model.burn} rows"
+    else:
+        every = "row" if plan.refit_every == 1 else f"{plan.refit_every} rows"
+        scheme = f"{plan.scheme}, first window {plan.nobs_fit} rows, re-estimated every {every}"
+    return {
+        "Model": model.title(),
+        "Series": list_names(model.names),
+        "Sample": f"{span_of_rows(model.dataset.index[plan.first :])}, {where}",
+        "Scheme": scheme,
+    }
+
+
+def cautions(model: "DensityModel", windows: Sequence[Window]) -> list[str]:
+    """What was done to the data, what is assumed of the regressors, and what failed."""
+    notes = [*model.dataset.notes, *describe_failures(model, windows)]
+    if model.exog is not None:
+        notes.append("The bootstrap holds the regressors fixed: they must be strictly exogenous.")
+    return notes
+
+
+def summarize(results: "DensityResults", alpha: float) -> Summary:
+    """The estimates as a statsmodels summary."""
+    model, plan = results.model, results.plan
+    evaluation = evaluation_facts(model, plan)
+    facts = {
+        "Series": evaluation["Series"],
+        "Estimation": span_of_rows(model.dataset.index[model.burn : plan.nobs_fit]),
+        "Evaluation": evaluation["Sample"],
+        "Scheme": evaluation["Scheme"],
+        "Method": plan.method if plan.estimated else "none",
+        "Log-likelihood": f"{results.llf:.3f}",
+        "Converged": "yes" if results.converged else "NO",
+        "AIC": f"{results.aic:.3f}",
+        "Covariance": plan.cov_type if plan.estimated else "none",
+        "BIC": f"{results.bic:.3f}",
+    }
+    if model.formula_design is not None:
+        facts = {"Formula": model.formula_design.text, **facts}
+    folded = list(model.folded_params())
+    table = _estimates(results, alpha)
+    notes = cautions(model, results.windows)
+    if (table["note"] == "on bound").any():
+        notes.append(
+            "A parameter on its bound has no standard error; the others' treat it as known."
+        )
+    if folded:
+        notes.append(f"Not shown, but in params: {list_names(folded, 3)}.")
+    if len(results.windows) > 1:
+        notes.append("These are the first window's estimates; params_path has every window's.")
+    table = table[~table[""].isin(folded)]
+    table = table if table["note"].any() else table.drop(columns="note")
+    return make_summary(model.title(), facts, [table, *model.summary_tables(results.params)], notes)
+
+
+def _estimates(results: "DensityResults", alpha: float) -> pd.DataFrame:
+    model, plan = results.model, results.plan
+    names = list(model.param_names)
+    flags: dict[str, Any] = dict.fromkeys(model.on_bound(results.params), "on bound")
+    flags.update(dict.fromkeys(plan.fixed, "fixed"))
+    low, high = np.asarray(results.conf_int(alpha)).T
+    return pd.DataFrame(
+        {
+            "": names,
+            "coef": results.params,
+            "std err": results.bse,
+            "z": ["-" if np.isnan(z) else f"{z:.2f}" for z in results.tvalues],
+            "P>|z|": [format_pvalue(p) for p in results.pvalues],
+            f"[{alpha / 2:g}": low,
+            f"{1 - alpha / 2:g}]": high,
+            "note": [flags.get(name, "") if plan.estimated else "" for name in names],
+        }
+    )

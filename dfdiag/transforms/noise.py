@@ -1,0 +1,45 @@
+"""Independent random streams from one seed, each named for its purpose."""
+
+import zlib
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from dfdiag.inputs import Array, check_integer
+
+
+def read_seed(rng: Any) -> int:
+    """A whole number that stands for `rng`: None, a seed, a SeedSequence or a generator."""
+    if rng is None or isinstance(
+        rng, np.random.Generator | np.random.SeedSequence | np.random.BitGenerator
+    ):
+        return int(np.random.default_rng(rng).integers(2**32 if rng is None else 2**63))
+    return check_integer("rng (or a numpy Generator)", rng)
+
+
+@dataclass(frozen=True)
+class Noise:
+    """A point in the tree of streams under a seed.
+
+    Counts that are simulated and then randomised from one stream reject the true model every
+    time, so nothing draws from a seed directly.
+    """
+
+    seed: int
+    key: tuple[int, ...] = ()
+
+    def child(self, purpose: str, number: int = 0) -> "Noise":
+        """The streams of one purpose."""
+        return Noise(self.seed, (*self.key, zlib.crc32(purpose.encode()), number))
+
+    def generator(self, purpose: str, number: int = 0) -> np.random.Generator:
+        """The generator of one purpose."""
+        key = self.child(purpose, number).key
+        return np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=key))
+
+    def uniforms(self, first_row: int, nobs: int, nseries: int) -> Array:
+        """A number in (0, 1) for each row and series, unchanged when rows are added."""
+        streams = (self.generator("ties", series) for series in range(nseries))
+        columns = [stream.random(first_row + nobs)[first_row:] for stream in streams]
+        return np.maximum(np.column_stack(columns), 2.0**-54)

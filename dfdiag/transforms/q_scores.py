@@ -1,0 +1,135 @@
+"""Q-scores and principal-component scores (Polanski and Stoja 2009)."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from scipy.special import log_ndtr, logsumexp
+
+from dfdiag import inputs
+from dfdiag.distributions import Distribution
+from dfdiag.distributions.scores import z_from_logs
+from dfdiag.exceptions import NoClosedForm, NotApplicable, OptionError
+from dfdiag.inputs import Array
+from dfdiag.transforms.axes import centre_and_sd, every_row, geometry
+from dfdiag.transforms.fallback import DEFAULT_DRAWS, scan
+from dfdiag.transforms.scans import residual_vector
+
+if TYPE_CHECKING:
+    from dfdiag.transforms.sample import Sample
+
+COORDINATES = ("standardised", "raw", "principal", "principal-raw")
+# Above this many series a normal or t orthant probability costs far more than a rank.
+MAX_CHEAP_ORTHANT = 3
+FAST_DRAWS = 39
+
+
+def q_score(
+    sample: "Sample",
+    coordinates: Any = "standardised",
+    signs: Any = None,
+    method: str = "exact",
+    draws: int = DEFAULT_DRAWS,
+) -> Array:
+    """The probability that every coordinate lies below the outcome's largest.
+
+    ``method="fast"`` is exact where that is cheap and a rank elsewhere.
+    """
+    if inputs.check_choice("method", method, ("exact", "fast", "rank")) == "fast":
+        costly = sample.predictive.linear and sample.nseries > MAX_CHEAP_ORTHANT
+        method, draws = ("rank", FAST_DRAWS) if costly else ("exact", draws)
+    named = coordinates if isinstance(coordinates, str) else None
+    if named in COORDINATES and sample.nseries == 1 and signs is None and method == "exact":
+        return sample.z("marginal")[:, 0]
+    z = residual_vector(sample, method) if named == "principal" else None
+    if z is not None:
+        largest = (z * read_signs(sample, signs)).max(axis=1)
+        below = log_ndtr(largest)
+        powers = logsumexp(np.arange(sample.nseries)[:, None] * below, axis=0)
+        return z_from_logs(sample.nseries * below, log_ndtr(-largest) + powers)
+
+    def apply(forecasts: Distribution, v: Array | None) -> Array:
+        centre, axes = q_frame(sample, forecasts, coordinates, signs)
+        return forecasts.orthant_scan(sample.outcomes, centre, axes, v)
+
+    return scan(sample, apply, method, draws)
+
+
+def q_frame(
+    sample: "Sample", forecasts: Distribution, coordinates: Any, signs: Any = None
+) -> tuple[Array, Array]:
+    """The `centre` and `axes` of `Distribution.orthant_scan` for these coordinates."""
+    nobs, nseries = sample.outcomes.shape
+    flips = read_signs(sample, signs)
+    if not isinstance(coordinates, str):
+        axes = flips[:, None] * _read_rotation(coordinates, nseries)[None]
+        return centre_and_sd(sample, forecasts)[0], every_row(axes, nobs)
+    if inputs.check_choice("coordinates", coordinates, COORDINATES) == "raw":
+        return np.zeros((nobs, nseries)), every_row(flips[None], nobs)
+    if coordinates == "standardised":
+        centre, sd = centre_and_sd(sample, forecasts)
+        return centre, every_row(flips / sd, nobs)
+    shape = geometry(sample, forecasts)
+    _, vectors = shape.standardised_axes if coordinates == "principal" else shape.raw_axes
+    return shape.mean, every_row(flips[:, None] * _first_axis_to_diagonal(nseries) @ vectors, nobs)
+
+
+def read_signs(sample: "Sample", signs: Any) -> Array:
+    """+1 for each long position and -1 for each short one."""
+    if signs is None:
+        return np.ones(sample.nseries)
+    values = inputs.read_weights(signs, sample.columns, sample.index[:1])[0]
+    if not (np.abs(values) == 1).all():
+        raise OptionError(f"signs must be +1 or -1 for each series, not {signs!r}.")
+    return values
+
+
+def components(sample: "Sample", coordinates: str = "raw") -> Array:
+    """The MN scores: the residuals of the principal components, largest first.
+
+    Under a t the components are uncorrelated but dependent, so each is conditioned on those
+    before it. The paper's raw coordinates depend on the series' units.
+    """
+    inputs.check_choice("coordinates", coordinates, COORDINATES[:2])
+    if not sample.predictive.linear:
+        raise NotApplicable("needs normal or t forecasts")
+    shape = geometry(sample, sample.predictive)
+    values, vectors = shape.raw_axes if coordinates == "raw" else shape.standardised_axes
+    rotated = np.einsum("...ij,...j->...i", vectors, sample.outcomes - shape.mean)
+    try:
+        return sample.predictive.spherical_residuals(rotated / np.sqrt(np.maximum(values, 1e-300)))
+    except NoClosedForm:
+        raise NotApplicable("needs normal or t forecasts") from None
+
+
+def first_component(
+    sample: "Sample", coordinates: str = "raw", method: str = "exact", draws: int = DEFAULT_DRAWS
+) -> Array:
+    """The MN1 score: the residual of the first principal component."""
+    if inputs.check_choice("coordinates", coordinates, COORDINATES[:2]) == "standardised":
+        options = {} if method == "exact" else {"method": method, "draws": draws}
+        return sample.z("linear", weights="major", **options)
+
+    def apply(forecasts: Distribution, v: Array | None) -> Array:
+        axis = geometry(sample, forecasts).raw_axes[1][:, 0]
+        return forecasts.linear_scan(sample.outcomes, every_row(axis, sample.nobs), v)
+
+    return scan(sample, apply, method, draws)
+
+
+def _first_axis_to_diagonal(nseries: int) -> Array:
+    """The rotation that takes the first unit vector to the diagonal, in their common plane."""
+    first, diagonal = np.eye(nseries)[0], np.full(nseries, nseries**-0.5)
+    both = first + diagonal
+    reflection = np.eye(nseries) - np.outer(both, both) / (1 + diagonal[0])
+    return reflection + 2 * np.outer(diagonal, first)
+
+
+def _read_rotation(coordinates: Any, nseries: int) -> Array:
+    matrix = np.asarray(coordinates, dtype=float)
+    square = matrix.shape == (nseries, nseries) and np.isfinite(matrix).all()
+    if not square or np.linalg.matrix_rank(matrix) < nseries:
+        raise OptionError(
+            f"coordinates must be one of {COORDINATES} or an invertible {nseries} by {nseries} "
+            "matrix whose rows are the new axes."
+        )
+    return matrix

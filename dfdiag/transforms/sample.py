@@ -1,0 +1,175 @@
+"""Outcomes beside their forecasts: what every test is a function of."""
+
+import inspect
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtr
+
+from dfdiag import inputs
+from dfdiag.distributions import Distribution, Ensemble
+from dfdiag.exceptions import ModelError, NotApplicable, OptionError
+from dfdiag.inputs import Array
+from dfdiag.transforms import paths, q_scores, residuals, scans
+from dfdiag.transforms.noise import Noise
+
+KINDS: dict[str, Callable[..., Array]] = {
+    "rosenblatt": residuals.rosenblatt,
+    "marginal": residuals.marginal,
+    "aggregated": residuals.aggregated,
+    "cs1": residuals.aggregated,
+    "cs2": residuals.ratio,
+    "stacked": residuals.stacked,
+    "q": q_scores.q_score,
+    "mn": q_scores.components,
+    "mn1": q_scores.first_component,
+    "linear": scans.linear,
+    "contour": scans.contour,
+    "function": scans.by_function,
+    "path": paths.path,
+}
+MAX_ENSEMBLE_VALUES = 20_000_000
+
+
+@dataclass(eq=False)
+class Sample:
+    """The evaluation rows of the data, or of one bootstrap draw.
+
+    A test's ``statistics(sample)`` receives one of these.
+
+    Attributes
+    ----------
+    outcomes : ndarray, (rows, series)
+    predictive : Distribution
+        The one-step forecast of each row.
+    index, columns : pandas.Index
+        The labels of the rows and of the series.
+    names : sequence of str
+
+    Examples
+    --------
+    >>> import dfdiag
+    >>> sample = dfdiag.VARModel(dfdiag.datasets.macro()).fit(holdout=40).sample(rng=0)
+    >>> sample.z("rosenblatt").shape, sample.pit("contour").shape
+    ((40, 3), (40,))
+    """
+
+    outcomes: Array
+    predictive: Distribution
+    index: pd.Index
+    columns: pd.Index
+    names: Sequence[str]
+    noise: Noise
+    first_row: int = 0
+    order: tuple[int, ...] | None = None
+    moments_ahead: Callable[[int, Array], tuple[Array, Array]] | None = None
+    paths_ahead: Callable[[Array, int, int, Noise], Iterator[Array]] | None = None
+    _cache: dict[Any, Any] = field(default_factory=dict, init=False, repr=False)
+
+    @property
+    def nobs(self) -> int:
+        """The number of rows."""
+        return len(self.outcomes)
+
+    @property
+    def nseries(self) -> int:
+        """The number of series."""
+        return int(self.outcomes.shape[1])
+
+    @property
+    def ordered_names(self) -> Sequence[str]:
+        """The names of the Rosenblatt residuals' columns."""
+        return self.names if self.order is None else [self.names[at] for at in self.order]
+
+    def z(self, kind: str = "rosenblatt", **options: Any) -> Array:
+        """The quantile residuals of a `kind`; see `DensityResults.pit`. Cached and read-only."""
+        key = (kind, *((name, _cache_key(value)) for name, value in options.items()))
+        if key not in self._cache:
+            transform = KINDS[inputs.check_choice("kind", kind, KINDS)]
+            for name in options:
+                _check_option(kind, name)
+            values = transform(self, **options)
+            if np.isnan(values).any():
+                raise ModelError(
+                    f"Some {kind} PITs are NaN, the first at position "
+                    f"{np.argwhere(np.isnan(values))[0][0]}: a forecast has invalid parameters."
+                )
+            values.flags.writeable = False
+            # The options are kept so that the ids in the key stay theirs.
+            self._cache[key] = values, options
+        return self._cache[key][0]
+
+    def pit(self, kind: str = "rosenblatt", **options: Any) -> Array:
+        """The PITs of a `kind`: the normal distribution function of `z`."""
+        return ndtr(self.z(kind, **options))
+
+    def labelled_z(self, kind: str = "rosenblatt", **options: Any) -> pd.DataFrame | pd.Series:
+        """`z` under the labels of the data."""
+        values = self.z(kind, **options).copy()
+        if kind == "mn":
+            components = [f"PC{number + 1}" for number in range(self.nseries)]
+            return pd.DataFrame(values, index=self.index, columns=components)
+        if values.ndim == 2:
+            order = None if kind == "marginal" else residuals.resolve_order(self, **options)
+            columns = self.columns if order is None else self.columns[list(order)]
+            return pd.DataFrame(values, index=self.index, columns=columns)
+        index = self.index.repeat(self.nseries) if kind == "stacked" else self.index
+        if kind == "path":
+            steps = options.get("steps", paths.DEFAULT_STEPS)
+            index = index[
+                paths.origins(self.nobs, steps, options.get("overlap", False)) + steps - 1
+            ]
+        return pd.Series(values, index=index, name=kind)
+
+    def multistep(self, horizon: int, weights: Array) -> tuple[Array, Array]:
+        """A portfolio's means and expected one-step variances, made 1 to `horizon` rows ahead.
+
+        Each is (horizon, rows), with NaN where the origin lies before the first forecast.
+        """
+        if self.moments_ahead is None:
+            raise NotApplicable("needs a model's multi-step forecasts")
+        return self.moments_ahead(horizon, weights)
+
+    @cached_property
+    def uniforms(self) -> Array:
+        """The numbers that break ties, (rows, series)."""
+        return self.noise.uniforms(self.first_row, self.nobs, self.nseries)
+
+    @property
+    def randomised(self) -> bool:
+        """Whether any transform so far has used random numbers."""
+        return "uniforms" in vars(self)
+
+    @property
+    def ensemble(self) -> Ensemble:
+        """Many draws from each forecast, for quantities that have no closed form."""
+        return self.members(int(np.clip(MAX_ENSEMBLE_VALUES // self.outcomes.size, 99, 4999)))
+
+    def members(self, size: int) -> Ensemble:
+        """The forecasts as `size` draws a row; an ensemble keeps its own members."""
+        key = ("members", inputs.check_integer("draws", size, 1))
+        if key not in self._cache:
+            rng = self.noise.generator("members")
+            self._cache[key] = Ensemble(self.predictive.members(size, rng))
+        return self._cache[key]
+
+    def remember(self, name: str, compute: Callable[["Sample"], Any]) -> Any:
+        """``compute(self)``, computed once for the transforms that share it."""
+        if name not in self._cache:
+            self._cache[name] = compute(self)
+        return self._cache[name]
+
+
+def _cache_key(value: Any) -> Any:
+    return value if value is None or isinstance(value, str | int | float) else ("id", id(value))
+
+
+def _check_option(kind: str, name: str) -> None:
+    code = KINDS[kind].__code__
+    if name not in code.co_varnames[1 : code.co_argcount]:
+        choices = list(inspect.signature(KINDS[kind]).parameters)[1:]
+        raise OptionError(f"The {kind} PIT has no option {name!r}. Its options are {choices}.")
