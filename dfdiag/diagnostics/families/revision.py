@@ -37,7 +37,7 @@ class Revision(Family):
         The tail probability of the Value at Risk or the expected shortfall.
     weights : array_like or dict, optional
         The portfolio. By default, and in place of weights that change from row to row, each
-        series has the inverse of its standard deviation.
+        of several series has the inverse of its standard deviation.
     weighted : bool
         Whether to weight each row by the inverse of the previous row's one-step variance.
 
@@ -116,6 +116,8 @@ class Revision(Family):
             if (by_row == by_row[0]).all():
                 return by_row[0], note
             note = "default portfolio: the weights vary"
+        if sample.nseries == 1:
+            return np.ones(1), note
         sd = np.ascontiguousarray(sample.outcomes.T).std(axis=1)
         return 1 / np.where(sd > 0, sd, 1), note
 

@@ -1,6 +1,7 @@
 """The family of scans, each put to Duan's tests."""
 
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from copy import copy
 from functools import cache, partial
 from typing import Any
@@ -27,8 +28,8 @@ from dfdiag.transforms.paths import SUMMARIES
 from dfdiag.transforms.sample import Sample
 from dfdiag.transforms.scans import weights_by_row
 
-# Function and path scans are ranks among draws, too rough to differentiate.
-SMOOTH_SCANS = ("major axis", "minor axis", "contour", "weights")
+# These are ranks among draws, too rough to differentiate.
+ROUGH_SCANS = ("function", "path")
 
 
 class Scanning(Family):
@@ -55,6 +56,9 @@ class Scanning(Family):
         that maps an (n, steps, series) array to n values.
     draws : int
         How many simulated values the function and path scans rank each outcome among.
+    rosenblatt : bool
+        Whether the grid also tests each Rosenblatt PIT, and all of them stacked series after
+        series: the paper's DHT transforms.
 
     Examples
     --------
@@ -78,6 +82,7 @@ class Scanning(Family):
         *,
         path: str | Callable[[Array], Any] = "sum",
         draws: int = DEFAULT_DRAWS,
+        rosenblatt: bool = False,
     ) -> None:
         if function is not None and not callable(function):
             raise OptionError(
@@ -91,6 +96,7 @@ class Scanning(Family):
         self.corrected = check_choice("corrected", corrected, (False, True))
         self.path = path if callable(path) else check_choice("path", path, SUMMARIES)
         self.draws = check_integer("draws", draws, 1)
+        self.rosenblatt = check_choice("rosenblatt", rosenblatt, (False, True))
         # For each corrected scan, its weights on the block means or the reason that it has none.
         self._corrections: dict[str, Array | str] = {}
 
@@ -107,13 +113,32 @@ class Scanning(Family):
     def blocks(self, sample: Sample) -> Iterator[Block]:
         for scan in self._scans():
             try:
-                yield from self._tests(scan, self._z(scan, sample))
+                j, grid = self._tests(scan, self._z(scan, sample))
             except NotApplicable as reason:
                 yield Block(self._label(scan), np.nan, headline=True, note=str(reason))
+                continue
+            note = f"at p = {j.argmax() + 1}"
+            if self.corrected and scan in ROUGH_SCANS:
+                note += "; not corrected"
+            yield Block(self._label(scan), j.max(), {}, _bonferroni, headline=True, note=note)
+            yield from grid
+        for scan, z in self._conditional(sample).items():
+            with suppress(NotApplicable):
+                yield from self._tests(scan, z)[1]
 
     def _scans(self) -> list[str]:
         asked = {"weights": self.weights, "function": self.function, "path": self.steps}
-        return [*SMOOTH_SCANS[:3], *(scan for scan, given in asked.items() if given is not None)]
+        extra = [scan for scan, given in asked.items() if given is not None]
+        return ["major axis", "minor axis", "contour", *extra]
+
+    def _conditional(self, sample: Sample) -> dict[str, Array]:
+        """The Rosenblatt residuals by label, if they were asked for and exist."""
+        if self.rosenblatt and sample.nseries > 1:
+            with suppress(NotApplicable):
+                z = sample.z("rosenblatt").T
+                labels = [f"Rosenblatt {name}" for name in sample.ordered_names]
+                return {**dict(zip(labels, z, strict=True)), "stacked": z.ravel()}
+        return {}
 
     def _label(self, scan: str) -> str:
         return f"max J, {self.steps}-step path" if scan == "path" else f"max J, {scan}"
@@ -132,7 +157,8 @@ class Scanning(Family):
         weights = self.weights if scan == "weights" else scan.removesuffix(" axis")
         return sample.z("linear", weights=weights)
 
-    def _tests(self, scan: str, z: Array) -> list[Block]:
+    def _tests(self, scan: str, z: Array) -> tuple[Array, list[Block]]:
+        """J for each power, and the scan's part of the grid."""
         weights = self._corrections.get(scan, _plain_weights())
         if isinstance(weights, str):
             raise NotApplicable(weights)
@@ -140,36 +166,36 @@ class Scanning(Family):
         if len(z) < 2 * longest:
             raise NotApplicable(f"needs at least {2 * longest} PITs, and has {len(z)}")
         j = j_statistic(block_means(z[None], longest)[:, 0], weights, len(z))
-        note = f"at p = {j.argmax() + 1}"
-        if self.corrected and scan not in SMOOTH_SCANS:
-            note += "; not corrected"
+        grid = [Block(f"J{p}", j[p - 1], axes, j_pvalue) for p in POWERS]
         distance = ks_statistic(special.ndtr(np.sort(z)))
-        return [
-            Block(self._label(scan), j.max(), asymptotic=_bonferroni, headline=True, note=note),
-            *(Block(f"J{p}", j[p - 1], axes, j_pvalue) for p in POWERS),
-            Block("KS", distance, axes, partial(ks_pvalue, nobs=len(z))),
-        ]
+        return j, [*grid, Block("KS", distance, axes, partial(ks_pvalue, nobs=len(z)))]
 
     def _correct(self, experiment: Experiment, sample: Sample, seed: int) -> dict[str, Array | str]:
         """Duan's weights at the data's estimates. The draws reuse them."""
-        scans = [scan for scan in self._scans() if self._is_smooth(scan, sample)]
 
         def means(long: Sample) -> Array:
             stretched = copy(self)
             if self.weights is not None:
                 stretched.weights = np.resize(self.weights, long.outcomes.shape)
-            z = np.array([stretched._z(scan, long) for scan in scans])
-            return block_means(z, LONGEST_BLOCK).ravel()
+            # The effect is scaled by the number of rows, and a stacked scan has more PITs.
+            return np.ravel(
+                [
+                    block_means(z[None], LONGEST_BLOCK) * np.sqrt(len(z) / long.nobs)
+                    for z in stretched._smooth_scans(long).values()
+                ]
+            )
 
-        effect = experiment.estimation_effect(means, seed)
-        effect = effect.reshape(len(POWERS), len(scans), LONGEST_BLOCK, effect.shape[1])
-        return {scan: _weights_by_power(effect[:, at]) for at, scan in enumerate(scans)}
+        scans, effect = self._smooth_scans(sample), experiment.estimation_effect(means, seed)
+        effects = effect.reshape(len(scans), len(POWERS), LONGEST_BLOCK, effect.shape[1])
+        return dict(zip(scans, map(_weights_by_power, effects), strict=True))
 
-    def _is_smooth(self, scan: str, sample: Sample) -> bool:
-        try:
-            return scan in SMOOTH_SCANS and len(self._z(scan, sample)) > 0
-        except NotApplicable:
-            return False
+    def _smooth_scans(self, sample: Sample) -> dict[str, Array]:
+        found = self._conditional(sample)
+        for scan in self._scans():
+            if scan not in ROUGH_SCANS:
+                with suppress(NotApplicable):
+                    found[scan] = self._z(scan, sample)
+        return found
 
 
 def _weights_by_power(effects: Any) -> Array | str:
