@@ -8,12 +8,12 @@ matrices are packed: entry (i, j), j <= i, is at i (i + 1) / 2 + j.
 import math
 
 import numpy as np
-from numba import njit
 
+from dfdiag.compiled import kernel
 from dfdiag.inputs import Array
 
 
-@njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract"})
+@kernel(error_model="numpy", fastmath={"contract"})
 def _invert_block(matrix: Array, column: Array, ratio: Array, count: int) -> None:
     """Sweep each packed matrix into minus its inverse; multiply `ratio` by the pivots."""
     nseries = len(ratio)
@@ -43,7 +43,7 @@ def _invert_block(matrix: Array, column: Array, ratio: Array, count: int) -> Non
             matrix[k * (k + 3) // 2, t] = -reciprocal[t]
 
 
-@njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract"})
+@kernel(error_model="numpy", fastmath={"contract"})
 def score_correlation(
     z: Array,
     qbar: Array,
@@ -141,7 +141,7 @@ def score_correlation(
     return log_sum + math.log(product)
 
 
-@njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract"})
+@kernel(error_model="numpy", fastmath={"contract"})
 def score_tails(distance: Array, nseries: int, nu: float, level: float, scores: Array) -> float:
     """Return sum(log(1 + distance / (nu - 2))), and fill each row's derivative by 1/nu.
 
@@ -156,7 +156,7 @@ def score_tails(distance: Array, nseries: int, nu: float, level: float, scores: 
     return total
 
 
-@njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract"})
+@kernel(error_model="numpy", fastmath={"contract"})
 def add_scores_through_q(
     i: int,
     z: Array,

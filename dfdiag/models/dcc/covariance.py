@@ -57,10 +57,10 @@ def covariance(
     likelihood = Joint(problem)
     x = np.append(problem.to_internal(values.margins), values.dynamics)
     likelihood.evaluate(x)
-    thetas, dynamics = likelihood.split(x)
+    thetas = likelihood.split(x)[0]
     directions = _open_directions(likelihood, x)
     noise = _target_influences(problem, likelihood.z, values)
-    unused = np.zeros(x.shape + (problem.nobs,))
+    unused = np.zeros((len(x), problem.nobs))
     given_targets = layout.flatten(*likelihood.split(unused), noise)[layout.first_target :]
 
     def gradient(at: Array) -> Array:

@@ -4,7 +4,7 @@ import numpy as np
 
 from dfdiag.inputs import Array
 from dfdiag.models.dcc.joint import Joint
-from dfdiag.models.dcc.parameters import MAX_PERSISTENCE, Parameters
+from dfdiag.models.dcc.parameters import MAX_PERSISTENCE, Parameters, check_targets
 from dfdiag.models.dcc.problem import Problem
 from dfdiag.models.dcc.scoring import LOOSE, climb
 
@@ -19,6 +19,8 @@ def estimate(problem: Problem, start: Parameters | None, joint: bool) -> tuple[P
     problem.filter(thetas)
     z = problem.standardised()
     targets = problem.targets(z)
+    if problem.holds_targets:
+        check_targets(targets)
     second = problem.second_step(z, targets).fit(None if start is None else start.dynamics)
     dynamics = second.x
     converged = second.converged and all(summit.converged for summit in summits)
@@ -34,7 +36,7 @@ def _climb_jointly(likelihood: Joint, x: Array) -> tuple[Array, bool]:
     """Climb from `x`, and leave `likelihood` evaluated at the summit."""
     likelihood.evaluate(x)
     region = likelihood.region()
-    # The weight of g in the persistence moves with the margins, so a bound on it may need redrawing.
+    # The weight of g in the persistence moves with the margins, so its bound may need redrawing.
     for _ in range(BOUND_ROUNDS):
         summit = climb(likelihood, x, region, LOOSE)
         thetas, dynamics = likelihood.split(summit.x)

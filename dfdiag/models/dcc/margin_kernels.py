@@ -6,15 +6,14 @@ that every loop but the recursions is vectorised.
 
 import math
 
-from numba import njit
-
+from dfdiag.compiled import kernel
 from dfdiag.inputs import Array
 
 # Sums may be reordered, but NaN and infinity keep their meaning.
 REORDER = {"reassoc", "contract", "arcp", "nsz"}
 
 
-@njit(cache=True, nogil=True, error_model="numpy", fastmath=REORDER)
+@kernel(error_model="numpy", fastmath=REORDER)
 def _dot(left: Array, right: Array) -> float:
     total = 0.0
     for t in range(len(left)):
@@ -22,7 +21,7 @@ def _dot(left: Array, right: Array) -> float:
     return total
 
 
-@njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract"})
+@kernel(error_model="numpy", fastmath={"contract"})
 def filter_margin(
     y: Array, x: Array, theta: Array, targeting: bool, e: Array, h: Array, dh: Array
 ) -> float:
@@ -72,7 +71,7 @@ def filter_margin(
     return log_sum + math.log(product)
 
 
-@njit(cache=True, nogil=True, error_model="numpy", fastmath=REORDER)
+@kernel(error_model="numpy", fastmath=REORDER)
 def score_margin(
     x: Array, e: Array, h: Array, dh: Array, work: Array, gradient: Array, information: Array
 ) -> float:

@@ -176,14 +176,19 @@ def check_variances(values: Parameters, series: Sequence[str]) -> None:
             raise OptionError(f"For {series[broken.argmax()]!r}, {rule}.")
 
 
-def check_correlations(values: Parameters) -> None:
-    """Raise unless every Q_t stays positive definite."""
+def check_targets(targets: Targets) -> None:
+    """Raise unless Qbar is positive definite."""
     try:
-        np.linalg.cholesky(values.targets.qbar)
+        np.linalg.cholesky(targets.qbar)
     except np.linalg.LinAlgError:
         raise OptionError(
             "The corr.x.y and qbar.x parameters are not a positive definite matrix."
         ) from None
+
+
+def check_correlations(values: Parameters) -> None:
+    """Raise unless every Q_t stays positive definite."""
+    check_targets(values.targets)
     a, b, g, _ = values.dynamics
     weight = values.targets.asymmetry_weight()
     if a + b + weight * g >= 1:

@@ -3,12 +3,12 @@
 import math
 
 import numpy as np
-from numba import njit
 
+from dfdiag.compiled import kernel
 from dfdiag.inputs import Array
 
 
-@njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract"})
+@kernel(error_model="numpy", fastmath={"contract"})
 def run_paths(
     errors: Array,
     simulating: bool,

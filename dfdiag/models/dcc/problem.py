@@ -29,8 +29,12 @@ class Problem:
     def __init__(self, y: Array, design: Array, held: Parameters, targeting: bool) -> None:
         if targeting and not np.isnan(held.margins[:, -4]).all():
             raise OptionError("variance_targeting=True determines omega, so fixed= cannot hold it.")
+        if (held.margins[:, -4] <= 0).any():
+            raise OptionError("An omega in fixed= must be positive.")
         self.held, self.targeting = held, targeting
         self.nobs, self.nseries = y.shape
+        corr, diagonal, _ = held.targets
+        self.holds_targets = np.isfinite(corr).sum() > self.nseries or (diagonal <= 0).any()
         self.margins: list[Margin] = []
         self.bases: list[Basis] = []
         self.origins, self.scales = np.zeros(held.coef.shape), np.empty(self.nseries)

@@ -3,8 +3,8 @@
 import math
 
 import numpy as np
-from numba import njit
 
+from dfdiag.compiled import kernel
 from dfdiag.inputs import Array
 
 # Parameters are of order one, so these matter only along directions that the data leave flat.
@@ -12,7 +12,7 @@ RIDGE = 1e-5
 RELATIVE_RIDGE = 1e-11
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def with_ridge(information: Array) -> Array:
     """A copy of `information` that is positive definite despite rounding."""
     size = len(information)
@@ -24,7 +24,7 @@ def with_ridge(information: Array) -> Array:
     return curvature
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel(error_model="numpy")
 def add_secant(curvature: Array, move: Array, change: Array, rescale: bool) -> None:
     """The BFGS update: make `curvature` map `move` to the fall in the gradient, `change`."""
     size = len(move)
@@ -51,7 +51,7 @@ def add_secant(curvature: Array, move: Array, change: Array, rescale: bool) -> N
             curvature[i, j] = factor * rest + left * right / observed
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel(error_model="numpy")
 def _solve(system: Array, size: int) -> None:
     """Gaussian elimination in place. Column `size` holds the right side, then the solution."""
     for k in range(size):
@@ -72,7 +72,7 @@ def _solve(system: Array, size: int) -> None:
         system[k, size] /= system[k, k]
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel(error_model="numpy")
 def constrained_step(
     x: Array,
     gradient: Array,
