@@ -5,10 +5,21 @@ from dfdiag.diagnostics.comparison import compare
 from dfdiag.diagnostics.evaluation import evaluate
 from dfdiag.diagnostics.study import power_study
 from dfdiag.distributions import Distribution, Ensemble, Mixture, Normal, StudentT
-from dfdiag.models import DCCModel, DensityModel, DensityResults, Estimate, VARModel, load
+from dfdiag.models import (
+    CountCopulaModel,
+    DCCModel,
+    DensityModel,
+    DensityResults,
+    Estimate,
+    VARModel,
+    check_model,
+    from_results,
+    load,
+)
 from dfdiag.version import __version__
 
 __all__ = [
+    "CountCopulaModel",
     "DCCModel",
     "DensityModel",
     "DensityResults",
@@ -20,12 +31,14 @@ __all__ = [
     "StudentT",
     "VARModel",
     "__version__",
+    "check_model",
     "compare",
     "datasets",
     "diagnostics",
     "distributions",
     "evaluate",
     "exceptions",
+    "from_results",
     "load",
     "power_study",
     "stats",

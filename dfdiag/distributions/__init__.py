@@ -1,9 +1,39 @@
 """Batches of predictive distributions, one a row, and copulas."""
 
 from dfdiag.distributions.base import Distribution
+from dfdiag.distributions.copulas import (
+    ClaytonCopula,
+    Copula,
+    FrankCopula,
+    GaussianCopula,
+    GumbelCopula,
+    IndependentCopula,
+    MixtureCopula,
+    SurvivalCopula,
+    as_copula,
+)
 from dfdiag.distributions.elliptical import Normal, StudentT
 from dfdiag.distributions.ensemble import Ensemble
 from dfdiag.distributions.frozen import as_distribution as as_distribution
+from dfdiag.distributions.joint import CopulaJoint
+from dfdiag.distributions.margins import CountMargins
 from dfdiag.distributions.mixture import Mixture
 
-__all__ = ["Distribution", "Ensemble", "Mixture", "Normal", "StudentT"]
+__all__ = [
+    "ClaytonCopula",
+    "Copula",
+    "CopulaJoint",
+    "CountMargins",
+    "Distribution",
+    "Ensemble",
+    "FrankCopula",
+    "GaussianCopula",
+    "GumbelCopula",
+    "IndependentCopula",
+    "Mixture",
+    "MixtureCopula",
+    "Normal",
+    "StudentT",
+    "SurvivalCopula",
+    "as_copula",
+]

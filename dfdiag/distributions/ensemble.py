@@ -91,6 +91,12 @@ class Ensemble(Distribution):
         outcomes[rows], draws[rows, picks[rows]] = self.draws[rows, picks[rows]], y[rows]
         return outcomes, Ensemble(draws)
 
+    def rosenblatt(self, y: Array, v: Array | None = None) -> Array:
+        """The rank of a single series; several have no such transform."""
+        if self.nseries > 1:
+            raise NoClosedForm("an ensemble has no joint PIT")
+        return self.marginal(y, v)
+
     def reorder(self, order: Sequence[int]) -> "Ensemble":
         """The ensemble of ``y[:, order]``."""
         return Ensemble(self.draws[:, :, list(order)])

@@ -1,6 +1,9 @@
 """Models: anything that gives one-step predictive distributions and simulates itself."""
 
+from dfdiag.models.adapters import from_results
 from dfdiag.models.base import DensityModel, Estimate
+from dfdiag.models.check import check_model
+from dfdiag.models.counts import CountCopulaModel, CountResults
 from dfdiag.models.dcc import DCCModel
 from dfdiag.models.forecasting import Forecast
 from dfdiag.models.results import DensityResults
@@ -8,11 +11,15 @@ from dfdiag.models.storage import load
 from dfdiag.models.var import VARModel
 
 __all__ = [
+    "CountCopulaModel",
+    "CountResults",
     "DCCModel",
     "DensityModel",
     "DensityResults",
     "Estimate",
     "Forecast",
     "VARModel",
+    "check_model",
+    "from_results",
     "load",
 ]

@@ -1,0 +1,125 @@
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+from scipy.special import ndtr
+
+import dfdiag
+from dfdiag.diagnostics.given import read_forecasts
+from dfdiag.transforms.noise import Noise
+
+
+def sample_of(nseries, df, nobs, seed=0):
+    rng = np.random.default_rng(seed)
+    factors = rng.normal(size=(nobs, nseries, nseries + 3)) + 0.7
+    mean, cov = rng.normal(size=(nobs, nseries)), factors @ factors.transpose(0, 2, 1)
+    forecasts = dfdiag.Normal(mean, cov) if df is None else dfdiag.StudentT(mean, cov, df)
+    return read_forecasts(forecasts.sample(1, rng)[:, 0], forecasts).observed(Noise(seed))
+
+
+def scans(nseries):
+    signs = (-1) ** np.arange(1, nseries + 1)
+    return [
+        ("linear", {"weights": "major"}),
+        ("linear", {"weights": "minor"}),
+        ("linear", {"weights": signs * np.arange(1, nseries + 1)}),
+        ("contour", {}),
+        ("mn1", {}),
+        ("q", {}),
+        ("q", {"coordinates": "raw", "signs": signs}),
+        ("q", {"coordinates": "principal"}),
+        ("q", {"coordinates": "principal-raw"}),
+        ("q", {"coordinates": np.tri(nseries)}),
+    ]
+
+
+@pytest.mark.parametrize("df", [None, 5])
+@pytest.mark.parametrize("nseries", [1, 2, 3, 10])
+def test_every_kind_is_uniform_and_independent_under_its_own_model(nseries, df, assert_uniform):
+    sample = sample_of(nseries, df, 2000 if nseries < 10 else 500)
+    kinds = [(kind, {}) for kind in ("rosenblatt", "marginal", "aggregated", "stacked", "mn")]
+    kinds += [("cs2", {})] * (nseries == 2) + scans(nseries)
+    kinds += [("q", {"method": "fast"}), ("function", {"function": lambda y: y.prod(axis=1)})]
+    kinds += [("rosenblatt", {"order": list(range(nseries))[::-1]})]
+    for kind, options in kinds:
+        assert_uniform(sample.pit(kind, **options))
+    assert_uniform(sample.pit("mn").ravel())
+
+
+@pytest.mark.parametrize("df", [None, 5])
+@pytest.mark.parametrize("nseries", [1, 2, 3, 10])
+def test_closed_forms_agree_with_ranks_among_draws(nseries, df):
+    sample, draws = sample_of(nseries, df, 8), 20_000
+    for kind, options in scans(nseries):
+        exact = sample.pit(kind, **options)
+        if kind == "linear" and isinstance(options["weights"], str) and nseries > 3:
+            continue  # Nearly equal eigenvalues leave the axes of a finite cloud undetermined.
+        if "principal" in str(options.get("coordinates")) and nseries > 2:
+            continue
+        ranks = sample.pit(kind, method="rank", draws=draws, **options)
+        # The ranks' centre and axes are estimated too, which doubles the binomial error.
+        np.testing.assert_allclose(ranks, exact, atol=2 * 4.5 * 0.5 / np.sqrt(draws), err_msg=kind)
+
+
+def test_scores_equal_their_printed_formulas():
+    sample = sample_of(2, None, 6)
+    u, y, forecasts = sample.pit("rosenblatt"), sample.outcomes, sample.predictive
+    product, ratio = u.prod(axis=1), u[:, 1] / u[:, 0]
+    np.testing.assert_allclose(sample.pit("cs1"), product * (1 - np.log(product)))
+    np.testing.assert_allclose(sample.pit("cs2"), np.where(ratio <= 1, ratio / 2, 1 - 0.5 / ratio))
+    for t, (mean, cov) in enumerate(zip(forecasts.mean, forecasts.cov, strict=True)):
+        raw = stats.multivariate_normal(mean, cov).cdf([y[t].max()] * 2)
+        distance = (y[t] - mean) @ np.linalg.solve(cov, y[t] - mean)
+        values, vectors = np.linalg.eigh(cov)
+        first = vectors[:, 1] * np.sign(vectors[:, 1].sum())
+        assert sample.pit("q", coordinates="raw")[t] == pytest.approx(raw, abs=1e-6)
+        assert sample.pit("contour")[t] == pytest.approx(stats.chi2.sf(distance, 2))
+        assert sample.z("mn1")[t] == pytest.approx(first @ (y[t] - mean) / np.sqrt(values[1]))
+        assert sample.z("mn")[t, 0] == pytest.approx(sample.z("mn1")[t])
+
+
+@pytest.mark.parametrize("function", ["sum", "variance", "last", lambda paths: paths.max((1, 2))])
+def test_path_scans_are_uniform(var_data, function, assert_uniform):
+    truth = dfdiag.VARModel(var_data).fit()
+    results = truth.apply(truth.simulate(1201, rng=0))
+    pits = results.pit("path", steps=4, function=function, rng=1)
+    assert pits.index.equals(results.pit().index[3::4])
+    assert_uniform(pits)
+
+
+def test_a_path_of_sums_agrees_with_its_closed_form():
+    y = pd.Series(np.random.default_rng(0).normal(size=30), name="y")
+    results = dfdiag.VARModel(y, lags=0).filter([0.0, 1.0])
+    pits = results.pit("path", steps=3, overlap=True, draws=9999, rng=0)
+    np.testing.assert_allclose(
+        pits, ndtr(y.rolling(3).sum().dropna() / np.sqrt(3)), atol=4.5 * 0.005
+    )
+
+
+def test_labels_follow_the_order(var_data):
+    results = dfdiag.VARModel(var_data).fit(holdout=50)
+    turned = results.pit(order=["b", "a"])
+    assert list(turned.columns) == ["b", "a"]
+    assert turned.index.equals(var_data.index[-50:])
+    pd.testing.assert_series_equal(turned["b"], results.pit("marginal")["b"])
+
+
+@pytest.mark.parametrize(
+    ("kind", "options", "message"),
+    [
+        ("rosenblat", {}, "'rosenblatt'"),
+        ("contour", {"order": [1, 0]}, "no option 'order'"),
+        ("q", {"coordinates": "polar"}, "'raw'"),
+        ("q", {"signs": [1, 2]}, "-1"),
+        ("function", {"function": np.sum}, "numbers"),
+    ],
+)
+def test_bad_options_are_refused(kind, options, message):
+    with pytest.raises(ValueError, match=message):
+        sample_of(2, None, 10).z(kind, **options)
+
+
+def test_tie_breakers_are_keyed_by_row_and_series():
+    whole = Noise(3).uniforms(0, 50, 3)
+    np.testing.assert_array_equal(Noise(3).uniforms(10, 20, 2), whole[10:30, :2])
+    assert not np.isin(Noise(3).generator("simulation").random(150), whole).any()
