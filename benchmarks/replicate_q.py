@@ -12,7 +12,7 @@ from dfdiag.diagnostics.families import QTests
 
 NOBS = 2500
 # The paper's p-values, in thousandths. Each comes from a single sample.
-TABLE_1_SCORES = {"Q": "Q principal", "MN": "MN", "D": "D", "CS1": "CS1", "CS2": "CS2"}
+TABLE_1_SCORES = ("Q", "MN", "D", "CS1", "CS2")
 TABLE_1 = {
     (1, 0.6): (430, 253, 308, 321, 961),
     (1, 0.8): (72, 6, 251, 92, 545),
@@ -119,12 +119,12 @@ def table_1(quick):
     rows = []
     for seed, ((mixture, delta), paper) in enumerate(TABLE_1.items()):
         truths = {1: partial(mixed_means, delta, 2), 2: partial(mixed_correlations, delta)}
-        result = study(truths[mixture], QTests("raw"), 5 if quick else 500, seed)
+        result = study(truths[mixture], QTests("principal-raw"), 5 if quick else 500, seed)
         grid = pd.MultiIndex.from_frame(result["q"][["test", "score"]])
         pearson = pd.DataFrame(result.statistics("q"), columns=grid)["Pearson"]
         cells = {
-            name: cell(pvalue, pearson[score], name, 2)
-            for (name, score), pvalue in zip(TABLE_1_SCORES.items(), paper, strict=True)
+            name: cell(pvalue, pearson[name], name, 2)
+            for name, pvalue in zip(TABLE_1_SCORES, paper, strict=True)
         }
         rows.append({"mixture": mixture, "delta": delta, **cells})
     publish(pd.DataFrame(rows), "replicate_q_table1", quick)

@@ -54,7 +54,7 @@ def coverage_rates(truth, model, replications, seed):
 
 
 def table(name, process, model, paper, quick):
-    replications, cells = 10 if quick else 2000, []
+    replications, cells = 20 if quick else 2000, []
     for seed, (phi2, theirs) in enumerate(paper.items()):
         truth = partial(process, phi2)
         run = partial(

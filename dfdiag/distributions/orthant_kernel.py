@@ -8,8 +8,8 @@ at a rate that is a sum over pairs of elementary functions (Plackett 1954; Genz 
 import math
 
 import numpy as np
-from numba import njit
 
+from dfdiag.compiled import kernel
 from dfdiag.inputs import Array
 
 _ROOTS, _WEIGHTS = np.polynomial.legendre.leggauss(10)
@@ -21,10 +21,8 @@ _TOLERANCE = 1e-6
 _DEPTH = 64
 _TINY = 1e-300
 
-_compile = njit(cache=True, nogil=True, error_model="numpy")
 
-
-@_compile
+@kernel(error_model="numpy")
 def _interpolated_cdf(x: float, table: Array) -> float:
     """Cubic Hermite interpolation of a tail probability tabulated in ``|x| / (1 + |x|)``."""
     cells = len(table) - 1
@@ -39,7 +37,7 @@ def _interpolated_cdf(x: float, table: Array) -> float:
     return 1.0 - tail if x > 0 else tail
 
 
-@_compile
+@kernel(error_model="numpy")
 def _loss_rate(
     s: float, limits: tuple, distances: tuple, df: float, table: Array, three: bool
 ) -> float:
@@ -66,7 +64,7 @@ def _loss_rate(
     return rate * _interpolated_cdf(room / scale, table)
 
 
-@_compile
+@kernel(error_model="numpy")
 def lost_probability(
     upper: Array, corr: Array, df: Array, size: Array, tables: Array, table_of: Array
 ) -> Array:

@@ -18,7 +18,7 @@ from dfdiag.transforms.sample import Sample
 
 HEADLINES = {
     "Q": "Q-score",
-    "Q principal": "Q-score, principal axis",
+    "Q opposite": "Q-score, opposite orthant",
     "MN": "MN, all components",
     "MN1": "MN1, first component",
 }
@@ -27,15 +27,16 @@ HEADLINES = {
 class QTests(Family):
     """The Q-test and MN-test of Polanski and Stoja (2009), for ``tests=``.
 
-    The table gets the Anderson-Darling statistic of the Q-score, of the Q-score with the first
-    principal axis turned to the diagonal, and of the MN and MN1 scores. The grid has Pearson's,
-    the Kolmogorov-Smirnov and the Anderson-Darling test of each, and of the D, CS1 and CS2 scores.
+    The table gets the Anderson-Darling statistic of the Q-score, of the Q-score of the opposite
+    orthant, and of the MN and MN1 scores. The grid has Pearson's, the Kolmogorov-Smirnov and the
+    Anderson-Darling test of each, and of the D, CS1 and CS2 scores.
 
     Parameters
     ----------
-    coordinates : {"standardised", "raw"} or array_like, (series, series)
-        Standardised scores do not depend on the series' units; raw ones are the paper's. A
-        matrix, whose rows are the new axes, applies to the Q-score alone.
+    coordinates : {"standardised", "raw", "principal", "principal-raw"} or array_like
+        Standardised scores do not depend on the series' units; raw ones are the paper's. The
+        principal choices turn the first principal axis to the diagonal before the Q-score is
+        taken. A matrix, whose rows are the new axes, also applies to the Q-score alone.
     signs : array_like or dict, optional
         +1 for a long position and -1 for a short one: the orthant of the Q-score.
     bins : int, optional
@@ -53,8 +54,8 @@ class QTests(Family):
 
     name = "q"
     description = (
-        "Tests the probability of orthants, where all series are low together, and of principal "
-        "components. Sees a wrong joint shape, even when every margin is right."
+        "Tests the probability of orthants, where all series are low or high together, and of "
+        "principal components. Sees a wrong joint shape, even when every margin is right."
     )
 
     def __init__(
@@ -81,12 +82,10 @@ class QTests(Family):
         return prepared
 
     def blocks(self, sample: Sample) -> Iterator[Block]:
-        for score, (kind, options) in self._scores().items():
+        for score, (kind, options) in self._scores(sample).items():
             try:
                 if score != "Q" and sample.nseries == 1:
-                    raise NotApplicable("needs two or more series")
-                if score == "Q principal" and options["coordinates"] is None:
-                    raise NotApplicable("the Q-score is already on the principal axis")
+                    raise NotApplicable("needs several series")
                 z = sample.z(kind, **options)
             except NotApplicable as reason:
                 if score in HEADLINES:
@@ -94,15 +93,14 @@ class QTests(Family):
             else:
                 yield from self._uniformity(score, z)
 
-    def _scores(self) -> dict[str, tuple[str, dict[str, Any]]]:
+    def _scores(self, sample: Sample) -> dict[str, tuple[str, dict[str, Any]]]:
         """Each score's kind of PIT, and that kind's options."""
         named = self.coordinates if isinstance(self.coordinates, str) else "standardised"
         units = {"coordinates": "raw" if named.endswith("raw") else "standardised"}
-        principal = {"standardised": "principal", "raw": "principal-raw"}.get(named)
-        method = "exact" if self.exact else "fast"
+        orthant = {"coordinates": self.coordinates, "method": "exact" if self.exact else "fast"}
         return {
-            "Q": ("q", {"coordinates": self.coordinates, "signs": self.signs, "method": method}),
-            "Q principal": ("q", {"coordinates": principal, "method": method}),
+            "Q": ("q", {**orthant, "signs": self.signs}),
+            "Q opposite": ("q", {**orthant, "signs": -read_signs(sample, self.signs)}),
             "MN": ("mn", units),
             "MN1": ("mn1", units),
             "D": ("stacked", {}),

@@ -145,7 +145,7 @@ class Scanning(Family):
 
     def _z(self, scan: str, sample: Sample) -> Array:
         if scan == "minor axis" and sample.nseries == 1:
-            raise NotApplicable("needs two or more series")
+            raise NotApplicable("needs several series")
         if scan == "contour":
             return sample.z("contour")
         if scan == "function":

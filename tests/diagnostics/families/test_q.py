@@ -29,7 +29,7 @@ def test_the_grid_is_each_public_test_of_each_score(units):
     diag = results.diagnostics(tests=[QTests(units, signs=[1, -1], bins=12)], reps=0)
     scores = {
         "Q": results.pit("q", coordinates=units, signs=[1, -1]),
-        "Q principal": results.pit("q", coordinates="principal" + "-raw" * (units == "raw")),
+        "Q opposite": results.pit("q", coordinates=units, signs=[-1, 1]),
         "MN": results.pit("mn", coordinates=units),
         "MN1": results.pit("mn1", coordinates=units),
         "D": results.pit("rosenblatt"),
@@ -63,18 +63,19 @@ def test_exact_scores_above_three_series():
 
 @pytest.mark.parametrize(
     ("nseries", "coordinates", "missing"),
-    [(1, "standardised", [1, 2, 3]), (2, "principal", [1]), (2, [[0, 1], [-1, 0]], [])],
+    [(1, "standardised", [1, 2, 3]), (2, "principal", []), (2, [[0, 1], [-1, 0]], [])],
 )
 def test_rows_that_would_repeat_another_say_so(nseries, coordinates, missing):
     table = fit(correlated(nseries)).diagnostics(tests=[QTests(coordinates)], reps=0).table
     assert np.flatnonzero(table["statistic"].isna()).tolist() == missing
     assert all(table["note"].iloc[missing])
+    assert table["statistic"].dropna().round(8).is_unique
 
 
 def test_an_ensemble_has_scores_that_need_no_conditional_distribution():
     members = correlated(2, 100 * 21).reshape(100, 21, 2)
     diag = dfdiag.evaluate(members[:, 0], dfdiag.Ensemble(members[:, 1:]), tests="q", reps=0, rng=0)
-    assert set(diag["q"]["score"]) == {"Q", "Q principal", "MN1"}
+    assert set(diag["q"]["score"]) == {"Q", "Q opposite", "MN1"}
 
 
 def test_the_q_score_sees_a_wrong_joint_shape_behind_right_margins():
