@@ -2,6 +2,7 @@
 
 import os
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -146,7 +147,7 @@ def _window(dataset: Dataset, rows: int) -> str:
 def _first_dependent(columns: Array) -> tuple[int, list[int]] | None:
     """The first column that earlier ones determine, and those."""
     scaled = columns / np.abs(columns).max(axis=0)
-    triangle = np.linalg.qr(scaled / np.linalg.norm(scaled, axis=0), mode="r")
+    triangle: Any = np.linalg.qr(scaled / np.linalg.norm(scaled, axis=0), mode="r")
     dependent = np.abs(np.diag(triangle)) < _INDEPENDENT
     if not dependent.any():
         return None

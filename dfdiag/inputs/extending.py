@@ -94,7 +94,9 @@ def as_rows(data: Any, names: tuple[str, ...]) -> Any:
 def _read_same_columns(
     dataset: Dataset, data: Any, exog: Any, missing: str, continues: bool
 ) -> Dataset:
-    table = without_clock(read_table(as_rows(data, dataset.names), "the new data", "y"))
+    table = read_table(as_rows(data, dataset.names), "the new data", "y")
+    with suppress(DataError):  # Calendar columns are among those that `_select` leaves out.
+        table = without_clock(table)
     may_rename = not continues and len(dataset.names) == 1
     series = _select(table, dataset.names, "The new data", "y", may_rename)
     regressors = _read_regressors(dataset, exog, "the new rows")
@@ -165,7 +167,7 @@ def _next_labels(index: pd.Index, count: int) -> pd.Index | None:
     if isinstance(index, pd.PeriodIndex):
         return pd.period_range(index[-1] + 1, periods=count)
     if isinstance(index, pd.DatetimeIndex):
-        frequency = index.freq or (pd.infer_freq(index) if len(index) >= 3 else None)
+        frequency = index.freq or pd.DatetimeIndex(index, freq="infer").freq
         if frequency is None:
             return None
         return pd.date_range(index[-1], periods=count + 1, freq=frequency, unit=index.unit)[1:]

@@ -102,7 +102,8 @@ def read_formula(
         raise DataError(f"The formula cannot be read: {error}") from None
     if not parsed.lhs_termlist:
         raise DataError(f"The formula {formula!r} names no series: put them left of the '~'.")
-    built, sides, designs = {}, {}, {}
+    built, designs = {}, {}
+    sides: dict[str, dict[str, Any]] = {}
     for role, terms in (("endog", parsed.lhs_termlist), ("exog", parsed.rhs_termlist)):
         if terms in ([], [patsy.INTERCEPT]):
             sides[role] = {"columns": [], "variables": [], "terms": []}

@@ -22,7 +22,7 @@ def check_exogenous(
     windows = _shapes(sliding_window_view(endog[-longest - _WINDOW :], _WINDOW, axis=0)[::-1])
     tails = _shapes(exog[-_WINDOW:].T)
     suspects = np.abs(windows @ tails.T) > _SAME
-    suspects |= ~windows.any(axis=-1)[..., None] & ~tails.any(axis=-1)
+    suspects |= ~np.any(windows, axis=-1, keepdims=True) & ~tails.any(axis=-1)
     for lag, i, j in np.argwhere(suspects):
         pair = np.stack([endog[: len(endog) - lag, i], exog[lag:, j]])
         pair = pair[:, ~np.isnan(pair).any(axis=0)]

@@ -64,7 +64,8 @@ def assemble(
     check_choice("missing", missing, ("raise", "drop"))
     frame, notes = series.frame, series.notes
     names = column_names(frame.columns, "endog")
-    values, index, exog_names = to_numbers(frame), frame.index, ()
+    values, index = to_numbers(frame), frame.index
+    exog_names: tuple[str, ...] = ()
     if regressors is not None:
         index = shared_index(series, "endog", regressors, "exog")
         exog_names = column_names(regressors.frame.columns, "exog")
@@ -150,7 +151,7 @@ def _complete_rows(
     """Which rows to keep, and the notes that say so."""
     absent = np.isnan(values)
     if absent.all(axis=0).any():
-        empty = [name for name, gone in zip(names, absent.all(axis=0), strict=True) if gone]
+        empty = [names[j] for j in np.flatnonzero(absent.all(axis=0))]
         raise DataError(f"There are no values in {listed(empty)}. Use .dropna(axis=1, how='all').")
     complete = np.flatnonzero(~absent.any(axis=1))
     if len(complete) == 0:

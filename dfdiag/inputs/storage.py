@@ -44,8 +44,8 @@ def _describe(index: pd.Index, arrays: dict[str, Array]) -> dict[str, Any]:
         arrays[key] = index.asi8
         return name | {"kind": "period", "array": key, "dtype": str(index.dtype)}
     if isinstance(index, pd.DatetimeIndex | pd.TimedeltaIndex):
-        arrays[key] = index.values
         zone = _zone_name(getattr(index, "tz", None))
+        arrays[key] = (index if zone is None else index.tz_convert(None)).to_numpy()
         return name | {"kind": "time", "array": key, "tz": zone, "freq": _frequency_name(index)}
     if isinstance(index.dtype, np.dtype) and index.dtype.kind in "biuf":
         arrays[key] = index.to_numpy()

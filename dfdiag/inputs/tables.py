@@ -109,7 +109,7 @@ def index_dates(index: pd.Index, role: str) -> pd.Index | None:
 
 def date_columns(frame: pd.DataFrame) -> dict[int, pd.Index]:
     """The columns that hold dates, by position."""
-    found = {}
+    found: dict[int, pd.Index] = {}
     for j, (label, dtype) in enumerate(zip(frame.columns, frame.dtypes, strict=True)):
         name = column_name(label)
         if dtype.kind not in "biufc":

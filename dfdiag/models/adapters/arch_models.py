@@ -1,0 +1,258 @@
+"""arch's univariate models: any mean, volatility process and distribution.
+
+arch's parameters describe ``scale * y``; the forecasts and simulations here are of ``y``.
+"""
+
+import copy
+import inspect
+from collections.abc import Callable, Mapping
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy.signal import lfilter, lfiltic
+
+from dfdiag.distributions import Distribution
+from dfdiag.exceptions import NotApplicable
+from dfdiag.inputs import Array
+from dfdiag.models.adapters.arch_errors import error_rows
+from dfdiag.models.adapters.base import Adapter, Source, Spec, library_call, named, regressors
+from dfdiag.models.base import DensityModel, Estimate
+
+MEAN_MODELS = ("ConstantMean", "ZeroMean", "ARX", "HARX", "LS", "ARCHInMean", "MAMean")
+
+
+class ArchAdapter(Adapter):
+    """An arch model. A `FixedVariance` series is the last column of `exog`."""
+
+    def predictive(self, params: Array) -> Distribution:
+        """The one-step distribution of every row."""
+        errors, variance = self._filter(params, len(self.endog))
+        scale, padding = self.options["scale"], (self.burn, 0)
+        mean = self.endog[:, 0] - np.pad(errors, padding) / scale
+        variance = np.pad(variance, padding, mode="edge") / scale**2
+        return error_rows(self.options["distribution"], self._split(params)[2], mean, variance)
+
+    def simulate_paths(
+        self, params: Array, nobs: int, npaths: int, rng: np.random.Generator, start: int
+    ) -> Array:
+        """Paths that continue the errors and variances of ``endog[:start]``."""
+        coef, dynamics, shape = self._split(params)
+        unit = error_rows(self.options["distribution"], shape, np.zeros(1), np.ones(1))
+        shocks = unit.sample(npaths * nobs, rng).reshape(npaths, nobs)
+        past = self._filter(params, start)[0] if start > self.burn else np.empty(0)
+        level, ar, ma = self._mean(coef, start, start + nobs)
+        recent = self.options["scale"] * self.endog[:start, 0][::-1]
+        paths = np.empty((npaths, nobs, 1))
+        for path, z in zip(paths, shocks, strict=True):
+            errors, variance = self._solve(
+                dynamics,
+                np.concatenate([past, np.zeros(nobs)]),
+                lambda v, z=z: np.concatenate([past, z * np.sqrt(v[len(past) :])]),  # type: ignore[misc]
+            )
+            news = lfilter(ma, 1, errors) + self._premium(coef, variance)
+            state = lfiltic([1], ar, recent[: len(ar) - 1])
+            path[:, 0] = lfilter([1], ar, level + news[len(past) :], zi=state)[0]
+        return paths / self.options["scale"]
+
+    def multistep_moments(
+        self, params: Array, horizon: int, weights: Array, first: int
+    ) -> tuple[Array, Array]:
+        """Means and expected one-step variances made 1 to `horizon` rows ahead, for GARCH."""
+        process = self.options["volatility"]
+        is_garch = type(process).__name__ in ("GARCH", "ARCH") and process.power == 2
+        if not is_garch or self.options["form"] is not None:
+            raise NotApplicable("no closed-form multi-step variance for this arch model")
+        coef, dynamics, shape = self._split(params)
+        errors, variance = self._filter(params, len(self.endog))
+        size = 1 + max(process.p, process.o, process.q)
+        blocks = np.split(dynamics[1:], [process.p, process.p + process.o])
+        alpha, gamma, beta = (np.pad(block, (1, size - 1 - len(block))) for block in blocks)
+        downside = self.options["distribution"].partial_moment(2, 0, shape) if process.o else 0
+        decay = np.eye(size)[0] - alpha - downside * gamma - beta
+        _, ar, ma = self._mean(coef, 0, 0)
+        # A forecast made a row earlier lacks just the effect of that row's news.
+        effects = [
+            (0, lfilter(ma, ar, np.eye(horizon)[0]), errors),
+            (1, lfilter(alpha, decay, np.eye(horizon)[0]), errors**2 - variance),
+            (
+                1,
+                lfilter(gamma, decay, np.eye(horizon)[0]),
+                np.minimum(errors, 0) ** 2 - downside * variance,
+            ),
+        ]
+        moments = np.full((2, horizon, len(self.endog)), np.nan)
+        observed = self.options["scale"] * self.endog[self.burn :, 0]
+        moments[:, 0, self.burn :] = observed - errors, variance
+        for step in range(1, horizon):
+            rows = slice(self.burn + step, None)
+            moments[:, step, rows] = moments[:, step - 1, rows]
+            for moment, response, news in effects:
+                moments[moment, step, rows] -= response[step] * news[:-step]
+        unit = weights[0] / self.options["scale"]
+        return unit * moments[0, :, first:], unit**2 * moments[1, :, first:]
+
+    def estimate(self, start: Array | None, fixed: Mapping[int, float], method: str) -> Estimate:
+        """arch's estimate; arch cannot hold parameters, so then the general optimiser's."""
+        return (DensityModel if fixed else Adapter).estimate(self, start, fixed, method)
+
+    def library_fit(self, start: Array | None, fixed: Mapping[int, float]) -> Estimate:
+        """Constrained maximum likelihood."""
+        fitted = self._build().fit(
+            disp="off",
+            starting_values=start,
+            show_warning=False,
+            backcast=self.options["backcast"],
+            options={"maxiter": 500},
+        )
+        return Estimate(np.asarray(fitted.params), fitted.convergence_flag == 0)
+
+    def _build(self) -> Any:
+        """arch's model of the estimation window."""
+        options, exog = self.options, self.exog_rows(0, self.nobs_fit)[:, : self.options["k_exog"]]
+        return options["class"](
+            options["scale"] * self.endog[: self.nobs_fit, 0],
+            volatility=self._process(),
+            distribution=copy.deepcopy(options["distribution"]),
+            rescale=False,
+            **options["keywords"],
+            **({"x": exog} if exog.size else {}),
+        )
+
+    def _process(self) -> Any:
+        process = self.options["volatility"]
+        if self.exog is not None and self.exog.shape[1] > self.options["k_exog"]:
+            return type(process)(self.exog[:, -1].copy(), unit_scale=process.num_params == 0)
+        return copy.deepcopy(process)
+
+    @cached_property
+    def _start_up(self) -> tuple[Any, Any, Array]:
+        """The process, and the backcast and variance bounds that arch takes from the window."""
+        library = self._build()
+        library._adjust_sample(None, None)
+        process, errors = library.volatility, library.resids(library.starting_values())
+        given = self.options["backcast"]
+        backcast = process.backcast(errors) if given is None else process.backcast_transform(given)
+        return process, backcast, process.variance_bounds(errors)
+
+    def _split(self, params: Array) -> list[Array]:
+        return np.split(np.array(params, dtype=float), self.options["splits"])
+
+    def _mean(self, coef: Array, start: int, stop: int) -> tuple[Array, Array, Array]:
+        """The part that the past does not move, and the AR and MA polynomials."""
+        options = self.options
+        windows = options["lag_windows"]
+        counts = np.cumsum([options["constant"], len(windows), options["k_exog"], options["k_ma"]])
+        constant, lags, slopes, ma, _ = np.split(coef, counts)
+        ar = np.zeros(1 + max((far for _, far in windows), default=0))
+        ar[0] = 1
+        for weight, (near, far) in zip(lags, windows, strict=True):
+            ar[near + 1 : far + 1] -= weight / (far - near)
+        level = constant.sum() + self.exog_rows(start, stop)[:, : len(slopes)] @ slopes
+        return level, ar, np.concatenate([[1.0], ma])
+
+    def _premium(self, coef: Array, variance: Array) -> Any:
+        """What the variance adds to the mean of an ARCH-in-mean model."""
+        power = self.options["form"]
+        if power is None:
+            return 0.0
+        return coef[-1] * (variance ** (power / 2) if power else np.log(variance))
+
+    def _filter(self, params: Array, stop: int) -> tuple[Array, Array]:
+        """The errors and their variances in the rows ``burn:stop``, in arch's units."""
+        coef, dynamics, _ = self._split(params)
+        level, ar, ma = self._mean(coef, self.burn, stop)
+        unexplained = lfilter(ar, 1, self.options["scale"] * self.endog[:stop, 0])[self.burn :]
+        errors = lfilter([1], ma, unexplained - level)
+        return self._solve(dynamics, errors, lambda v: errors - self._premium(coef, v))
+
+    def _solve(
+        self, dynamics: Array, errors: Array, errors_given: Callable[[Array], Array]
+    ) -> tuple[Array, Array]:
+        """Errors that depend on their variances, which depend on the earlier errors.
+
+        Each pass of arch's own recursion settles at least one more row, and usually a few
+        hundred passes settle all. So any process can be continued, from any row.
+        """
+        with library_call():
+            process, backcast, window = self._start_up
+            bounds = np.tile([window[:, 0].min(), window[:, 1].max()], (len(errors), 1))
+            bounds[: len(window)] = window[: len(errors)]
+            process.start, process.stop = self.burn, self.burn + len(errors)
+            variance = np.empty(len(errors))
+            for _ in range(len(errors) + 1):
+                process.compute_variance(dynamics, errors, variance, backcast, bounds)
+                previous, errors = errors, errors_given(variance)
+                if not ((errors - previous) ** 2 > 1e-22 * variance).any():
+                    break
+        return errors, variance
+
+
+def read_arch(fitted: Any) -> Source:
+    """An arch model from its ``first_obs`` on; the rows from ``last_obs`` on are held out."""
+    library = fitted.model
+    process, distribution, scale = library.volatility, library.distribution, library.scale
+    first, stop = library._fit_indices
+    rows = slice(first - library._hold_back, None)
+    endog = _slice(library.y, rows)
+    variance = getattr(process, "_variance", None)
+    exog = regressors(
+        endog,
+        named(_slice(getattr(library, "_x_original", None), rows)),
+        (_slice(variance, rows), ["variance"]),
+    )
+    errors = library.resids(library.starting_values())
+    params = np.asarray(fitted.params, dtype=float)
+    limits = [*library.bounds(), *process.bounds(errors), *distribution.bounds(errors)]
+    bounds = [(min(low, p), max(high, p)) for (low, high), p in zip(limits, params, strict=True)]
+    is_ma = type(library).__name__ == "MAMean"
+    options = {
+        "class": type(library),
+        "keywords": _keywords(library),
+        "volatility": copy.deepcopy(process),
+        "distribution": copy.deepcopy(distribution),
+        "scale": scale,
+        "backcast": _given_backcast(library, errors),
+        "splits": np.cumsum([library.num_params, process.num_params]),
+        "constant": int(library.constant),
+        "lag_windows": [] if is_ma else [tuple(pair) for pair in library._lags.T.tolist()],
+        "k_exog": len(getattr(library, "_x_names", ())),
+        "k_ma": library.lags if is_ma else 0,
+        "form": getattr(library, "_form_power", None),
+    }
+    title = f"arch {library.name}, {process.name}, {distribution.name}"
+    spec = Spec(title, tuple(fitted.params.index), params, bounds, library._hold_back, options)
+    note = f"arch rescaled the data: the parameters describe {scale:g} times the series."
+    return Source(
+        ArchAdapter(endog, exog, spec=spec),
+        params,
+        float(fitted.loglikelihood + (stop - first) * np.log(scale)),
+        held_out=len(library.y) - stop,
+        estimated=hasattr(fitted, "convergence_flag"),
+        converged=getattr(fitted, "convergence_flag", 0) == 0,
+        notes=(note,) if scale != 1 else (),
+    )
+
+
+def _slice(values: Any, rows: slice) -> Any:
+    return None if values is None else getattr(values, "iloc", values)[rows]
+
+
+def _keywords(library: Any) -> dict[str, Any]:
+    """The mean model's own constructor arguments."""
+    accepted = inspect.signature(type(library)).parameters
+    wanted = ("lags", "constant", "use_rotated", "hold_back", "form")
+    keywords = {key: getattr(library, key) for key in wanted if key in accepted}
+    if np.ndim(keywords.get("lags")) == 2 and "use_rotated" not in accepted:
+        keywords["lags"] = keywords["lags"][0]  # ARX stores each lag as a range of one.
+    return keywords
+
+
+def _given_backcast(library: Any, errors: Array) -> Any:
+    """The ``backcast=`` of the fit, of which arch keeps only the transform; None if it had none."""
+    process, kept = library.volatility, library._backcast
+    if kept is None or np.allclose(kept, process.backcast(errors), rtol=1e-10, atol=0):
+        return None
+    if type(process).__name__ == "EGARCH":
+        return float(np.exp(kept))
+    return kept ** (2 / getattr(process, "power", 2))

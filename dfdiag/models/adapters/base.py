@@ -1,0 +1,154 @@
+"""What the adapters share."""
+
+import threading
+import warnings
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from dfdiag.exceptions import EstimationError, ModelError
+from dfdiag.inputs import Array
+from dfdiag.models.base import DensityModel, Estimate
+from dfdiag.models.derivatives import attempt
+from dfdiag.models.optimize import FAILURES
+
+_LIBRARY_LOCK = threading.RLock()
+
+
+@dataclass(frozen=True)
+class Source:
+    """What was read from another library's results.
+
+    `loglike` is that library's, in the data's units, for the rows that the adapter's covers.
+    `held_out` counts last rows that its fit left out. `build_exog` turns the regressors of new
+    rows, as the user has them, into the adapter's columns.
+    """
+
+    model: DensityModel
+    params: Array
+    loglike: float
+    held_out: int = 0
+    estimated: bool = True
+    converged: bool = True
+    fixed: Mapping[str, float] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
+    build_exog: Callable[[Any, Any], Any] = lambda holdout, exog: exog
+
+
+@dataclass(frozen=True, eq=False)
+class Spec:
+    """What defines an adapted model apart from its data."""
+
+    title: str
+    param_names: tuple[str, ...]
+    params: Array
+    bounds: Any = None
+    burn: int = 0
+    options: Mapping[str, Any] = field(default_factory=dict)
+
+
+class Adapter(DensityModel):
+    """Another library's model, refitted by that library's estimator."""
+
+    def __init__(self, endog: Any, exog: Any = None, *, spec: Spec) -> None:
+        super().__init__(endog, exog)
+        self.spec, self.options = spec, spec.options
+        self.param_names, self.start_params = list(spec.param_names), spec.params
+        self.bounds, self.burn = spec.bounds, spec.burn
+
+    def title(self) -> str:
+        """The library and its name for the model."""
+        return self.spec.title
+
+    def simulate(self, params: Array, nobs: int, rng: np.random.Generator, start: int) -> Array:
+        """New rows that continue ``endog[:start]``."""
+        return self.simulate_paths(np.asarray(params, dtype=float), nobs, 1, rng, start)[0]
+
+    def library_fit(self, start: Array | None, fixed: Mapping[int, float]) -> Estimate:
+        """The library's own estimate, from its own starting values if `start` is None."""
+        raise NotImplementedError
+
+    def estimate(self, start: Array | None, fixed: Mapping[int, float], method: str) -> Estimate:
+        """Fit as the user did, and again from `start` if that fails or ends below it.
+
+        These optimisers can stop where they begin. Begun at the bootstrap's true parameters,
+        they would hide the estimation error that it is there to measure.
+        """
+        start = np.array(self.start_params if start is None else start)
+        start[list(fixed)] = list(fixed.values())
+        found: list[tuple[bool, float, Estimate]] = []
+        for origin in (None, start):
+            try:
+                with library_call():
+                    estimate = self.library_fit(origin, fixed)
+            except FAILURES as error:
+                reason = error
+                continue
+            found.append((estimate.converged, self._height(estimate.params), estimate))
+            if estimate.converged and found[-1][1] >= self._height(start) - 1e-3:
+                break
+        if not found:
+            raise EstimationError(f"{self.title()} could not be fitted: {reason}")
+        return max(found, key=lambda entry: entry[:2])[2]
+
+    def exog_rows(self, start: int, stop: int) -> Array:
+        """Those rows of `exog`, with no columns if there are no regressors."""
+        return np.empty((stop - start, 0)) if self.exog is None else self.exog[start:stop]
+
+    def _height(self, params: Array) -> float:
+        rows = attempt(self.loglikeobs, params)
+        return -np.inf if rows is None else float(rows.sum())
+
+
+@contextmanager
+def library_call() -> Iterator[None]:
+    """Silence another library, whose failures are counted instead.
+
+    Its models and the warning filters are both changed in place, so threads take turns.
+    """
+    with _LIBRARY_LOCK, warnings.catch_warnings(), np.errstate(all="ignore"):
+        warnings.simplefilter("ignore")
+        yield
+
+
+def refuse(what: str) -> ModelError:
+    """The error for a model that no adapter covers."""
+    return ModelError(
+        f"from_results cannot take {what}. Pass the outcomes and their one-step predictive "
+        "distributions to dfdiag.evaluate, or write the model as a dfdiag.DensityModel."
+    )
+
+
+def regressors(endog: Any, *blocks: tuple[Any, Any]) -> pd.DataFrame | Array | None:
+    """Blocks of (values, names) side by side on the rows of `endog`; None for no columns."""
+    used = [(np.asarray(v, dtype=float), n) for v, n in blocks if v is not None and np.size(v)]
+    if not used:
+        return None
+    values = np.column_stack([block for block, _ in used])
+    if all(names is None for _, names in used):
+        return values
+    labels: list[Any] = []
+    for block, names in used:
+        width = block.size // len(block)
+        labels += [f"x{len(labels) + j + 1}" for j in range(width)] if names is None else names
+    index = endog.index if isinstance(endog, pd.Series | pd.DataFrame) else None
+    return pd.DataFrame(values, index=index, columns=labels)
+
+
+def named(values: Any) -> tuple[Any, list[Any] | None]:
+    """Regressors as a block for `regressors`, with their names if they have any."""
+    if isinstance(values, pd.Series):
+        return values, None if values.name is None else [values.name]
+    labelled = isinstance(values, pd.DataFrame) and not isinstance(values.columns, pd.RangeIndex)
+    return values, list(values.columns) if labelled else None
+
+
+def optimiser_converged(fitted: Any) -> bool:
+    """Whether a statsmodels optimiser reached a flat point, whatever stopped it there."""
+    report = getattr(fitted, "mle_retvals", None) or {}
+    gradient = np.abs(report.get("gopt", [np.inf]))
+    return bool(report.get("converged", True) or gradient.max() < 1e-3)

@@ -1,0 +1,32 @@
+import pytest
+import statsmodels.api as sm
+from numpy.testing import assert_allclose
+from statsmodels.tsa.api import MarkovRegression
+
+import dfdiag
+
+
+@pytest.mark.parametrize("varying", [False, True])
+def test_forecasts_use_predicted_probabilities(data, agrees, varying):
+    drivers = sm.add_constant(data.x[["w"]])
+    exog = data.x[["x"]].join(drivers) if varying else data.x[["x"]]
+
+    def model(rows):
+        options = {"exog_tvtp": drivers[rows]} if varying else {}
+        x = data.x[["x"]][rows]
+        return MarkovRegression(data.switching[rows], 2, exog=x, switching_variance=True, **options)
+
+    fitted = model(slice(200)).fit()
+    results = agrees(fitted, fitted.llf, data.switching[200:], exog[200:])
+    whole = model(slice(None))
+    expected = whole.loglikeobs(fitted.params)[200:]
+    assert_allclose(results.predictive.logpdf(results.model.endog[200:]), expected)
+    dfdiag.check_model(results.model, results.params)
+
+
+def test_three_regimes_on_an_array(data):
+    model = MarkovRegression(data.switching.to_numpy(), 3)
+    given = model.smooth([0.8, 0.3, 0.05, 0.15, 0.6, 0.25, -1, 1, 4, 1.0], cov_type="none")
+    results = dfdiag.from_results(given)
+    assert results.llf == pytest.approx(given.llf) and not results.plan.estimated
+    dfdiag.check_model(results.model, results.params)
