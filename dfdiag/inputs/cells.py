@@ -65,10 +65,17 @@ def describe_bad_cell(column: pd.Series, name: str, unread: Array) -> str:
     )
     if remedy := _notation_remedy(column.iloc[rows]):
         return f"{problem} {remedy}"
+    digits = column.iloc[rows][[bool(re.search(r"\d", str(text))) for text in column.iloc[rows]]]
+    if len(digits) and len(str(cell)) <= 3 and (remedy := _notation_remedy(digits)):
+        return (
+            f"{problem} If it marks a missing value, use pd.read_csv(..., na_values={cell!r}). "
+            f"The column also holds {digits.iloc[0]!r}. {remedy}"
+        )
     readable = np.flatnonzero(~unread & column.notna().to_numpy())
     if len(readable) == 0:
         return (
-            f"{problem} If the column is not one of the series, drop it: .drop(columns={name!r})."
+            f"{problem} If the column is not one of the series, drop it: .drop(columns={name!r}). "
+            "If this is text above the table, use pd.read_csv(..., skiprows=)."
         )
     undated = column.index[rows[0]] is pd.NaT
     if rows[-1] < readable[0] and (undated or re.fullmatch(r"[^\W\d]\D{2,}", str(cell))):

@@ -131,3 +131,5 @@ def test_files_that_pandas_reads_only_with_options(read_csv):
     name = "raw/bundesbank_BBEX3.D.USD.EUR.csv"
     with pytest.raises(DataError, match="skiprows"):
         read_data(read_csv(name, sep=";"))
+    with pytest.raises(DataError, match=r"na_values='\.'.*'1,1789'.*decimal=','"):
+        read_data(read_csv(name, sep=";", skiprows=9, header=None))

@@ -243,7 +243,7 @@ def _keywords(library: Any) -> dict[str, Any]:
     accepted = inspect.signature(type(library)).parameters
     wanted = ("lags", "constant", "use_rotated", "hold_back", "form")
     keywords = {key: getattr(library, key) for key in wanted if key in accepted}
-    if np.ndim(keywords.get("lags")) == 2 and "use_rotated" not in accepted:
+    if np.ndim(keywords.get("lags", 0)) == 2 and "use_rotated" not in accepted:
         keywords["lags"] = keywords["lags"][0]  # ARX stores each lag as a range of one.
     return keywords
 

@@ -92,7 +92,7 @@ def read_glm(fitted: Any) -> Source:
         raise refuse("a GLM with weights")
     if name not in _WITH_SCALE and fitted.scale != 1:
         raise refuse("a quasi-likelihood fit, which has no predictive distribution")
-    extras = {key: getattr(library, key, None) for key in ("offset", "exposure")}
+    extras: dict[str, Any] = {key: getattr(library, key, None) for key in ("offset", "exposure")}
     extras = {key: value for key, value in extras.items() if value is not None}
     if "exposure" in extras:
         extras["exposure"] = np.exp(extras["exposure"])

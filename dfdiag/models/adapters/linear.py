@@ -69,7 +69,7 @@ class LeastSquaresAdapter(VARModel):
         """Nothing: `VARModel`'s options are not statsmodels'."""
         return {}
 
-    def settings(self) -> None:
+    def settings(self) -> Any:
         """Nothing: this is not one of the built-in models."""
 
 

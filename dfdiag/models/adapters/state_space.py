@@ -105,9 +105,8 @@ class StateSpaceAdapter(Adapter):
 
 def read_arima(fitted: Any) -> Source:
     """An ARIMA, whose `exog` holds its trend as well."""
-    details = getattr(fitted, "fit_details", None)
-    if details is not None and not (hasattr(fitted, "mlefit") or "minimize_results" in details):
-        raise refuse("an ARIMA fitted by another method than maximum likelihood")
+    if getattr(fitted, "fit_details", None) is not None and not hasattr(fitted, "mlefit"):
+        raise refuse("an ARIMA fitted by another method than the default, 'statespace'")
     library = fitted.model
     return _read(fitted, library.data.orig_endog, library._input_exog)
 
@@ -149,12 +148,11 @@ def _read(fitted: Any, endog: Any, exog: Any, lost: int = 0, **changes: Any) -> 
     title = f"statsmodels {type(library).__name__}{''.join(str(tuple(o)) for o in orders)}"
     options = {"class": type(library), "keywords": keywords}
     spec = Spec(title, names, params, bounds, lost + skipped, options)
-    given = not hasattr(fitted, "mlefit") and getattr(fitted, "fit_details", None) is None
     return Source(
         StateSpaceAdapter(endog, regressors(endog, named(exog)), spec=spec),
         params,
         float(fitted.llf - sum(fitted.llf_obs[row] for row in range(burn, skipped))),
-        estimated=not given,
+        estimated=hasattr(fitted, "mlefit"),
         converged=optimiser_converged(fitted),
         fixed={name: params[names.index(name)] for name in fitted.fixed_params},
     )

@@ -33,7 +33,7 @@ def test_each_gets_the_table(data, fit):
 def test_a_wrong_model_is_rejected():
     returns = dfdiag.datasets.equity_returns().iloc[:1500, 0].to_numpy()
     results = dfdiag.from_results(AutoReg(returns, 1).fit())
-    assert results.diagnostics(reps=39, rng=0).pvalue < 0.05
+    assert results.diagnostics(reps=39, rng=0, n_jobs=1).pvalue < 0.05
 
 
 def test_other_models_are_pointed_to_evaluate(data):

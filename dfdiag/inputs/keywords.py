@@ -1,0 +1,37 @@
+"""Unknown keywords, refused with the list of those that exist."""
+
+import functools
+import inspect
+from collections.abc import Callable, Iterable
+from typing import Any, ParamSpec, TypeVar
+
+Parameters = ParamSpec("Parameters")
+Result = TypeVar("Result")
+
+
+@functools.lru_cache(maxsize=256)
+def argument_names(function: Callable[..., Any]) -> tuple[tuple[str, ...], bool]:
+    """The names of a function's arguments after `self`, and whether it takes any other."""
+    parameters = inspect.signature(function).parameters.values()
+    named = [p.name for p in parameters if p.kind not in (p.VAR_POSITIONAL, p.VAR_KEYWORD)]
+    takes_any = any(p.kind is p.VAR_KEYWORD for p in parameters)
+    return tuple(name for name in named if name != "self"), takes_any
+
+
+def check_keywords(label: str, function: Callable[..., Any], given: Iterable[str]) -> None:
+    """Raise a TypeError if `function` does not take every keyword in `given`."""
+    names, takes_any = argument_names(function)
+    for keyword in given:
+        if keyword not in names and not takes_any:
+            raise TypeError(f"{label} has no argument {keyword!r}. It takes {', '.join(names)}.")
+
+
+def lists_keywords(function: Callable[Parameters, Result]) -> Callable[Parameters, Result]:
+    """Make `function` list its arguments when it is given an unknown one."""
+
+    @functools.wraps(function)
+    def checked(*args: Parameters.args, **kwargs: Parameters.kwargs) -> Result:
+        check_keywords(function.__name__, function, kwargs)
+        return function(*args, **kwargs)
+
+    return checked
