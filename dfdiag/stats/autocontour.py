@@ -8,14 +8,7 @@ from scipy import special
 
 from dfdiag.inputs import Array, check_choice, check_integer, read_levels, read_pits
 from dfdiag.stats.contours import ContourGrids, Panel, whitening
-from dfdiag.stats.grids import (
-    Grid,
-    pair_counts,
-    require_a_pair,
-    short_sample_note,
-    two_sided_normal,
-    upper_chi2,
-)
+from dfdiag.stats.grids import Grid, pair_counts, require_a_pair, two_sided_normal, upper_chi2
 from dfdiag.stats.result import StatResult
 from dfdiag.transforms.aggregation import aggregated_z
 
@@ -73,18 +66,9 @@ def autocontour(
     require_a_pair(len(data))
     panel = Panel.of_joint(data.endog, data.names, aggregated_z(data.endog))
     found = autocontour_grids(panel, lags, coverage, cov)
-    statistic = float(found.grids["J"].values[0, 0])
-    notes = [*data.notes, short_sample_note(len(data), lags), "" if statistic >= 0 else INDEFINITE]
-    return StatResult(
-        name="Autocontour test, J at lag 1",
-        statistic=statistic,
-        pvalue=float(upper_chi2(len(coverage))(statistic)),
-        null="the quantile residuals are independent and standard normal.",
-        distribution=f"chi2({len(coverage)})",
-        nobs=len(data),
-        table=found.table(),
-        note=" ".join(filter(None, notes)),
-    )
+    note = INDEFINITE if found.grids["J"].values[0, 0] < 0 else ""
+    null = "the quantile residuals are independent and standard normal."
+    return found.result("J", "Autocontour test", null, data, note)
 
 
 def autocontour_grids(panel: Panel, lags: int, levels: tuple[float, ...], cov: str) -> ContourGrids:

@@ -1,12 +1,12 @@
 """The compiled loop of the autocontour and G-ACR tests."""
 
 import numpy as np
-from numba import njit
 
+from dfdiag.compiled import kernel
 from dfdiag.inputs import Array
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def shares_inside(scores: Array, bounds: Array, lags: int, cube: bool) -> Array:
     """The share of pairs of rows inside each contour, as (groups, lags, levels).
 

@@ -6,8 +6,17 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from dfdiag.inputs import Array
-from dfdiag.stats.grids import AGGREGATE, JOINT, Grid, series_labels, tidy
+from dfdiag.inputs import Array, Dataset
+from dfdiag.stats.grids import (
+    AGGREGATE,
+    JOINT,
+    Grid,
+    series_labels,
+    short_sample_note,
+    tidy,
+    upper_chi2,
+)
+from dfdiag.stats.result import StatResult
 
 
 class Panel(NamedTuple):
@@ -58,9 +67,19 @@ class ContourGrids(NamedTuple):
     shares: Array
     grids: dict[str, Grid]
 
-    def table(self) -> pd.DataFrame:
-        """Every statistic with its asymptotic p-value."""
-        return with_shares(tidy(self.grids.values()), self.shares)
+    def result(self, test: str, title: str, null: str, data: Dataset, note: str = "") -> StatResult:
+        """The joint `test` over all levels at lag 1, with every statistic as its table."""
+        statistic, (_, lags, levels) = float(self.grids[test].values[0, 0]), self.shares.shape
+        return StatResult(
+            name=f"{title}, {test} at lag 1",
+            statistic=statistic,
+            pvalue=float(upper_chi2(levels)(statistic)),
+            null=null,
+            distribution=f"chi2({levels})",
+            nobs=len(data),
+            table=with_shares(tidy(self.grids.values()), self.shares),
+            note=" ".join(filter(None, [*data.notes, short_sample_note(len(data), lags), note])),
+        )
 
 
 def with_shares(table: pd.DataFrame, shares: Array) -> pd.DataFrame:

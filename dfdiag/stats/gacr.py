@@ -9,14 +9,7 @@ from scipy import special
 
 from dfdiag.inputs import Array, check_integer, read_levels, read_pits
 from dfdiag.stats.contours import ContourGrids, Panel, whitening
-from dfdiag.stats.grids import (
-    Grid,
-    pair_counts,
-    require_a_pair,
-    short_sample_note,
-    two_sided_normal,
-    upper_chi2,
-)
+from dfdiag.stats.grids import Grid, pair_counts, require_a_pair, two_sided_normal, upper_chi2
 from dfdiag.stats.result import StatResult
 
 
@@ -67,17 +60,8 @@ def gacr(u: Any = None, *, z: Any = None, lags: int = 5, levels: Any = None) -> 
     lags, volumes = check_integer("lags", lags, 1), tuple(map(float, read_levels(levels)))
     require_a_pair(len(data))
     found = gacr_grids(Panel.of_joint(data.endog, data.names), lags, volumes)
-    statistic = float(found.grids["C"].values[0, 0])
-    return StatResult(
-        name="Generalised autocontour test, C at lag 1",
-        statistic=statistic,
-        pvalue=float(upper_chi2(len(volumes))(statistic)),
-        null="the PITs are independent and uniform.",
-        distribution=f"chi2({len(volumes)})",
-        nobs=len(data),
-        table=found.table(),
-        note=" ".join([*data.notes, short_sample_note(len(data), lags)]).strip(),
-    )
+    null = "the PITs are independent and uniform."
+    return found.result("C", "Generalised autocontour test", null, data)
 
 
 def gacr_grids(panel: Panel, lags: int, levels: tuple[float, ...]) -> ContourGrids:

@@ -1,12 +1,12 @@
 """The compiled loops of the Hong-Li test."""
 
 import numpy as np
-from numba import njit
 
+from dfdiag.compiled import kernel
 from dfdiag.inputs import Array
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def kernel_heights(
     offsets: Array, width: float, first: Array, scale: Array, roots: Array, band: int
 ) -> tuple[Array, Array]:
@@ -25,7 +25,7 @@ def kernel_heights(
     return heights, masses
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@kernel(fastmath=True)
 def integrated_squares(heights: Array, first: Array, order: Array, lags: int) -> Array:
     """For each lag j, the sum over nodes a, b of (sum_t k_t(a) k_{t-j}(b))^2.
 
