@@ -32,7 +32,7 @@ class Correlation(Landscape):
     starts = ((0.04, 0.93), (0.008, 0.99), (0.06, 0.6))
     more_starts = ((0.03, 0.0), (0.02, 0.85), (0.002, 0.997), (0.02, 0.3), (0.005, 0.96))
     # No later step builds on this one, so an error here costs only its square.
-    warm_tolerance = LOOSE
+    tolerance = LOOSE
 
     def __init__(self, z: Array, targets: Targets, held: Array) -> None:
         self.nseries, self.nobs = z.shape

@@ -208,7 +208,8 @@ class DCCModel(DensityModel):
             )
         super().check_window(nfree)
         inputs.check_regressors(self.dataset, self.trend, self.nobs_fit)
-        least_squares(*self._window()[::-1])
+        if self.mean.terms not in ([], ["const"]):
+            least_squares(*self._window()[::-1])  # It raises if the mean determines a series.
 
     def check_params(self, params: Array) -> None:
         """Require positive variances, positive definite targets and persistences below one."""

@@ -25,6 +25,7 @@ CONVERGED = 1e-3  # for a search that stalls, as it may on the kink of min(z, 0)
 SECANT_RANGE = 20.0  # longer steps say little about the curvature at their end
 MAX_SECANTS = 10
 MAX_ITERATIONS = 200
+SAME_SUMMIT = 0.03  # the widest gap within one, along directions that the data leave flat
 LAST_STEP = 1e-3  # the longest that is taken unchecked
 
 # In log-likelihood. A maximum is trusted to be the only one if its dynamics add CLEAR_DYNAMICS,
@@ -73,7 +74,7 @@ def climb(
 ) -> Summit:
     """Maximise `objective`, which returns a log-likelihood, its gradient and its information.
 
-    A search that comes within a standard error of a `known` summit, from below, returns that one.
+    A search about to step within a standard error of a `known` summit returns that one.
     """
     x, step = start, np.empty(len(start))
     value, gradient, information = objective(x)
@@ -90,6 +91,11 @@ def climb(
         if abs(slope) < tolerance:
             x = x + step if np.abs(step).max() < LAST_STEP else x
             break
+        for summit in known:
+            gap = x + step - summit.x
+            distance = gap @ summit.information @ gap + gap @ gap / SAME_SUMMIT**2
+            if distance < 1 and 0 <= summit.value - value < NEAR_START:
+                return summit
 
         found = _search_line(objective, x, step, value, slope)
         if found is None:
@@ -104,10 +110,6 @@ def climb(
             else []
         )
         x, value, gradient, information = found
-        for summit in known:
-            gap = x - summit.x
-            if 0 <= summit.value - value < 1 and gap @ summit.information @ gap < 1:
-                return summit
     return Summit(x, value, information, abs(slope) < CONVERGED, value - first_value)
 
 
@@ -127,13 +129,17 @@ def _search_line(
 
 
 def climb_from_each(
-    objective: Objective, starts: Iterable[Array], region: Region, found: Sequence[Summit] = ()
+    objective: Objective,
+    starts: Iterable[Array],
+    region: Region,
+    tolerance: float,
+    found: Sequence[Summit] = (),
 ) -> Summit:
     """The highest summit among those `found` and those reached from `starts`."""
     summits = list(found)
     for start in starts:
         known = [summit for summit in summits if summit.converged]
-        summits.append(climb(objective, start, region, TIGHT, known))
+        summits.append(climb(objective, start, region, tolerance, known))
     return _highest(summits)
 
 
@@ -149,7 +155,7 @@ class Landscape(ABC):
     # Pairs (reaction to news, memory), for every cold search and for the doubtful ones.
     starts: tuple[tuple[float, float], ...]
     more_starts: tuple[tuple[float, float], ...]
-    warm_tolerance = TIGHT
+    tolerance = TIGHT
 
     @abstractmethod
     def __call__(self, theta: Array) -> tuple[float, Array, Array]:
@@ -178,7 +184,7 @@ class Landscape(ABC):
         """
         found = []
         if start is not None:
-            warm = climb(self, self.feasible(start), self.region, self.warm_tolerance)
+            warm = climb(self, self.feasible(start), self.region, self.tolerance)
             found.append(warm._replace(x=self.settle(warm.x)))
             if self._is_clear(found[0], warm.gain):
                 return found[0]
@@ -193,7 +199,7 @@ class Landscape(ABC):
     def _search(self, dynamics: Sequence[tuple[float, float]], found: list[Summit]) -> Summit:
         starts = (self.feasible(self.start_at(*pair)) for pair in dynamics)
         distinct = {start.tobytes(): start for start in starts}.values()
-        summit = climb_from_each(self, distinct, self.region, found)
+        summit = climb_from_each(self, distinct, self.region, self.tolerance, found)
         return summit._replace(x=self.settle(summit.x))
 
     def _is_clear(self, summit: Summit, climbed: float) -> bool:

@@ -51,4 +51,4 @@ def test_the_highest_summit_wins_and_a_start_outside_the_domain_is_passed_over()
         return value, np.array([1 - 4 * x[0] * (x[0] ** 2 - 4), -2 * x[1]]), np.diag([32.0, 2])
 
     starts = np.array([[0, 2.5], [-2.5, 1], [2.5, 1], [-1.5, 0]])
-    assert climb_from_each(two_hills, starts, BOX).x[0] == pytest.approx(2.03, abs=0.01)
+    assert climb_from_each(two_hills, starts, BOX, TIGHT).x[0] == pytest.approx(2.03, abs=0.01)
