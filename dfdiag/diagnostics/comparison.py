@@ -28,6 +28,7 @@ _SCORE_NAMES = {"log_score": "log score", "crps": "CRPS"}
 class _Entry(NamedTuple):
     sample: "Sample"
     pvalue: float
+    in_sample: bool
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -156,7 +157,7 @@ def compare(
         raise OptionError('compare needs a dict of two or more models: {"a": res_a, "b": res_b}.')
     size, reps = check_probability("size", size), check_integer("reps", reps, 1)
     entries = {name: _read_entry(name, given) for name, given in models.items()}
-    first_name, (first, _) = next(iter(entries.items()))
+    first_name, (first, *_) = next(iter(entries.items()))
     if first.nobs < _MIN_ROWS:
         raise DataError(f"compare needs at least {_MIN_ROWS} evaluated rows, not {first.nobs}.")
     lags = int(4 * (first.nobs / 100) ** (2 / 9)) if lags is None else check_integer("lags", lags)
@@ -164,7 +165,7 @@ def compare(
 
     names = pd.Index(list(entries), name="model", tupleize_cols=False)
     logs, margins = [], []
-    for name, (sample, _) in entries.items():
+    for name, (sample, *_) in entries.items():
         order = _matching_columns(repr(first_name), first, repr(name), sample)
         logs.append(log_scores(sample.predictive, sample.outcomes))
         # One seed for all, so that equal forecasts get equal simulated scores.
@@ -173,6 +174,11 @@ def compare(
     log_frame = pd.DataFrame(np.transpose(logs), first.index, names)
     crps_frame = pd.DataFrame(np.mean(margins, axis=2).T, first.index, names)
     comparable, notes = _comparable_log_scores(log_frame, entries)
+    if any(entry.in_sample for entry in entries.values()):
+        notes.append(
+            "These rows were also used for estimation, which favours larger models and "
+            "invalidates the p-values of the scores: fit with holdout=."
+        )
     table = pd.DataFrame(
         {
             "log_score": log_frame.mean(skipna=False),
@@ -196,12 +202,12 @@ def _read_entry(name: Any, given: Any) -> _Entry:
     if isinstance(given, tuple | list) and len(given) == 2:
         results, diagnostics = (_read_entry(name, part) for part in given)
         _matching_columns(repr(name), results.sample, "its diagnostics", diagnostics.sample)
-        return _Entry(results.sample, float(np.fmin(results.pvalue, diagnostics.pvalue)))
-    sample = getattr(given, "sample", None)
+        return results._replace(pvalue=float(np.fmin(results.pvalue, diagnostics.pvalue)))
+    sample, in_sample = getattr(given, "sample", None), getattr(given, "in_sample", False)
     if hasattr(given, "predictive") and callable(sample):
-        return _Entry(sample(), np.nan)
+        return _Entry(sample(), np.nan, in_sample)
     if hasattr(sample, "predictive"):
-        return _Entry(given.sample, given.pvalue)
+        return _Entry(given.sample, given.pvalue, in_sample)
     raise TypeError(
         f"{name!r} is a {type(given).__name__}. compare takes the results of fit(), of "
         "diagnostics() or of evaluate(), or a (results, diagnostics) pair. Wrap statsmodels and "

@@ -12,6 +12,7 @@ import pandas as pd
 from dfdiag.report import page
 from dfdiag.report.bands import SIZE
 from dfdiag.report.text import format_pvalue
+from dfdiag.transforms.sample import Sample
 from dfdiag.version import __version__
 
 if TYPE_CHECKING:
@@ -40,6 +41,8 @@ _TERMS = {
 def document(diag: "DiagnosticResults") -> str:
     """The whole report."""
     estimates = diag.model_summary()
+    parts = getattr(diag, "by_series", {"all": diag}).values()
+    data = pd.concat([_describe(part.sample) for part in parts])
     lead = "The evidence points to these causes, likeliest first. It is not proof."
     families = {family.name: family.description for family in diag.families if family.description}
     return page.page(
@@ -55,7 +58,7 @@ def document(diag: "DiagnosticResults") -> str:
                 page.paragraphs(diag.notes),
                 "" if estimates is None else page.preformatted(estimates.as_text()),
             ],
-            "Data": [page.paragraphs(["The evaluated rows."]), page.table(_describe(diag))],
+            "Data": [page.paragraphs(["The evaluated rows."]), page.table(data)],
             "Tests": [page.table(_readable(diag.table)), *_grids(diag)],
             "Figures": list(_figures(diag)),
             "What the tests mean": [page.definitions(families), page.definitions(_TERMS)],
@@ -64,14 +67,12 @@ def document(diag: "DiagnosticResults") -> str:
     )
 
 
-def _describe(diag: "DiagnosticResults") -> pd.DataFrame:
-    y, z = diag.sample.outcomes, diag.sample.z("marginal")
+def _describe(sample: Sample) -> pd.DataFrame:
+    y, z = sample.outcomes, sample.z("marginal")
     columns = {"mean": y.mean(0), "sd": y.std(0, ddof=1), "least": y.min(0), "most": y.max(0)}
     residuals = {"mean of z": z.mean(0), "sd of z": z.std(0, ddof=1)}
-    worst = diag.sample.index[np.abs(z).argmax(axis=0)].to_flat_index().astype(str)
-    return pd.DataFrame(
-        {"series": diag.sample.names, **columns, **residuals, "largest |z| at": worst}
-    )
+    worst = sample.index[np.abs(z).argmax(axis=0)].to_flat_index().astype(str)
+    return pd.DataFrame({"series": sample.names, **columns, **residuals, "largest |z| at": worst})
 
 
 def _readable(table: pd.DataFrame) -> pd.DataFrame:

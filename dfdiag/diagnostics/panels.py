@@ -172,7 +172,7 @@ class Panels:
         lag, cube = self._read_lag(lag), len(chosen) == 3
         if levels is None:
             levels = (0.1, 0.8) if cube else (0.1, 0.5, 0.9)
-        shared = {"levels": read_levels(levels), "labels": labels}
+        shared: dict[str, Any] = {"levels": read_levels(levels), "labels": labels}
         if cube:
             return partial(contours.draw_cube, pits=u, title="G-ACR cubes", **shared), True
         x, y, title = u[:, 0], u[:, -1], "G-ACR squares, same row"

@@ -27,9 +27,13 @@ class PlotMethods:
     that the diagnostics did not compute repeats the bootstrap for it, once.
     """
 
+    @property
+    def _diag(self) -> "DiagnosticResults":
+        return cast("DiagnosticResults", self)
+
     @cached_property
     def _panels(self) -> Panels:
-        return Panels(cast("DiagnosticResults", self))
+        return Panels(self._diag)
 
     def plot(
         self, series: Any = None, *, band: str = "simultaneous", fig: "Figure | None" = None
@@ -63,7 +67,7 @@ class PlotMethods:
             panels.circles(series, 1, _CIRCLES),
             panels.evidence("scale", series, band),
         ]
-        return draw_overview(fig, panels.diag.verdict, panels.diag.table, shown)
+        return draw_overview(fig, self._diag.verdict, self._diag.table, shown)
 
     def plot_histogram(
         self,
@@ -179,7 +183,7 @@ class PlotMethods:
         panel, cube = self._panels.gacr(series, lag, levels)
         if cube and ax is not None and getattr(ax, "name", "3d") != "3d":
             raise OptionError('The cube needs axes with projection="3d"; or choose one series=.')
-        size = (7.6, 5.2) if cube else (6.0, 4.8)
+        size = (6.0, 6.2) if cube else (6.0, 4.8)
         return render([panel], ax, fig, size, projection="3d" if cube else None)
 
     def plot_heatmap(
@@ -202,7 +206,7 @@ class PlotMethods:
         It is one file that loads nothing: the verdict, the findings, the model, the data, the
         tables, the figures, what each test means, the seed and the versions.
         """
-        text = document(self._panels.diag)
+        text = document(self._diag)
         if path is None:
             return text
         Path(path).expanduser().write_text(text, encoding="utf-8")

@@ -8,7 +8,7 @@ import pandas as pd
 from scipy.special import ndtr
 
 from dfdiag.diagnostics.selection import series_positions
-from dfdiag.exceptions import NotApplicable
+from dfdiag.exceptions import NoClosedForm, NotApplicable
 from dfdiag.inputs import Array, check_tail_probability, read_weights
 from dfdiag.report.canvas import WIDE_SIZE, plain, render
 from dfdiag.report.contours import draw_copula
@@ -21,7 +21,6 @@ from dfdiag.transforms.thresholds import (
     orthant_threshold,
     portfolio_threshold,
     tail_quantity,
-    with_fallback,
 )
 
 if TYPE_CHECKING:
@@ -183,9 +182,9 @@ class RiskMethods:
         """Plot the predictive standard deviations of all series, or of those in `series`."""
         sample = self.sample(0)
         chosen = series_positions(series, sample.names)
-        variances = with_fallback(sample, lambda forecasts: forecasts.variances())
+        variances, caption = _moment(sample, "variances")
         paths = pd.DataFrame(np.sqrt(variances), sample.index, list(sample.names)).iloc[:, chosen]
-        return _plot_paths(paths, "Conditional volatility", "standard deviation", ax, fig)
+        return _plot_paths(paths, "standard deviation", caption, ax, fig)
 
     def plot_correlation(
         self, series: Any = None, *, ax: Any = None, fig: "Figure | None" = None
@@ -195,7 +194,7 @@ class RiskMethods:
         counts = range(sample.nseries, 1, -1) or [2]
         chosen = np.array(series_positions(series, sample.names, counts))
         first, second = chosen[np.array(np.triu_indices(len(chosen), 1))]
-        cov = with_fallback(sample, lambda forecasts: forecasts.covariances())
+        cov, caption = _moment(sample, "covariances")
         scale = np.sqrt(cov[:, first, first] * cov[:, second, second])
         values = cov[:, first, second] / np.where(scale > 0, scale, np.nan)
         pairs = [
@@ -203,7 +202,7 @@ class RiskMethods:
         ]
         values = np.broadcast_to(values, (sample.nobs, len(pairs)))
         paths = pd.DataFrame(values, sample.index, pairs)
-        return _plot_paths(paths, "Conditional correlation", "correlation", ax, fig)
+        return _plot_paths(paths, "correlation", caption, ax, fig)
 
     def plot_copula(
         self, series: Any = None, *, rng: Any = 0, ax: Any = None, fig: "Figure | None" = None
@@ -270,5 +269,15 @@ def _plot_violations(data: Violations, name: str, ylabel: str, ax: Any, fig: Any
     return render(panels, ax, fig, WIDE_SIZE)
 
 
-def _plot_paths(paths: pd.DataFrame, title: str, ylabel: str, ax: Any, fig: Any) -> "Figure":
-    return render([lambda target: draw_paths(target, paths, title, ylabel)], ax, fig, WIDE_SIZE)
+def _moment(sample: Sample, method: str) -> tuple[Array, str]:
+    """The forecasts' "variances" or "covariances", and a caption that admits to simulation."""
+    try:
+        return getattr(sample.predictive, method)(), "forecast one step ahead"
+    except NoClosedForm:
+        size = sample.ensemble.draws.shape[1]
+        return getattr(sample.ensemble, method)(), f"one step ahead, with the noise of {size} draws"
+
+
+def _plot_paths(paths: pd.DataFrame, measure: str, caption: str, ax: Any, fig: Any) -> "Figure":
+    panels = [lambda target: draw_paths(target, paths, f"Conditional {measure}", caption, measure)]
+    return render(panels, ax, fig, WIDE_SIZE)

@@ -40,11 +40,11 @@ def new_figure(fig: "Figure | None", size: tuple[float, float]) -> "Figure":
     if fig is None:
         from matplotlib import pyplot
 
-        return pyplot.figure(figsize=size, layout="constrained")
+        return pyplot.figure(figsize=size, layout=_layout_engine())
     if fig.get_label() == __name__:
         fig.set_size_inches(size)
     elif fig is fig.figure and fig.get_layout_engine() is None and not fig.axes:
-        fig.set_layout_engine("constrained")
+        fig.set_layout_engine(_layout_engine())
     return fig
 
 
@@ -52,7 +52,7 @@ def detached_figure() -> "Figure":
     """A figure that pyplot does not know, so that it neither shows it nor keeps it alive."""
     from matplotlib.figure import Figure
 
-    fig = Figure(layout="constrained")
+    fig = Figure(layout=_layout_engine())
     fig.set_label(__name__)
     return fig
 
@@ -121,7 +121,7 @@ def time_axis(ax: "Axes", index: pd.Index) -> Array:
     if isinstance(index, pd.PeriodIndex):
         index = index.to_timestamp()
     if isinstance(index, pd.DatetimeIndex):
-        locator = dates.AutoDateLocator(minticks=3, maxticks=9)
+        locator = dates.AutoDateLocator(minticks=3, maxticks=8)
         ax.xaxis.set_major_locator(locator)
         ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
         return index.tz_localize(None).to_numpy()
@@ -131,3 +131,9 @@ def time_axis(ax: "Axes", index: pd.Index) -> Array:
     ax.xaxis.set_major_locator(ticker.MaxNLocator(5, integer=True))
     ax.xaxis.set_major_formatter(lambda x, _: labels[int(x)] if 0 <= x < len(labels) else "")
     return np.arange(len(index))
+
+
+def _layout_engine() -> Any:
+    from matplotlib.layout_engine import ConstrainedLayoutEngine
+
+    return ConstrainedLayoutEngine(h_pad=0.08, w_pad=0.1)

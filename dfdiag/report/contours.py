@@ -30,29 +30,24 @@ _ANNOTATED_CELLS = 160
 
 
 def draw_circles(
-    ax: "Axes", earlier: Array, later: Array, levels: Sequence[float], lag: int, title: str
+    ax: "Axes", earlier: Array, later: Array, levels: Array, lag: int, title: str
 ) -> None:
     """Pairs of quantile residuals, and the circles that should hold the shares `levels`."""
     distance = earlier**2 + later**2
     radii = np.sqrt(-2 * np.log1p(-np.asarray(levels)))
     extent = np.maximum(np.abs(earlier), np.abs(later))
     limit = 1.08 * max(radii.max(), min(extent.max(), _FURTHEST))
-    far = extent > limit
-    _scatter(ax, earlier[~far], later[~far])
     turn = np.linspace(0, 2 * np.pi, 200)
     for level, radius, style in zip(levels, radii, itertools.cycle(_STYLES), strict=False):
         outline = radius * np.cos(turn), radius * np.sin(turn)
         _contour(ax, outline, style, level, np.mean(distance <= radius**2))
-    if far.any():
-        edge = np.clip([earlier[far], later[far]], -limit, limit)
-        ax.plot(*edge, "x", color=VERMILION, clip_on=False, label="off the scale")
-    ax.set(xlim=(-limit, limit), ylim=(-limit, limit))
+    _scatter_within(ax, earlier, later, limit)
     label_axes(ax, title, "share of pairs inside each circle", f"z(t-{lag})", "z(t)")
     _square_with_legend(ax)
 
 
 def draw_squares(
-    ax: "Axes", x: Array, y: Array, levels: Sequence[float], labels: Sequence[str], title: str
+    ax: "Axes", x: Array, y: Array, levels: Array, labels: Sequence[str], title: str
 ) -> None:
     """Pairs of PITs, and the squares at the origin that should hold the shares `levels`."""
     _scatter(ax, x, y)
@@ -65,9 +60,7 @@ def draw_squares(
     _square_with_legend(ax)
 
 
-def draw_cube(
-    ax: Any, pits: Array, levels: Sequence[float], labels: Sequence[str], title: str
-) -> None:
+def draw_cube(ax: Any, pits: Array, levels: Array, labels: Sequence[str], title: str) -> None:
     """Triples of PITs, marked by the smallest cube at the origin that holds them."""
     volume = pits.max(axis=1) ** 3
     bounds = [0.0, *levels, 1.0]
@@ -76,17 +69,28 @@ def draw_cube(
         label = f"{100 * bounds[k]:g}-{100 * bounds[k + 1]:g}%: "
         label += f"{100 * (bounds[k + 1] - bounds[k]):.3g}% ({np.mean(shell == k):.1%})"
         points = pits[shell == k].T
-        ax.plot(*points, marker, color=colour, markersize=2.5, alpha=0.6, mew=0, label=label)
+        ax.plot(*points, marker, color=colour, markersize=3.5, alpha=0.7, mew=0, label=label)
         for start, end in _cube_edges(bounds[k + 1] ** (1 / 3)):
             ax.plot(*zip(start, end, strict=True), color=colour, linewidth=0.7)
     for axis, label in zip((ax.xaxis, ax.yaxis, ax.zaxis), labels, strict=True):
-        axis.set_ticks([0, 0.5, 1])
+        axis.set_ticks([0.1, 0.5, 0.9])
         axis.set_label_text(label, fontsize=9.5)
     ax.set(xlim=(0, 1), ylim=(0, 1), zlim=(0, 1))
     ax.tick_params(labelsize=8.5)
-    ax.set_box_aspect((1, 1, 1), zoom=0.82)
-    ax.set_title(title, loc="left", fontsize=11, fontweight="bold")
-    legend_beside(ax, f"between cubes: {_LEGEND}")
+    ax.set_box_aspect((1, 1, 1), zoom=0.85)
+    ax.set_title(title, loc="left", fontsize=11, fontweight="bold", pad=30)
+    # Under the title, since layout engines leave too little room beside 3-D axes.
+    ax.legend(
+        loc="upper left",
+        bbox_to_anchor=(0, 1.06),
+        borderaxespad=0,
+        borderpad=0,
+        title=f"between cubes: {_LEGEND}",
+        frameon=False,
+        fontsize=8.5,
+        title_fontsize=8.5,
+        alignment="left",
+    )
 
 
 def draw_heatmap(ax: "Axes", t: pd.DataFrame, marked: Array, title: str, caption: str) -> None:
@@ -97,11 +101,11 @@ def draw_heatmap(ax: "Axes", t: pd.DataFrame, marked: Array, title: str, caption
     limit = float(np.max(np.abs(values), where=np.isfinite(values), initial=4.0))
     image = ax.imshow(values, cmap="RdBu_r", vmin=-limit, vmax=limit, aspect="auto")
     for (row, column), value in np.ndenumerate(values):
+        colour = "white" if abs(value) > 0.6 * limit else BLACK
         if marked[row, column]:
-            corner = (column - 0.46, row - 0.46)
-            ax.add_patch(Rectangle(corner, 0.92, 0.92, fill=False, color=BLACK, linewidth=1.3))
+            corner = (column - 0.41, row - 0.41)
+            ax.add_patch(Rectangle(corner, 0.82, 0.82, fill=False, color=colour, linewidth=1.1))
         if values.size <= _ANNOTATED_CELLS and values.shape[1] <= 16 and np.isfinite(value):
-            colour = "white" if abs(value) > 0.6 * limit else BLACK
             text = f"{value:.1f}" if abs(value) < 10 else f"{value:.0f}"
             ax.text(column, row, text, ha="center", va="center", fontsize=7.5, color=colour)
     for axis, labels in ((ax.xaxis, 100 * t.columns), (ax.yaxis, t.index)):
@@ -119,11 +123,11 @@ def draw_copula(
     """Highest-density contours on a square `grid`, over the `observed` pairs."""
     ordered = np.sort(density, axis=None)[::-1]
     held = np.cumsum(ordered) / ordered.sum()
-    _scatter(ax, *np.clip(observed, grid[0], grid[-1]).T)
     for level, (colour, dashes) in zip((0.5, 0.8, 0.95, 0.99), _STYLES, strict=True):
         height = ordered[np.searchsorted(held, level)]
         ax.contour(grid, grid, density, [height], colors=colour, linestyles=dashes, linewidths=1.3)
         ax.plot([], [], color=colour, linestyle=dashes, label=f"{level:.0%}")
+    _scatter_within(ax, observed[:, 0], observed[:, 1], grid[-1])
     label_axes(ax, "Fitted copula", "on normal margins; points are quantile residuals", *labels)
     ax.set_aspect("equal", anchor="W")
     legend_beside(ax, "probability inside")
@@ -132,6 +136,16 @@ def draw_copula(
 def _scatter(ax: "Axes", x: Array, y: Array) -> None:
     size = float(np.clip(110 / np.sqrt(max(len(x), 1)), 1.2, 4))
     ax.plot(x, y, "o", color=SKY, mec=GREY, mew=0.1, markersize=size, zorder=1, rasterized=True)
+
+
+def _scatter_within(ax: "Axes", x: Array, y: Array, limit: float) -> None:
+    """Points beyond `limit` become crosses on the edge."""
+    far = np.maximum(np.abs(x), np.abs(y)) > limit
+    _scatter(ax, x[~far], y[~far])
+    if far.any():
+        edge = np.clip([x[far], y[far]], -limit, limit)
+        ax.plot(*edge, "x", color=VERMILION, clip_on=False, label="off the scale")
+    ax.set(xlim=(-limit, limit), ylim=(-limit, limit))
 
 
 def _contour(ax: "Axes", outline: Any, style: tuple[str, str], level: float, share: Any) -> None:

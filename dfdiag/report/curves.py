@@ -43,8 +43,8 @@ def draw_by_lag(ax: "Axes", lags: Array, curve: Curve, title: str, ylabel: str) 
     from matplotlib.ticker import MaxNLocator
 
     if curve.lower is not None and curve.upper is not None:
-        ax.bar(lags, curve.upper - curve.lower, 1.0, curve.lower, color=SHADE, linewidth=0)
-    ax.use_sticky_edges = False
+        sides = np.column_stack([lags - 0.5, lags + 0.5]).ravel()
+        ax.fill_between(sides, curve.lower.repeat(2), curve.upper.repeat(2), color=SHADE, lw=0)
     ax.axhline(0, color=GREY, linewidth=0.8)
     ax.vlines(lags, 0, curve.values, color=BLUE, linewidth=1.2)
     ax.plot(lags, curve.values, "o", color=BLUE, markersize=3.5)
@@ -74,7 +74,9 @@ def draw_over_time(
 
 def draw_angles(ax: "Axes", degrees: Array, curve: Curve, title: str, labels: Any) -> None:
     """A statistic by the direction of a scan; `labels` name 0, 45, 90, 135 and 180 degrees."""
-    draw_line(ax, degrees, curve, title, "direction of the scan", "Kolmogorov-Smirnov statistic")
+    draw_line(
+        ax, degrees, curve, title, "direction of the scan", "√n · Kolmogorov-Smirnov distance"
+    )
     angles = range(0, 181, 45)
     ax.set_xticks(angles, [f"{a}°\n{label}" for a, label in zip(angles, labels, strict=True)])
 

@@ -33,9 +33,9 @@ def draw_overview(
     fig = new_figure(fig, (13.5, 3.0 * rows + 0.4))
     fig.suptitle(title, fontsize=13, fontweight="bold")
     # Grids of their own, so that the long test names do not set the panels' margins.
-    left, right = fig.subfigures(1, 2, width_ratios=(1, 1.9))
+    left, right = fig.subfigures(1, 2, squeeze=False, width_ratios=(1, 1.9)).flat
     draw_pvalues(left.subplots(), table)
-    grid = right.add_gridspec(rows, 2, hspace=0.05, wspace=0.05)
+    grid = right.add_gridspec(rows, 2, hspace=0.02, wspace=0.02)
     for position, panel in enumerate(panels):
         panel(right.add_subplot(grid[divmod(position, 2)]))
     return fig.figure

@@ -5,7 +5,7 @@ import io
 import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from html import escape
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
@@ -104,7 +104,7 @@ def figure(draw: Callable[..., "Figure"], caption: str) -> str:
     import matplotlib
 
     output = io.BytesIO()
-    settings = {"svg.fonttype": "none", "svg.hashsalt": "dfdiag", "text.usetex": False}
+    settings: Any = {"svg.fonttype": "none", "svg.hashsalt": "dfdiag", "text.usetex": False}
     with matplotlib.rc_context(settings), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not")
         drawn = draw(fig=detached_figure())

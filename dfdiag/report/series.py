@@ -38,19 +38,19 @@ def draw_threshold(
     legend_beside(ax)
 
 
-def draw_paths(ax: "Axes", paths: pd.DataFrame, title: str, ylabel: str) -> None:
+def draw_paths(ax: "Axes", paths: pd.DataFrame, title: str, caption: str, ylabel: str) -> None:
     """A named line for each column or, if there are too many to tell apart, their spread."""
     x = time_axis(ax, paths.index)
     values = paths.to_numpy()
     if values.shape[1] <= _NAMED_LINES:
         for j, name in enumerate(paths.columns):
             turn, colour = divmod(j, len(PALETTE))
-            style = {"color": PALETTE[colour], "linestyle": _DASHES[turn], "linewidth": 1.0}
-            ax.plot(x, values[:, j], label=plain(name, 36), **style)
+            label = plain(name, 36)
+            ax.plot(x, values[:, j], _DASHES[turn], color=PALETTE[colour], lw=1.0, label=label)
     else:
         least, low, middle, high, most = np.quantile(values, [0, 0.25, 0.5, 0.75, 1], axis=1)
         ax.plot(x, middle, color=BLUE, linewidth=1.1, label=f"median of {values.shape[1]}")
         ax.fill_between(x, low, high, color=BLUE, alpha=0.3, linewidth=0, label="middle half")
         ax.fill_between(x, least, most, color=GREY, alpha=0.15, linewidth=0, label="range")
-    label_axes(ax, title, "forecast one step ahead", ylabel=ylabel)
+    label_axes(ax, title, caption, ylabel=ylabel)
     legend_beside(ax)

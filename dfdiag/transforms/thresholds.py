@@ -1,6 +1,7 @@
 """VaR and multidimensional VaR: the values at which a scan's PIT equals a tail probability."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -32,7 +33,7 @@ class Threshold(NamedTuple):
     draws: int
 
 
-def with_fallback(sample: Sample, compute: Callable[[Distribution], Any]) -> Any:
+def _with_fallback(sample: Sample, compute: Callable[[Distribution], Any]) -> Any:
     """``compute(forecasts)`` in closed form, or else from many draws."""
     try:
         return compute(sample.predictive)
@@ -42,18 +43,19 @@ def with_fallback(sample: Sample, compute: Callable[[Distribution], Any]) -> Any
 
 def tail_quantity(sample: Sample, method: str, alpha: float, weights: Array) -> tuple[Array, int]:
     """The forecasts' "quantile" or "tail_mean" of ``w'y``, and the number of draws behind it."""
-    try:
-        return getattr(sample.predictive, method)(alpha, weights), 0
-    except NoClosedForm:
-        ensemble = _deep_ensemble(sample, alpha)
-        return getattr(ensemble, method)(alpha, weights), ensemble.draws.shape[1]
+    # An ensemble answers with all its members, however few are asked for.
+    if sample.members(1).draws.shape[1] == 1:
+        with suppress(NoClosedForm):
+            return getattr(sample.predictive, method)(alpha, weights), 0
+    ensemble = _deep_ensemble(sample, alpha)
+    return getattr(ensemble, method)(alpha, weights), ensemble.draws.shape[1]
 
 
 def portfolio_threshold(sample: Sample, alpha: float, weights: Array) -> Threshold:
     """The lower tail of ``w'y``."""
     values, draws = tail_quantity(sample, "quantile", alpha, weights)
     pits = ndtr(
-        with_fallback(
+        _with_fallback(
             sample,
             lambda forecasts: forecasts.linear_scan(
                 sample.outcomes, weights, sample.uniforms[:, 0] if forecasts.discrete else None
@@ -74,15 +76,13 @@ def orthant_threshold(sample: Sample, alpha: float, coordinates: Any, signs: Any
         values = np.full(sample.nobs, ndtri(alpha ** (1 / sample.nseries)))
         return Threshold(outcomes, values, outcomes < values, ndtr(outcomes) ** sample.nseries, 0)
 
-    centre, axes = with_fallback(sample, lambda each: q_frame(sample, each, coordinates, signs))
+    centre, axes = _with_fallback(sample, lambda each: q_frame(sample, each, coordinates, signs))
     outcomes = _largest(sample.outcomes[:, None], centre, axes)[:, 0]
     if not sample.predictive.discrete:
-        try:
+        with suppress(NoClosedForm):
             pits = ndtr(sample.predictive.orthant_scan(sample.outcomes, centre, axes))
             values = _orthant_quantile(sample.predictive, alpha, centre, axes)
             return Threshold(outcomes, values, outcomes < values, pits, 0)
-        except NoClosedForm:
-            pass
     members = _largest(_deep_ensemble(sample, alpha).draws, centre, axes)
     values = np.quantile(members, alpha, axis=1, method="weibull")
     pits = ndtr(rank_z(members.round(12), outcomes.round(12), sample.uniforms[:, 0]))
