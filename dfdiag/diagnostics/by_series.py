@@ -26,9 +26,7 @@ class ResultsBySeries(DiagnosticResults):
         self._worst = min(parts, key=lambda part: part.pvalue)
         vars(self).update(vars(self._worst))
         self.reps = self._worst.reps // len(parts)
-        for name in dir(self._worst):
-            if name.startswith("plot"):
-                setattr(self, name, getattr(self._worst, name))
+        self._panels = self._worst._panels
         self.table = self._worst_rows()
         self.pvalue = float(self.table["pvalue_adjusted"].min())
 

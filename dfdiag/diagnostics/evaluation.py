@@ -15,8 +15,10 @@ from dfdiag.diagnostics.run import diagnose, observe
 from dfdiag.distributions import Normal, as_distribution
 from dfdiag.exceptions import OptionError
 from dfdiag.inputs import Dataset
+from dfdiag.inputs.keywords import lists_keywords
 
 
+@lists_keywords
 def evaluate(
     outcomes: Any = None,
     predictive: Any = None,

@@ -1,7 +1,7 @@
 """From a rejection to its likeliest causes."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -30,6 +30,13 @@ PRECEDENCE = {
     "tails": 1.0,
     "dependence": 0.5,
 }
+# The faults of the margins that make each test of dependence reject too.
+MIMICS = {
+    "correlation": ("scale",),
+    "joint tails": ("tails", "volatility-dynamics"),
+    "asymmetric dependence": ("skew",),
+    "correlation dynamics": ("volatility-dynamics",),
+}
 GENERAL_ADVICE = {
     "location": "re-estimating on recent rows, or a regressor for the shift",
     "scale": "re-estimating on recent rows, or a variance that can move",
@@ -40,6 +47,8 @@ GENERAL_ADVICE = {
     "dependence": "another copula, or correlations that can move",
 }
 LEVEL = 0.05
+# Evidence of dependence this many times a mimic's is not its side effect.
+OVERWHELMING = 3.0
 
 
 @dataclass(frozen=True)
@@ -140,6 +149,8 @@ def _candidate(
 
 def _rank(candidates: list[_Candidate]) -> list[_Candidate]:
     """The clear causes by weighted strength; failing any, the strongest of the others."""
+    suspects = {found.cause: found.strength for found in candidates if found.pvalue <= LEVEL / 2}
+    candidates = [_behind_its_mimics(found, suspects) for found in candidates]
     clear = [found for found in candidates if found.strength > attribution.CLEAR]
     if not clear:
         return sorted(candidates, key=lambda found: -found.strength)[:1]
@@ -148,3 +159,11 @@ def _rank(candidates: list[_Candidate]) -> list[_Candidate]:
         clear,
         key=lambda found: -(found.strength - attribution.CLEAR + 0.5) * PRECEDENCE[found.cause],
     )
+
+
+def _behind_its_mimics(found: _Candidate, suspects: Mapping[str, float]) -> _Candidate:
+    """Marginal PITs are blind to dependence, so a fault that shows in them comes first."""
+    rivals = [suspects[cause] for cause in MIMICS.get(found.test, ()) if cause in suspects]
+    if not rivals or found.strength > OVERWHELMING * max(rivals):
+        return found
+    return replace(found, strength=min(found.strength, 0.99 * max(rivals)))

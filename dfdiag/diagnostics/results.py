@@ -69,6 +69,7 @@ class DiagnosticResults(PlotMethods):
         self._experiment, self._battery, self._draws = experiment, battery, draws
         self._n_jobs = n_jobs
         self._description = experiment.description()
+        self.in_sample = self._description.in_sample
         self._randomised = sample.randomised
         self._forced = forced_zeros(battery, draws, self._description.in_sample)
         self._statistics = np.where(self._forced, np.nan, battery.observed)
@@ -187,10 +188,17 @@ class DiagnosticResults(PlotMethods):
         return self._experiment.model_summary()
 
     def rerun(self, tests: Any, reps: int | None = None) -> "DiagnosticResults":
-        """Other tests on the same bootstrap draws, which are simulated again from the seed."""
+        """Other tests on the same bootstrap draws, which are simulated again from the seed.
+
+        A family of this run, given by name, keeps its settings.
+        """
         from dfdiag.diagnostics.run import diagnose
 
         reps = self.reps if reps is None else reps
+        own = {family.name: family for family in self.families}
+        if tests is not None:
+            tests = [tests] if isinstance(tests, str) or hasattr(tests, "statistics") else tests
+            tests = [own.get(test, test) if isinstance(test, str) else test for test in tests]
         return diagnose(self._experiment, tests, reps=reps, rng=self.seed, n_jobs=self._n_jobs)
 
     def on(

@@ -18,9 +18,11 @@ from dfdiag.diagnostics.results import DiagnosticResults
 from dfdiag.diagnostics.run import observe
 from dfdiag.diagnostics.study_results import Replication, StudyResults
 from dfdiag.exceptions import BootstrapError, EstimationError, OptionError
+from dfdiag.inputs.keywords import lists_keywords
 from dfdiag.transforms.noise import Noise, read_seed
 
 
+@lists_keywords
 def power_study(
     truth: Any,
     model: Any,

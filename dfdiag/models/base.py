@@ -1,6 +1,5 @@
 """The base class of every model."""
 
-import inspect
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -16,6 +15,7 @@ from dfdiag import inputs
 from dfdiag.distributions import Distribution, as_distribution
 from dfdiag.exceptions import DataError, ModelError, NoClosedForm, NotApplicable, OptionError
 from dfdiag.inputs import Array, Dataset
+from dfdiag.inputs.keywords import argument_names, check_keywords, lists_keywords
 from dfdiag.models import covariance, derivatives, optimize
 from dfdiag.models.optimize import Estimate
 from dfdiag.models.plan import make_plan, read_params
@@ -113,6 +113,7 @@ class DensityModel(LikelihoodModel):
     _given_as: tuple[bool, bool]
 
     def __new__(cls, *args: Any, **kwargs: Any) -> Self:
+        check_keywords(cls.__name__, cls.__init__, kwargs)
         # `clone` replays the subclass's own arguments, which `__init__` here never sees.
         model = super().__new__(cls)
         model._replay = (args, kwargs)
@@ -168,6 +169,7 @@ class DensityModel(LikelihoodModel):
         model.formula_design = design
         return model
 
+    @lists_keywords
     def fit(
         self,
         holdout: Any = 0,
@@ -210,6 +212,7 @@ class DensityModel(LikelihoodModel):
         report_windows(model, windows)
         return model.results_class(model, plan, windows).wrapped()
 
+    @lists_keywords
     def filter(self, params: Any, holdout: Any = 0) -> DensityResultsWrapper:
         """Results at given parameters. Nothing is estimated, in the bootstrap either.
 
@@ -411,11 +414,6 @@ class DensityModel(LikelihoodModel):
         self._replay = (args[ndata:], settings)
 
 
-def _parameters(model_class: type) -> tuple[str, ...]:
-    """The names of a constructor's arguments, kept on the class since every draw asks."""
-    if "_signature_names" not in vars(model_class):
-        names = list(inspect.signature(model_class.__init__).parameters)[1:]  # type: ignore[misc]
-        if names[:1] == ["args"]:
-            names = ["endog", "exog"]
-        model_class._signature_names = tuple(names)  # type: ignore[attr-defined]
-    return model_class._signature_names  # type: ignore[attr-defined]
+def _parameters(model_class: Any) -> tuple[str, ...]:
+    """The names of a constructor's arguments; one that only passes them on has the usual two."""
+    return argument_names(model_class.__init__)[0] or ("endog", "exog")

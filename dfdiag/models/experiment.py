@@ -95,7 +95,7 @@ class ModelExperiment:
             notes=notes,
             advice=self.model.advice(),
             fits=len(self.windows) * self.refits,
-            in_sample=self.plan.estimated and self.plan.first < self.plan.nobs_fit,
+            in_sample=self.plan.in_sample,
         )
 
     def model_summary(self) -> Summary:

@@ -33,6 +33,11 @@ class Plan:
     estimated: bool
     fixed: Mapping[str, float] = field(default_factory=dict)
 
+    @property
+    def in_sample(self) -> bool:
+        """Whether evaluation rows were also used for estimation."""
+        return self.estimated and self.first < self.nobs_fit
+
 
 def make_plan(
     model: "DensityModel",

@@ -19,6 +19,7 @@ from dfdiag.diagnostics.run import diagnose
 from dfdiag.distributions import Distribution
 from dfdiag.exceptions import DataError, NoClosedForm
 from dfdiag.inputs import Array, Dataset
+from dfdiag.inputs.keywords import lists_keywords
 from dfdiag.models import storage
 from dfdiag.models.experiment import ModelExperiment, checked_rows
 from dfdiag.models.forecasting import Forecast, last_labels, make_forecast
@@ -137,6 +138,11 @@ class DensityResults(RiskMethods, LikelihoodModelResults):
         return pd.DataFrame(values, index=index, columns=list(self.model.param_names))
 
     @property
+    def in_sample(self) -> bool:
+        """Whether evaluation rows were also used for estimation."""
+        return self.plan.in_sample
+
+    @property
     def failed_windows(self) -> pd.Index:
         """The rows of `params_path` whose estimation did not converge."""
         return self.params_path.index[[not window.converged for window in self.windows]]
@@ -178,6 +184,7 @@ class DensityResults(RiskMethods, LikelihoodModelResults):
         """The normal scores of `pit`, which stay finite where a PIT rounds to 0 or 1."""
         return self.sample(rng).labelled_z(kind, **options)
 
+    @lists_keywords
     def density_diagnostics(
         self,
         tests: Any = None,
@@ -250,6 +257,7 @@ class DensityResults(RiskMethods, LikelihoodModelResults):
         positions = inputs.read_order(order, self._model.dataset.columns)
         return ModelExperiment(self.model, self.plan, self.windows, bool(refit), positions)
 
+    @lists_keywords
     def simulate(self, nobs: int, *, rng: Any = None, exog: Any = None) -> pd.DataFrame:
         """`nobs` new rows that continue the data; `exog` holds their regressors."""
         model, params = self._extended(inputs.check_integer("nobs", nobs, 1), exog)
@@ -259,6 +267,7 @@ class DensityResults(RiskMethods, LikelihoodModelResults):
         )
         return pd.DataFrame(rows, index=last_labels(model, nobs), columns=model.dataset.columns)
 
+    @lists_keywords
     def forecast(
         self, horizon: int = 1, *, exog: Any = None, paths: int = 2000, rng: Any = None
     ) -> Forecast:
@@ -272,6 +281,7 @@ class DensityResults(RiskMethods, LikelihoodModelResults):
             model, params, horizon, inputs.check_integer("paths", paths, 2), generator
         )
 
+    @lists_keywords
     def append(self, new: Any, *, exog: Any = None) -> "DensityResultsWrapper":
         """Results with `new` rows added to the evaluation; earlier PITs stay as they are.
 
@@ -285,6 +295,7 @@ class DensityResults(RiskMethods, LikelihoodModelResults):
             report_windows(model, windows)
         return type(self)(model, self.plan, windows).wrapped()
 
+    @lists_keywords
     def apply(self, other: Any, *, exog: Any = None, holdout: Any = 0) -> "DensityResultsWrapper":
         """Results for `other` data at these parameters, as from `DensityModel.filter`."""
         endog, exog = self._through_formula(other, exog)

@@ -77,7 +77,8 @@ def read_signs(sample: "Sample", signs: Any) -> Array:
     """+1 for each long position and -1 for each short one."""
     if signs is None:
         return np.ones(sample.nseries)
-    values = inputs.read_weights(signs, sample.columns, sample.index[:1])[0]
+    read = isinstance(signs, np.ndarray) and signs.shape == (sample.nseries,)
+    values = signs if read else inputs.read_weights(signs, sample.columns, sample.index[:1])[0]
     if not (np.abs(values) == 1).all():
         raise OptionError(f"signs must be +1 or -1 for each series, not {signs!r}.")
     return values

@@ -1,6 +1,5 @@
 """Outcomes beside their forecasts: what every test is a function of."""
 
-import inspect
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -14,6 +13,7 @@ from dfdiag import inputs
 from dfdiag.distributions import Distribution, Ensemble
 from dfdiag.exceptions import ModelError, NotApplicable, OptionError
 from dfdiag.inputs import Array
+from dfdiag.inputs.keywords import argument_names
 from dfdiag.transforms import paths, q_scores, residuals, scans
 from dfdiag.transforms.noise import Noise
 
@@ -169,7 +169,6 @@ def _cache_key(value: Any) -> Any:
 
 
 def _check_option(kind: str, name: str) -> None:
-    code = KINDS[kind].__code__
-    if name not in code.co_varnames[1 : code.co_argcount]:
-        choices = list(inspect.signature(KINDS[kind]).parameters)[1:]
+    choices = list(argument_names(KINDS[kind])[0][1:])
+    if name not in choices:
         raise OptionError(f"The {kind} PIT has no option {name!r}. Its options are {choices}.")

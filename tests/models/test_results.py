@@ -152,6 +152,19 @@ def test_a_custom_model_loads_only_if_pickles_are_allowed(var_data, tmp_path):
     )
 
 
+def test_unknown_keywords_list_the_choices(var_data):
+    model = dfdiag.VARModel(var_data)
+    calls = {
+        "lags": lambda: dfdiag.VARModel(var_data, lag=2),
+        "holdout": lambda: model.fit(hold_out=2),
+        "reps": lambda: model.fit().diagnostics(draws=9),
+        "pits": lambda: dfdiag.evaluate(pit=[0.5]),
+    }
+    for choice, call in calls.items():
+        with pytest.raises(TypeError, match=f"It takes .*{choice}"):
+            call()
+
+
 @pytest.mark.parametrize(
     ("options", "message"),
     [

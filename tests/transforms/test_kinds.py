@@ -6,7 +6,10 @@ from scipy.special import ndtr
 
 import dfdiag
 from dfdiag.diagnostics.given import read_forecasts
+from dfdiag.distributions.ensemble import rank_z
+from dfdiag.transforms.axes import geometry
 from dfdiag.transforms.noise import Noise
+from dfdiag.transforms.q_scores import q_frame
 
 
 def sample_of(nseries, df, nobs, seed=0):
@@ -50,15 +53,28 @@ def test_every_kind_is_uniform_and_independent_under_its_own_model(nseries, df, 
 @pytest.mark.parametrize("nseries", [1, 2, 3, 10])
 def test_closed_forms_agree_with_ranks_among_draws(nseries, df):
     sample, draws = sample_of(nseries, df, 8), 20_000
+    y, forecasts, members = sample.outcomes, sample.predictive, sample.members(draws)
+    ties, band = sample.uniforms[:, 0], 4.5 * 0.5 / np.sqrt(draws)
+    precision = np.linalg.inv(forecasts.cov)
+    axes = geometry(sample, forecasts).standardised_axes[1]
     for kind, options in scans(nseries):
-        exact = sample.pit(kind, **options)
-        if kind == "linear" and isinstance(options["weights"], str) and nseries > 3:
-            continue  # Nearly equal eigenvalues leave the axes of a finite cloud undetermined.
-        if "principal" in str(options.get("coordinates")) and nseries > 2:
-            continue
-        ranks = sample.pit(kind, method="rank", draws=draws, **options)
-        # The ranks' centre and axes are estimated too, which doubles the binomial error.
-        np.testing.assert_allclose(ranks, exact, atol=2 * 4.5 * 0.5 / np.sqrt(draws), err_msg=kind)
+        # The same centre and axes on both sides, so that only binomial error is left.
+        if kind == "q":
+            frame = q_frame(sample, forecasts, **{"coordinates": "standardised", **options})
+            ranks = members.orthant_scan(y, *frame, ties)
+        elif kind == "contour":
+            errors = np.hstack([y[:, None], members.draws]) - forecasts.mean[:, None]
+            closeness = -((errors @ precision) * errors).sum(axis=2)
+            ranks = rank_z(closeness[:, 1:], closeness[:, 0], ties)
+        elif kind == "mn1":
+            ranks = members.linear_scan(y, geometry(sample, forecasts).raw_axes[1][:, 0], ties)
+        elif isinstance(options["weights"], str):
+            ranks = members.linear_scan(y, axes[:, -(options["weights"] == "minor")], ties)
+        else:
+            ranks = sample.z(kind, method="rank", draws=draws, **options)
+        np.testing.assert_allclose(
+            ndtr(ranks), sample.pit(kind, **options), atol=band, err_msg=kind
+        )
 
 
 def test_scores_equal_their_printed_formulas():

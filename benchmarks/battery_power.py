@@ -1,0 +1,53 @@
+"""Size and power of the overall p-value at 5%, with 250 rows held out of 5000.
+
+The first five designs are those of Gonzalez-Rivera and Yoldas (2011). The others guard against
+a battery that suits only those.
+"""
+
+from functools import partial
+
+import designs
+import pandas as pd
+from faults import returns
+from montecarlo import options, publish
+
+import dfdiag
+
+ROWS, HOLDOUT = 5000, 250
+var = partial(returns, slopes=(0.3, 0.0), correlation=0.3, rows=ROWS, holdout=HOLDOUT)
+CASES = {
+    "Size 1: normal": (partial(designs.size_normal, nobs=ROWS), {}),
+    "Size 2: t(5)": (partial(designs.size_t, nobs=ROWS), {"dist": "t", "df": 5}),
+    "Power 1: t errors": (partial(designs.power_1, nobs=ROWS), {}),
+    "Power 2: threshold": (partial(designs.power_2, nobs=ROWS), {}),
+    "Power 3: DCC errors": (partial(designs.power_3, nobs=ROWS), {}),
+    "skewness 0.7": (var(skew=0.7), {}),
+    "correlation 0.3 to 0.6": (var(late_correlation=0.6), {}),
+    "one spread times 1.25": (var(late_scale=1.25), {}),
+}
+
+
+def main():
+    quick = options(__doc__).quick
+    rows = []
+    for seed, (name, (truth, settings)) in enumerate(CASES.items()):
+        row = {"design": name}
+        for trend in "nc":
+            study = dfdiag.power_study(
+                truth,
+                partial(dfdiag.VARModel, trend=trend, **settings),
+                holdout=HOLDOUT,
+                replications=5 if quick else 1000,
+                rng=seed,
+            )
+            row[f'trend="{trend}"'] = f"{100 * study.rejection:.1f} ({100 * study.error:.1f})"
+            if trend == "n" and not name.startswith("Size"):
+                best = study.table.loc[study.table["rejection"].idxmax()]
+                row["best row"] = f"{best['family']}, {best['test']}: {100 * best['rejection']:.0f}"
+        rows.append(row)
+        print(row, flush=True)
+    publish(pd.DataFrame(rows).fillna(""), "battery_power", quick)
+
+
+if __name__ == "__main__":
+    main()
