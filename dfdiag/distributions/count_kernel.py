@@ -16,83 +16,124 @@ from dfdiag.inputs import Array
 STIRLING_SIZE = 16
 # Above this a float no longer holds every whole number in a count's range.
 LARGEST_MEAN = 1e13
+# A longer walk to a quantile means that rounding has stalled it.
+LONGEST_WALK = 5000
 
 kernel = njit(cache=True, nogil=True, error_model="numpy")
 
 
 @kernel
-def _stirling_rising(y: float, alpha: float) -> tuple[float, float]:
+def _stirling(x: float) -> tuple[float, float, float]:
+    """What Stirling's formula leaves out of log Gamma(1 / x), and its two derivatives."""
+    q = x * x
+    return (
+        x * (1 / 12 - q * (1 / 360 - q * (1 / 1260 - q / 1680))),
+        1 / 12 - q * (1 / 120 - q * (1 / 252 - q / 240)),
+        -x * (1 / 60 - q * (1 / 63 - q / 40)),
+    )
+
+
+@kernel
+def _stirling_rising(y: float, alpha: float) -> tuple[float, float, float]:
     t = y * alpha
     log_growth, r = math.log1p(t), 1 / (1 + t)
     if t < 1e-3:
         level = t * (1 / 2 - t * (1 / 6 - t * (1 / 12 - t * (1 / 20 - t / 30))))
         slope = 1 / 2 - t * (1 / 3 - t * (1 / 4 - t * (1 / 5 - t / 6)))
+        bend = t * (1 / 2 - t * (3 / 5 - t * 2 / 3)) - 1 / 3
     else:
         level, slope = (1 + t) * log_growth / t - 1, (t - log_growth) / (t * t)
-    value, derivative = y * level - log_growth / 2, y * y * slope - y * r / 2
-    for shrink, sign in ((r, 1.0), (1.0, -1.0)):
-        x = alpha * shrink
-        q = x * x
-        value += sign * x * (1 / 12 - q * (1 / 360 - q * (1 / 1260 - q / 1680)))
-        derivative += sign * shrink * shrink * (1 / 12 - q * (1 / 120 - q * (1 / 252 - q / 240)))
-    return value, derivative
+        bend = (r - 2 * slope) / t
+    top, bottom = _stirling(alpha * r), _stirling(alpha)
+    return (
+        y * level - log_growth / 2 + top[0] - bottom[0],
+        y * (y * slope - r / 2) + r * r * top[1] - bottom[1],
+        y * y * (y * bend + r * r / 2) + r * r * r * (r * top[2] - 2 * y * top[1]) - bottom[2],
+    )
 
 
 @kernel
-def log_rising(y: Array, alpha: float) -> tuple[Array, Array]:
-    """The sum of log(1 + j alpha) over j < y, and its derivative by alpha."""
-    head, head_slope = np.zeros(STIRLING_SIZE + 1), np.zeros(STIRLING_SIZE + 1)
+def log_rising(y: Array, alpha: float) -> Array:
+    """The sum of log(1 + j alpha) over j < y, and its two derivatives by alpha: (3, rows)."""
+    head = np.zeros((3, STIRLING_SIZE + 1))
     for j in range(STIRLING_SIZE):
-        head[j + 1] = head[j] + math.log1p(j * alpha)
-        head_slope[j + 1] = head_slope[j] + j / (1 + j * alpha)
-    stretch = 1 + STIRLING_SIZE * alpha
-    log_stretch = math.log1p(STIRLING_SIZE * alpha)
-    value, slope = np.empty(len(y)), np.empty(len(y))
+        rate = j / (1 + j * alpha)
+        head[0, j + 1] = head[0, j] + math.log1p(j * alpha)
+        head[1, j + 1], head[2, j + 1] = head[1, j] + rate, head[2, j] - rate * rate
+    # The terms after the head are those of a smaller dispersion, stretched.
+    shrink, log_stretch = 1 / (1 + STIRLING_SIZE * alpha), math.log1p(STIRLING_SIZE * alpha)
+    rate, result = STIRLING_SIZE * shrink, np.empty((3, len(y)))
     for t in range(len(y)):
         j = int(min(y[t], STIRLING_SIZE))
-        value[t], slope[t], rest = head[j], head_slope[j], y[t] - j
-        if rest > 0:
-            more, more_slope = _stirling_rising(rest, alpha / stretch)
-            value[t] += more + rest * log_stretch
-            slope[t] += (more_slope / stretch + rest * STIRLING_SIZE) / stretch
-    return value, slope
+        rest = y[t] - j
+        value, slope, bend = _stirling_rising(rest, alpha * shrink)
+        result[0, t] = head[0, j] + rest * log_stretch + value
+        result[1, t] = head[1, j] + rest * rate + slope * shrink**2
+        result[2, t] = (
+            head[2, j] - rest * rate**2 + (bend * shrink**2 - 2 * rate * slope) * shrink**2
+        )
+    return result
+
+
+@kernel
+def _stirling_error(x: float) -> float:
+    if x >= STIRLING_SIZE:
+        return _stirling(1 / x)[0]
+    return math.lgamma(x) - (x - 0.5) * math.log(x) + x - 0.5 * math.log(2 * math.pi)
+
+
+@kernel
+def _deviance(ratio: float, excess: float) -> float:
+    """``ratio - 1 - log(ratio)``, where `excess` is ``ratio - 1`` with its own digits."""
+    return excess - (math.log(ratio) if ratio < 0.5 else math.log1p(excess))
 
 
 @kernel
 def _log_pmf(y: float, mu: float, alpha: float) -> float:
-    value = y * math.log(mu) - math.lgamma(y + 1)
-    if alpha == 0:
-        return value - mu
-    if alpha * STIRLING_SIZE < 1:
-        value += _stirling_rising(y, alpha)[0]
-    else:
-        value += math.lgamma(y + 1 / alpha) - math.lgamma(1 / alpha) + y * math.log(alpha)
-    return value - (y + 1 / alpha) * math.log1p(alpha * mu)
+    """Loader's (2000) saddle-point form, in which no large terms cancel."""
+    poisson = alpha < 1e-100
+    if y == 0:
+        return -mu if poisson else -math.log1p(alpha * mu) / alpha
+    ratio, gap = (1 + alpha * y) / (1 + alpha * mu), (y - mu) / (1 + alpha * mu)
+    value = -y * _deviance(ratio * mu / y, -gap / y) - _stirling_error(y)
+    if not poisson:
+        value -= _deviance(ratio, alpha * gap) / alpha
+        value += _stirling_error(y + 1 / alpha) - _stirling_error(1 / alpha)
+    return value - 0.5 * math.log(2 * math.pi * y * (1 + alpha * y))
 
 
 @kernel
 def _tail_odds(y: float, mu: float, alpha: float, lower: bool) -> float:
-    """P(Y < y), or P(Y > y), over P(Y = y), by the incomplete beta's continued fractions."""
+    """P(Y < y), or P(Y > y), over P(Y = y).
+
+    Both are incomplete betas, by the continued fraction of DiDonato and Morris (1992).
+    """
     if lower and y == 0:
         return 0.0
-    damped = mu / (1 + alpha * mu)
-    previous_top, top, previous_bottom = 0.0, 1.0, 1.0
-    for m in range(10**8):
+    p = 1 / (1 + alpha * mu)
+    damped = mu * p
+    first = (
+        ((mu - y) * p + 1) / (1 + alpha) if lower else (y + 1) * ((y + 1 - mu) * p + 1) / (y + 2)
+    )
+    previous_top, top, previous_bottom = 1.0, first, 0.0
+    for m in range(1, 10**7):
         if lower:
-            middle = mu * (1 + (2 * m + 1) * alpha)
-            odd = -(1 + m * alpha) * (y - 1 - m) / (middle * (1 + 2 * m * alpha))
-            even = (m + 1) * (1 + (y + m) * alpha) / (middle * (1 + (2 * m + 2) * alpha))
+            rate = 1 / (1 + (2 * m - 1) * alpha)
+            common = m * (y - m) * p * rate
+            a = (1 + (m - 1) * alpha) * (1 + (y + m - 1) * alpha) * p * rate * common
+            last = (1 + m * alpha) * ((mu - y) * p + 1 + m * (2 - p)) / (1 + (2 * m + 1) * alpha)
+            b = m + alpha * common + last
         else:
-            a = y + 1 + 2 * m
-            odd = -(y + 1 + m) * (1 + (y + 1 + m) * alpha) * damped / (a * (a + 1))
-            even = (m + 1) * (1 - (m + 1) * alpha) * damped / ((a + 1) * (a + 2))
-        odd_top, odd_bottom = top + odd * previous_top, 1 + odd * previous_bottom
-        scale = 1 / (odd_bottom + even)
-        before, top = top, (odd_top + even * top) * scale
-        previous_top, previous_bottom = odd_top * scale, odd_bottom * scale
+            rate = damped / (y + 2 * m)
+            common = m * (1 - m * alpha) * rate
+            a = (y + m) * (1 + (y + m) * alpha) * rate * common
+            b = m + common + (y + 1 + m) * ((y + 1 - mu) * p + 1 + m * (1 + p)) / (y + 2 + 2 * m)
+        scale = 1 / (b + a * previous_bottom)
+        before, top = top, (b * top + a * previous_top) * scale
+        previous_top, previous_bottom = before * scale, scale
         if not abs(top - before) > 1e-15 * abs(top):
             break
-    return top * (y / damped if lower else (1 + alpha * y) * damped / (y + 1))
+    return (y if lower else (1 + alpha * y) * damped) / top
 
 
 @kernel
@@ -113,28 +154,36 @@ def log_cells(y: Array, mu: Array, alpha: Array) -> tuple[Array, Array, Array]:
 def _quantile(u: float, mu: float, alpha: float) -> float:
     """The smallest count whose distribution function reaches u: a guess, then a walk."""
     damped = mu / (1 + alpha * mu)
-    if mu < 20:
-        y = 0.0
-        mass = cdf = math.exp(-math.log1p(alpha * mu) / alpha if alpha else -mu)
+    y = mass = cdf = 0.0
+    if mu < 20 and alpha * mu < 20:
+        mass = cdf = math.exp(_log_pmf(y, mu, alpha))
     else:
         # The Wilson-Hilferty quantile of a gamma variable, at Tukey's approximate normal score.
         score, spread = 4.91 * (u**0.14 - (1 - u) ** 0.14), 1 / (9 * damped)
         target = mu * max(1 - spread + score * math.sqrt(spread), 0.0) ** 3
-        y = mass = cdf = 0.0
-        for _ in range(50):
+        low, high = -1.0, math.inf
+        for _ in range(200):
             y = np.floor(target)
             mass, lower = math.exp(_log_pmf(y, mu, alpha)), y < mu * (1 + alpha)
             tail = mass * _tail_odds(y, mu, alpha, lower)
             cdf = tail + mass if lower else 1 - tail
-            if abs(u - cdf) <= 100 * mass:
+            low, high = (y, high) if cdf < u else (low, y)
+            if abs(u - cdf) <= min(100, 2 * math.sqrt(y)) * mass or high - low <= 1:
                 break
-            target = min(max(y + (u - cdf) / mass, y / 2), 2 * y + 100)
-    while cdf < u and (mass > 1e-20 or y < mu):
-        mass *= (1 + alpha * y) * damped / (y + 1)
-        y, cdf = y + 1, cdf + mass
-    while y > 0 and cdf - mass >= u and mass > 0:
-        y, cdf = y - 1, cdf - mass
-        mass *= (y + 1) / ((1 + alpha * y) * damped)
+            target = y + (u - cdf) / mass
+            if cdf < u:
+                target = max(min(target, 4 * y + 100), y + 1)
+            if not low + 1 <= target < high:
+                target = (low + high) / 2
+    for _ in range(LONGEST_WALK):
+        if cdf < u and (mass > 1e-20 or y < mu):
+            mass *= (1 + alpha * y) * damped / (y + 1)
+            y, cdf = y + 1, cdf + mass
+        elif y > 0 and cdf - mass >= u:
+            y, cdf = y - 1, cdf - mass
+            mass *= (y + 1) / ((1 + alpha * y) * damped)
+        else:
+            break
     return y
 
 

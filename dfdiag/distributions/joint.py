@@ -52,7 +52,7 @@ class CopulaJoint(Distribution):
         self.index = self.margins.index
         if self.copula.nseries != self.nseries:
             raise DataError(
-                f"There are {self.nseries} margins, but the copula has {self.copula.nseries} series."
+                f"There are {self.nseries} margins for a copula of {self.copula.nseries} series."
             )
 
     def __len__(self) -> int:

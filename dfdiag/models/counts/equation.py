@@ -141,8 +141,8 @@ class Evaluation:
         log_mean = self.state if self.recursion.log_link else np.log(self.mean)
         if not self.alpha:
             return float(y @ log_mean - self.mean.sum())
-        rising = self._rising[0] @ self.equation.tally[1]
-        return float(rising + y @ (log_mean - self.log_growth) - self.log_growth.sum() / self.alpha)
+        rest = y @ (log_mean - self.log_growth) - self.log_growth.sum() / self.alpha
+        return float(self._rising[0] + rest)
 
     @cached_property
     def tangents(self) -> Array:
@@ -174,8 +174,7 @@ class Evaluation:
         gradient = first @ self.tangents
         by_alpha = self._by_alpha() if self.recursion.dispersed else None
         if by_alpha is not None:
-            total = self._rising[1] @ self.equation.tally[1] + by_alpha[0].sum()
-            gradient = np.append(gradient, total)
+            gradient = np.append(gradient, self._rising[1] + by_alpha[0].sum())
         return gradient, self._curvatures(first, second, expected, mixed, by_alpha)
 
     def _curvatures(
@@ -186,7 +185,6 @@ class Evaluation:
         mixed: Array,
         by_alpha: tuple[Array, Array] | None,
     ) -> Iterator[Array]:
-        from dfdiag.distributions.count_kernel import log_rising
         from dfdiag.models.counts.feedback_kernel import feed_back
 
         equation, tangents = self.equation, self.tangents
@@ -205,11 +203,8 @@ class Evaluation:
             bend = -(equation.regressors.T * (adjoint * self.intercept)) @ equation.regressors
             exact[terms, terms] += bend
         if by_alpha is not None:
-            counts, times = equation.tally
-            step = 1e-6 * (self.alpha + 1 / (1 + counts[-1]))
-            rising = (log_rising(counts, self.alpha + step)[1] - self._rising[1]) @ times / step
             exact[-1, :size] = exact[:size, -1] = -mixed @ tangents
-            exact[-1, -1] = -rising - by_alpha[1].sum()
+            exact[-1, -1] = -self._rising[2] - by_alpha[1].sum()
         yield exact
 
         safe = np.zeros(exact.shape)
@@ -222,10 +217,11 @@ class Evaluation:
         yield safe
 
     @cached_property
-    def _rising(self) -> tuple[Array, Array]:
+    def _rising(self) -> Array:
         from dfdiag.distributions.count_kernel import log_rising
 
-        return log_rising(self.equation.tally[0], self.alpha)
+        counts, times = self.equation.tally
+        return log_rising(counts, self.alpha) @ times
 
     def _by_state(self) -> tuple[Array, Array, Array, Array]:
         """A row's two derivatives by the state, its information, and its mixed derivative."""

@@ -80,7 +80,9 @@ def _fit_stationary(equations: list[Equation], x: Array, bounds: tuple[Array, Ar
 
     peak, noise = Peak(x.ravel(), -np.inf, False), sum(eq.noise for eq in equations)
     for weight in BARRIER_WEIGHTS:
-        peak = climb(partial(_penalised, equations, weight), peak.x, bounds, noise, stride)
+        # The barrier's derivatives leave out the small roots, which acts as noise.
+        objective = partial(_penalised, equations, weight)
+        peak = climb(objective, peak.x, bounds, noise + 0.01 * weight, stride, walled=True)
     return peak
 
 
@@ -88,14 +90,17 @@ def _penalised(
     equations: list[Equation], weight: float, x: Array
 ) -> tuple[float, Callable[[], Slopes]]:
     rows = x.reshape(len(equations), -1)
-    wall, push, stiffness = barrier(equations[0].recursion, rows)
+    wall, derivatives = barrier(equations[0].recursion, rows)
     parts = [eq(row) for eq, row in zip(equations, rows, strict=True)] if wall > -np.inf else []
 
+    def curvatures(blocks: tuple[Iterator[Array], ...], hessian: Array) -> Iterator[Array]:
+        yield block_diag(*map(next, blocks)) - weight * hessian
+        values, vectors = np.linalg.eigh(-weight * hessian)
+        yield block_diag(*map(next, blocks)) + (vectors * np.maximum(values, 0)) @ vectors.T
+
     def slopes() -> Slopes:
-        gradients, curvatures = zip(*(part[1]() for part in parts), strict=True)
-        joined: Iterator[Array] = (
-            block_diag(*blocks) + weight * stiffness for blocks in zip(*curvatures, strict=True)
-        )
-        return np.concatenate(gradients) + weight * push, joined
+        gradients, blocks = zip(*(part[1]() for part in parts), strict=True)
+        push, hessian = derivatives()
+        return np.concatenate(gradients) + weight * push, curvatures(blocks, hessian)
 
     return sum(part[0] for part in parts) + weight * wall, slopes

@@ -35,11 +35,13 @@ def climb(
     bounds: tuple[Array, Array],
     noise: float,
     stride: Callable[[Array], float] = lambda step: 1.0,
+    walled: bool = False,
 ) -> Peak:
     """Maximise `objective`, which gives a value and, on request, its slopes.
 
     Equal bounds hold a parameter. A step may lose up to `noise`, the error of a value.
-    `stride` gives the share of a step that may be tried.
+    `stride` gives the share of a step that may be tried. If `walled`, the objective may be
+    minus infinity close to its peak, so no step goes unchecked.
     """
     low, high = bounds
     x = np.clip(start, low, high)
@@ -57,7 +59,7 @@ def climb(
             gain = gradient @ step
             if gain < GAIN_TOLERANCE:
                 # The last step is free, unless it is a long one along a flat ridge.
-                short = (abs(step) <= 0.01 * (abs(x) + 0.1)).all()
+                short = not walled and (abs(step) <= 0.01 * (abs(x) + 0.1)).all()
                 return Peak(_moved(x, step, bounds) if short else x, value, True)
             share = min(1.0, stride(step))
             for _ in range(30):

@@ -145,7 +145,10 @@ class Recursion:
             self.log_link,
         )
         if np.isnan(counts).any():
-            raise ModelError("A simulated path exploded: its mean passed 1e13.")
+            raise ModelError(
+                "A simulated path exploded: its mean passed 1e13, so these parameters cannot "
+                "describe the data. Try the other link=, or cross=False."
+            )
         return counts
 
     def expected(self, coef: Array, horizon: int, start: int) -> Array:

@@ -1,5 +1,7 @@
 """The persistence of the count recursion, and a barrier that keeps it below one."""
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy import linalg
 
@@ -9,8 +11,8 @@ from dfdiag.models.counts.recursion import Recursion
 MAX_PERSISTENCE = 0.9999
 # A fit that the barrier stopped ends above this.
 ON_LIMIT = 0.9995
-# The barrier acts on roots this close to the limit.
-REACH = 0.02
+# Smaller roots hardly move the barrier, and are often repeated, so that they have no derivative.
+SMALL_ROOT = 0.3
 
 
 def persistence(recursion: Recursion, coef: Array) -> float:
@@ -20,64 +22,55 @@ def persistence(recursion: Recursion, coef: Array) -> float:
 
 def is_stationary(recursion: Recursion, coef: Array) -> bool:
     """Whether the persistence is below its limit."""
-    # A cheap bound spares the eigenvalues of a long seasonal lag's companion matrix.
-    bound = abs(_matrices(recursion, coef)).sum(axis=0)
-    order = max((*recursion.lags, *recursion.feedback), default=1)
-    if abs(np.linalg.eigvals(bound)).max() < MAX_PERSISTENCE**order:
+    # A cheap bound spares the roots of a long seasonal lag's companion matrix.
+    nseries, transition = recursion.nseries, _transition(recursion, coef)
+    blocks = abs(transition[:nseries]).reshape(nseries, -1, nseries)
+    if abs(np.linalg.eigvals(blocks.sum(axis=1))).max() < MAX_PERSISTENCE ** blocks.shape[1]:
         return True
     return persistence(recursion, coef) < MAX_PERSISTENCE
 
 
-def barrier(recursion: Recursion, coef: Array) -> tuple[float, Array, Array]:
-    """A concave function of the roots that is minus infinity at the limit.
+def barrier(recursion: Recursion, coef: Array) -> tuple[float, Callable[[], tuple[Array, Array]]]:
+    """The sum of ``log(limit^2 - root_i root_j)``, and a function for its gradient and Hessian.
 
-    Also its gradient by ``coef.ravel()``, and minus the leading part of its Hessian.
+    It is minus infinity at the limit and, unlike the largest root, smooth where roots meet.
     """
-    gradient, curvature = np.zeros(coef.size), np.zeros((coef.size, coef.size))
     roots, left, right = linalg.eig(_transition(recursion, coef), left=True)
-    room = (MAX_PERSISTENCE - abs(roots)) / REACH
-    if room.min() <= 0:
-        return -np.inf, gradient, curvature
-    near = np.flatnonzero(room < 1)
-    for k in near:
-        turn = roots[k].conj() / abs(roots[k]) / (left[:, k].conj() @ right[:, k])
-        by_entry = (turn * np.outer(left[: recursion.nseries, k].conj(), right[:, k])).real
-        slope = _by_coefficient(recursion, by_entry).ravel() / REACH
-        gradient -= (1 / room[k] - 1) * slope
-        curvature += np.outer(slope, slope) / room[k] ** 2
-    return float((np.log(room[near]) - room[near] + 1).sum()), gradient, curvature
+    gaps = MAX_PERSISTENCE**2 - np.outer(roots, roots)
 
+    def derivatives() -> tuple[Array, Array]:
+        positions, rows, columns = _entries(recursion)
+        large = abs(roots) > SMALL_ROOT
+        duals = left[:, large].conj() / (left.conj() * right).sum(axis=0)[large]
+        # What a unit change of each coefficient is in the basis of the eigenvectors.
+        changes = duals[rows][:, :, None] * right[columns][:, None, large]
+        shifts, pulls = np.einsum("pii->pi", changes), roots / gaps[large]
+        direct = MAX_PERSISTENCE**2 * shifts @ gaps[np.ix_(large, large)] ** -2 @ shifts.T
+        turning = np.tensordot(changes * (pulls @ pulls.T), changes, ([1, 2], [2, 1]))
+        gradient, hessian = np.zeros(coef.size), np.zeros((coef.size, coef.size))
+        gradient[positions] = -2 * (shifts @ pulls.sum(axis=1)).real
+        hessian[np.ix_(positions, positions)] = -2 * (direct + turning).real
+        return gradient, hessian
 
-def _matrices(recursion: Recursion, coef: Array) -> Array:
-    """``A_l + B_l`` for every lag up to the longest."""
-    nseries = recursion.nseries
-    result = np.zeros((max((*recursion.lags, *recursion.feedback), default=1), nseries, nseries))
-    result[np.array(recursion.lags, dtype=int) - 1] = recursion.effects(coef)
-    diagonals = recursion.feedbacks(coef)[:, :, None] * np.eye(nseries)
-    result[np.array(recursion.feedback, dtype=int) - 1] += diagonals
-    return result
+    inside = abs(roots).max() < MAX_PERSISTENCE
+    return float(np.log(abs(gaps)).sum()) if inside else -np.inf, derivatives
 
 
 def _transition(recursion: Recursion, coef: Array) -> Array:
-    """The companion matrix. Where no coefficient is negative, their sum says the same."""
-    matrices = _matrices(recursion, coef)
-    if not recursion.log_link:
-        return matrices.sum(axis=0)
-    companion = np.eye(len(matrices) * recursion.nseries, k=-recursion.nseries)
-    companion[: recursion.nseries] = np.hstack(list(matrices))
-    return companion
-
-
-def _by_coefficient(recursion: Recursion, by_entry: Array) -> Array:
-    """Derivatives by the transition's first rows, as derivatives by `coef`."""
-    blocks = by_entry.reshape(recursion.nseries, -1, recursion.nseries)
-    result = np.zeros(recursion.shape)
-    for i in range(recursion.nseries):
-        rows = {
-            lag: blocks[i, lag - 1 if recursion.log_link else 0]
-            for lag in (*recursion.lags, *recursion.feedback)
-        }
-        lagged = [rows[lag][j] for lag in recursion.lags for j in recursion.sources(i)]
-        result[i, recursion.columns[1]] = lagged
-        result[i, recursion.columns[2]] = [rows[lag][i] for lag in recursion.feedback]
+    """The companion matrix. Where no coefficient is negative, the sum over lags says the same."""
+    positions, rows, columns = _entries(recursion)
+    order = max((*recursion.lags, *recursion.feedback, 1)) if recursion.log_link else 1
+    result = np.eye(order * recursion.nseries, k=-recursion.nseries)
+    np.add.at(result, (rows, columns), coef.ravel()[positions])
     return result
+
+
+def _entries(recursion: Recursion) -> Array:
+    """Each lag's and feedback's place in ``coef.ravel()``, and its transition row and column."""
+    (nseries, width), entries = recursion.shape, []
+    for i in range(nseries):
+        terms = [(lag, j) for lag in recursion.lags for j in recursion.sources(i)]
+        terms += [(lag, i) for lag in recursion.feedback]
+        for at, (lag, j) in enumerate(terms, i * width + recursion.columns[1].start):
+            entries.append((at, i, j + nseries * (lag - 1) * recursion.log_link))
+    return np.array(entries, dtype=int).reshape(-1, 3).T
