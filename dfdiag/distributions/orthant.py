@@ -66,31 +66,22 @@ def _quadrature(upper: Array, corr: Array, df: Array | None) -> tuple[Array, Arr
     from dfdiag.distributions.orthant_kernel import lost_probability
 
     tables, table_of = np.zeros((1, 2, 2)), np.zeros(rows, dtype=np.intp)
-    if nseries == 3 and df is None:
-        tables = _margin_table(None)[None].copy()
-    elif nseries == 3:
-        distinct, table_of = np.unique(df, return_inverse=True)
-        tables = np.array([_margin_table(value) for value in distinct]).reshape(
-            -1, _TABLE_CELLS + 1, 2
-        )
+    dfs = np.full(rows, np.inf) if df is None else df
+    if nseries == 3 and rows:
+        distinct, table_of = np.unique(dfs, return_inverse=True)
+        tables = np.array([_margin_table(value) for value in distinct])
     size = np.maximum(tail, np.where(least < 0, _CANCELLED, _UNDERFLOW))
-    lost = lost_probability(
-        upper,
-        np.array(np.clip(corr, -1, 1), dtype=float, order="C"),
-        np.full(rows, np.inf) if df is None else df,
-        size,
-        tables,
-        table_of,
-    )
+    corr = np.array(np.clip(corr, -1, 1), dtype=float, order="C")
+    lost = lost_probability(upper, corr, dfs, size, tables, table_of)
     return np.maximum(below - lost, 0), above + lost
 
 
 @lru_cache(maxsize=8)
-def _margin_table(df: float | None) -> Array:
+def _margin_table(df: float) -> Array:
     """P(X > x) and its change a cell, on an even grid of ``x / (1 + x)``."""
     grid = np.arange(_TABLE_CELLS) / _TABLE_CELLS
     x = grid / (1 - grid)
-    if df is None:
+    if np.isinf(df):
         tail, density = special.ndtr(-x), np.exp(-x * x / 2) / np.sqrt(2 * np.pi)
     else:
         tail = special.stdtr(df, -x)
