@@ -115,3 +115,9 @@ def test_what_is_not_a_set_of_results_is_refused(fits):
         dfdiag.compare(list(fits.values()))
     with pytest.raises(TypeError, match=r"fit\(\)"):
         dfdiag.compare({"t": fits["t"], "unfitted": fits["t"].model})
+
+
+def test_in_sample_scores_are_flagged(data, fits):
+    whole = {dist: dfdiag.VARModel(data, dist=dist).fit() for dist in ("normal", "t")}
+    assert "holdout=" in dfdiag.compare(whole, reps=10).notes[0]
+    assert not dfdiag.compare(fits, reps=10).notes

@@ -210,3 +210,4 @@ def test_report_of_marginal_pits_lists_every_series():
     diag = marginal_pits()
     text = diag.to_html()
     assert "Bonferroni" in text and ">y1</td>" in text and ">y2</td>" in text
+    assert diag.plot(fig=Figure()).get_suptitle() == diag.verdict

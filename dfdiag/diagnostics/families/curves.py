@@ -34,7 +34,7 @@ class Layout:
         self.quantiles = special.ndtri((self.ranks + 0.625) / (count + 0.25))
         self.lags = np.arange(1, min(20, max(1, nobs // 4)) + 1)
         stops = np.unique(np.ceil(np.linspace(0, nobs, 61)).astype(int))
-        self.starts, self.rows = stops[:-1], stops[1:] - 1
+        self.starts, self.stops, self.rows = stops[:-1], stops[1:], stops[1:] - 1
 
 
 layout = lru_cache(maxsize=16)(Layout)
@@ -74,33 +74,35 @@ def _pooled_residuals(sample: "Sample") -> Array:
 
 def curves(z: Array) -> dict[str, Array]:
     """Each curve of the columns of `z` together."""
-    at = layout(*z.shape)
-    ordered = np.sort(z, axis=None)
+    nobs, nseries = z.shape
+    at = layout(nobs, nseries)
+    # Zeros after each series let one pass correlate them all without pairing two of them.
+    padded = np.zeros((nseries, nobs + len(at.lags)))
+    values = padded[:, :nobs]
+    values[:] = z.T
+    ordered = np.sort(values, axis=None)
     below = ordered.searchsorted(at.edges)
-    powers = np.empty((3, *z.shape[::-1]))
-    powers[0] = z.T
-    np.square(powers[0], out=powers[1])
-    np.greater(powers[1], _TAIL_SQUARE, out=powers[2])
-    sums = np.add.reduceat(powers, at.starts, axis=2).sum(axis=1).cumsum(axis=1) / z.shape[1]
-    rows = at.rows + 1
-    linear, squared = _autocorrelations(powers[:2], len(at.lags))
+    sums = np.empty((3, nobs))
+    values.sum(axis=0, out=sums[0])
+    linear = _autocorrelations(padded, nobs)
+    np.square(z.T, out=values)
+    values.sum(axis=0, out=sums[1])
+    (values > _TAIL_SQUARE).sum(axis=0, out=sums[2])
+    location, scale, tails = np.add.reduceat(sums, at.starts, axis=1).cumsum(axis=1) / nseries
     return {
         "histogram": (below[1:] - below[:-1]) * ((len(below) - 1) / z.size),
         "quantiles": ordered[at.ranks],
         "autocorrelation": linear,
-        "squared autocorrelation": squared,
-        "location": sums[0],
-        "scale": sums[1] - rows,
-        "tails": sums[2] - TAIL_SHARE * rows,
+        "squared autocorrelation": _autocorrelations(padded, nobs),
+        "location": location,
+        "scale": scale - at.stops,
+        "tails": tails - TAIL_SHARE * at.stops,
     }
 
 
-def _autocorrelations(values: Array, lags: int) -> Iterator[Array]:
-    """For each (series, rows) slab, the series' summed autocovariances over their variances."""
-    slabs, nseries, nobs = values.shape
-    # Zeros after each series let one pass serve them all without pairing two of them.
-    padded = np.zeros((slabs, nseries, nobs + lags))
-    np.subtract(values, values.sum(axis=2, keepdims=True) / nobs, out=padded[:, :, :nobs])
-    for flat in padded.reshape(slabs, -1):
-        products = np.correlate(flat, flat[:-lags])
-        yield products[1:] / (products[0] or 1.0)
+def _autocorrelations(padded: Array, nobs: int) -> Array:
+    """The series' summed autocovariances over their variances. It centres them in place."""
+    padded[:, :nobs] -= padded.sum(axis=1, keepdims=True) / nobs
+    flat = padded.ravel()
+    products = np.correlate(flat, flat[: nobs - padded.shape[1]])
+    return products[1:] / (products[0] or 1.0)
