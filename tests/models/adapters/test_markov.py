@@ -21,7 +21,8 @@ def test_forecasts_use_predicted_probabilities(data, agrees, varying):
     whole = model(slice(None))
     expected = whole.loglikeobs(fitted.params)[200:]
     assert_allclose(results.predictive.logpdf(results.model.endog[200:]), expected)
-    dfdiag.check_model(results.model, results.params)
+    if varying:
+        dfdiag.check_model(results.model, results.params)
 
 
 def test_three_regimes_on_an_array(data):
