@@ -91,7 +91,7 @@ def climb(
         if abs(slope) < tolerance:
             x = x + step if np.abs(step).max() < LAST_STEP else x
             break
-        for summit in known:
+        for summit in (summit for summit in known if summit.converged):
             gap = x + step - summit.x
             distance = gap @ summit.information @ gap + gap @ gap / SAME_SUMMIT**2
             if distance < 1 and 0 <= summit.value - value < NEAR_START:
@@ -138,13 +138,12 @@ def climb_from_each(
     """The highest summit among those `found` and those reached from `starts`."""
     summits = list(found)
     for start in starts:
-        known = [summit for summit in summits if summit.converged]
-        summits.append(climb(objective, start, region, tolerance, known))
-    return _highest(summits)
+        summits.append(climb(objective, start, region, tolerance, summits))
+    return highest(summits)
 
 
-def _highest(summits: Sequence[Summit]) -> Summit:
-    # A search that stalled beside a converged one has found nothing better.
+def highest(summits: Sequence[Summit]) -> Summit:
+    """The best of `summits`. One that stalled beside a converged one is no better."""
     return max(summits, key=lambda summit: summit.value + CONVERGED * summit.converged)
 
 
@@ -186,12 +185,12 @@ class Landscape(ABC):
         if start is not None:
             warm = climb(self, self.feasible(start), self.region, self.tolerance)
             found.append(warm._replace(x=self.settle(warm.x)))
-            if self._is_clear(found[0], warm.gain):
+            if self.is_clear(found[0], warm.gain):
                 return found[0]
         cold = self._search(self.starts, [])
-        if not self._is_clear(cold, 0.0):
+        if not self.is_clear(cold):
             cold = self._search(self.more_starts, [cold])
-        best = _highest([cold, *found])
+        best = highest([cold, *found])
         if not math.isfinite(best.value):
             raise EstimationError("The likelihood is not finite at any start.")
         return best
@@ -202,7 +201,8 @@ class Landscape(ABC):
         summit = climb_from_each(self, distinct, self.region, self.tolerance, found)
         return summit._replace(x=self.settle(summit.x))
 
-    def _is_clear(self, summit: Summit, climbed: float) -> bool:
+    def is_clear(self, summit: Summit, climbed: float = 0.0) -> bool:
+        """Whether `summit`, reached by a rise of `climbed`, can be taken for the only one."""
         if not summit.converged:
             return False
         gain, inflation = self.evidence(summit)
