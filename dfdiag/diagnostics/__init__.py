@@ -1,5 +1,6 @@
 """Which tests run, their bootstrap, the verdict and the findings."""
 
+from dfdiag.diagnostics.comparison import Comparison
 from dfdiag.diagnostics.families import (
     GACR,
     Autocontour,
@@ -11,15 +12,20 @@ from dfdiag.diagnostics.families import (
 )
 from dfdiag.diagnostics.findings import Finding
 from dfdiag.diagnostics.results import DiagnosticResults
+from dfdiag.diagnostics.study_results import StudyResults
+from dfdiag.transforms.sample import Sample
 
 __all__ = [
     "GACR",
     "Autocontour",
+    "Comparison",
     "DiagnosticResults",
     "Finding",
     "HongLi",
     "Moments",
     "QTests",
     "Revision",
+    "Sample",
     "Scanning",
+    "StudyResults",
 ]

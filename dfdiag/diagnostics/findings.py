@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from dfdiag.diagnostics import attribution, effects
-from dfdiag.diagnostics.pvalues import adjusted_pvalues, tail_scores
+from dfdiag.diagnostics.pvalues import adjusted_pvalues
 from dfdiag.inputs import Array
 from dfdiag.transforms.sample import Sample
 
@@ -135,9 +135,11 @@ def _candidate(
     draws: Array,
 ) -> _Candidate:
     """The series in which both the bootstrap and the robust statistic see most of `cause`."""
-    scores = tail_scores(np.vstack([observed, draws]))[0]
-    # On the scale of a normal statistic, whose tail score is about 2.4 a standard error.
-    strength = np.where(scores > 2.3, 1.65 + (scores - 2.3) / 2.4, scores / 1.4)
+    power = np.where(labels["test"].isin(DIRECTED_TESTS["mean-dynamics"]), 0.5, 1)
+    power[labels["test"] == "short volatility clustering"] = 0.5  # These are chi-square.
+    null = np.nan_to_num(draws) ** power
+    scores = (observed**power - null.mean(axis=0)) / np.maximum(null.std(axis=0), 1e-300)
+    strength = 0.8 + 0.6 * scores  # The mean and spread of an absolute normal statistic.
     if robust is not None:
         by_name = dict(zip(sample.names, robust, strict=True))
         strength = np.minimum(strength, labels["series"].map(by_name).to_numpy(dtype=float))

@@ -1,5 +1,6 @@
 """Normal scores of probabilities, taken from the smaller tail so that they stay finite."""
 
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,9 @@ from dfdiag.inputs import Array
 TINY = 1e-300
 # The score of an outcome that the forecast rules out altogether.
 IMPOSSIBLE = 1e4
+_REACH = 6.0
+_NODES = np.polynomial.chebyshev.chebpts1(28)
+_FROM_VALUES = np.linalg.inv(np.polynomial.chebyshev.chebvander(_NODES, len(_NODES) - 1))
 
 
 def z_from_logs(log_below: Array, log_above: Array) -> Array:
@@ -19,7 +23,30 @@ def z_from_logs(log_below: Array, log_above: Array) -> Array:
 
 
 def student_z(x: Array, df: Any) -> Array:
-    """The normal score of a Student's t variable."""
+    """The normal score of a Student's t variable.
+
+    SciPy's distribution function would take a quarter of a bootstrap draw. The score is a smooth
+    multiple of ``w = sqrt(df log(1 + x^2 / df))``, which is interpolated to about 1e-12.
+    """
+    if np.ndim(df) or df < 2:
+        return _exact_student_z(x, df)
+    from dfdiag.distributions.chebyshev_kernel import chebyshev_sum
+
+    w = np.sqrt(df * np.log1p(x * x / df))
+    ratio = chebyshev_sum(_ratio_coefficients(float(df)), w.ravel() * (2 / _REACH) - 1)
+    z, far = np.copysign(w, x) * ratio.reshape(w.shape), w > _REACH
+    if far.any():
+        z[far] = _exact_student_z(x[far], df)
+    return z
+
+
+@lru_cache(maxsize=256)
+def _ratio_coefficients(df: float) -> Array:
+    w = (_NODES + 1) * (_REACH / 2)
+    return _FROM_VALUES @ (_exact_student_z(np.sqrt(df * np.expm1(w * w / df)), df) / w)
+
+
+def _exact_student_z(x: Array, df: Any) -> Array:
     tail = special.stdtr(df, -np.abs(x))
     z = -special.ndtri(np.maximum(tail, TINY))
     if (tail < TINY).any():
