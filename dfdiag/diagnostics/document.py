@@ -56,7 +56,7 @@ def document(diag: "DiagnosticResults") -> str:
             "Model": [
                 page.definitions(diag.facts),
                 page.paragraphs(diag.notes),
-                "" if estimates is None else page.preformatted(estimates.as_text()),
+                "" if estimates is None else page.preformatted("Estimates", estimates.as_text()),
             ],
             "Data": [page.paragraphs(["The evaluated rows."]), page.table(data)],
             "Tests": [page.table(_readable(diag.table)), *_grids(diag)],
@@ -70,7 +70,7 @@ def document(diag: "DiagnosticResults") -> str:
 def _describe(sample: Sample) -> pd.DataFrame:
     y, z = sample.outcomes, sample.z("marginal")
     columns = {"mean": y.mean(0), "sd": y.std(0, ddof=1), "least": y.min(0), "most": y.max(0)}
-    residuals = {"mean of z": z.mean(0), "sd of z": z.std(0, ddof=1)}
+    residuals = {"mean of z": z.mean(0).round(4) + 0.0, "sd of z": z.std(0, ddof=1)}
     worst = sample.index[np.abs(z).argmax(axis=0)].to_flat_index().astype(str)
     return pd.DataFrame({"series": sample.names, **columns, **residuals, "largest |z| at": worst})
 

@@ -17,6 +17,9 @@ if TYPE_CHECKING:
 
 # Forbids every request, whatever a label may contain.
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+# The page's width over that of a monospace character of size 1.
+_PRE_PIXELS = 1700
+_UNFOLDED_LINES = 50
 _STYLE = f"""
 body {{ font: 15px/1.5 system-ui, sans-serif; color: #1a1a1a; background: #fff;
   max-width: 1040px; margin: 2em auto; padding: 0 1.2em; overflow-wrap: break-word; }}
@@ -34,7 +37,7 @@ dd {{ margin: 0; }}
 figure {{ margin: 1.6em 0; break-inside: avoid; }}
 img {{ max-width: 100%; }}
 figcaption {{ color: {GREY}; font-size: .92em; }}
-pre {{ font-size: .85em; line-height: 1.3; }}
+pre {{ line-height: 1.3; }}
 summary {{ cursor: pointer; margin: .3em 0; }}
 .verdict {{ border-left: 6px solid {BLUE}; background: #f4f6f8; padding: .7em 1em;
   font-size: 1.1em; }}
@@ -68,9 +71,12 @@ def paragraphs(texts: Iterable[str]) -> str:
     return "\n".join(f"<p>{escape(text)}</p>" for text in texts if text)
 
 
-def preformatted(text: str) -> str:
-    """Text that is already aligned."""
-    return f"<pre>{escape(text)}</pre>"
+def preformatted(heading: str, text: str) -> str:
+    """Aligned text, in smaller type if it is wide, and folded under `heading` if it is long."""
+    lines = text.splitlines()
+    pixels = max(8, min(13, _PRE_PIXELS // max(map(len, lines))))
+    block = f'<pre style="font-size:{pixels}px">{escape(text)}</pre>'
+    return folded(heading, block) if len(lines) > _UNFOLDED_LINES else block
 
 
 def numbered(items: Iterable[str]) -> str:
