@@ -8,8 +8,8 @@ here too, since it calls the quantile and a cached kernel must share its callees
 import math
 
 import numpy as np
-from numba import njit
 
+from dfdiag import compiled
 from dfdiag.inputs import Array
 
 # Stirling's series is good to 1e-14 once the negative binomial's size is this large.
@@ -19,7 +19,7 @@ LARGEST_MEAN = 1e13
 # A longer walk to a quantile means that rounding has stalled it.
 LONGEST_WALK = 5000
 
-kernel = njit(cache=True, nogil=True, error_model="numpy")
+kernel = compiled.kernel(error_model="numpy")
 
 
 @kernel

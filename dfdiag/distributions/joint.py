@@ -50,6 +50,7 @@ class CopulaJoint(Distribution):
         self.nseries = len(self.margins.discrete)
         self.discrete = bool(self.margins.discrete.any())
         self.index = self.margins.index
+        self.costly_orthants = self.copula.integrated
         if self.copula.nseries != self.nseries:
             raise DataError(
                 f"There are {self.nseries} margins for a copula of {self.copula.nseries} series."
@@ -136,7 +137,9 @@ class CopulaJoint(Distribution):
         rising, nearest = axes > 0, np.round(corner)
         tied = self.margins.discrete & (abs(corner - nearest) <= 1e-11 * (1 + abs(corner)))
         inside = np.where(tied, nearest, np.where(rising, np.floor(corner), np.ceil(corner)))
-        cells = self.margins.cells(np.where(self.margins.discrete, np.maximum(inside, 0), corner))
+        tied &= inside >= self.margins.lowest
+        inside = np.maximum(inside, self.margins.lowest)
+        cells = self.margins.cells(np.where(self.margins.discrete, inside, corner))
         lower, upper = self._orthant_tails(cells, rising, np.zeros(tied.shape, bool))
         shares = self._shares(v)
         if shares is not None:

@@ -20,6 +20,8 @@ class Margins(ABC):
 
     discrete: Array
     index: pd.Index | None = None
+    # The least outcome that `cells` takes.
+    lowest = -np.inf
 
     @abstractmethod
     def __len__(self) -> int:
@@ -73,6 +75,8 @@ class CountMargins(Margins):
     >>> joint.variances()
     array([[ 2., 60.]])
     """
+
+    lowest = 0.0
 
     def __init__(self, mean: Any, dispersion: Any = 0.0) -> None:
         self.index = mean.index if isinstance(mean, pd.Series | pd.DataFrame) else None

@@ -13,8 +13,8 @@ is positive. In each family |psi^(n)|(s) = front(s) rate(s)^n polynomial_n(x(s))
 import math
 
 import numpy as np
-from numba import njit
 
+from dfdiag import compiled
 from dfdiag.inputs import Array
 
 CLAYTON, GUMBEL, FRANK = range(3)
@@ -22,7 +22,7 @@ CODES = {"clayton": CLAYTON, "gumbel": GUMBEL, "frank": FRANK}
 # A side is narrow if psi^(N) changes along it by less than about exp(NARROW).
 NARROW = 1.5
 
-kernel = njit(cache=True, nogil=True, error_model="numpy")
+kernel = compiled.kernel(error_model="numpy")
 
 
 @kernel

@@ -40,6 +40,8 @@ class Copula(ABC):
 
     nseries: int
     family: str
+    # Whether boxes need a quadrature, whose cost and error grow with the number of series.
+    integrated = False
 
     @abstractmethod
     def log_measure(self, cells: Cells) -> Array:

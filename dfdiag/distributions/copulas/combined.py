@@ -32,6 +32,7 @@ class SurvivalCopula(Copula):
     def __init__(self, copula: Copula) -> None:
         self.copula = check_copula(copula)
         self.nseries, self.family = copula.nseries, f"survival-{copula.family}"
+        self.integrated = copula.integrated
 
     def log_measure(self, cells: Cells) -> Array:
         return self.copula.log_measure(cells.flipped)
@@ -78,6 +79,7 @@ class MixtureCopula(Copula):
             )
         self.weights = shares / shares.sum()
         self.nseries = self.copulas[0].nseries
+        self.integrated = any(copula.integrated for copula in self.copulas)
 
     def log_measure(self, cells: Cells) -> Array:
         parts = zip(self.weights, self.copulas, strict=True)

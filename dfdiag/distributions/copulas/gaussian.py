@@ -5,16 +5,18 @@ from functools import cache
 from typing import Any
 
 import numpy as np
-from scipy.special import gammaln, ndtr
+from scipy.special import gammaln, log_ndtr, ndtr
 
 from dfdiag.distributions.copulas.base import Copula
 from dfdiag.distributions.copulas.cells import Cells
+from dfdiag.distributions.orthant import orthant_z
 from dfdiag.exceptions import OptionError
 from dfdiag.inputs import Array, check_integer
 
 # A side narrower than this, in standard deviations, is a point with the side's probability.
 POINT_WIDTH = 1e-7
 SOBOL_POINTS = 256
+LOG_RARE = np.log(1e-3)
 
 
 class GaussianCopula(Copula):
@@ -40,6 +42,7 @@ class GaussianCopula(Copula):
     """
 
     family = "gaussian"
+    integrated = True
 
     def __init__(self, corr: Any, nseries: int | None = None) -> None:
         matrix = np.array(corr, dtype=float)
@@ -61,7 +64,20 @@ class GaussianCopula(Copula):
     def log_measure(self, cells: Cells) -> Array:
         if self.nseries == 1:
             return cells.mass[:, 0].copy()
-        return self._integrate(cells, moments=False)[0]
+        lower, upper = cells.normal_edges
+        rising = np.isneginf(lower)
+        rest = ~(np.isfinite(lower) != np.isfinite(upper)).all(axis=1)
+        if self.nseries > 3 or rest.all():
+            return self._integrate(cells, moments=False)[0]
+        # Orthants of up to three series have a faster quadrature, though not for the far tail.
+        signs = np.where(rising, 1.0, -1.0)[~rest]
+        corr = self.corr * signs[:, :, None] * signs[:, None, :]
+        result = np.zeros(len(lower))
+        result[~rest] = log_ndtr(orthant_z(np.where(rising, upper, -lower)[~rest], corr))
+        rest |= result < LOG_RARE
+        if rest.any():
+            result[rest] = self._integrate(cells.rows(rest), moments=False)[0]
+        return result
 
     def log_measure_and_scores(self, cells: Cells) -> tuple[Array, Array]:
         """`log_measure`, and its derivatives by the correlations above the diagonal."""

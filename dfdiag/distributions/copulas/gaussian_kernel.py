@@ -10,15 +10,15 @@ would be too large, Sobol points replace it.
 import math
 
 import numpy as np
-from numba import njit
 
+from dfdiag import compiled
 from dfdiag.inputs import Array
 
 LOG_ROOT_2PI = 0.5 * math.log(2 * math.pi)
 # A node of a product rule costs a fraction of a Sobol point, since nodes share their first sides.
 PRODUCT_ALLOWANCE = 5
 
-kernel = njit(cache=True, nogil=True, error_model="numpy")
+kernel = compiled.kernel(error_model="numpy")
 
 
 @kernel

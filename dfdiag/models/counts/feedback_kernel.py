@@ -1,11 +1,10 @@
 """The feedback recursion, for the conditional mean and for its derivatives."""
 
-from numba import njit
-
+from dfdiag.compiled import kernel
 from dfdiag.inputs import Array
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def feed_back(values: Array, lags: Array, weights: Array, before: float) -> None:
     """In place, add to each row its weighted earlier rows; rows before the first are `before`."""
     rows, columns = values.shape
