@@ -18,7 +18,8 @@ _CONTAINER_LIMIT = Path("/sys/fs/cgroup/memory.max")
 
 def check_variation(dataset: Dataset, rows: int) -> None:
     """Refuse series that are constant or collinear in the first `rows` rows."""
-    values, names = dataset.endog[:rows], dataset.names
+    # Column-major, since reductions down a few C-ordered columns are ten times slower.
+    values, names = np.asfortranarray(dataset.endog[:rows]), dataset.names
     where = _window(dataset, rows)
     if len(values) <= len(names):
         raise DataError(
@@ -51,7 +52,7 @@ def check_regressors(dataset: Dataset, trend: str, rows: int) -> None:
     """Refuse regressors that the others or the trend determine in the first `rows` rows."""
     if dataset.exog is None:
         return
-    exog, where = dataset.exog[:rows], _window(dataset, rows)
+    exog, where = np.asfortranarray(dataset.exog[:rows]), _window(dataset, rows)
     terms = {"n": [], "c": ["the constant"], "ct": ["the constant", "the trend"]}[trend]
     names = [*terms, *map(repr, dataset.exog_names)]
     if len(exog) < len(names):
@@ -98,7 +99,7 @@ def check_counts(dataset: Dataset) -> None:
 
 def warn_if_prices(dataset: Dataset) -> None:
     """Warn of series that are positive throughout and move little from row to row."""
-    values = dataset.endog
+    values = np.asfortranarray(dataset.endog)
     if len(values) < 20:
         return
     # Half the mean squared step over the variance is one minus the autocorrelation.
