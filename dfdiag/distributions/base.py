@@ -32,6 +32,8 @@ class Distribution(ABC):
     linear : bool
         Whether `linear_scan` and `contour_scan` are exact and cheap. The default scans then
         act on the standardised errors; otherwise they act on the quantile residuals.
+    costly_orthants : bool
+        Whether, above three series, ranks are far cheaper than `orthant_scan`.
     index, columns : pandas.Index or None
         Row and series labels, if the parameters came with them. `evaluate` checks them.
 
@@ -56,6 +58,7 @@ class Distribution(ABC):
     nseries: int
     discrete: bool = False
     linear: bool = False
+    costly_orthants: bool = False
     index: pd.Index | None = None
     columns: pd.Index | None = None
 

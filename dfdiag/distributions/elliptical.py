@@ -36,6 +36,7 @@ class Elliptical(Distribution):
     """What the normal and the t share: every linear combination is of the same family."""
 
     linear = True
+    costly_orthants = True
     df: Any = None
 
     def __init__(self, mean: Any, cov: Any, df: Any = None) -> None:

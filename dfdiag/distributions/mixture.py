@@ -49,6 +49,7 @@ class Mixture(Distribution):
         self.components = [p if len(p) == nobs else p[np.zeros(nobs, int)] for p in parts]
         self.weights = np.broadcast_to(shares, (nobs, len(parts)))
         self.nseries, self.discrete = kinds.pop()
+        self.costly_orthants = any(part.costly_orthants for part in parts)
         labels = [part.index.to_series() for part in parts if part.index is not None]
         self.index = shared_index(*labels, weights if len(shares) > 1 else None)
 

@@ -28,6 +28,7 @@ class Stack(Distribution):
         self.edges = np.cumsum([0, *map(len, parts)])
         first = parts[0]
         self.nseries, self.discrete, self.linear = first.nseries, first.discrete, first.linear
+        self.costly_orthants = first.costly_orthants
 
     def __len__(self) -> int:
         return int(self.edges[-1])

@@ -34,10 +34,11 @@ def q_score(
 
     ``method="fast"`` is exact where that is cheap and a rank elsewhere.
     """
-    if inputs.check_choice("method", method, ("exact", "fast", "rank")) == "fast":
-        costly = sample.predictive.linear and sample.nseries > MAX_CHEAP_ORTHANT
-        method, draws = ("rank", FAST_DRAWS) if costly else ("exact", draws)
     named = coordinates if isinstance(coordinates, str) else None
+    if inputs.check_choice("method", method, ("exact", "fast", "rank")) == "fast":
+        costly = sample.predictive.costly_orthants and sample.nseries > MAX_CHEAP_ORTHANT
+        costly &= sample.predictive.linear or named != "principal"
+        method, draws = ("rank", FAST_DRAWS) if costly else ("exact", draws)
     if named in COORDINATES and sample.nseries == 1 and signs is None and method == "exact":
         return sample.z("marginal")[:, 0]
     z = residual_vector(sample, method) if named == "principal" else None

@@ -1,0 +1,55 @@
+import ast
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import dfdiag
+from dfdiag.__main__ import main
+
+LAYERS = [
+    *("__main__", "__init__", "datasets", "models", "diagnostics", "stats", "transforms"),
+    *("distributions", "report", "inputs", "archive", "compiled", "exceptions", "version"),
+]
+PACKAGE = Path(dfdiag.__file__).parent
+
+
+def imported_layers(path):
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        names = [alias.name for alias in getattr(node, "names", []) if isinstance(alias, ast.alias)]
+        if isinstance(node, ast.ImportFrom):
+            assert node.level == 0, f"{path} has a relative import"
+            names = [f"{node.module}.{name}" for name in names]
+        for parts in (name.split(".") for name in names):
+            if parts[0] == "dfdiag":
+                yield parts[1] if parts[1:] and parts[1] in LAYERS else "__init__"
+
+
+def test_imports_go_one_way():
+    edges = {
+        (path.relative_to(PACKAGE).parts[0].removesuffix(".py"), layer, path.name)
+        for path in PACKAGE.rglob("*.py")
+        for layer in imported_layers(path)
+    }
+    assert ("models", "diagnostics", "results.py") in edges
+    assert [edge for edge in edges if LAYERS.index(edge[1]) < LAYERS.index(edge[0])] == []
+
+
+def test_heavy_libraries_are_imported_on_first_use():
+    script = "import sys, dfdiag; print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", script], text=True).split()
+    assert "statsmodels" in loaded
+    assert not {"numba", "joblib", "matplotlib", "tqdm", "arch"} & set(loaded)
+
+
+def test_the_demo_prints_its_tables_and_writes_a_report(tmp_path, capsys):
+    main(["var", str(tmp_path / "report.html"), "--reps", "19"])
+    assert capsys.readouterr().out.count("Overall p-value") >= 2
+    assert "VAR(2), t errors" in (tmp_path / "report.html").read_text(encoding="utf-8")
+
+
+def test_the_demo_lists_its_choices(capsys):
+    with pytest.raises(SystemExit):
+        main(["garch"])
+    assert "dcc, var, counts" in capsys.readouterr().err
