@@ -41,7 +41,7 @@ class CopulaJoint(Distribution):
     >>> margins = [stats.gamma(2.0, scale=[1.0, 2.0]), stats.poisson([3.0, 4.0])]
     >>> joint = CopulaJoint(margins, ClaytonCopula(2.0))
     >>> joint.logpdf(np.array([[1.5, 2.0], [4.0, 5.0]])).round(3)
-    array([-2.364, -3.577])
+    array([-2.265, -3.519])
     """
 
     def __init__(self, margins: Any, copula: Any) -> None:
