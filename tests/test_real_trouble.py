@@ -56,7 +56,7 @@ def test_correlation_of_0_999(returns, model):
 def test_markets_with_different_holidays(returns):
     markets = returns.copy()
     markets.iloc[5::97, 0] = markets.iloc[9::83, 1] = np.nan
-    with pytest.raises(ValueError, match="missing=.drop"):
+    with pytest.raises(ValueError, match=r"missing=.drop"):
         dfdiag.DCCModel(markets)
     diag = diagnosed(dfdiag.DCCModel(markets, missing="drop").fit(holdout=200))
     assert any(str(markets.isna().any(axis=1).sum()) in note for note in diag.notes)

@@ -47,6 +47,7 @@ GENERAL_ADVICE = {
     "dependence": "another copula, or correlations that can move",
 }
 LEVEL = 0.05
+MOST_FINDINGS = 3
 # Evidence of dependence this many times a mimic's is not its side effect.
 OVERWHELMING = 3.0
 
@@ -117,7 +118,7 @@ def explain(
         )
         return [Finding("unexplained", sentence)]
     findings = []
-    for found in ranked:
+    for found in ranked[:MOST_FINDINGS]:
         effect = effects.describe(found.cause, found.test, found.series, sample)
         remedy = advice.get(found.cause, GENERAL_ADVICE[found.cause])
         findings.append(

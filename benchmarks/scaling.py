@@ -1,0 +1,125 @@
+"""How the default diagnostics scale with cores, rows, draws and series, and what start-up costs.
+
+Run it on an otherwise idle machine. Memory and start-up are measured in fresh processes.
+"""
+
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+import time
+import timeit
+from pathlib import Path
+
+import joblib
+import pandas as pd
+from montecarlo import options, publish
+
+import dfdiag
+
+FIRST_RUN = """
+import dfdiag
+results = dfdiag.DCCModel(dfdiag.datasets.equity_returns(), vol="gjr", dist="t").fit(holdout=1000)
+results.summary(), results.diagnostics(reps=19, rng=0)
+"""
+MEMORY = """
+import resource, sys, numpy as np, dfdiag
+nseries, holdout, reps = map(int, sys.argv[1:])
+rng = np.random.default_rng(0)
+market = dfdiag.datasets.equity_returns().to_numpy()[-5000:, :1]
+own = np.column_stack([np.roll(market, 97 * (j + 1)) for j in range(nseries)])
+results = dfdiag.DCCModel(market + own, vol="gjr", dist="t").fit(holdout=holdout)
+diag = results.diagnostics(reps=reps, rng=0, n_jobs=1)
+stored = sum(diag.null_draws(name).nbytes for name in [*diag.table["family"].unique(), "curves"])
+peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+print(peak / 1e6, stored / reps / 1e6)
+"""
+
+
+def seconds(work, repeats=1):
+    return min(timeit.repeat(work, number=1, repeat=repeats))
+
+
+def python(code, *arguments, **settings):
+    command = [sys.executable, "-c", code, *map(str, arguments)]
+    return subprocess.run(command, check=True, capture_output=True, text=True, **settings)
+
+
+def row(work, detail, value, target=None, at_least=False, unit="times"):
+    verdict = "met" if target and (value >= target) == at_least else "MISSED" if target else ""
+    limit = f"{'at least' if at_least else 'at most'} {target:g} {unit}" if target else ""
+    found = {"work": work, "measured": detail, "result": f"{value:.3g} {unit}", "target": limit}
+    print(found, flush=True)
+    return {**found, "verdict": verdict}
+
+
+def cores(results, reps):
+    def run(n_jobs):
+        return seconds(lambda: results.diagnostics(reps=reps, rng=0, n_jobs=n_jobs))
+
+    one, cold, warm = min(run(1), run(1)), run(2), min(run(2), run(2))
+    with joblib.parallel_config(backend="threading"):
+        threads = run(2)
+    work = f"Two cores against one, {reps} draws"
+    yield row(f"{work}, running workers", f"{warm:.1f} s, {one:.1f} s", one / warm, 1.6, True)
+    yield row("The same with the workers' start-up", f"{cold:.1f} s", one / cold)
+    yield row("The same on two threads", f"{threads:.1f} s", one / threads)
+
+
+def growth(results, reps):
+    def run(fitted, draws):
+        return seconds(lambda: fitted.diagnostics(reps=draws, rng=0, n_jobs=1))
+
+    data = results.simulate(50_000, rng=0)
+    small, large = (results.model.clone(data[:n]).fit(holdout=n // 5) for n in (5000, 50_000))
+    base, rows, draws = run(small, reps), run(large, reps), run(small, 10 * reps)
+    yield row("Time for ten times the rows", f"{rows:.1f} s, {base:.1f} s", rows / base, 12)
+    yield row("Time for ten times the draws", f"{draws:.1f} s, {base:.1f} s", draws / base, 12)
+
+
+def memory():
+    def peak(*arguments):
+        return map(float, python(MEMORY, *arguments).stdout.split())
+
+    (few, _), (many, each) = peak(2, 1000, 499), peak(2, 1000, 4990)
+    detail = f"{many:.0f} MB, {few:.0f} MB; the added statistics are {4491 * each:.0f} MB"
+    yield row("Memory for ten times the draws", detail, many / few)
+    started = time.perf_counter()
+    wide, _ = peak(30, 1000, 499)
+    detail = f"1000 held out, 499 draws, {time.perf_counter() - started:.0f} s"
+    yield row("Memory at 30 series, 5000 rows", detail, wide / 1000, 2, unit="GB")
+
+
+def start_up():
+    ours, theirs = (
+        seconds(lambda m=m: python(f"import {m}"), 5) for m in ("dfdiag", "statsmodels.api")
+    )
+    detail = f"{ours:.2f} s, {theirs:.2f} s"
+    yield row("import dfdiag against statsmodels.api", detail, ours / theirs, 1.3)
+    with tempfile.TemporaryDirectory() as folder:
+        package = Path(folder) / "dfdiag"
+        unbuilt = shutil.ignore_patterns("__pycache__")
+        shutil.copytree(Path(dfdiag.__file__).parent, package, ignore=unbuilt)
+        # A file in the cache folder's place blocks writing for every user, root included.
+        for directory in {path.parent for path in package.rglob("*.py")}:
+            (directory / "__pycache__").touch()
+        settings = {"cwd": folder, "env": {**os.environ, "XDG_CACHE_HOME": f"{folder}/cache"}}
+        first, second = (seconds(lambda: python(FIRST_RUN, **settings)) for _ in range(2))
+    detail = f"{first:.1f} s, then {second:.1f} s"
+    yield row("First run's extra time, read-only install", detail, first - second, 20, unit="s")
+
+
+def main():
+    quick = options(__doc__).quick
+    returns = dfdiag.datasets.equity_returns()[-5000:]
+    results = dfdiag.DCCModel(returns, vol="gjr", dist="t").fit(holdout=1000)
+    results.diagnostics(reps=19, rng=0)
+    rows = [*cores(results, 19 if quick else 499), *growth(results, 19 if quick else 99)]
+    if not quick:
+        rows += [*memory(), *start_up()]
+    publish(pd.DataFrame(rows), "scaling", quick)
+
+
+if __name__ == "__main__":
+    main()
