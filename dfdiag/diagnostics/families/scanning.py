@@ -23,6 +23,7 @@ from dfdiag.stats.duan import (
     j_statistic,
 )
 from dfdiag.stats.uniformity import ks_pvalue, ks_statistic
+from dfdiag.transforms.axes import every_row, geometry
 from dfdiag.transforms.fallback import DEFAULT_DRAWS
 from dfdiag.transforms.paths import SUMMARIES
 from dfdiag.transforms.sample import Sample
@@ -172,27 +173,45 @@ class Scanning(Family):
 
     def _correct(self, experiment: Experiment, sample: Sample, seed: int) -> dict[str, Array | str]:
         """Duan's weights at the data's estimates. The draws reuse them."""
+        directions: dict[str, Array] = {}
 
         def means(long: Sample) -> Array:
-            stretched = copy(self)
-            if self.weights is not None:
-                stretched.weights = np.resize(self.weights, long.outcomes.shape)
+            if not directions:
+                directions.update(self._directions(long))
             # The effect is scaled by the number of rows, and a stacked scan has more PITs.
             return np.ravel(
                 [
                     block_means(z[None], LONGEST_BLOCK) * np.sqrt(len(z) / long.nobs)
-                    for z in stretched._smooth_scans(long).values()
+                    for z in self._smooth_scans(long, directions).values()
                 ]
             )
 
-        scans, effect = self._smooth_scans(sample), experiment.estimation_effect(means, seed)
+        scans, effect = self._smooth_scans(sample, {}), experiment.estimation_effect(means, seed)
         effects = effect.reshape(len(scans), len(POWERS), LONGEST_BLOCK, effect.shape[1])
         return dict(zip(scans, map(_weights_by_power, effects), strict=True))
 
-    def _smooth_scans(self, sample: Sample) -> dict[str, Array]:
+    def _directions(self, long: Sample) -> dict[str, Array]:
+        """The linear scans' weights on the long path, to be held as the parameters move.
+
+        Any direction gives uniform PITs, so holding it costs nothing. A principal axis jumps
+        where a correlation changes sign, which would swamp the derivative with noise.
+        """
+        directions = {}
+        if self.weights is not None:
+            directions["weights"] = np.resize(self.weights, long.outcomes.shape)
+        if long.predictive.linear:
+            axes = every_row(geometry(long, long.predictive).standardised_axes[1], long.nobs)
+            directions["major axis"] = axes[:, 0]
+            if long.nseries > 1:
+                directions["minor axis"] = axes[:, -1]
+        return directions
+
+    def _smooth_scans(self, sample: Sample, directions: dict[str, Array]) -> dict[str, Array]:
         found = self._conditional(sample)
         for scan in self._scans():
-            if scan not in ROUGH_SCANS:
+            if scan in directions:
+                found[scan] = sample.z("linear", weights=directions[scan])
+            elif scan not in ROUGH_SCANS:
                 with suppress(NotApplicable):
                     found[scan] = self._z(scan, sample)
         return found

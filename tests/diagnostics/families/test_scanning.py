@@ -104,6 +104,16 @@ def test_corrected_statistics_are_chi_square_when_the_model_is_refitted():
     assert plain[0] < 2 - band
 
 
+def test_the_axes_can_be_corrected_when_the_correlation_changes_sign():
+    params = {"dcc.a": 0.05, "dcc.b": 0.9, "corr.a.b": 0.0, "qbar.a": 1.0, "qbar.b": 1.0}
+    model = dfdiag.DCCModel(ar1(1000), trend="n", vol="arch")
+    margins = {"omega.a": 1.0, "omega.b": 1.0, "alpha.a": 0.2, "alpha.b": 0.2}
+    y = model.filter({**params, **margins}).simulate(1000, rng=0)
+    results = dfdiag.DCCModel(y, trend="n", vol="arch").fit(fixed=margins)
+    table = results.diagnostics(tests=[Scanning(corrected=True)], reps=0, rng=0).table
+    assert table["statistic"].notna().all()
+
+
 def test_there_is_nothing_to_correct_without_estimation(results):
     corrected, plain = (
         results.diagnostics(tests=[Scanning([1, 2], corrected=flag)], refit=False, reps=0).table
