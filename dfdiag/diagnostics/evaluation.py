@@ -26,6 +26,7 @@ def evaluate(
     *,
     pits: Any = None,
     kind: str | None = None,
+    missing: str = "raise",
     reps: int = 499,
     lags: int = 5,
     levels: Any = None,
@@ -54,6 +55,8 @@ def evaluate(
     kind : {"rosenblatt", "marginal"}, optional
         What several columns of `pits` are. Marginal PITs are dependent across series even
         when they are right, so each series is tested alone and the verdict is Bonferroni's.
+    missing : {"raise", "drop"}
+        What to do with missing outcomes; their forecasts are dropped with them.
     tests, reps, lags, levels, weights, order, rng, n_jobs, progress, checkpoint
         As in `DensityResults.density_diagnostics`.
 
@@ -76,9 +79,16 @@ def evaluate(
     if pits is None:
         if outcomes is None or predictive is None or kind is not None:
             raise OptionError("Give outcomes and predictive, or else pits= (with its kind=).")
-        return diagnose(read_forecasts(outcomes, predictive, order), tests, reps=reps, **options)
-    if any(value is not None for value in (outcomes, predictive, weights, order)):
-        raise OptionError("pits= cannot be combined with outcomes, predictive, weights or order.")
+        return diagnose(
+            read_forecasts(outcomes, predictive, order, missing), tests, reps=reps, **options
+        )
+    if (
+        any(value is not None for value in (outcomes, predictive, weights, order))
+        or missing != "raise"
+    ):
+        raise OptionError(
+            "pits= cannot be combined with outcomes, predictive, weights, order or missing."
+        )
     scores = inputs.read_pits(pits)
     if kind is None and len(scores.names) > 1:
         raise OptionError(

@@ -65,7 +65,9 @@ class GivenForecasts:
         )
 
 
-def read_forecasts(outcomes: Any, predictive: Any, order: Any = None) -> GivenForecasts:
+def read_forecasts(
+    outcomes: Any, predictive: Any, order: Any = None, missing: str = "raise"
+) -> GivenForecasts:
     """Check outcomes and forecasts, and keep them row by row together."""
     forecasts = as_distribution(predictive)
     nobs, labels = len(outcomes), getattr(outcomes, "index", None)
@@ -81,7 +83,8 @@ def read_forecasts(outcomes: Any, predictive: Any, order: Any = None) -> GivenFo
             "the date that it is for, not the date on which it was made."
         )
     # The rows' positions ride along, so that the forecasts follow any trimming or sorting.
-    dataset = inputs.read_data(outcomes, np.arange(nobs))
+    # The fraction keeps them from being taken for a lag of the outcomes.
+    dataset = inputs.read_data(outcomes, np.arange(nobs) + 1 / np.pi, missing=missing)
     rows = np.asarray(dataset.exog).ravel().astype(int)
     _check_series(dataset, forecasts)
     kind = type(forecasts).__name__

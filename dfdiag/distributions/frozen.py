@@ -25,7 +25,7 @@ def as_distribution(forecasts: Any) -> Distribution:
         inflation = forecasts.df / max(forecasts.df - 2, 1e-300)
         return StudentT(forecasts.loc[None], inflation * forecasts.shape[None], forecasts.df)
     raise TypeError(
-        f"A {type(forecasts).__name__} is not a predictive distribution. Use Normal(mean, cov), "
+        f"{type(forecasts)} is not a predictive distribution. Use dfdiag's Normal(mean, cov), "
         "StudentT(mean, cov, df), Ensemble(draws), a frozen scipy.stats distribution "
         "such as scipy.stats.gamma(shape, scale=scale), or a subclass of Distribution."
     )

@@ -133,6 +133,7 @@ class DensityModel(LikelihoodModel):
         self.exog: Array | None = self.dataset.exog
         self.names = list(self.dataset.names)
         self.nseries = len(self.names)
+        self.data.ynames = self.names if self.nseries > 1 else self.names[0]
         self.missing = missing
         self._keep_settings()
 

@@ -1,4 +1,4 @@
-"""Forecasts several rows beyond the data."""
+"""Point forecasts, and forecasts several rows beyond the data."""
 
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -7,8 +7,10 @@ import numpy as np
 import pandas as pd
 
 from dfdiag import inputs
+from dfdiag.distributions import Distribution
 from dfdiag.exceptions import NoClosedForm
 from dfdiag.inputs import Array
+from dfdiag.transforms.noise import Noise
 
 if TYPE_CHECKING:
     from dfdiag.models.base import DensityModel
@@ -87,6 +89,17 @@ def make_forecast(
     return Forecast(frame, cov, paths)
 
 
+def one_step_means(model: "DensityModel", rows: Distribution, first: int) -> pd.DataFrame:
+    """The means of `rows`, the forecasts from row `first` on; simulated if they have no formula."""
+    try:
+        means = np.array(rows.means())
+    except NoClosedForm:
+        means = rows.sample(999, Noise(0).generator("means")).mean(axis=1)
+    index = model.dataset.index[first : first + len(rows)]
+    return pd.DataFrame(means, index=index, columns=model.dataset.columns)
+
+
 def last_labels(model: "DensityModel", count: int) -> pd.Index:
     """The labels of the last rows: dates where the calendar continues, and otherwise steps."""
-    return model.dataset.index[-count:].infer_objects()
+    labels = model.dataset.index[-count:]
+    return labels.infer_objects().rename("step") if labels.dtype == object else labels

@@ -1,5 +1,6 @@
 """How a model is to be estimated and evaluated: the checked arguments of `fit`."""
 
+from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
@@ -52,6 +53,9 @@ def make_plan(
     """Check the arguments of `fit` or `filter`."""
     if not hasattr(model, "param_names"):
         raise ModelError(f"{type(model).__name__} must define param_names.")
+    repeated = [name for name, count in Counter(model.param_names).items() if count > 1]
+    if repeated:
+        raise DataError(f"Two parameters would be called {repeated[0]!r}. Rename that column.")
     held_out = inputs.read_holdout(holdout, model.dataset.index)
     nobs_fit = len(model.endog) - held_out
     if nobs_fit <= model.burn:

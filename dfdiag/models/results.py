@@ -17,12 +17,12 @@ from dfdiag import inputs
 from dfdiag.diagnostics.results import DiagnosticResults
 from dfdiag.diagnostics.run import diagnose
 from dfdiag.distributions import Distribution
-from dfdiag.exceptions import DataError, NoClosedForm
+from dfdiag.exceptions import DataError
 from dfdiag.inputs import Array, Dataset
 from dfdiag.inputs.keywords import lists_keywords
 from dfdiag.models import storage
 from dfdiag.models.experiment import ModelExperiment, checked_rows
-from dfdiag.models.forecasting import Forecast, last_labels, make_forecast
+from dfdiag.models.forecasting import Forecast, last_labels, make_forecast, one_step_means
 from dfdiag.models.plan import Plan, make_plan
 from dfdiag.models.risk import RiskMethods
 from dfdiag.models.schemes import (
@@ -63,14 +63,16 @@ class DensityResults(RiskMethods, LikelihoodModelResults):
     """
 
     def __init__(self, model: "DensityModel", plan: Plan, windows: Sequence[Window]) -> None:
-        _attach_labels(model, model.dataset.endog_frame(), model.param_names)
+        # statsmodels takes the labels of its outputs from here.
+        model.data = handle_data(model.dataset.endog_frame(), None, "none", False)
+        model.data.xnames = model.data.param_names = list(model.param_names)
         super().__init__(model, windows[0].params.copy())
         self.plan, self.windows = plan, list(windows)
         self.converged, self.cov_type = windows[0].converged, plan.cov_type
         self.nobs = plan.nobs_fit - model.burn
         self.df_model = (len(self.params) - len(plan.fixed)) * plan.estimated
         self.df_resid = self.nobs - self.df_model
-        self._cache: dict[str, Any] = {}
+        self.kept_summary: Summary | None = None
 
     def wrapped(self) -> "DensityResultsWrapper":
         """These results with labels on their arrays."""
@@ -118,12 +120,11 @@ class DensityResults(RiskMethods, LikelihoodModelResults):
     def fittedvalues(self) -> pd.DataFrame:
         """The one-step means of the rows in the likelihood."""
         rows = self._model.predictive_from(self.params, self.model.burn)[: self.nobs]
-        try:
-            means = rows.means()
-        except NoClosedForm:
-            means = rows.sample(999, Noise(0).generator("means")).mean(axis=1)
-        index = self.model.dataset.index[self.model.burn : self.plan.nobs_fit]
-        return pd.DataFrame(np.array(means), index=index, columns=self.model.dataset.columns)
+        return one_step_means(self.model, rows, self.model.burn)
+
+    def predict(self) -> pd.DataFrame:
+        """The one-step means of the evaluation rows; `forecast` goes beyond the data."""
+        return one_step_means(self._model, self.predictive, self.plan.first)
 
     @property
     def resid(self) -> pd.DataFrame:
@@ -149,8 +150,8 @@ class DensityResults(RiskMethods, LikelihoodModelResults):
 
     def summary(self, alpha: float = 0.05) -> Summary:
         """The estimates, with intervals at level ``1 - alpha``."""
-        if self.model.endog is None:
-            return self._cache["summary"]
+        if self.kept_summary is not None:
+            return self.kept_summary
         return summarize(self, inputs.check_probability("alpha", alpha))
 
     def sample(self, rng: Any = None) -> Sample:
@@ -304,27 +305,24 @@ class DensityResults(RiskMethods, LikelihoodModelResults):
         model = self.model.on_data(dataset, plan.nobs_fit)
         return type(self)(model, plan, [given_window(model, plan, self.params)]).wrapped()
 
-    def save(self, fname: Any) -> None:
-        """Write the data, the settings and the estimates to a file that `dfdiag.load` reads."""
-        storage.save(self._model, self.plan, self.windows, fname)
+    def save(self, fname: Any, remove_data: bool = False) -> None:
+        """Write the data, the settings and the estimates to a file that `dfdiag.load` reads.
+
+        With `remove_data` the file holds only what the method of that name keeps.
+        """
+        if remove_data or self.model.endog is None:
+            storage.save_estimates(self, fname)
+        else:
+            storage.save(self.model, self.plan, self.windows, fname)
 
     @classmethod
-    def load(cls, fname: Any, *, allow_pickle: bool = False) -> "DensityResultsWrapper":
-        """The same as `dfdiag.load`."""
-        return storage.load(fname, allow_pickle=allow_pickle)
+    def load(cls, fname: Any) -> "DensityResultsWrapper":
+        """Like `dfdiag.load`, but as in statsmodels it reads pickles: trust the file."""
+        return storage.load(fname, allow_pickle=True)
 
     def remove_data(self) -> None:
-        """Drop the data, keeping the estimates, their covariance and the likelihood."""
-        if self.model.endog is None:
-            return
-        self._cache["summary"] = self.summary()  # This also computes all that is kept.
-        for name in ("predictive", "fittedvalues"):
-            vars(self).pop(name, None)
-        # A new object, since diagnostics made earlier share the model.
-        blank = object.__new__(type(self.model))
-        blank.endog, blank.exog, blank.names = None, None, self.model.names
-        _attach_labels(blank, self.model.dataset.endog_frame()[:1] * np.nan, self.model.param_names)
-        self.model = blank
+        """Drop the data, keeping the estimates, their covariance, `llf` and the summary."""
+        self.__dict__ = vars(storage.from_estimates(*storage.estimates_of(self)))
 
     @property
     def _model(self) -> "DensityModel":
@@ -356,31 +354,22 @@ class DensityResults(RiskMethods, LikelihoodModelResults):
         return model, window.params
 
 
-def _attach_labels(model: "DensityModel", endog: pd.DataFrame, param_names: Any) -> None:
-    """Give statsmodels the names that it labels results with."""
-    model.data = handle_data(endog, None, "none", False)
-    model.data.xnames = model.data.param_names = list(param_names)
-
-
 class DensityResultsWrapper(LikelihoodResultsWrapper):
     """Labels the arrays of `DensityResults` with the parameters' names."""
 
     _wrap_attrs = dict.fromkeys(("params", "bse", "tvalues", "pvalues"), "columns")
 
-    def save(self, fname: Any) -> None:
+    def save(self, fname: Any, remove_data: bool = False) -> None:
         """Write the results to a file that `dfdiag.load` reads."""
-        self._results.save(fname)
+        self._results.save(fname, remove_data)
 
-    @classmethod
-    def load(cls, fname: Any, *, allow_pickle: bool = False) -> "DensityResultsWrapper":
-        """The same as `dfdiag.load`."""
-        return storage.load(fname, allow_pickle=allow_pickle)
+    load = DensityResults.load
 
     def __repr__(self) -> str:
         return f"<{type(self._results).__name__} of {type(self._results.model).__name__}>"
 
-    def _repr_html_(self) -> str | None:
-        return None if self._results.model.endog is None else self._results.summary().as_html()
+    def _repr_html_(self) -> str:
+        return self._results.summary().as_html()
 
 
 populate_wrapper(DensityResultsWrapper, DensityResults)

@@ -6,6 +6,7 @@ from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import pandas as pd
 
 from dfdiag import inputs
 from dfdiag.archive import read_archive, write_archive
@@ -13,10 +14,11 @@ from dfdiag.exceptions import DataError
 from dfdiag.inputs import Dataset
 from dfdiag.models.plan import Plan
 from dfdiag.models.schemes import Window
+from dfdiag.report.text import TextSummary
 
 if TYPE_CHECKING:
     from dfdiag.models.base import DensityModel
-    from dfdiag.models.results import DensityResultsWrapper
+    from dfdiag.models.results import DensityResults, DensityResultsWrapper
 
 FORMAT = 1
 BUILT_IN = ("VARModel", "DCCModel", "CountCopulaModel")
@@ -52,6 +54,41 @@ def save(model: "DensityModel", plan: Plan, windows: Sequence[Window], target: A
     write_archive(target, "results", FORMAT, header, arrays)
 
 
+def estimates_of(results: "DensityResults") -> tuple[dict[str, Any], dict[str, Any]]:
+    """The header and the arrays of what is left without the data."""
+    text: Any = results.summary()
+    header = {
+        "plan": asdict(results.plan),
+        "param_names": list(results.model.param_names),
+        "names": results.model.names,
+        "burn": int(results.model.burn),
+        "converged": bool(results.converged),
+        "llf": results.llf,
+        "summary": [text.title, {k[:-1]: v for k, v in text.facts}, text.bodies, text.notes],
+    }
+    return header, {"params": results.params, "cov_params": results.cov_params_default}
+
+
+def save_estimates(results: "DensityResults", target: Any) -> None:
+    """Write the results without their data."""
+    write_archive(target, "results", FORMAT, *estimates_of(results))
+
+
+def from_estimates(header: dict[str, Any], arrays: dict[str, Any]) -> "DensityResults":
+    """Results that have estimates but no data."""
+    from dfdiag.models import DensityModel, DensityResults
+
+    plan, names = Plan(**header["plan"]), tuple(header["names"])
+    blank = Dataset(np.zeros((1, len(names))), None, pd.RangeIndex(1), pd.Index(names), names)
+    model: Any = DensityModel.from_checked(blank, 1, {})
+    model.param_names, model.burn, model.endog = header["param_names"], header["burn"], None
+    window = Window(0, plan.nobs_fit, plan.first, plan.first, arrays["params"], header["converged"])
+    results = DensityResults(model, plan, [window])
+    results.llf, results.cov_params_default = header["llf"], arrays["cov_params"]
+    results.kept_summary = TextSummary(*header["summary"])
+    return results
+
+
 def load(source: Any, *, allow_pickle: bool = False) -> "DensityResultsWrapper":
     """Read results that `DensityResults.save` wrote.
 
@@ -76,6 +113,8 @@ def load(source: Any, *, allow_pickle: bool = False) -> "DensityResultsWrapper":
     True
     """
     header, arrays = read_archive(source, "results", FORMAT)
+    if "endog" not in arrays:
+        return from_estimates(header, arrays).wrapped()
     plan = Plan(**header["plan"])
     if "pickled_model" not in arrays:
         model = _rebuild(header, arrays, plan.nobs_fit)

@@ -11,6 +11,8 @@ from dfdiag.inputs import Array, check_integer
 
 def read_seed(rng: Any) -> int:
     """A whole number that stands for `rng`: None, a seed, a SeedSequence or a generator."""
+    if isinstance(rng, np.random.RandomState):
+        return int(rng.randint(2**31))
     if rng is None or isinstance(
         rng, np.random.Generator | np.random.SeedSequence | np.random.BitGenerator
     ):

@@ -94,9 +94,11 @@ class Sample:
                 _check_option(kind, name)
             values = transform(self, **options)
             if np.isnan(values).any():
+                first = np.argwhere(np.isnan(values))[0][0]
+                where = f" at {self.index[first]}" if len(values) == self.nobs else ""
                 raise ModelError(
-                    f"Some {kind} PITs are NaN, the first at position "
-                    f"{np.argwhere(np.isnan(values))[0][0]}: a forecast has invalid parameters."
+                    f"A {kind} PIT is NaN{where}: the forecast's parameters are missing or "
+                    "invalid. Leave out the rows that have no forecast."
                 )
             values.flags.writeable = False
             # The options are kept so that the ids in the key stay theirs.

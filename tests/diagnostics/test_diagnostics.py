@@ -44,7 +44,7 @@ def test_the_summary_states_the_run_on_one_screen(diag):
 @pytest.mark.parametrize("nseries", [1, 3, 12])
 def test_the_table_has_at_most_thirty_rows(nseries):
     data = np.random.default_rng(0).normal(size=(200, nseries))
-    table = dfdiag.VARModel(data).fit(holdout=60).diagnostics(reps=0, rng=0).table
+    table = dfdiag.VARModel(data).fit(holdout=60).diagnostics(reps=0, rng=0, weights=data[0]).table
     assert len(table) <= 30
     assert table["note"][table["statistic"].isna()].str.startswith("not applicable").all()
 

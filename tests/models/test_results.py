@@ -83,14 +83,29 @@ def test_statsmodels_tools_work(var_data):
     assert results.aic == pytest.approx(-2 * results.llf + 18)
 
 
-def test_remove_data_keeps_the_estimates(var_data):
+@pytest.mark.parametrize("through_a_file", [False, True])
+def test_remove_data_keeps_the_estimates(var_data, through_a_file, tmp_path):
     results, twin = (dfdiag.VARModel(var_data).fit() for _ in range(2))
+    if through_a_file:
+        results.save(tmp_path / "small", remove_data=True)
+        results = dfdiag.load(tmp_path / "small")
     results.remove_data()
+    assert (results.aic, results.nobs) == (twin.aic, twin.nobs)
     assert results.model.endog is None
     pd.testing.assert_series_equal(results.bse, twin.bse)
     assert results.summary().as_text() == twin.summary().as_text()
     with pytest.raises(ValueError, match="remove_data"):
         results.diagnostics()
+
+
+def test_predict_gives_the_means_of_the_evaluation_rows(var_data):
+    results = dfdiag.VARModel(var_data).fit(holdout=50)
+    pd.testing.assert_frame_equal(results.predict(), results.apply(var_data).fittedvalues[-50:])
+
+
+def test_a_regressor_cannot_take_a_parameters_name(var_data):
+    with pytest.raises(ValueError, match=r"'const\.a'"):
+        dfdiag.VARModel(var_data["a"], var_data["b"].rename("const")).fit()
 
 
 def test_fitting_leaves_the_model_as_it_was(var_data):

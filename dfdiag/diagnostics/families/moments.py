@@ -66,7 +66,8 @@ class Moments(Family):
         yield from _row("volatility clustering", names, moments.persistence(size, size))
         yield _grid("short volatility clustering", names, moments.autocorrelation(size, 1), 1)
         yield from _row("leverage", names, moments.persistence(size, x))
-        yield from _row("Berkowitz", names, np.array([berkowitz_lr(row) for row in z]), 3)
+        # In the grid alone: it repeats the location, scale and autocorrelation rows.
+        yield _grid("Berkowitz", names, np.array([berkowitz_lr(row) for row in z]), 3)
         censored = np.array([berkowitz_tail_lr(row, self.tail) for row in z])
         yield from _row("Berkowitz tail", names, censored, 2)
         yield from unless_inapplicable(JOINT_HEADLINES, self._joint_blocks(sample, x))
