@@ -77,7 +77,7 @@ def covariance(
         if problem.targeting:
             by_margin[i, -4] = _variance_target_influence(margin, theta)
         if not joint_fit:
-            step = Step(theta, directions[i], margin.scores(), lambda at, m=margin: m(at)[1])  # type: ignore[misc]
+            step = Step(theta, directions[i], margin.scores(), margin.gradient)
             by_margin[i] += step.influence(by_margin[i])
             steps.append(step)
     if not joint_fit:

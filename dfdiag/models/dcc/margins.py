@@ -18,13 +18,8 @@ LOG_2PI = math.log(2 * math.pi)
 def margin_constraints(regressors: int, targeting: bool) -> tuple[Array, Array]:
     """Rows and limits that keep the variance positive and its persistence below one."""
     rows = np.zeros((5, regressors + 4))
-    rows[:, regressors:] = [
-        [0, -1, 0, 0],
-        [0, -1, -1, 0],
-        [0, 0, 0, -1],
-        [0, 1, 0.5, 1],
-        [0 if targeting else -1, 0, 0, 0],
-    ]
+    rows[:4, -3:] = np.array([[-1, 0, 0], [-1, -1, 0], [0, 0, -1], [1, 0.5, 1]])
+    rows[4, -4] = 0 if targeting else -1
     return rows, np.array([0, 0, 0, MAX_PERSISTENCE, 0 if targeting else -MIN_OMEGA])
 
 
@@ -57,6 +52,10 @@ class Margin(Landscape):
         logs = self.filter(theta)
         squares = score_margin(self.x, self.e, self.h, self.dh, self._work, gradient, information)
         return -0.5 * (len(self.y) * LOG_2PI + logs + squares), gradient, information
+
+    def gradient(self, theta: Array) -> Array:
+        """The derivatives of the log-likelihood."""
+        return self(theta)[1]
 
     def standardised(self) -> Array:
         """The residuals over their conditional standard deviations."""
@@ -94,7 +93,7 @@ class Margin(Landscape):
         nobs, squares = len(self.y), self.e * self.e
         constant = -0.5 * nobs * (LOG_2PI + 1 + math.log(squares.sum() / nobs))
         squares /= self.h
-        return summit.value - constant, max((squares @ squares / nobs - 1) / 2, 1.0)
+        return summit.value - constant, max((float(squares @ squares) / nobs - 1) / 2, 1.0)
 
     def start_at(self, news: float, memory: float) -> Array:
         """Parameters with alpha + gamma / 2 = `news`, beta = `memory` and unit variance."""

@@ -6,7 +6,7 @@ works with that general model, and `Layout` fills in or leaves out what a smalle
 
 from collections.abc import Sequence
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -77,9 +77,10 @@ class Layout:
 
     def __init__(self, nseries: int, nterms: int, vol: str, correlation: str, dist: str) -> None:
         self.nseries, self.width = nseries, nterms + 4
-        self.pairs, self.upper = np.triu_indices(nseries, 1), np.triu_indices(nseries)
+        self.pairs: tuple[Array, ...] = np.triu_indices(nseries, 1)
+        self.upper: tuple[Array, ...] = np.triu_indices(nseries)
         dynamics = HAS_DYNAMICS_TERM[correlation if nseries > 1 else "constant"]
-        blocks = [
+        blocks: list[Any] = [
             np.tile([1] * nterms + list(HAS_VARIANCE_TERM[vol]), nseries),
             [*dynamics, dist == "t"],
             np.ones(len(self.pairs[0])),

@@ -1,5 +1,6 @@
 """An estimation window in the optimiser's units, and the way to and from the user's."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -132,7 +133,7 @@ class Problem:
         """The likelihood of the standardised residuals `z`."""
         return Correlation(z, targets, self.held.dynamics)
 
-    def _each(self, rows: Array) -> zip:  # type: ignore[type-arg]
+    def _each(self, rows: Array) -> Iterator[tuple[Array, Basis, Array, float]]:
         return zip(rows, self.bases, self.origins, self.scales, strict=True)
 
 
