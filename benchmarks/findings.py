@@ -109,7 +109,7 @@ def main():
     if "tuning" in chosen.parts:
         publish(by_cause(run(DESIGNS["tuning"], 15, 59, "moments")), "tuning", quick=True)
     if "report" in chosen.parts:
-        table = run(DESIGNS["report"], 40, 99)
+        table = run(DESIGNS["report"], 30, 79)
         publish(by_cause(table), "findings", quick=False)
         right = [row.get(row["planted"]) for _, row in table.iterrows()]
         designs = table.drop(columns=CAUSES).assign(right=pd.array(right, dtype="Int64"))

@@ -1,6 +1,6 @@
 """Which tests run, and where each statistic lies in a sample's vector of statistics."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import product
 from typing import Any
@@ -31,7 +31,7 @@ def choose_families(tests: Any, lags: int, levels: Any, weights: Any) -> list[Fa
     """The families that `tests` names or holds; all the built-in ones for None."""
     inputs.check_integer("lags", lags, 1)
     levels = None if levels is None else inputs.read_levels(levels)
-    builders = {
+    builders: dict[str, Callable[[], Family]] = {
         "autocontour": lambda: Autocontour(lags=lags, levels=levels),
         "gacr": lambda: GACR(lags=lags, levels=levels),
         "q": QTests,

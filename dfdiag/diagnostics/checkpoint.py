@@ -34,7 +34,9 @@ class Checkpoint:
         description = experiment.description()
         data, *numbers = experiment.identity()
         self.data = hashlib.sha256(np.ascontiguousarray(data, dtype="<f8").tobytes()).hexdigest()
-        self.numbers = np.concatenate([np.ravel(part) for part in [[description.fits], *numbers]])
+        self.numbers = np.append(
+            np.concatenate([part.ravel() for part in numbers]), description.fits
+        )
         self.labels = {
             "/".join(map(str, key)): [cells.start, cells.stop]
             for key, cells in battery.places.items()

@@ -111,8 +111,8 @@ def evaluate(
 
 def _independent(scores: Dataset) -> GivenForecasts:
     """Normal scores of PITs, as the outcomes of standard normal forecasts."""
-    zeros = np.zeros(scores.endog.shape)
-    forecasts = Normal(zeros, 1.0) if zeros.shape[1] == 1 else as_distribution(norm(zeros))
+    zeros = np.zeros_like(scores.endog)
+    forecasts = Normal(zeros, 1.0) if len(scores.names) == 1 else as_distribution(norm(zeros))
     return GivenForecasts(scores, forecasts, "given PITs")
 
 

@@ -237,7 +237,7 @@ class DensityModel(LikelihoodModel):
         if signature[1:2] == ["exog"]:
             return type(self)(endog, exog, *args, **kwargs)
         if exog is not None and ("exog" in signature or self._given_as[1]):
-            return type(self)(endog, *args, exog=exog, **kwargs)
+            return type(self)(endog, *args, **{**kwargs, "exog": exog})
         return type(self)(endog, *args, **kwargs)
 
     def loglikeobs(self, params: Any) -> Array:

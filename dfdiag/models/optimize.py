@@ -102,7 +102,7 @@ class _Problem:
         for _ in range(ROUNDS):
             steps = 1e-5 * natural_scales(self.model, self.params, self.free)
             scores = self.scores(self.params, steps)
-            moving = scores.any(axis=0)
+            moving = np.asarray(scores.any(axis=0))
             self.flat = bool((self.free & ~moving).any())
             gradient = scores.sum(axis=0)
             blocked = (self.params - self.bounds[0] <= 1e-3 * steps) & (gradient < 0)

@@ -322,7 +322,7 @@ class DensityResults(RiskMethods, LikelihoodModelResults):
 
     def remove_data(self) -> None:
         """Drop the data, keeping the estimates, their covariance, `llf` and the summary."""
-        self.__dict__ = vars(storage.from_estimates(*storage.estimates_of(self)))
+        self.__dict__ = storage.from_estimates(*storage.estimates_of(self)).__dict__
 
     @property
     def _model(self) -> "DensityModel":

@@ -208,7 +208,8 @@ class VARModel(DensityModel):
         values = np.asarray(params, dtype=float)
         needed = 8 * len(values) * (3 * self.nobs_fit + 5 * len(values))
         inputs.check_size("VARModel's standard errors", self.nseries, MAX_SERIES, needed)
-        return Derivatives(*self._regression(), *self._unpack(values))
+        design, y = self._regression()
+        return Derivatives(design, y, *self._unpack(values))
 
     def _pack(self, coef: Array, cov: Array, nu: float | None) -> Array:
         upper = cov[~np.tri(self.nseries, k=-1, dtype=bool)]
