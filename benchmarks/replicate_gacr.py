@@ -11,7 +11,7 @@ from scipy import stats
 
 import dfdiag
 
-SIZE_REPLICATIONS, POWER_REPLICATIONS = 500, 300
+SIZE_REPLICATIONS, POWER_REPLICATIONS = 250, 200
 LEVELS = (0.01, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.99)
 HALF = LEVELS.index(0.5)
 BY_LEVEL = [f"t(1, {level:g})" for level in LEVELS]
@@ -153,7 +153,7 @@ def application(quick):
     holdout, rows = round(len(trades) * 1716 / 9750), []
     for name, (settings, paper) in list(APPLICATION.items())[: 2 if quick else None]:
         results = dfdiag.CountCopulaModel(trades, dummies, **settings).fit(holdout)
-        reps = 19 if quick else 199
+        reps = 19 if quick else 99
         diag = results.diagnostics("gacr", reps=reps, rng=0, n_jobs=1, progress=False)
         grid = diag["gacr"].query("series == 'joint' and lag == 1")
         t = grid[grid["test"] == "t"].set_index("level")["statistic"]

@@ -16,7 +16,11 @@ _FAMILIES = {
     "GumbelCopula": "gumbel",
     "FrankCopula": "frank",
 }
-_ARCHIMEDEAN = {"clayton": ClaytonCopula, "gumbel": GumbelCopula, "frank": FrankCopula}
+_ARCHIMEDEAN: dict[str, Any] = {
+    "clayton": ClaytonCopula,
+    "gumbel": GumbelCopula,
+    "frank": FrankCopula,
+}
 
 
 def copulae_family(copula: Any) -> str | None:

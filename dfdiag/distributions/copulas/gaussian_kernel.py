@@ -193,11 +193,11 @@ def log_boxes(
                 x[j] = centres[j] + scale * errors[j]
                 log_weight[j + 1] = log_weight[j] + term
 
-            kept, weight = 1.0, 1.0
-            if log_weight[size] > reference:
-                kept, reference = math.exp(reference - log_weight[size]), log_weight[size]
+            kept, weight, latest = 1.0, 1.0, float(log_weight[size])
+            if latest > reference:
+                kept, reference = math.exp(reference - latest), latest
             else:
-                weight = math.exp(log_weight[size] - reference)
+                weight = math.exp(latest - reference)
             total = kept * total + weight
             if moments:
                 for i in range(size):

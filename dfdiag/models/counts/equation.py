@@ -10,6 +10,7 @@ from dfdiag.models.counts.newton import Slopes
 from dfdiag.models.counts.recursion import Recursion
 
 MAX_DISPERSION = 1e4
+MAX_FEEDBACK = 0.999
 # A regressor's largest effect on the log scale. A dummy whose rows want no intercept stops here.
 MAX_EFFECT = 20.0
 # The most that one step changes the log of an intercept.
@@ -62,12 +63,12 @@ class Equation:
         recursion = self.recursion
         low, high = np.zeros(recursion.shape[1]), np.full(recursion.shape[1], np.inf)
         if recursion.log_link:
-            low[: self.lag_terms.stop], low[self.feedback_terms] = -np.inf, -1
+            low[: self.lag_terms.stop], low[self.feedback_terms] = -np.inf, -MAX_FEEDBACK
         elif self.multiplicative:
             low[0], high[0] = -600, 600
         else:
             low[0] = 1e-8 * recursion.level[self.series]
-        high[self.feedback_terms], high[self.feedback_terms.stop :] = 1, MAX_DISPERSION
+        high[self.feedback_terms], high[self.feedback_terms.stop :] = MAX_FEEDBACK, MAX_DISPERSION
         if self.fixed_terms.stop > 1:
             exog = self.regressors[:, 1:]
             least, most = exog.min(axis=0), exog.max(axis=0)

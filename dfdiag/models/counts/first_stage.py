@@ -14,7 +14,9 @@ from dfdiag.models.counts.recursion import Recursion
 from dfdiag.models.counts.stationarity import barrier, is_stationary, persistence
 
 # Totals of own lags and of feedback. The likelihood can peak at short and at long memory.
-STARTS = ((0.3, 0.4), (0.05, 0.9), (0.3, 0.0))
+STARTS: tuple[tuple[float, float], ...] = ((0.3, 0.4), (0.05, 0.9), (0.3, 0.0))
+# The log link allows negative feedback too.
+ALTERNATING = (0.05, -0.8)
 # Below this many standard errors, lags barely identify the feedback and a warm start is not enough.
 WEAK_DYNAMICS = 5.0
 # The last is about the log-likelihood that the barrier costs.
@@ -50,18 +52,18 @@ def _fit_equation(equation: Equation, start: Array | None, bounds: tuple[Array, 
     peaks = [] if start is None else [climb_from(equation.inner(start))]
     if peaks and peaks[0].converged and not _weak(equation, peaks[0].x):
         return peaks[0]
-    starts = STARTS if len(equation.feedback) else STARTS[-1:]
+    starts = (*STARTS, ALTERNATING) if equation.recursion.log_link else STARTS
+    starts = starts if len(equation.feedback) else STARTS[-1:]
     return highest(peaks + [climb_from(equation.guess(*totals)) for totals in starts])
 
 
 def _weak(equation: Equation, x: Array) -> bool:
     if not len(equation.feedback):
         return False
-    # A small total of lags has a standard error of about one over the root of the rows.
-    strength = abs(x[equation.own_lags]).sum() * np.sqrt(len(equation.y))
-    return bool(
-        strength < WEAK_DYNAMICS * np.sqrt(max(1 - x[equation.feedback_terms].sum() ** 2, 0))
-    )
+    # A small total of lags has a standard error of about sqrt((1 - feedback^2) / rows). The floor
+    # is there because counts without dynamics have chance peaks at a feedback near one.
+    variance = max(1 - x[equation.feedback_terms].sum() ** 2, 0.25) / len(equation.y)
+    return bool(abs(x[equation.own_lags]).sum() < WEAK_DYNAMICS * np.sqrt(variance))
 
 
 def _fit_stationary(equations: list[Equation], x: Array, bounds: tuple[Array, Array]) -> Peak:
@@ -80,9 +82,8 @@ def _fit_stationary(equations: list[Equation], x: Array, bounds: tuple[Array, Ar
 
     peak, noise = Peak(x.ravel(), -np.inf, False), sum(eq.noise for eq in equations)
     for weight in BARRIER_WEIGHTS:
-        # The barrier's derivatives leave out the small roots, which acts as noise.
         objective = partial(_penalised, equations, weight)
-        peak = climb(objective, peak.x, bounds, noise + 0.01 * weight, stride, walled=True)
+        peak = climb(objective, peak.x, bounds, noise, stride, walled=True)
     return peak
 
 

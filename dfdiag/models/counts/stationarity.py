@@ -11,7 +11,9 @@ from dfdiag.models.counts.recursion import Recursion
 MAX_PERSISTENCE = 0.9999
 # A fit that the barrier stopped ends above this.
 ON_LIMIT = 0.9995
-# Smaller roots hardly move the barrier, and are often repeated, so that they have no derivative.
+# With this power the barrier leaves alone the roots that are far from the limit. The small ones,
+# which are often repeated and so have no derivative, can then be left out.
+POWER = 16
 SMALL_ROOT = 0.3
 
 
@@ -31,29 +33,36 @@ def is_stationary(recursion: Recursion, coef: Array) -> bool:
 
 
 def barrier(recursion: Recursion, coef: Array) -> tuple[float, Callable[[], tuple[Array, Array]]]:
-    """The sum of ``log(limit^2 - root_i root_j)``, and a function for its gradient and Hessian.
+    """The sum of ``log(1 - (root_i root_j / limit^2)^POWER)``, and its gradient and Hessian.
 
     It is minus infinity at the limit and, unlike the largest root, smooth where roots meet.
     """
     roots, left, right = linalg.eig(_transition(recursion, coef), left=True)
-    gaps = MAX_PERSISTENCE**2 - np.outer(roots, roots)
+    large = abs(roots) > SMALL_ROOT
+    roots, left, right = roots[large], left[:, large].conj(), right[:, large]
+    products = np.outer(roots, roots)
+    powers = (products / MAX_PERSISTENCE**2) ** POWER
 
     def derivatives() -> tuple[Array, Array]:
-        positions, rows, columns = _entries(recursion)
-        large = abs(roots) > SMALL_ROOT
-        duals = left[:, large].conj() / (left.conj() * right).sum(axis=0)[large]
+        first = -POWER * powers / (1 - powers) / products
+        second = first * (POWER - 1 + powers) / (1 - powers) / products
+        by_root, gaps = 2 * first @ roots, roots[:, None] - roots
+        apart = abs(gaps) > 1e-10
+        divided = (by_root[:, None] - by_root) / np.where(apart, gaps, 1)
+        divided = np.where(apart, divided, 2 * second @ roots**2)
         # What a unit change of each coefficient is in the basis of the eigenvectors.
-        changes = duals[rows][:, :, None] * right[columns][:, None, large]
-        shifts, pulls = np.einsum("pii->pi", changes), roots / gaps[large]
-        direct = MAX_PERSISTENCE**2 * shifts @ gaps[np.ix_(large, large)] ** -2 @ shifts.T
-        turning = np.tensordot(changes * (pulls @ pulls.T), changes, ([1, 2], [2, 1]))
+        positions, rows, columns = _entries(recursion)
+        changes = (left / (left * right).sum(axis=0))[rows][:, :, None] * right[columns][:, None]
+        shifts = np.einsum("pii->pi", changes)
+        direct = 2 * shifts @ (first + products * second) @ shifts.T
+        turning = np.tensordot(changes * divided, changes, ([1, 2], [2, 1]))
         gradient, hessian = np.zeros(coef.size), np.zeros((coef.size, coef.size))
-        gradient[positions] = -2 * (shifts @ pulls.sum(axis=1)).real
-        hessian[np.ix_(positions, positions)] = -2 * (direct + turning).real
+        gradient[positions] = (shifts @ by_root).real
+        hessian[np.ix_(positions, positions)] = (direct + turning).real
         return gradient, hessian
 
-    inside = abs(roots).max() < MAX_PERSISTENCE
-    return float(np.log(abs(gaps)).sum()) if inside else -np.inf, derivatives
+    inside = (abs(roots) < MAX_PERSISTENCE).all()
+    return float(np.log(abs(1 - powers)).sum()) if inside else -np.inf, derivatives
 
 
 def _transition(recursion: Recursion, coef: Array) -> Array:

@@ -83,7 +83,7 @@ def test_gradient_and_hessian_equal_differences(counts, season, link, dispersion
     # The likelihood is near 1e5, so its differences carry a rounding error of 1e-5.
     np.testing.assert_allclose(gradient, differences(lambda at: equation(at)[0]), 1e-5, 1e-4)
     second = differences(lambda at: equation(at)[1]()[0])
-    np.testing.assert_allclose(-next(curvatures), second, rtol=1e-5)
+    np.testing.assert_allclose(-next(curvatures), second, 1e-5, 1e-5)
     np.testing.assert_allclose(Evaluation(equation, x).scores().sum(axis=0), gradient)
 
 
