@@ -3,6 +3,10 @@
 A full run installs the peers in .venv-peers. Both sides get the same data and one thread, and are
 timed warm, in turn. Every fit starts cold, includes its log-likelihood and leaves out standard
 errors. --quick times dfdiag alone, on fewer rows.
+
+The log-likelihoods differ by start-up as well as by fit: arch, multiarch and pymgarch start each
+variance from its first rows, and dfdiag from the whole window. "t margins" marks a peer whose first
+step fits a t to each series, where dfdiag's is Gaussian.
 """
 
 import json

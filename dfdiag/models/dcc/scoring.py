@@ -154,6 +154,8 @@ class Landscape(ABC):
     # Pairs (reaction to news, memory), for every cold search and for the doubtful ones.
     starts: tuple[tuple[float, float], ...]
     more_starts: tuple[tuple[float, float], ...]
+    # The evidence of dynamics at which the first start is enough.
+    decisive = math.inf
     tolerance = TIGHT
 
     @abstractmethod
@@ -187,7 +189,9 @@ class Landscape(ABC):
             found.append(warm._replace(x=self.settle(warm.x)))
             if self.is_clear(found[0], warm.gain):
                 return found[0]
-        cold = self._search(self.starts, [])
+        cold = self._search(self.starts[:1], [])
+        if not (cold.converged and self.evidence(cold)[0] > self.decisive):
+            cold = self._search(self.starts[1:], [cold])
         if not self.is_clear(cold):
             cold = self._search(self.more_starts, [cold])
         best = highest([cold, *found])
