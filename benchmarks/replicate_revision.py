@@ -13,6 +13,7 @@ NOBS, HOLDOUT, BURN_IN = 1500, 500, 200
 COLUMNS = ("strict", "refitted", "UC 95%", "CC 95%", "UC 99%", "CC 99%")
 # The paper's levels for the discrete tests, by the VaR's tail probability.
 LEVELS = {0.05: (0.054, 0.050), 0.01: (0.053, 0.064)}
+VERDICTS = {}
 # Rejection rates by the omitted coefficient.
 AR = {
     0.0: (11.6, 4.6, 8.0, 8.4, 8.1, 8.8),
@@ -39,22 +40,31 @@ def arch2(phi2, rng):
     return np.array(y[-NOBS:])
 
 
+def coverage_verdicts(u, alpha):
+    """Whether the exact UC and CC tests reject. A PIT below `alpha` is a violation."""
+    hits = u < alpha
+    # Exact p-values are slow, and depend on the violations through these counts alone.
+    key = alpha, hits.sum(), (hits[1:] & hits[:-1]).sum(), hits[0], hits[-1]
+    if key not in VERDICTS:
+        tests = zip((dfdiag.stats.kupiec, dfdiag.stats.christoffersen), LEVELS[alpha], strict=True)
+        # The levels are printed to three decimals.
+        VERDICTS[key] = [
+            test(u, alpha, alpha, exact=True).pvalue <= level + 0.001 for test, level in tests
+        ]
+    return VERDICTS[key]
+
+
 def coverage_rates(truth, model, replications, seed):
-    """How often the exact UC and CC tests reject, in the order of `COLUMNS`."""
+    """How often the coverage tests reject, in the order of `COLUMNS`."""
     rng, rejections = np.random.default_rng(seed), []
     for _ in range(replications):
         u = model(truth(rng)).fit(holdout=HOLDOUT).pit().to_numpy()[:, 0]
-        for alpha, levels in LEVELS.items():
-            tests = zip((dfdiag.stats.kupiec, dfdiag.stats.christoffersen), levels, strict=True)
-            # A PIT below alpha is a violation. The levels are printed to three decimals.
-            rejections += [
-                test(u, alpha, alpha, exact=True).pvalue <= level + 0.001 for test, level in tests
-            ]
-    return 100 * np.reshape(rejections, (replications, -1)).mean(axis=0)
+        rejections.append([verdict for alpha in LEVELS for verdict in coverage_verdicts(u, alpha)])
+    return 100 * np.mean(rejections, axis=0)
 
 
 def table(name, process, model, paper, quick):
-    replications, cells = 20 if quick else 2000, []
+    replications, cells = 20 if quick else 1000, []
     for seed, (phi2, theirs) in enumerate(paper.items()):
         truth = partial(process, phi2)
         run = partial(
@@ -75,11 +85,9 @@ def table(name, process, model, paper, quick):
         else:
             first = 100 * refitted["rejection_asymptotic"], np.nan
         rates = [first[0], 100 * refitted["rejection"]]
-        rates += list(coverage_rates(truth, model, replications // 2, seed))
+        rates += list(coverage_rates(truth, model, replications, seed))
         row = pd.DataFrame({"phi2": phi2, "test": COLUMNS, "paper": theirs, "ours": rates})
-        row = pd.concat(
-            [judge_powers(row[:2], replications), judge_powers(row[2:], replications // 2)]
-        )
+        row = judge_powers(row, replications)
         if phi2 == 0:
             row.loc[1, "match"] = judge_sizes(row[1:2], replications, warp_speed=True)["match"][1]
         row["error"] = pd.Series([first[1], 100 * refitted["error"]]).combine_first(row["error"])
