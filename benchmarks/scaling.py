@@ -8,7 +8,6 @@ import shutil
 import subprocess
 import sys
 import tempfile
-import time
 import timeit
 from pathlib import Path
 
@@ -32,7 +31,8 @@ own = np.column_stack([np.roll(market, 97 * (j + 1)) for j in range(nseries)])
 results = dfdiag.DCCModel(market + own, vol="gjr", dist="t").fit(holdout=holdout)
 diag = results.diagnostics(reps=reps, rng=0, n_jobs=1)
 stored = sum(diag.null_draws(name).nbytes for name in [*diag.table["family"].unique(), "curves"])
-peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+unit = 1 if sys.platform == "darwin" else 1024
+peak = unit * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
 print(peak / 1e6, stored / reps / 1e6)
 """
 
@@ -85,9 +85,8 @@ def memory():
     (few, _), (many, each) = peak(2, 1000, 499), peak(2, 1000, 4990)
     detail = f"{many:.0f} MB, {few:.0f} MB; the added statistics are {4491 * each:.0f} MB"
     yield row("Memory for ten times the draws", detail, many / few)
-    started = time.perf_counter()
     wide, _ = peak(30, 1000, 499)
-    detail = f"1000 held out, 499 draws, {time.perf_counter() - started:.0f} s"
+    detail = "1000 held out, 499 draws, one process"
     yield row("Memory at 30 series, 5000 rows", detail, wide / 1000, 2, unit="GB")
 
 
@@ -111,14 +110,16 @@ def start_up():
 
 
 def main():
-    quick = options(__doc__).quick
-    returns = dfdiag.datasets.equity_returns()[-5000:]
-    results = dfdiag.DCCModel(returns, vol="gjr", dist="t").fit(holdout=1000)
-    results.diagnostics(reps=19, rng=0)
-    rows = [*cores(results, 19 if quick else 499), *growth(results, 19 if quick else 99)]
-    if not quick:
-        rows += [*memory(), *start_up()]
-    publish(pd.DataFrame(rows), "scaling", quick)
+    chosen = options(__doc__, ["time", "memory"])
+    quick = chosen.quick
+    if "time" in chosen.parts:
+        returns = dfdiag.datasets.equity_returns()[-5000:]
+        results = dfdiag.DCCModel(returns, vol="gjr", dist="t").fit(holdout=1000)
+        results.diagnostics(reps=19, rng=0)
+        rows = [*cores(results, 19 if quick else 499), *growth(results, 19 if quick else 99)]
+        publish(pd.DataFrame(rows if quick else [*rows, *start_up()]), "scaling_time", quick)
+    if "memory" in chosen.parts and not quick:
+        publish(pd.DataFrame(memory()), "scaling_memory", quick)
 
 
 if __name__ == "__main__":

@@ -58,10 +58,8 @@ def main():
     low, high = size_band(replications, cells, warp_speed=True)
     for sample, table in tables.items():
         shown = table.map(lambda x: "" if x != x else f"{x:.1f}" + " *" * (not low <= x <= high))
+        shown.loc["band for all cells"] = f"{low:.1f} to {high:.1f}"
         publish(shown.rename_axis("test").reset_index(), f"size_{sample}", quick)
-    print(
-        f"\nAll {cells} sizes should lie within {low:.1f} to {high:.1f}; * marks one that does not."
-    )
 
 
 if __name__ == "__main__":
