@@ -153,7 +153,7 @@ def application(quick):
     holdout, rows = round(len(trades) * 1716 / 9750), []
     for name, (settings, paper) in list(APPLICATION.items())[: 2 if quick else None]:
         results = dfdiag.CountCopulaModel(trades, dummies, **settings).fit(holdout)
-        reps = 19 if quick else 99
+        reps = 19 if quick else 199
         diag = results.diagnostics("gacr", reps=reps, rng=0, n_jobs=1, progress=False)
         grid = diag["gacr"].query("series == 'joint' and lag == 1")
         t = grid[grid["test"] == "t"].set_index("level")["statistic"]
