@@ -41,21 +41,27 @@ def _lagged(x: Array) -> list[Array]:
     return [np.pad(x, ((0, 0), (lag, 0)))[:, :-lag] for lag in range(1, count + 1)]
 
 
+def _last_row(x: Array) -> Array:
+    """Lag 1 of each series and of its size."""
+    return _lagged(np.vstack([x, moments.standardised(np.abs(x))]))[0]
+
+
 def _mean_dynamics(x: Array) -> Array:
-    """The largest heteroskedasticity-robust t of an own lag, or of another series' last row."""
+    """The largest heteroskedasticity-robust t of an own lag, or of a last error or its size."""
     x = moments.standardised(np.clip(x, -3, 3))
     lagged = _lagged(x)
     own = np.max([_self_normalised(x * lag) for lag in lagged], axis=0)
-    crossed = np.abs(x @ lagged[0].T) / np.sqrt(np.maximum(x**2 @ lagged[0].T ** 2, 1e-300))
+    last = _last_row(x).T
+    crossed = np.abs(x @ last) / np.sqrt(np.maximum(x**2 @ last**2, 1e-300))
     # The largest of many is large by chance.
-    return np.maximum(own, crossed.max(axis=1)) - 0.3 * np.log(len(x) * (len(x) + LAGS) / 2)
+    return np.maximum(own, crossed.max(axis=1)) - 0.3 * np.log(len(x) * (2 * len(x) + LAGS) / 2)
 
 
 def _without_lags(x: Array) -> Array:
-    lagged = np.array(_lagged(x))
+    lagged, last = np.array(_lagged(x)), _last_row(x)[: x.shape[1] // 10]
     errors = np.empty(x.shape)
     for at, series in enumerate(x):
-        design = np.vstack([lagged[0, : x.shape[1] // 10], lagged[:, at]]).T
+        design = np.vstack([last, lagged[:, at]]).T
         errors[at] = series - design @ np.linalg.lstsq(design, series, rcond=None)[0]
     return moments.standardised(errors)
 

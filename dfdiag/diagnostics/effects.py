@@ -14,8 +14,8 @@ def describe(cause: str, test: str, series: str, sample: Sample) -> str:
         return _dependence(test, series, sample)
     z = sample.z("marginal")
     at = list(sample.names).index(series)
-    if test == "lead-lag":
-        return _lead_lag(at, z, sample)
+    if test in ("lead-lag", "nonlinear mean"):
+        return _lead_lag(at, z, sample, by_size=test == "nonlinear mean")
     return MARGINAL[test](z[:, at], series)
 
 
@@ -64,13 +64,15 @@ def _autocorrelation(z: Array, series: str) -> str:
     )
 
 
-def _lead_lag(at: int, z: Array, sample: Sample) -> str:
+def _lead_lag(at: int, z: Array, sample: Sample, by_size: bool) -> str:
     x = moments.standardised(z.T)
-    by_driver = x[:, :-1] @ x[at, 1:] / len(z)
+    drivers = moments.standardised(np.abs(x)) if by_size else x
+    by_driver = drivers[:, :-1] @ x[at, 1:] / len(z)
     driver = int(np.abs(by_driver).argmax())
     return (
         f"The errors of {sample.names[at]} look predictable from the previous row: their "
-        f"correlation with the last error of {sample.names[driver]} is {by_driver[driver]:.2f}"
+        f"correlation with the {'size of the ' * by_size}last error of {sample.names[driver]} is "
+        f"{by_driver[driver]:.2f}"
     )
 
 

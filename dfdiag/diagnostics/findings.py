@@ -16,7 +16,7 @@ DIRECTED_TESTS = {
     "scale": ["scale"],
     "skew": ["skewness"],
     "tails": ["tails"],
-    "mean-dynamics": ["autocorrelation", "lead-lag"],
+    "mean-dynamics": ["autocorrelation", "lead-lag", "nonlinear mean"],
     "volatility-dynamics": ["volatility clustering", "short volatility clustering", "leverage"],
     "dependence": ["correlation", "joint tails", "asymmetric dependence", "correlation dynamics"],
 }

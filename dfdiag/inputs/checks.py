@@ -70,7 +70,7 @@ def check_regressors(dataset: Dataset, trend: str, rows: int) -> None:
     powers = np.vander(np.arange(len(exog), dtype=float), len(terms), increasing=True)
     if found := _first_dependent(np.hstack([powers, exog])):
         j, others = found
-        remedy = ", or choose another trend=" if others[0] < len(terms) else ""
+        remedy = ", since the model adds that term itself" if others[0] < len(terms) else ""
         raise DataError(
             f"exog column {names[j]} is collinear with {', '.join(names[i] for i in others)}"
             f"{where}. Drop it{remedy}."

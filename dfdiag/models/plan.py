@@ -11,6 +11,7 @@ import pandas as pd
 from dfdiag import inputs
 from dfdiag.exceptions import DataError, ModelError, OptionError
 from dfdiag.inputs import Array
+from dfdiag.inputs.keywords import argument_names
 
 if TYPE_CHECKING:
     from dfdiag.models.base import DensityModel
@@ -56,6 +57,7 @@ def make_plan(
     repeated = [name for name, count in Counter(model.param_names).items() if count > 1]
     if repeated:
         raise DataError(f"Two parameters would be called {repeated[0]!r}. Rename that column.")
+    _check_clone(model)
     held_out = inputs.read_holdout(holdout, model.dataset.index)
     nobs_fit = len(model.endog) - held_out
     if nobs_fit <= model.burn:
@@ -102,6 +104,19 @@ def read_params(model: "DensityModel", params: Any, fixed: Mapping[str, float]) 
     if unusable:
         raise OptionError(f"These parameters are missing or not finite: {unusable}.")
     return np.array([given[name] for name in names], dtype=float)
+
+
+def _check_clone(model: "DensityModel") -> None:
+    """Fits and draws use clones, which would lose a setting changed after construction."""
+    twin = model.on_data(model.dataset, model.nobs_fit)
+    for name in ("bounds", "burn", *argument_names(type(model).__init__)[0]):
+        value = vars(model).get(name)
+        plain = isinstance(value, int | float | str) or (name == "bounds" and value is not None)
+        if plain and repr(value) != repr(getattr(twin, name, None)):
+            raise ModelError(
+                f"A clone of the model has another {name}. Give settings to the constructor "
+                "rather than changing them afterwards, or override clone(endog, exog)."
+            )
 
 
 def _choose(name: str, value: str | None, choices: tuple[str, ...]) -> str:

@@ -12,7 +12,7 @@ simultaneous band of Tables 1 to 3, a rate in Table 4 more than 3 points from th
 more than 5 points from it.
 
 .. csv-table:: Agreement by table
-   :file: /results/replicate_autocontours_overview.csv
+   :file: ../results/replicate_autocontours_overview.csv
    :header-rows: 1
 
 Two groups of cells miss by more than the two simulations' errors explain:
@@ -25,49 +25,49 @@ Two groups of cells miss by more than the two simulations' errors explain:
   maximum likelihood, which is more precise under t errors and may explain part of the gap.
 
 .. csv-table:: Table 1: size of the joint t at lag 1, by level
-   :file: /results/replicate_autocontours_table1.csv
+   :file: ../results/replicate_autocontours_table1.csv
    :header-rows: 1
 
 .. csv-table:: Table 2: size of the aggregate's t at lag 1, by level
-   :file: /results/replicate_autocontours_table2.csv
+   :file: ../results/replicate_autocontours_table2.csv
    :header-rows: 1
 
 .. csv-table:: Table 3: size of J, by lag
-   :file: /results/replicate_autocontours_table3.csv
+   :file: ../results/replicate_autocontours_table3.csv
    :header-rows: 1
 
 .. csv-table:: Table 4: size of Hong-Li's tests, with critical values from 4000 independent samples
-   :file: /results/replicate_autocontours_table4.csv
+   :file: ../results/replicate_autocontours_table4.csv
    :header-rows: 1
 
 .. csv-table:: Table 5: power of the joint t at lag 1, by level
-   :file: /results/replicate_autocontours_table5.csv
+   :file: ../results/replicate_autocontours_table5.csv
    :header-rows: 1
 
 .. csv-table:: Table 6: power of the aggregate's t at lag 1, by level
-   :file: /results/replicate_autocontours_table6.csv
+   :file: ../results/replicate_autocontours_table6.csv
    :header-rows: 1
 
 .. csv-table:: Table 7: power of J, by lag
-   :file: /results/replicate_autocontours_table7.csv
+   :file: ../results/replicate_autocontours_table7.csv
    :header-rows: 1
 
 .. csv-table:: Table 8: power of Hong-Li's tests, with the critical values of Table 4
-   :file: /results/replicate_autocontours_table8.csv
+   :file: ../results/replicate_autocontours_table8.csv
    :header-rows: 1
 
 dfdiag's defaults differ from the paper's choices. The exact covariance gives J more power at the same
 size, and the refitting bootstrap removes Hong-Li's excess size.
 
 .. csv-table:: Rejection rates by covariance and by the source of the critical values
-   :file: /results/replicate_autocontours_variants.csv
+   :file: ../results/replicate_autocontours_variants.csv
    :header-rows: 1
 
 With nothing estimated, the chi-square limits of J and of G-ACR's C hold. That of G-ACR's L fails at
 high levels, and Hong-Li's normal limit fails throughout.
 
 .. csv-table:: Size of asymptotic 5% tests on two independent normal series; 2000 replications (error 0.5 to 1)
-   :file: /results/replicate_autocontours_asymptotic.csv
+   :file: ../results/replicate_autocontours_asymptotic.csv
    :header-rows: 1
 
 **Value and growth portfolios.** A zero-mean GJR-DCC model is fitted to Kenneth French's daily returns
@@ -76,7 +76,7 @@ of freedom. The data are a later vintage than the paper's. A cell gives the stat
 to 10, and the number of those lags that reject at 5%.
 
 .. csv-table:: The application
-   :file: /results/replicate_autocontours_application.csv
+   :file: ../results/replicate_autocontours_application.csv
    :header-rows: 1
 
 With growth ordered first the main conclusions are the paper's: the normal is rejected, and the t is

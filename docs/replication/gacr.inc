@@ -16,11 +16,11 @@ bootstrap are judged by whether they are within 3 points of the paper. Every cel
 is wide at this many replications; the t-tests of Table 1 average 4.8%, and C averages 7.9%.
 
 .. csv-table:: Table 1: size of t at lag 1, by level
-   :file: /results/replicate_gacr_table1.csv
+   :file: ../results/replicate_gacr_table1.csv
    :header-rows: 1
 
 .. csv-table:: Table 2: size of t and L at level 0.5, and of C
-   :file: /results/replicate_gacr_table2.csv
+   :file: ../results/replicate_gacr_table2.csv
    :header-rows: 1
 
 **Tables 3 and 4 do not reproduce when the null model is estimated.** The null is a negative binomial
@@ -38,35 +38,35 @@ given
    estimated model with one lag and feedback absorbs nearly all of P4's further lags.
 
 .. csv-table:: Power of C at lag 1 under each reading
-   :file: /results/replicate_gacr_power.csv
+   :file: ../results/replicate_gacr_power.csv
    :header-rows: 1
 
 .. csv-table:: Cells of Tables 3 and 4 within 10 points of the paper
-   :file: /results/replicate_gacr_matches.csv
+   :file: ../results/replicate_gacr_matches.csv
    :header-rows: 1
 
 .. csv-table:: Table 3, estimated
-   :file: /results/replicate_gacr_table3_estimated.csv
+   :file: ../results/replicate_gacr_table3_estimated.csv
    :header-rows: 1
 
 .. csv-table:: Table 4, estimated
-   :file: /results/replicate_gacr_table4_estimated.csv
+   :file: ../results/replicate_gacr_table4_estimated.csv
    :header-rows: 1
 
 .. csv-table:: Table 3, fixed
-   :file: /results/replicate_gacr_table3_fixed.csv
+   :file: ../results/replicate_gacr_table3_fixed.csv
    :header-rows: 1
 
 .. csv-table:: Table 4, fixed
-   :file: /results/replicate_gacr_table4_fixed.csv
+   :file: ../results/replicate_gacr_table4_fixed.csv
    :header-rows: 1
 
 .. csv-table:: Table 3, given
-   :file: /results/replicate_gacr_table3_given.csv
+   :file: ../results/replicate_gacr_table3_given.csv
    :header-rows: 1
 
 .. csv-table:: Table 4, given
-   :file: /results/replicate_gacr_table4_given.csv
+   :file: ../results/replicate_gacr_table4_given.csv
    :header-rows: 1
 
 The paper's bank trades are not public. Its sequence of models is run on trades in three securities
@@ -76,7 +76,7 @@ half-hours and the same share of rows held out (275 of 1560). These counts are a
 that of C among 199 draws.
 
 .. csv-table:: The application; margins are negative binomial but for the first row
-   :file: /results/replicate_gacr_application.csv
+   :file: ../results/replicate_gacr_application.csv
    :header-rows: 1
 
 As in the paper, negative binomial margins remove most of the Poisson model's misfit, every copula

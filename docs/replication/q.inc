@@ -10,11 +10,11 @@ lies outside the range of ours. By chance that happens to 2 cells in 501 in Tabl
 Table 2.
 
 .. csv-table:: Table 1: mixtures of means (1) and of correlations (2); 500 replications
-   :file: /results/replicate_q_table1.csv
+   :file: ../results/replicate_q_table1.csv
    :header-rows: 1
 
 .. csv-table:: Table 2: a mixture of means in more dimensions; 100 replications
-   :file: /results/replicate_q_table2.csv
+   :file: ../results/replicate_q_table2.csv
    :header-rows: 1
 
 Tables 3 and 4 use the paper's 2498 daily returns, so there is no Monte Carlo error. A cell reads
@@ -22,9 +22,9 @@ Tables 3 and 4 use the paper's 2498 daily returns, so there is no Monte Carlo er
 digit. Pearson's statistic differs by up to 1.4, which a single return crossing the edge of a bin can do.
 
 .. csv-table:: Table 3: the three indices
-   :file: /results/replicate_q_table3.csv
+   :file: ../results/replicate_q_table3.csv
    :header-rows: 1
 
 .. csv-table:: Table 4: violations of the multidimensional Value at Risk
-   :file: /results/replicate_q_table4.csv
+   :file: ../results/replicate_q_table4.csv
    :header-rows: 1

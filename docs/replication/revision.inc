@@ -10,11 +10,11 @@ estimation error, so only it should reject 5% at ``phi2 = 0``. Our bootstrap rat
 method. The coverage tests UC and CC use exact p-values at the paper's levels.
 
 .. csv-table:: Table 1: an AR(1) fitted to an AR(2)
-   :file: /results/replicate_revision_ar.csv
+   :file: ../results/replicate_revision_ar.csv
    :header-rows: 1
 
 .. csv-table:: Table 2: an ARCH(1) fitted to an ARCH(2)
-   :file: /results/replicate_revision_arch.csv
+   :file: ../results/replicate_revision_arch.csv
    :header-rows: 1
 
 Table 1 reproduces, as do Table 2's sizes and coverage tests. In Table 2 our revision test has about

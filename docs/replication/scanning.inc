@@ -11,7 +11,7 @@ printing values or the sample size, so the comparison is with its conclusions. A
 falls behind near zero.
 
 .. csv-table:: Rejections at 5%, in percent (Monte Carlo error); 250 rows, 1000 replications
-   :file: /results/replicate_scanning_power.csv
+   :file: ../results/replicate_scanning_power.csv
    :header-rows: 1
 
 Tables 1 to 3 fit DCC models to the pound and the yen, 1983 to 2004. The paper has 4937 returns from
@@ -19,11 +19,11 @@ Datastream; we have 5332 from the Federal Reserve. The estimates agree within tw
 standard errors.
 
 .. csv-table:: Table 1: *paper (standard error) / ours (standard error)*
-   :file: /results/replicate_scanning_estimates.csv
+   :file: ../results/replicate_scanning_estimates.csv
    :header-rows: 1
 
 .. csv-table:: Tables 2 and 3: p-values of Duan's corrected J, *paper / ours*; a star where the verdicts at 1% differ
-   :file: /results/replicate_scanning_tests.csv
+   :file: ../results/replicate_scanning_tests.csv
    :header-rows: 1
 
 Table 2's main conclusion holds: the linear and contour scans reject normal errors, and t errors fare

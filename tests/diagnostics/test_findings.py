@@ -41,6 +41,14 @@ def test_the_first_finding_is_the_planted_fault_in_its_series(cause):
     assert words in first.sentence
 
 
+def test_a_threshold_in_the_mean_is_mean_dynamics():
+    z = np.random.default_rng(0).normal(size=(ROWS, 2))
+    kinked = 0.95 * z[:, 1] + 0.5 * (np.abs(np.roll(z[:, 0], 1)) - 0.8)
+    first = diagnose(kinked, z[:, 0], tests="moments").findings[0]
+    assert (first.cause, first.series) == ("mean-dynamics", "faulty")
+    assert "size of the last error of fine" in first.sentence
+
+
 def test_findings_do_not_need_the_directed_tests_in_the_table():
     z = np.random.default_rng(0).normal(size=(ROWS, 2))
     diag = diagnose(z[:, 1] * 1.5, z[:, 0], tests="autocontour")

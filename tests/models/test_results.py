@@ -108,6 +108,13 @@ def test_a_regressor_cannot_take_a_parameters_name(var_data):
         dfdiag.VARModel(var_data["a"], var_data["b"].rename("const")).fit()
 
 
+def test_a_setting_changed_after_construction_is_not_lost_silently(var_data):
+    model = Autoregression(var_data["a"])
+    model.bounds = [(None, None), (0, 0.1), (1e-6, None)]
+    with pytest.raises(ValueError, match="another bounds"):
+        model.fit()
+
+
 def test_fitting_leaves_the_model_as_it_was(var_data):
     model = dfdiag.VARModel(var_data)
     short, whole = model.fit(holdout="2021-01-04"), model.fit()

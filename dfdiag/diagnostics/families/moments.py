@@ -13,7 +13,7 @@ from dfdiag.stats import moments
 from dfdiag.stats.berkowitz import berkowitz_lr, berkowitz_tail_lr
 from dfdiag.transforms.sample import Sample
 
-JOINT_HEADLINES = ("lead-lag", "correlation", "tail dependence", "correlation dynamics")
+JOINT_HEADLINES = ("predictable mean", "correlation", "tail dependence", "correlation dynamics")
 
 
 class Moments(Family):
@@ -73,14 +73,18 @@ class Moments(Family):
         yield from unless_inapplicable(JOINT_HEADLINES, self._joint_blocks(sample, x))
 
     def _joint_blocks(self, sample: Sample, marginal: Array) -> Iterator[Block]:
-        if sample.nseries == 1:
-            raise NotApplicable("needs several series")
         x = moments.standardised(np.ascontiguousarray(sample.z("rosenblatt").T))
+        sizes = moments.standardised(np.abs(x))
+        linear, nonlinear = moments.lead_lag(marginal, x), moments.lead_lag(marginal, sizes)
+        yield _grid("lead-lag", sample.names, linear, sample.nseries)
+        yield _grid("nonlinear mean", sample.names, nonlinear, sample.nseries)
+        yield _headline("predictable mean", sample.names, linear + nonlinear, 2 * sample.nseries)
+        if sample.nseries == 1:
+            raise NotApplicable("needs two or more series")
         pairs, later = moments.pair_names(tuple(sample.ordered_names))
-        yield from _row("lead-lag", sample.names, moments.lead_lag(marginal, x), sample.nseries)
         yield from _row("correlation", pairs, moments.correlations(x))
         earlier = moments.earlier_sum(x)
-        size, product = moments.standardised(np.abs(x[1:])), moments.standardised(x[1:] * earlier)
+        size, product = sizes[1:], moments.standardised(x[1:] * earlier)
         shared_size = moments.covariation(size, moments.standardised(np.abs(earlier)))
         one_sided = moments.covariation(size, earlier)
         yield _grid("joint tails", later, shared_size)
