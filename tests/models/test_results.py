@@ -148,7 +148,7 @@ def test_fixed_parameters_are_held_in_the_draws(var_data):
 
 
 def test_a_formula_gives_the_regressors_for_new_rows(var_data):
-    data = var_data.assign(day=var_data.index.dayofweek)
+    data = var_data.assign(day=var_data.index.day_of_week)
     results = dfdiag.VARModel.from_formula("a + b ~ C(day)", data[:-10]).fit(holdout=50)
     dummies = pd.get_dummies(data["day"], drop_first=True, dtype=float)
     plain = dfdiag.VARModel(var_data, dummies).fit(holdout=60)

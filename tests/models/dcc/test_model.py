@@ -49,7 +49,7 @@ def test_a_held_out_row_changes_nothing_before_it(returns, method, targeting):
 def test_units_change_only_the_parameters_that_have_them(returns, method, units):
     percent, other = (
         DCCModel(data, vol="gjr", dist="t", lags=1).fit(holdout=300, method=method)
-        for data in (returns, returns * units)
+        for data in (returns, returns * list(units))
     )
     x, y = units
     factors = pd.Series(1.0, percent.params.index)
