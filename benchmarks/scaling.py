@@ -12,6 +12,7 @@ import timeit
 from pathlib import Path
 
 import joblib
+import numpy as np
 import pandas as pd
 from montecarlo import options, publish
 
@@ -58,7 +59,9 @@ def cores(results, reps):
     def run(n_jobs):
         return seconds(lambda: results.diagnostics(reps=reps, rng=0, n_jobs=n_jobs))
 
-    one, cold, warm = min(run(1), run(1)), run(2), min(run(2), run(2))
+    cold = run(2)
+    # In turns, because a virtual machine's speed drifts by a tenth within a minute.
+    one, warm = np.median([(run(1), run(2)) for _ in range(7)], axis=0)
     with joblib.parallel_config(backend="threading"):
         threads = run(2)
     work = f"Two cores against one, {reps} draws"
