@@ -54,7 +54,7 @@ def main():
             columns[name] = 100 * pd.concat([pd.Series({"overall": study.rejection}), rates])
             print(sample, name, study.rejection, "failed:", study.failed, flush=True)
         tables[sample] = pd.DataFrame(columns)
-    cells = sum(int(table.notna().sum(axis=None)) for table in tables.values())
+    cells = sum(int(table.count().sum()) for table in tables.values())
     low, high = size_band(replications, cells, warp_speed=True)
     for sample, table in tables.items():
         shown = table.map(lambda x: "" if x != x else f"{x:.1f}" + " *" * (not low <= x <= high))
