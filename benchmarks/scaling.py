@@ -31,9 +31,9 @@ market = dfdiag.datasets.equity_returns().to_numpy()[-5000:, :1]
 own = np.column_stack([np.roll(market, 97 * (j + 1)) for j in range(nseries)])
 results = dfdiag.DCCModel(market + own, vol="gjr", dist="t").fit(holdout=holdout)
 diag = results.diagnostics(reps=reps, rng=0, n_jobs=1)
-stored = sum(diag.null_draws(name).nbytes for name in [*diag.table["family"].unique(), "curves"])
 unit = 1 if sys.platform == "darwin" else 1024
 peak = unit * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+stored = sum(diag.null_draws(name).nbytes for name in [*diag.table["family"].unique(), "curves"])
 print(peak / 1e6, stored / reps / 1e6)
 """
 

@@ -64,12 +64,16 @@ def bootstrap(
     draw = Draw(experiment, battery, Noise(seed))
     failed = sum(isinstance(outcomes.get(number), str) for number in range(reps))
     next_write = 0.0
+    # Outcomes are views of these rows, so that each draw's statistics are held once.
+    rows = np.empty((reps, battery.size))
     results = run_tasks(draw, todo, n_jobs, progress, "bootstrap", SHORTCUTS)
     try:
         with closing(results):
             for number, outcome in results:
-                outcomes[number] = outcome
-                failed += isinstance(outcome, str)
+                if isinstance(outcome, str):
+                    outcomes[number], failed = outcome, failed + 1
+                else:
+                    rows[number], outcomes[number] = outcome, rows[number]
                 if failed > ERROR_SHARE * reps:
                     break
                 if store is not None and (now := time.monotonic()) >= next_write:
@@ -81,7 +85,9 @@ def bootstrap(
     finished = [outcomes[number] for number in range(reps) if number in outcomes]
     report_failures([outcome for outcome in finished if isinstance(outcome, str)], reps, "draws")
     kept = [outcome for outcome in finished if not isinstance(outcome, str)]
-    return np.reshape(kept, (len(kept), battery.size))
+    for row, statistics in enumerate(kept):
+        rows[row] = statistics
+    return rows[: len(kept)]
 
 
 def report_failures(reasons: list[str], total: int, things: str) -> None:
