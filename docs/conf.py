@@ -22,3 +22,5 @@ autodoc_typehints = "none"
 autodoc_member_order = "bysource"
 numpydoc_show_class_members = False
 doctest_default_flags = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
+# Result tables name the test "largest |t|", which reStructuredText reads as a substitution.
+rst_epilog = r".. |t| replace:: \|t\|"
