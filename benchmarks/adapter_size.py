@@ -48,42 +48,36 @@ def glm(family):
     return lambda y: sm.GLM(y, DESIGN[: len(y)], family).fit()
 
 
-# Replications, the simulator, and the library's fit.
+# The simulator, and the library's fit.
 CASES = {
-    "VAR(1)": (500, pair, lambda y: tsa.VAR(y).fit(1)),
-    "AutoReg(1)": (500, arma, lambda y: tsa.AutoReg(y, 1).fit()),
-    "OLS": (500, lambda rng: rng.normal(DESIGN[:, 1]), lambda y: sm.OLS(y, DESIGN[: len(y)]).fit()),
-    "GLM Gaussian": (300, lambda rng: rng.normal(MEAN), glm(sm.families.Gaussian(LOG))),
-    "GLM Poisson": (300, lambda rng: rng.poisson(MEAN), glm(sm.families.Poisson())),
+    "VAR(1)": (pair, lambda y: tsa.VAR(y).fit(1)),
+    "AutoReg(1)": (arma, lambda y: tsa.AutoReg(y, 1).fit()),
+    "OLS": (lambda rng: rng.normal(DESIGN[:, 1]), lambda y: sm.OLS(y, DESIGN[: len(y)]).fit()),
+    "GLM Gaussian": (lambda rng: rng.normal(MEAN), glm(sm.families.Gaussian(LOG))),
+    "GLM Poisson": (lambda rng: rng.poisson(MEAN), glm(sm.families.Poisson())),
     "GLM negative binomial": (
-        300,
         lambda rng: rng.poisson(MEAN * rng.gamma(4, 1 / 4, ROWS)),
         glm(sm.families.NegativeBinomial(alpha=0.25)),
     ),
-    "GLM gamma": (300, lambda rng: rng.gamma(4, MEAN / 4), glm(sm.families.Gamma(LOG))),
+    "GLM gamma": (lambda rng: rng.gamma(4, MEAN / 4), glm(sm.families.Gamma(LOG))),
     "ARIMA(1,1,1)": (
-        200,
         lambda rng: 100 + np.cumsum(arma(rng, ma=(1, 0.4)) - 1),
         lambda y: tsa.ARIMA(y, order=(1, 1, 1)).fit(),
     ),
     "SARIMAX(1,0,0)(1,0,0,4)": (
-        200,
         lambda rng: arma(rng, ar=np.convolve([1, -0.5], [1, 0, 0, 0, -0.4])) - 1,
         lambda y: tsa.SARIMAX(y, order=(1, 0, 0), seasonal_order=(1, 0, 0, 4)).fit(disp=0),
     ),
-    "VARMAX(1,0)": (200, pair, lambda y: tsa.VARMAX(y, order=(1, 0)).fit(disp=0)),
+    "VARMAX(1,0)": (pair, lambda y: tsa.VARMAX(y, order=(1, 0)).fit(disp=0)),
     "MarkovRegression": (
-        200,
         switching,
         lambda y: tsa.MarkovRegression(y, 2, switching_variance=True).fit(cov_type="none"),
     ),
     "arch GJR, t": (
-        200,
         arch_simulator(univariate.GARCH(o=1), univariate.StudentsT, [0, 0.1, 0.05, 0.15, 0.8, 6]),
         lambda y: arch_model(y, o=1, dist="t").fit(disp="off"),
     ),
     "arch EGARCH, skewed t": (
-        200,
         arch_simulator(univariate.EGARCH(), univariate.SkewStudent, [0, 0, 0.3, 0.9, 8, -0.2]),
         lambda y: arch_model(y, vol="EGARCH", dist="skewt").fit(disp="off"),
     ),
@@ -98,7 +92,7 @@ def adapted(name, held_out):
         exog = DESIGN[WINDOW:] if held_out and name.startswith(("OLS", "GLM")) else None
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # The study counts a fit that stalls as failed.
-            return dfdiag.from_results(CASES[name][2](y[:WINDOW]), later, exog)
+            return dfdiag.from_results(CASES[name][1](y[:WINDOW]), later, exog)
 
     return build
 
@@ -106,12 +100,12 @@ def adapted(name, held_out):
 def main():
     quick = options(__doc__).quick
     rows = []
-    for number, (name, (replications, simulate, _)) in enumerate(CASES.items()):
+    for number, (name, (simulate, _)) in enumerate(CASES.items()):
         for held_out in (True,) if quick else (False, True):
             study = dfdiag.power_study(
                 simulate,
                 adapted(name, held_out),
-                replications=2 if quick else replications,
+                replications=2 if quick else 1000,
                 rng=2 * number + held_out,
                 n_jobs=1,
             )

@@ -11,7 +11,7 @@ from scipy import stats
 
 import dfdiag
 
-SIZE_REPLICATIONS, POWER_REPLICATIONS = 250, 200
+REPLICATIONS = 1000
 LEVELS = (0.01, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.99)
 HALF = LEVELS.index(0.5)
 BY_LEVEL = [f"t(1, {level:g})" for level in LEVELS]
@@ -102,7 +102,7 @@ def beside_paper(rates):
 
 def sizes(quick):
     """Tables 1 and 2."""
-    replications, rates = 20 if quick else SIZE_REPLICATIONS, []
+    replications, rates = 20 if quick else REPLICATIONS, []
     for name in ("S1",) if quick else ("S1", "S2", "S3", "S4", "S5"):
         for nobs in (250,) if quick else (250, 500, 1000):
             fit = partial(fit_true_model, DESIGNS[name])
@@ -123,7 +123,7 @@ def sizes(quick):
 
 def powers(quick):
     """Tables 3 and 4, under each reading of what the null estimates."""
-    replications, summary = 20 if quick else POWER_REPLICATIONS, []
+    replications, summary = 20 if quick else REPLICATIONS, []
     for reading, fit in READINGS.items():
         rates = []
         for name in ("P2",) if quick else ("P1", "P2", "P3", "P4"):

@@ -135,7 +135,7 @@ def table_2(quick):
     for delta, paper in TABLE_2.items():
         for nseries in (2, 10) if quick else range(2, 11):
             truth = partial(mixed_means, delta / np.sqrt(nseries), nseries)
-            result = study(truth, ComponentScores(), 5 if quick else 100, 100 + len(rows))
+            result = study(truth, ComponentScores(), 5 if quick else 500, 100 + len(rows))
             columns = zip(
                 result["components"]["test"], result.statistics("components").T, strict=True
             )

@@ -5,15 +5,14 @@ Produced by ``python benchmarks/replicate_gacr.py``. A cell reads *paper / ours 
 error)*, in percent, and a star marks one that does not match.
 
 The tests are the paper's: in sample, with a bootstrapped covariance and asymptotic critical values.
-The PITs are the exact randomised ones. The covariance comes from one refitted draw in each
-replication, pooled, where the paper takes 500 in each. With fewer draws the 13-level C is a little
-liberal: its size is expected to be 7.6% in the size tables and 8.4% in the power tables, against
-6.2% with 500. dfdiag's own bootstrap p-values need no covariance; :doc:`/models/counts` has their
-size.
+The PITs are the exact randomised ones. Each cell has 1000 replications. The covariance comes from
+one refitted draw in each, pooled, where the paper takes 500 in each. dfdiag's own bootstrap p-values
+need no covariance; :doc:`/models/counts` has their size.
 
-The sizes have 250 replications and are judged by one band for both tables. The rows without the
-bootstrap are judged by whether they are within 3 points of the paper. Every cell matches. The band
-is wide at this many replications; the t-tests of Table 1 average 4.8%, and C averages 7.9%.
+The sizes are judged by one band for both tables, and the rows without the bootstrap by whether they
+are within 3 points of the paper. The t-tests of Table 1 average 4.9%, and C averages 6.2%. Four cells
+at level 0.99 fall just below the band: in a short sample only a handful of PITs lie outside that
+square, so t takes few values and its size moves in steps.
 
 .. csv-table:: Table 1: size of t at lag 1, by level
    :file: ../results/replicate_gacr_table1.csv
@@ -26,7 +25,7 @@ is wide at this many replications; the t-tests of Table 1 average 4.8%, and C av
 **Tables 3 and 4 do not reproduce when the null model is estimated.** The null is a negative binomial
 model with a Gaussian copula. P1's Poisson counts are its special case of no dispersion, so a test
 that estimates the dispersion has no power there, where the paper prints 100%. We ran three readings,
-with 200 replications and a tolerance of 10 points:
+with a tolerance of 10 points:
 
 estimated
    Every parameter is estimated, in the data and in the draws.
