@@ -6,14 +6,13 @@ Produced by ``python benchmarks/replicate_q.py``.
 Tables 1 and 2 print the p-value of Pearson's test in a single sample of 2500 rows, which cannot be
 repeated. A cell here reads *the paper's p-value / our rejection rate at 5% (Monte Carlo error)*, in
 percent, from the same test with estimated mean and covariance. A star marks a paper's p-value that
-lies outside the range of ours. By chance that happens to 2 cells in 501 in Table 1, and to 2 in 101 in
-Table 2.
+lies outside the range of ours. By chance that would happen to 2 cells in 501.
 
 .. csv-table:: Table 1: mixtures of means (1) and of correlations (2); 500 replications
    :file: ../results/replicate_q_table1.csv
    :header-rows: 1
 
-.. csv-table:: Table 2: a mixture of means in more dimensions; 100 replications
+.. csv-table:: Table 2: a mixture of means in more dimensions; 500 replications
    :file: ../results/replicate_q_table2.csv
    :header-rows: 1
 
