@@ -19,6 +19,7 @@ from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 from montecarlo import options, publish, reference_file
 from peer_timings import DRAWS, HOLDOUT, VAR_LAGS, measure
@@ -29,6 +30,7 @@ from dfdiag.transforms.noise import Noise
 
 HERE = Path(__file__).resolve().parent
 ENVIRONMENT = HERE.parent / ".venv-peers"
+ROUNDS = 7
 THREADS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS")
 
 
@@ -124,13 +126,16 @@ def main():
     nobs, budget, rows = (500, 1e-3, []) if quick else (4000, 1.0, [])
     with threadpool_limits(1), nullcontext() if quick else peer_process() as time_peer:
         for work, y, time_ours, target, peers in cases(nobs):
-            ours, loglike = time_ours(y, budget)
+            timers = [time_ours, *([] if quick else (partial(time_peer, peer) for peer in peers))]
+            # A virtual machine's speed drifts, so the sides take turns where that is affordable.
+            turns = ROUNDS if y.shape[1] <= 2 and not quick else 1
+            rounds = [[timer(y, budget) for timer in timers] for _ in range(turns)]
+            (ours, loglike), *others = np.median(rounds, axis=0)
             own = {"work": work, "dfdiag ms": 1000 * ours, "dfdiag log-likelihood": loglike}
             if quick:
                 rows.append(own)
                 continue
-            for peer in peers:
-                theirs, peer_loglike = time_peer(peer, y, budget)
+            for peer, (theirs, peer_loglike) in zip(peers, others, strict=True):
                 ratio = theirs / ours
                 other = {"peer": peer.label, "peer ms": 1000 * theirs}
                 verdict = f"{target}: {'met' if ratio >= target else 'MISSED'}"

@@ -130,7 +130,7 @@ class Battery:
         for key, block in self._keyed_blocks(sample):
             cells = self.places.get(key)
             if cells is not None:
-                values[cells] = np.ravel(block.values)
+                values[cells] = np.asarray(block.values).ravel()
         return values
 
     def rearranged(self, other: "Battery", values: Array) -> Array:

@@ -125,7 +125,8 @@ class Elliptical(Distribution):
             mean = np.einsum("tij,tj->ti", axes, self.mean - centre)
             cov = axes @ self.cov @ axes.transpose(0, 2, 1)
         sd = np.sqrt(np.einsum("tii->ti", cov))
-        upper = (outcome.max(axis=1, keepdims=True) - mean) / sd
+        # NumPy reduces a short last axis slowly.
+        upper = (np.asfortranarray(outcome).max(axis=1, keepdims=True) - mean) / sd
         if self.nseries == 1:
             return self._z(upper[:, 0])
         if self.df is not None:

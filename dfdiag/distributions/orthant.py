@@ -10,6 +10,7 @@ from functools import lru_cache
 import numpy as np
 from scipy import special
 
+from dfdiag.distributions.scores import student_z
 from dfdiag.inputs import Array
 
 _POINTS = 1024
@@ -59,7 +60,10 @@ def _quadrature(upper: Array, corr: Array, df: Array | None) -> tuple[Array, Arr
     """The probabilities inside and outside the orthant, for up to three series."""
     rows, nseries = upper.shape
     least = np.minimum.reduce(list(upper.T))
-    tail = _margin(-np.abs(least), df)
+    if df is not None and rows and df.min() == df.max() < np.inf:
+        tail = special.ndtr(student_z(-np.abs(least), df[0]))
+    else:
+        tail = _margin(-np.abs(least), df)
     below, above = np.where(least < 0, tail, 1 - tail), np.where(least < 0, 1 - tail, tail)
     if nseries == 1:
         return below, above

@@ -49,7 +49,7 @@ def _loss_rate(
         spread, radial = 1.0, math.exp(-mahalanobis / 2)
     else:
         spread = 1 + mahalanobis / df
-        radial = spread ** (-df / 2)
+        radial = math.exp(-df / 2 * math.log(spread))
     rate = radial * math.sqrt(distances[0] / (2 - a)) / math.pi
     if not three:
         return rate

@@ -25,9 +25,12 @@ _RANK_THRESHOLD = 0.1
 def _chi2_cdf(m: int, x: Array) -> Array:
     """The chi2(m) distribution function. These short sums are far quicker than SciPy's."""
     half = x / 2
-    cdf = special.erf(np.sqrt(half)) if m % 2 else 1 - np.exp(-half)
+    if m == 1:
+        return special.erf(np.sqrt(half))
+    decay = np.exp(-half)
+    cdf = special.erf(np.sqrt(half)) if m % 2 else 1 - decay
     for k in range(2 - m % 2, m, 2):
-        cdf = cdf - half ** (k / 2) * np.exp(-half) / math.gamma(k / 2 + 1)
+        cdf = cdf - half ** (k / 2) * decay / math.gamma(k / 2 + 1)
     return cdf
 
 
@@ -52,9 +55,8 @@ def block_means(z: Array, longest: int) -> Array:
         total, squares = z[:, :stop:m], squared[:, :stop:m]
         for offset in range(1, m):
             total, squares = total + z[:, offset:stop:m], squares + squared[:, offset:stop:m]
-        ranks = (*_sum_ranks(m, total), *_square_ranks(m, squares))
-        for power, rank in zip((0, 2, 1, 3), ranks, strict=True):
-            means[power, :, m - 1] = rank.sum(axis=1) * (m / stop)
+        (first, third), (second, fourth) = _sum_ranks(m, total), _square_ranks(m, squares)
+        means[:, :, m - 1] = np.array([first, second, third, fourth]).sum(axis=2) * (m / stop)
     return (means - 0.5) / np.sqrt(np.arange(1, longest + 1))
 
 

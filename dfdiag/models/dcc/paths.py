@@ -33,7 +33,7 @@ class States(NamedTuple):
 
 def starting_state(values: Parameters, window_errors: Array) -> States:
     """h_1 = omega + persistence mean(e^2) and Q_1 = Qbar."""
-    mean_square = np.einsum("ti,ti->i", window_errors, window_errors) / len(window_errors)
+    mean_square = np.square(window_errors, order="F").sum(axis=0) / len(window_errors)
     h = values.margins[:, -4] + values.persistence * mean_square
     return States(h[None], values.targets.qbar[None])
 
