@@ -40,9 +40,7 @@ def choose_families(tests: Any, lags: int, levels: Any, weights: Any) -> list[Fa
         "hong_li": lambda: HongLi(lags=lags),
         "moments": lambda: Moments(lags=lags),
     }
-    if tests is None:
-        tests = list(builders)
-    tests = [tests] if isinstance(tests, str) or hasattr(tests, "statistics") else list(tests)
+    tests = list(builders) if tests is None else listed_tests(tests)
     named = {test for test in tests if isinstance(test, str)}
     families: list[Family] = [
         builders[inputs.check_choice("tests", test, builders)]()
@@ -60,6 +58,11 @@ def choose_families(tests: Any, lags: int, levels: Any, weights: Any) -> list[Fa
         if value is not None and not named & users:
             raise OptionError(f"{option}= is for {sorted(users)}, and tests= names neither.")
     return families
+
+
+def listed_tests(tests: Any) -> list[Any]:
+    """One name or test, or several, as a list."""
+    return [tests] if isinstance(tests, str) or hasattr(tests, "statistics") else list(tests)
 
 
 def _as_family(test: Any) -> Family:

@@ -71,9 +71,11 @@ def bootstrap(
         with closing(results):
             for number, outcome in results:
                 if isinstance(outcome, str):
-                    outcomes[number], failed = outcome, failed + 1
+                    outcomes[number] = outcome
+                    failed += 1
                 else:
-                    rows[number], outcomes[number] = outcome, rows[number]
+                    rows[number] = outcome
+                    outcomes[number] = rows[number]
                 if failed > ERROR_SHARE * reps:
                     break
                 if store is not None and (now := time.monotonic()) >= next_write:

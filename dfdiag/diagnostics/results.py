@@ -9,7 +9,7 @@ import pandas as pd
 from scipy.special import ndtr
 from statsmodels.iolib.summary import Summary
 
-from dfdiag.diagnostics.battery import Battery, forced_zeros
+from dfdiag.diagnostics.battery import Battery, forced_zeros, listed_tests
 from dfdiag.diagnostics.experiment import Experiment
 from dfdiag.diagnostics.families.base import Family
 from dfdiag.diagnostics.findings import Finding, explain
@@ -197,8 +197,7 @@ class DiagnosticResults(PlotMethods):
         reps = self.reps if reps is None else reps
         own = {family.name: family for family in self.families}
         if tests is not None:
-            tests = [tests] if isinstance(tests, str) or hasattr(tests, "statistics") else tests
-            tests = [own.get(test, test) if isinstance(test, str) else test for test in tests]
+            tests = [own.get(t, t) if isinstance(t, str) else t for t in listed_tests(tests)]
         return diagnose(self._experiment, tests, reps=reps, rng=self.seed, n_jobs=self._n_jobs)
 
     def on(
