@@ -5,7 +5,7 @@ import pandas as pd
 from montecarlo import options, publish, size_band
 from scipy import special
 
-from dfdiag.stats.backtest import backtest
+from dfdiag.stats.backtests import backtest
 
 
 def garch_paths(runs, nobs, rng):

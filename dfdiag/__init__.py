@@ -16,7 +16,10 @@ from dfdiag.models import (
     from_results,
     load,
 )
+from dfdiag.moved import keep_old_paths as _keep_old_paths
 from dfdiag.version import __version__
+
+_keep_old_paths()
 
 __all__ = [
     "CountCopulaModel",

@@ -9,8 +9,28 @@ import dfdiag
 from dfdiag.__main__ import main
 
 LAYERS = [
-    *("__main__", "__init__", "datasets", "models", "diagnostics", "stats", "transforms"),
-    *("distributions", "report", "inputs", "archive", "compiled", "exceptions", "version"),
+    *(
+        "__main__",
+        "__init__",
+        "moved",
+        "datasets",
+        "models",
+        "risk",
+        "diagnostics",
+        "stats",
+        "scores",
+        "transforms",
+    ),
+    *(
+        "distributions",
+        "report",
+        "inputs",
+        "archive",
+        "compiled",
+        "arrays",
+        "exceptions",
+        "version",
+    ),
 ]
 PACKAGE = Path(dfdiag.__file__).parent
 

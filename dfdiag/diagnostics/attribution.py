@@ -8,7 +8,7 @@ statistics are about standard normal under the other faults, and serve only to r
 import numpy as np
 from scipy.stats import rankdata
 
-from dfdiag.inputs import Array
+from dfdiag.arrays import Array
 from dfdiag.stats import moments
 
 # A fault this many standard errors strong is taken to be real, and is removed.

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from dfdiag import inputs
+from dfdiag.arrays import Array
 from dfdiag.diagnostics.families import (
     GACR,
     Autocontour,
@@ -20,7 +21,6 @@ from dfdiag.diagnostics.families import (
 )
 from dfdiag.diagnostics.families.base import Block, Family
 from dfdiag.exceptions import NotApplicable, OptionError
-from dfdiag.inputs import Array
 from dfdiag.transforms.sample import Sample
 
 SPANS = (list, tuple, range, np.ndarray)

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from dfdiag.arrays import Array
 from dfdiag.diagnostics.battery import Battery
 from dfdiag.diagnostics.checkpoint import Checkpoint, Outcomes
 from dfdiag.diagnostics.experiment import Experiment
 from dfdiag.diagnostics.parallel import run_tasks
 from dfdiag.exceptions import BootstrapError, BootstrapWarning, warn
-from dfdiag.inputs import Array
 from dfdiag.transforms.noise import Noise
 
 WARN_SHARE = 0.02

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from dfdiag.arrays import Array
 from dfdiag.diagnostics.findings import Finding
 from dfdiag.diagnostics.results import LEVEL, DiagnosticResults
-from dfdiag.inputs import Array
 from dfdiag.report.text import list_names
 
 PVALUES = ["pvalue_asymptotic", "pvalue", "pvalue_adjusted"]

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from dfdiag.archive import read_archive, write_archive
+from dfdiag.arrays import Array
 from dfdiag.diagnostics.battery import Battery
 from dfdiag.diagnostics.experiment import Experiment
 from dfdiag.exceptions import OptionError
-from dfdiag.inputs import Array
 
 FORMAT = 1
 Outcomes = dict[int, Array | str]

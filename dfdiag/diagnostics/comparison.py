@@ -10,9 +10,10 @@ import pandas as pd
 from statsmodels.iolib.summary import Summary
 from statsmodels.regression.linear_model import OLS
 
+from dfdiag.arrays import Array
 from dfdiag.diagnostics.scores import crps, log_scores
 from dfdiag.exceptions import DataError, OptionError
-from dfdiag.inputs import Array, check_integer, check_probability
+from dfdiag.inputs import check_integer, check_probability
 from dfdiag.inputs.labels import listed, row_name, row_span
 from dfdiag.report.text import format_pvalue, make_summary
 

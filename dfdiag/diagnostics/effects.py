@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import ndtri
 
-from dfdiag.inputs import Array
+from dfdiag.arrays import Array
 from dfdiag.stats import moments
 from dfdiag.transforms.sample import Sample
 

@@ -6,7 +6,7 @@ from typing import Protocol
 
 from statsmodels.iolib.summary import Summary
 
-from dfdiag.inputs import Array
+from dfdiag.arrays import Array
 from dfdiag.transforms.noise import Noise
 from dfdiag.transforms.sample import Sample
 

@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from dfdiag.arrays import Array
 from dfdiag.diagnostics import attribution, effects
 from dfdiag.diagnostics.pvalues import adjusted_pvalues
-from dfdiag.inputs import Array
 from dfdiag.transforms.sample import Sample
 
 DIRECTED_TESTS = {

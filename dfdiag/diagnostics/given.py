@@ -8,10 +8,11 @@ import numpy as np
 import pandas as pd
 
 from dfdiag import inputs
+from dfdiag.arrays import Array
 from dfdiag.diagnostics.experiment import Description
 from dfdiag.distributions import Distribution, as_distribution
 from dfdiag.exceptions import DataError
-from dfdiag.inputs import Array, Dataset
+from dfdiag.inputs import Dataset
 from dfdiag.report.text import list_names, span_of_rows
 from dfdiag.transforms.noise import Noise
 from dfdiag.transforms.sample import Sample

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr
 
+from dfdiag.arrays import Array
 from dfdiag.diagnostics.families.angles import DEGREES, Angles
 from dfdiag.diagnostics.families.autocontour import Autocontour
 from dfdiag.diagnostics.families.base import Family
@@ -22,11 +23,11 @@ from dfdiag.diagnostics.families.gacr import GACR
 from dfdiag.diagnostics.pvalues import adjusted_pvalues
 from dfdiag.diagnostics.selection import series_position, series_positions
 from dfdiag.exceptions import NotApplicable, OptionError
-from dfdiag.inputs import Array, check_choice, check_integer, check_probability, read_levels
+from dfdiag.inputs import check_choice, check_integer, check_probability, read_levels
 from dfdiag.report import contours, curves
 from dfdiag.report.bands import SIZE, Curve, with_band
 from dfdiag.report.canvas import Panel, plain
-from dfdiag.stats.autocontour import exact_covariance
+from dfdiag.stats.autocontours import exact_covariance
 from dfdiag.stats.grids import AGGREGATE, JOINT, series_labels
 
 if TYPE_CHECKING:

@@ -12,8 +12,8 @@ from typing import Any
 
 import numpy as np
 
+from dfdiag.arrays import Array
 from dfdiag.exceptions import OptionError
-from dfdiag.inputs import Array
 
 Task = Callable[[int], Any]
 

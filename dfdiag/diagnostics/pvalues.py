@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dfdiag.inputs import Array
+from dfdiag.arrays import Array
 
 TIE_TOLERANCE = 1e-9
 TAIL_START = 0.9

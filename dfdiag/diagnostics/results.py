@@ -9,6 +9,7 @@ import pandas as pd
 from scipy.special import ndtr
 from statsmodels.iolib.summary import Summary
 
+from dfdiag.arrays import Array
 from dfdiag.diagnostics.battery import Battery, forced_zeros, listed_tests
 from dfdiag.diagnostics.experiment import Experiment
 from dfdiag.diagnostics.families.base import Family
@@ -16,7 +17,6 @@ from dfdiag.diagnostics.findings import Finding, explain
 from dfdiag.diagnostics.plotting import PlotMethods
 from dfdiag.diagnostics.pvalues import adjusted_pvalues, pvalues
 from dfdiag.exceptions import NotApplicable
-from dfdiag.inputs import Array
 from dfdiag.report.text import format_pvalue, make_summary
 from dfdiag.transforms.sample import Sample
 

@@ -5,10 +5,10 @@ from functools import singledispatch
 import numpy as np
 from scipy import special, stats
 
+from dfdiag.arrays import Array
 from dfdiag.distributions.base import Distribution
 from dfdiag.distributions.elliptical import Normal, StudentT
 from dfdiag.exceptions import NoClosedForm
-from dfdiag.inputs import Array
 
 _DRAWS = 2000
 _BATCH_VALUES = 2_000_000

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 from statsmodels.iolib.summary import Summary
 
+from dfdiag.arrays import Array
 from dfdiag.diagnostics.battery import ROUNDING_NOISE, Battery
 from dfdiag.diagnostics.pvalues import adjusted_pvalues, just_below
-from dfdiag.inputs import Array
 from dfdiag.report.text import make_summary
 
 

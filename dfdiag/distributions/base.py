@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from dfdiag.arrays import Array
 from dfdiag.exceptions import NoClosedForm
-from dfdiag.inputs import Array
 
 
 class Distribution(ABC):

@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from dfdiag import compiled
-from dfdiag.inputs import Array
+from dfdiag.arrays import Array
 
 # Stirling's series is good to 1e-14 once the negative binomial's size is this large.
 STIRLING_SIZE = 16

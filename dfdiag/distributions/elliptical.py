@@ -9,6 +9,7 @@ from typing import Any, Self
 import numpy as np
 from scipy import special
 
+from dfdiag.arrays import Array
 from dfdiag.distributions.base import Distribution
 from dfdiag.distributions.matrices import (
     cholesky,
@@ -20,7 +21,6 @@ from dfdiag.distributions.matrices import (
 from dfdiag.distributions.orthant import orthant_z
 from dfdiag.distributions.scores import gamma_z, ratio_z, student_z
 from dfdiag.exceptions import DataError
-from dfdiag.inputs import Array
 
 
 def spherical_draws(shape: tuple[int, ...], df: Any, rng: np.random.Generator) -> Array:

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtri
 
+from dfdiag.arrays import Array
 from dfdiag.distributions.base import Distribution
 from dfdiag.distributions.matrices import shared_index
 from dfdiag.exceptions import DataError, NoClosedForm
-from dfdiag.inputs import Array
 
 
 def rank_z(members: Array, outcome: Array, v: Array | None) -> Array:

@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtr, roots_hermitenorm
 
+from dfdiag.arrays import Array
 from dfdiag.distributions.base import Distribution
 from dfdiag.distributions.elliptical import Normal, StudentT
 from dfdiag.distributions.matrices import shared_columns, shared_index
 from dfdiag.distributions.scores import z_from_logs
 from dfdiag.exceptions import DataError
-from dfdiag.inputs import Array
 
 
 def as_distribution(forecasts: Any) -> Distribution:

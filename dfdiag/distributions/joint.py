@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from dfdiag.arrays import Array
 from dfdiag.distributions.base import Distribution
 from dfdiag.distributions.copulas import Copula, IndependentCopula, as_copula
 from dfdiag.distributions.copulas.cells import Cells, log_add, log_complement, normal_score
 from dfdiag.distributions.margins import ListedMargins, Margins
 from dfdiag.exceptions import DataError
-from dfdiag.inputs import Array
 
 # Above this probability of an orthant, its complement is summed rather than subtracted.
 LOG_LIKELY = np.log(0.95)

@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 from scipy.special import log_ndtr
 
+from dfdiag.arrays import Array
 from dfdiag.distributions.base import Distribution
 from dfdiag.distributions.copulas.cells import Cells
 from dfdiag.distributions.frozen import Frozen, as_distribution
 from dfdiag.exceptions import DataError
-from dfdiag.inputs import Array
 
 
 class Margins(ABC):

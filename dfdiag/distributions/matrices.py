@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from dfdiag.arrays import Array
 from dfdiag.exceptions import DataError
-from dfdiag.inputs import Array
 
 
 def shared_index(*parameters: Any) -> pd.Index | None:

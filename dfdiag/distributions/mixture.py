@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 from scipy.special import log_ndtr, logsumexp
 
+from dfdiag.arrays import Array
 from dfdiag.distributions.base import Distribution
 from dfdiag.distributions.frozen import as_distribution
 from dfdiag.distributions.matrices import shared_index
 from dfdiag.distributions.scores import z_from_logs
 from dfdiag.exceptions import DataError
-from dfdiag.inputs import Array
 
 
 class Mixture(Distribution):

@@ -10,8 +10,8 @@ from functools import lru_cache
 import numpy as np
 from scipy import special
 
+from dfdiag.arrays import Array
 from dfdiag.distributions.scores import student_z
-from dfdiag.inputs import Array
 
 _POINTS = 1024
 _BATCH = 1 << 19  # numbers in one working array

@@ -9,8 +9,8 @@ import math
 
 import numpy as np
 
+from dfdiag.arrays import Array
 from dfdiag.compiled import kernel
-from dfdiag.inputs import Array
 
 _ROOTS, _WEIGHTS = np.polynomial.legendre.leggauss(10)
 _NODES = (_ROOTS + 1) / 2

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from dfdiag.inputs import Array
+from dfdiag.arrays import Array
 
 TINY = 1e-300
 # The score of an outcome that the forecast rules out altogether.

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from dfdiag.arrays import Array
 from dfdiag.distributions.base import Distribution
 from dfdiag.exceptions import NoClosedForm
-from dfdiag.inputs import Array
 
 
 def concatenate(parts: Sequence[Distribution]) -> Distribution:

@@ -1,5 +1,6 @@
 """The one door through which users' data and options enter."""
 
+from dfdiag.arrays import Array
 from dfdiag.inputs.arguments import read_holdout, read_levels, read_order, read_weights
 from dfdiag.inputs.checks import (
     check_counts,
@@ -8,7 +9,7 @@ from dfdiag.inputs.checks import (
     check_variation,
     warn_if_prices,
 )
-from dfdiag.inputs.dataset import Array, Dataset
+from dfdiag.inputs.dataset import Dataset
 from dfdiag.inputs.extending import append_rows, future_rows, read_like
 from dfdiag.inputs.formula import Formula, read_formula
 from dfdiag.inputs.options import (

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from dfdiag.arrays import Array
 from dfdiag.exceptions import DataError, OptionError
 from dfdiag.inputs.cells import to_numbers
-from dfdiag.inputs.dataset import Array
 from dfdiag.inputs.dates import as_dates
 from dfdiag.inputs.labels import column_name, is_dated, listed, row_name, row_span
 from dfdiag.inputs.options import check_integer

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from dfdiag.arrays import Array
 from dfdiag.exceptions import DataError, DataWarning, warn
-from dfdiag.inputs.dataset import Array
 from dfdiag.inputs.dates import looks_like_date
 from dfdiag.inputs.labels import column_name, is_dated, is_positions, row_name
 

@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from dfdiag.arrays import Array
 from dfdiag.exceptions import DataError, DataWarning, warn
-from dfdiag.inputs.dataset import Array, Dataset
+from dfdiag.inputs.dataset import Dataset
 from dfdiag.inputs.labels import counted, listed, row_name
 
 # Of a column's length, the part that the others must leave unexplained. Rounding to float32

@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from dfdiag.arrays import Array
 from dfdiag.exceptions import DataError
 from dfdiag.inputs.cells import read_column
-from dfdiag.inputs.dataset import Array
 from dfdiag.inputs.labels import COUNTER_NAME, DATE_NAME, TIME_NAME, column_name, is_dated, listed
 from dfdiag.inputs.tables import Table
 

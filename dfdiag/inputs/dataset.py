@@ -1,12 +1,10 @@
 """Checked data and their labels."""
 
 from dataclasses import dataclass, replace
-from typing import Any, TypeAlias
 
 import pandas as pd
-from numpy.typing import NDArray
 
-Array: TypeAlias = NDArray[Any]
+from dfdiag.arrays import Array
 
 
 @dataclass(frozen=True, eq=False)

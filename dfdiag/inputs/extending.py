@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from dfdiag.arrays import Array
 from dfdiag.exceptions import DataError
 from dfdiag.inputs.cells import to_numbers
 from dfdiag.inputs.clocks import without_clock
-from dfdiag.inputs.dataset import Array, Dataset
+from dfdiag.inputs.dataset import Dataset
 from dfdiag.inputs.labels import (
     column_name,
     column_names,

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 import patsy
 
+from dfdiag.arrays import Array
 from dfdiag.exceptions import DataError
 from dfdiag.inputs.cells import check_layout, describe_bad_cell, read_column
-from dfdiag.inputs.dataset import Array
 from dfdiag.inputs.dates import newest_first
 from dfdiag.inputs.extending import as_rows
 from dfdiag.inputs.labels import is_dated, listed, row_name

@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from dfdiag.arrays import Array
 from dfdiag.exceptions import DataError, DataWarning, warn
 from dfdiag.inputs.cells import to_numbers, warn_of_misread_numbers
 from dfdiag.inputs.clocks import without_clock
-from dfdiag.inputs.dataset import Array, Dataset
+from dfdiag.inputs.dataset import Dataset
 from dfdiag.inputs.dates import newest_first
 from dfdiag.inputs.labels import (
     column_names,

@@ -7,10 +7,11 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
+from dfdiag.arrays import Array
 from dfdiag.exceptions import DataError, DataWarning, warn
 from dfdiag.inputs.cells import to_numbers
 from dfdiag.inputs.clocks import without_clock
-from dfdiag.inputs.dataset import Array, Dataset
+from dfdiag.inputs.dataset import Dataset
 from dfdiag.inputs.labels import column_names, counted, row_name
 from dfdiag.inputs.reading import in_time_order, shared_index
 from dfdiag.inputs.tables import Table, read_table

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from pandas.tseries.frequencies import to_offset
 
+from dfdiag.arrays import Array
 from dfdiag.exceptions import DataError
-from dfdiag.inputs.dataset import Array
 
 
 def index_to_arrays(index: pd.Index) -> tuple[dict[str, Any], dict[str, Array]]:

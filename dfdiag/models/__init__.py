@@ -6,6 +6,7 @@ from dfdiag.models.check import check_model
 from dfdiag.models.counts import CountCopulaModel, CountResults
 from dfdiag.models.dcc import DCCModel
 from dfdiag.models.forecasting import Forecast
+from dfdiag.models.parts import Parameter
 from dfdiag.models.results import DensityResults
 from dfdiag.models.storage import load
 from dfdiag.models.var import VARModel
@@ -18,6 +19,7 @@ __all__ = [
     "DensityResults",
     "Estimate",
     "Forecast",
+    "Parameter",
     "VARModel",
     "check_model",
     "from_results",

@@ -12,15 +12,16 @@ from patsy import EvalEnvironment
 from statsmodels.base.model import LikelihoodModel
 
 from dfdiag import inputs
+from dfdiag.arrays import Array
 from dfdiag.distributions import Distribution, as_distribution
 from dfdiag.exceptions import DataError, ModelError, NoClosedForm, NotApplicable, OptionError
-from dfdiag.inputs import Array, Dataset
+from dfdiag.inputs import Dataset
 from dfdiag.inputs.keywords import argument_names, check_keywords, lists_keywords
-from dfdiag.models import covariance, derivatives, optimize
-from dfdiag.models.optimize import Estimate
-from dfdiag.models.plan import make_plan, read_params
+from dfdiag.models.estimation import covariance, derivatives, optimize
+from dfdiag.models.estimation.optimize import Estimate
+from dfdiag.models.estimation.plan import make_plan, read_params
+from dfdiag.models.estimation.schemes import estimate_windows, given_window, report_windows
 from dfdiag.models.results import DensityResults, DensityResultsWrapper
-from dfdiag.models.schemes import estimate_windows, given_window, report_windows
 
 if TYPE_CHECKING:
     from dfdiag.inputs import Formula

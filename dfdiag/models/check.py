@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
+from dfdiag.arrays import Array
 from dfdiag.exceptions import ModelError, NoClosedForm
-from dfdiag.inputs import Array
 from dfdiag.models.base import DensityModel
 from dfdiag.models.check_simulator import disagreements
-from dfdiag.models.derivatives import attempt, limits
-from dfdiag.models.optimize import FAILURES
-from dfdiag.models.plan import read_params
+from dfdiag.models.estimation.derivatives import attempt, limits
+from dfdiag.models.estimation.optimize import FAILURES
+from dfdiag.models.estimation.plan import read_params
 
 __all__ = ["check_model"]
 

@@ -11,8 +11,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from dfdiag.arrays import Array
 from dfdiag.distributions import Distribution
-from dfdiag.inputs import Array
 from dfdiag.models.base import DensityModel
 
 _LEVEL = 1e-4

@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from dfdiag.arrays import Array
 from dfdiag.distributions import Distribution, Normal, StudentT
 from dfdiag.exceptions import OptionError
-from dfdiag.inputs import Array, check_choice
+from dfdiag.inputs import check_choice
 
 # Estimates stay where the variance exists and where the t can still be told from the normal.
 NU_BOUNDS = (2.05, 500.0)

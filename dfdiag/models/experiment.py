@@ -9,12 +9,13 @@ import numpy as np
 import pandas as pd
 from statsmodels.iolib.summary import Summary
 
+from dfdiag.arrays import Array
 from dfdiag.diagnostics.experiment import Description
 from dfdiag.exceptions import EstimationError, ModelError
-from dfdiag.inputs import Array, Dataset
+from dfdiag.inputs import Dataset
 from dfdiag.models import summary
-from dfdiag.models.plan import SCHEMES, Plan
-from dfdiag.models.schemes import (
+from dfdiag.models.estimation.plan import SCHEMES, Plan
+from dfdiag.models.estimation.schemes import (
     Window,
     estimate_windows,
     given_window,

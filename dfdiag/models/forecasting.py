@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from dfdiag import inputs
+from dfdiag.arrays import Array
 from dfdiag.distributions import Distribution
 from dfdiag.exceptions import NoClosedForm
-from dfdiag.inputs import Array
 from dfdiag.transforms.noise import Noise
 
 if TYPE_CHECKING:

@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from dfdiag.arrays import Array
 from dfdiag.exceptions import OptionError
-from dfdiag.inputs import Array, Dataset, check_choice, check_integer
+from dfdiag.inputs import Dataset, check_choice, check_integer
 
 TREND_TERMS = {"n": (), "c": ("const",), "ct": ("const", "trend")}
 

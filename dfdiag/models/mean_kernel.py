@@ -1,7 +1,7 @@
 """The compiled recursion of a vector autoregression."""
 
+from dfdiag.arrays import Array
 from dfdiag.compiled import kernel
-from dfdiag.inputs import Array
 
 
 @kernel

@@ -14,24 +14,25 @@ from statsmodels.base.wrapper import populate_wrapper
 from statsmodels.iolib.summary import Summary
 
 from dfdiag import inputs
+from dfdiag.arrays import Array
 from dfdiag.diagnostics.results import DiagnosticResults
 from dfdiag.diagnostics.run import diagnose
 from dfdiag.distributions import Distribution
 from dfdiag.exceptions import DataError
-from dfdiag.inputs import Array, Dataset
+from dfdiag.inputs import Dataset
 from dfdiag.inputs.keywords import lists_keywords
 from dfdiag.models import storage
-from dfdiag.models.experiment import ModelExperiment, checked_rows
-from dfdiag.models.forecasting import Forecast, last_labels, make_forecast, one_step_means
-from dfdiag.models.plan import Plan, make_plan
-from dfdiag.models.risk import RiskMethods
-from dfdiag.models.schemes import (
+from dfdiag.models.estimation.plan import Plan, make_plan
+from dfdiag.models.estimation.schemes import (
     Window,
     estimate_windows,
     given_window,
     predictive_rows,
     report_windows,
 )
+from dfdiag.models.experiment import ModelExperiment, checked_rows
+from dfdiag.models.forecasting import Forecast, last_labels, make_forecast, one_step_means
+from dfdiag.models.risk import RiskMethods
 from dfdiag.models.summary import summarize
 from dfdiag.transforms.noise import Noise, read_seed
 from dfdiag.transforms.sample import Sample

@@ -7,13 +7,14 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr
 
+from dfdiag.arrays import Array
 from dfdiag.diagnostics.selection import series_positions
 from dfdiag.exceptions import NoClosedForm, NotApplicable
-from dfdiag.inputs import Array, check_tail_probability, read_weights
+from dfdiag.inputs import check_tail_probability, read_weights
 from dfdiag.report.canvas import WIDE_SIZE, plain, render
 from dfdiag.report.contours import draw_copula
 from dfdiag.report.series import draw_paths, draw_threshold
-from dfdiag.stats.backtest import BacktestResult, mvar_backtest, var_backtest
+from dfdiag.stats.backtests import BacktestResult, mvar_backtest, var_backtest
 from dfdiag.stats.violations import Violations, tail_sign
 from dfdiag.transforms.sample import Sample
 from dfdiag.transforms.thresholds import (

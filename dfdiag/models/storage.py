@@ -12,8 +12,8 @@ from dfdiag import inputs
 from dfdiag.archive import read_archive, write_archive
 from dfdiag.exceptions import DataError
 from dfdiag.inputs import Dataset
-from dfdiag.models.plan import Plan
-from dfdiag.models.schemes import Window
+from dfdiag.models.estimation.plan import Plan
+from dfdiag.models.estimation.schemes import Window
 from dfdiag.report.text import TextSummary
 
 if TYPE_CHECKING:

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from statsmodels.iolib.summary import Summary
 
-from dfdiag.models.plan import Plan
-from dfdiag.models.schemes import Window, describe_failures
+from dfdiag.models.estimation.plan import Plan
+from dfdiag.models.estimation.schemes import Window, describe_failures
 from dfdiag.report.text import format_pvalue, list_names, make_summary, span_of_rows
 
 if TYPE_CHECKING:

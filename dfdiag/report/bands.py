@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dfdiag.inputs import Array
+from dfdiag.arrays import Array
 
 SIZE = 0.05
 MIN_DRAWS = 9

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from dfdiag.arrays import Array
 from dfdiag.exceptions import OptionError
-from dfdiag.inputs import Array
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

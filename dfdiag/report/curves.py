@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from dfdiag.inputs import Array
+from dfdiag.arrays import Array
 from dfdiag.report.bands import Curve
 from dfdiag.report.canvas import BLUE, GREY, SHADE, SKY, VERMILION, label_axes, time_axis
 

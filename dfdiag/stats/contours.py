@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from dfdiag.inputs import Array, Dataset
+from dfdiag.arrays import Array
+from dfdiag.inputs import Dataset
 from dfdiag.stats.grids import (
     AGGREGATE,
     JOINT,

@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from dfdiag.inputs import Array, check_integer
+from dfdiag.arrays import Array
+from dfdiag.inputs import check_integer
 from dfdiag.stats.result import StatResult
 from dfdiag.stats.small_sample import DualTest, at_least
 from dfdiag.stats.violations import Violations, read_violations

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from dfdiag.arrays import Array
 from dfdiag.exceptions import DataError
-from dfdiag.inputs import Array
 
 JOINT = "joint"
 AGGREGATE = "aggregate"

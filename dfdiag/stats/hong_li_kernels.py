@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from dfdiag.arrays import Array
 from dfdiag.compiled import kernel
-from dfdiag.inputs import Array
 
 
 @kernel

@@ -9,7 +9,7 @@ from functools import cache
 import numpy as np
 from scipy.signal import lfilter
 
-from dfdiag.inputs import Array
+from dfdiag.arrays import Array
 
 # The weight that yesterday's average keeps: about ten rows of memory.
 DECAY = 0.9

@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from dfdiag.arrays import Array
 from dfdiag.exceptions import DataError
-from dfdiag.inputs import Array, check_integer, check_tail_probability, read_pits
+from dfdiag.inputs import check_integer, check_tail_probability, read_pits
 from dfdiag.stats.result import StatResult
 from dfdiag.stats.small_sample import DualTest, simulated_pvalues
 from dfdiag.stats.violations import tail_sign

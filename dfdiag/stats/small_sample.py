@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from dfdiag.inputs import Array, check_choice, check_integer
+from dfdiag.arrays import Array
+from dfdiag.inputs import check_choice, check_integer
 from dfdiag.report.text import format_pvalue
 from dfdiag.stats.result import StatResult
 

@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 from scipy import special, stats
 
+from dfdiag.arrays import Array
 from dfdiag.exceptions import OptionError
-from dfdiag.inputs import Array, check_integer, read_pits
+from dfdiag.inputs import check_integer, read_pits
 from dfdiag.stats.result import StatResult
 
 __all__ = ["anderson_darling", "kolmogorov_smirnov", "pearson"]

@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from dfdiag.arrays import Array
 from dfdiag.exceptions import DataError, DataWarning, warn
-from dfdiag.inputs import Array, check_choice, check_tail_probability, read_aligned
+from dfdiag.inputs import check_choice, check_tail_probability, read_aligned
 
 TAILS = ("lower", "upper")
 # Far beyond what a merely bad forecast gives, and well short of percent against decimals.

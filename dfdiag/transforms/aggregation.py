@@ -2,8 +2,8 @@
 
 from scipy import special
 
+from dfdiag.arrays import Array
 from dfdiag.distributions.scores import gamma_z
-from dfdiag.inputs import Array
 
 
 def aggregated_z(z: Array) -> Array:

@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from dfdiag.arrays import Array
 from dfdiag.distributions import Distribution
 from dfdiag.distributions.matrices import principal_axes
 from dfdiag.exceptions import NoClosedForm
-from dfdiag.inputs import Array
 
 if TYPE_CHECKING:
     from dfdiag.transforms.sample import Sample

@@ -3,9 +3,10 @@
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
+from dfdiag.arrays import Array
 from dfdiag.distributions import Distribution
 from dfdiag.exceptions import NoClosedForm, NotApplicable
-from dfdiag.inputs import Array, check_choice
+from dfdiag.inputs import check_choice
 
 if TYPE_CHECKING:
     from dfdiag.transforms.sample import Sample

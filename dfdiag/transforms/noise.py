@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from dfdiag.inputs import Array, check_integer
+from dfdiag.arrays import Array
+from dfdiag.inputs import check_integer
 
 
 def read_seed(rng: Any) -> int:

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from dfdiag import inputs
+from dfdiag.arrays import Array
 from dfdiag.distributions.ensemble import rank_z
 from dfdiag.exceptions import NotApplicable
-from dfdiag.inputs import Array
 from dfdiag.transforms.fallback import DEFAULT_DRAWS
 from dfdiag.transforms.scans import apply_checked, weights_by_row
 

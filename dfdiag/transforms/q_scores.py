@@ -6,10 +6,10 @@ import numpy as np
 from scipy.special import log_ndtr, logsumexp
 
 from dfdiag import inputs
+from dfdiag.arrays import Array
 from dfdiag.distributions import Distribution
 from dfdiag.distributions.scores import z_from_logs
 from dfdiag.exceptions import NoClosedForm, NotApplicable, OptionError
-from dfdiag.inputs import Array
 from dfdiag.transforms.axes import centre_and_sd, every_row, geometry
 from dfdiag.transforms.fallback import DEFAULT_DRAWS, scan
 from dfdiag.transforms.scans import residual_vector

@@ -6,8 +6,8 @@ import numpy as np
 from scipy.special import log_ndtr, ndtri_exp
 
 from dfdiag import inputs
+from dfdiag.arrays import Array
 from dfdiag.exceptions import NoClosedForm, NotApplicable
-from dfdiag.inputs import Array
 from dfdiag.transforms.aggregation import aggregated_z
 from dfdiag.transforms.fallback import DEFAULT_DRAWS
 

@@ -10,9 +10,9 @@ import pandas as pd
 from scipy.special import ndtr
 
 from dfdiag import inputs
+from dfdiag.arrays import Array
 from dfdiag.distributions import Distribution, Ensemble
 from dfdiag.exceptions import ModelError, NotApplicable, OptionError
-from dfdiag.inputs import Array
 from dfdiag.inputs.keywords import argument_names
 from dfdiag.transforms import paths, q_scores, residuals, scans
 from dfdiag.transforms.noise import Noise

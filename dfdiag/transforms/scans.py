@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from dfdiag import inputs
+from dfdiag.arrays import Array
 from dfdiag.distributions import Distribution
 from dfdiag.distributions.ensemble import rank_z
 from dfdiag.distributions.scores import gamma_z
 from dfdiag.exceptions import NotApplicable, OptionError
-from dfdiag.inputs import Array
 from dfdiag.transforms.axes import every_row, geometry
 from dfdiag.transforms.fallback import DEFAULT_DRAWS, scan
 

@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import ndtr, ndtri
 
+from dfdiag.arrays import Array
 from dfdiag.distributions import Distribution, Ensemble
 from dfdiag.distributions.ensemble import rank_z
 from dfdiag.exceptions import DataWarning, ModelError, NoClosedForm, warn
-from dfdiag.inputs import Array
 from dfdiag.transforms.q_scores import q_frame, read_signs
 from dfdiag.transforms.sample import Sample
 from dfdiag.transforms.scans import residual_vector

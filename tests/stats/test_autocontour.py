@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose
 from scipy import integrate, special, stats
 
 from dfdiag.exceptions import DataError, OptionError
-from dfdiag.stats.autocontour import autocontour, autocontour_grids, exact_covariance
+from dfdiag.stats.autocontours import autocontour, autocontour_grids, exact_covariance
 from dfdiag.stats.contours import Panel
 
 LEVELS = (0.05, 0.5, 0.95)

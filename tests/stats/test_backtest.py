@@ -4,9 +4,9 @@ import pytest
 from scipy import stats
 
 from dfdiag.exceptions import DataError, DataWarning, OptionError
-from dfdiag.stats.backtest import backtest
+from dfdiag.stats.backtests import backtest
 from dfdiag.stats.coverage import christoffersen, kupiec, traffic_light
-from dfdiag.stats.dynamic_quantile import dynamic_quantile
+from dfdiag.stats.hit_regression import dynamic_quantile
 from dfdiag.stats.shortfall import du_escanciano
 
 

@@ -4,7 +4,7 @@ from numpy.testing import assert_allclose
 from scipy import signal, stats
 
 from dfdiag.exceptions import DataError, OptionError
-from dfdiag.stats.duan import (
+from dfdiag.stats.block_tests import (
     POWERS,
     block_covariance,
     block_means,

@@ -4,7 +4,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 from dfdiag.stats.contours import Panel
-from dfdiag.stats.gacr import gacr, gacr_grids, with_bootstrapped_covariance
+from dfdiag.stats.generalised_autocontours import gacr, gacr_grids, with_bootstrapped_covariance
 
 LEVELS = (0.01, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.99)
 

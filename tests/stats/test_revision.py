@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from scipy import signal
 
 from dfdiag.exceptions import DataError
-from dfdiag.stats.revision import revision, revision_regression
+from dfdiag.stats.revisions import revision, revision_regression
 
 
 def ar1_forecasts(horizon, seed=0, nobs=200):

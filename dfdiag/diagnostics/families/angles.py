@@ -5,9 +5,9 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from scipy.special import ndtr
 
+from dfdiag.arrays import Array
 from dfdiag.diagnostics.families.base import Block, Family
 from dfdiag.distributions import Distribution
-from dfdiag.inputs import Array
 from dfdiag.stats.uniformity import ks_statistic
 from dfdiag.transforms.axes import centre_and_sd
 from dfdiag.transforms.fallback import DEFAULT_DRAWS, scan

@@ -6,7 +6,7 @@ from typing import Any
 from dfdiag.diagnostics.families.base import Block
 from dfdiag.diagnostics.families.contours import ContourFamily
 from dfdiag.inputs import check_choice
-from dfdiag.stats.autocontour import COVARIANCES, INDEFINITE, autocontour_grids
+from dfdiag.stats.autocontours import COVARIANCES, INDEFINITE, autocontour_grids
 from dfdiag.stats.contours import ContourGrids, Panel
 from dfdiag.stats.grids import Grid
 from dfdiag.transforms.sample import Sample

@@ -8,9 +8,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from dfdiag.arrays import Array
 from dfdiag.diagnostics.families.base import Block, Family
 from dfdiag.exceptions import NotApplicable
-from dfdiag.inputs import Array, check_integer, read_levels
+from dfdiag.inputs import check_integer, read_levels
 from dfdiag.stats.contours import ContourGrids, Panel, with_shares
 from dfdiag.stats.grids import Grid, short_sample_note
 from dfdiag.transforms.noise import Noise

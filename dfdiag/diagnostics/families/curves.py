@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy import special
 
+from dfdiag.arrays import Array
 from dfdiag.diagnostics.families.base import Block, Family
 from dfdiag.exceptions import NotApplicable
-from dfdiag.inputs import Array
 
 if TYPE_CHECKING:
     from dfdiag.transforms.sample import Sample

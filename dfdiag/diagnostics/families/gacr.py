@@ -5,11 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from dfdiag.arrays import Array
 from dfdiag.diagnostics.families.base import Block
 from dfdiag.diagnostics.families.contours import ContourFamily
-from dfdiag.inputs import Array
 from dfdiag.stats.contours import ContourGrids, Panel
-from dfdiag.stats.gacr import gacr_grids, with_bootstrapped_covariance
+from dfdiag.stats.generalised_autocontours import gacr_grids, with_bootstrapped_covariance
 from dfdiag.stats.grids import Grid, short_sample_note
 from dfdiag.transforms.sample import Sample
 

@@ -9,7 +9,7 @@ from dfdiag.diagnostics.families.base import Block, Family
 from dfdiag.exceptions import NotApplicable
 from dfdiag.inputs import check_integer
 from dfdiag.stats.grids import AGGREGATE, JOINT, series_labels, short_sample_note
-from dfdiag.stats.hong_li import hong_li_grids, hong_li_q
+from dfdiag.stats.kernel_density import hong_li_grids, hong_li_q
 from dfdiag.transforms.sample import Sample
 
 

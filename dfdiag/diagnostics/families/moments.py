@@ -6,11 +6,12 @@ from functools import partial
 import numpy as np
 from scipy.special import chdtrc, ndtr
 
+from dfdiag.arrays import Array
 from dfdiag.diagnostics.families.base import Block, Family, unless_inapplicable
 from dfdiag.exceptions import NotApplicable
-from dfdiag.inputs import Array, check_integer, check_tail_probability
+from dfdiag.inputs import check_integer, check_tail_probability
 from dfdiag.stats import moments
-from dfdiag.stats.berkowitz import berkowitz_lr, berkowitz_tail_lr
+from dfdiag.stats.likelihood_ratios import berkowitz_lr, berkowitz_tail_lr
 from dfdiag.transforms.sample import Sample
 
 JOINT_HEADLINES = ("predictable mean", "correlation", "tail dependence", "correlation dynamics")

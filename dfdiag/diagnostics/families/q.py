@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from dfdiag.arrays import Array
 from dfdiag.diagnostics.experiment import Experiment
 from dfdiag.diagnostics.families.base import Block, Family
 from dfdiag.exceptions import NotApplicable, OptionError
-from dfdiag.inputs import Array, check_choice, check_integer
+from dfdiag.inputs import check_choice, check_integer
 from dfdiag.stats import uniformity
 from dfdiag.transforms.q_scores import COORDINATES, read_signs
 from dfdiag.transforms.sample import Sample

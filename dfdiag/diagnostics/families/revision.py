@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from dfdiag.arrays import Array
 from dfdiag.diagnostics.experiment import Experiment
 from dfdiag.diagnostics.families.base import Block, Family, unless_inapplicable
 from dfdiag.distributions import Normal
 from dfdiag.exceptions import NoClosedForm, NotApplicable
-from dfdiag.inputs import Array, check_choice, check_integer, check_tail_probability
-from dfdiag.stats.revision import regressor_names, revision_regression
+from dfdiag.inputs import check_choice, check_integer, check_tail_probability
+from dfdiag.stats.revisions import regressor_names, revision_regression
 from dfdiag.transforms.sample import Sample
 from dfdiag.transforms.scans import weights_by_row
 

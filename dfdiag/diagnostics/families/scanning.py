@@ -9,11 +9,12 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from dfdiag.arrays import Array
 from dfdiag.diagnostics.experiment import Experiment
 from dfdiag.diagnostics.families.base import Block, Family
 from dfdiag.exceptions import NotApplicable, OptionError
-from dfdiag.inputs import Array, check_choice, check_integer
-from dfdiag.stats.duan import (
+from dfdiag.inputs import check_choice, check_integer
+from dfdiag.stats.block_tests import (
     DEGREES_OF_FREEDOM,
     LONGEST_BLOCK,
     POWERS,

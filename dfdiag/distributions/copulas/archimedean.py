@@ -6,6 +6,7 @@ from typing import ClassVar
 
 import numpy as np
 
+from dfdiag.arrays import Array
 from dfdiag.distributions.copulas.base import Copula, IndependentCopula
 from dfdiag.distributions.copulas.cells import (
     NEGLIGIBLE,
@@ -15,7 +16,7 @@ from dfdiag.distributions.copulas.cells import (
     log_softplus,
 )
 from dfdiag.exceptions import OptionError
-from dfdiag.inputs import Array, check_integer
+from dfdiag.inputs import check_integer
 
 # The most even derivatives that the expansion of a narrow box uses.
 SERIES_TERMS = 18

@@ -15,7 +15,7 @@ import math
 import numpy as np
 
 from dfdiag import compiled
-from dfdiag.inputs import Array
+from dfdiag.arrays import Array
 
 CLAYTON, GUMBEL, FRANK = range(3)
 CODES = {"clayton": CLAYTON, "gumbel": GUMBEL, "frank": FRANK}

@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtr
 
+from dfdiag.arrays import Array
 from dfdiag.distributions.copulas.cells import Cells, normalised_score, randomised_score
 from dfdiag.exceptions import DataError, OptionError
-from dfdiag.inputs import Array, check_integer
+from dfdiag.inputs import check_integer
 
 
 class Copula(ABC):

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtri_exp
 
-from dfdiag.inputs import Array
+from dfdiag.arrays import Array
 
 LOG_HALF = -np.log(2)
 # Below this, exp(x) is lost when added to one.

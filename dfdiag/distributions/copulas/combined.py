@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from dfdiag.arrays import Array
 from dfdiag.distributions.copulas.base import Copula, check_copula
 from dfdiag.distributions.copulas.cells import Cells, log_add
 from dfdiag.exceptions import OptionError
-from dfdiag.inputs import Array
 
 
 class SurvivalCopula(Copula):

@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 from scipy.special import gammaln, log_ndtr, ndtr
 
+from dfdiag.arrays import Array
 from dfdiag.distributions.copulas.base import Copula
 from dfdiag.distributions.copulas.cells import Cells
 from dfdiag.distributions.orthant import orthant_z
 from dfdiag.exceptions import OptionError
-from dfdiag.inputs import Array, check_integer
+from dfdiag.inputs import check_integer
 
 # A side narrower than this, in standard deviations, is a point with the side's probability.
 POINT_WIDTH = 1e-7

@@ -12,7 +12,7 @@ import math
 import numpy as np
 
 from dfdiag import compiled
-from dfdiag.inputs import Array
+from dfdiag.arrays import Array
 
 LOG_ROOT_2PI = 0.5 * math.log(2 * math.pi)
 # A node of a product rule costs a fraction of a Sobol point, since nodes share their first sides.

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
+from dfdiag.arrays import Array
 from dfdiag.distributions import Distribution, Normal, StudentT
 from dfdiag.distributions.frozen import Frozen
-from dfdiag.inputs import Array
 
 # The sign change of the shape parameters that turns an error into minus itself.
 _MIRRORS = {"SkewStudent": (1, -1), "GeneralizedError": (1,)}

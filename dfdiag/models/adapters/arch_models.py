@@ -12,9 +12,9 @@ from typing import Any
 import numpy as np
 from scipy.signal import lfilter, lfiltic
 
+from dfdiag.arrays import Array
 from dfdiag.distributions import Distribution
 from dfdiag.exceptions import NotApplicable
-from dfdiag.inputs import Array
 from dfdiag.models.adapters.arch_errors import error_rows
 from dfdiag.models.adapters.base import Adapter, Source, Spec, library_call, named, regressors
 from dfdiag.models.base import DensityModel, Estimate

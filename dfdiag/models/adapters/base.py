@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from dfdiag.arrays import Array
 from dfdiag.exceptions import EstimationError, ModelError
-from dfdiag.inputs import Array
 from dfdiag.models.base import DensityModel, Estimate
-from dfdiag.models.derivatives import attempt
-from dfdiag.models.optimize import FAILURES
+from dfdiag.models.estimation.derivatives import attempt
+from dfdiag.models.estimation.optimize import FAILURES
 
 _LIBRARY_LOCK = threading.RLock()
 

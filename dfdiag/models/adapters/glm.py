@@ -7,9 +7,9 @@ import numpy as np
 from scipy import stats
 
 from dfdiag import inputs
+from dfdiag.arrays import Array
 from dfdiag.distributions import Distribution, Normal
 from dfdiag.distributions.frozen import Frozen
-from dfdiag.inputs import Array
 from dfdiag.models.adapters.base import (
     Adapter,
     Source,

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from dfdiag.inputs import Array
+from dfdiag.arrays import Array
 from dfdiag.models.adapters.base import Source, named, refuse, regressors
 from dfdiag.models.adapters.regression import check_unrestricted, dropped_rows, exog_builder
 from dfdiag.models.mean import LinearMean

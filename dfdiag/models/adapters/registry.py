@@ -10,9 +10,9 @@ from dfdiag import inputs
 from dfdiag.exceptions import DataError, OptionError
 from dfdiag.models.adapters import arch_models, glm, linear, markov, state_space
 from dfdiag.models.adapters.base import Source, refuse
-from dfdiag.models.plan import make_plan
+from dfdiag.models.estimation.plan import make_plan
+from dfdiag.models.estimation.schemes import given_window, report_windows
 from dfdiag.models.results import DensityResultsWrapper
-from dfdiag.models.schemes import given_window, report_windows
 
 # By exact class: a subclass, such as MarkovAutoregression or ARDL, is another model.
 _READERS: dict[tuple[str, str], Callable[[Any], Source]] = {

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from dfdiag.arrays import Array
 from dfdiag.distributions import Distribution, Normal
-from dfdiag.inputs import Array
 from dfdiag.models.adapters.base import (
     Adapter,
     Source,

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from dfdiag.arrays import Array
 from dfdiag.distributions.copulas import (
     ClaytonCopula,
     Copula,
@@ -22,7 +23,7 @@ from dfdiag.distributions.copulas.archimedean import ArchimedeanCopula
 from dfdiag.distributions.copulas.cells import Cells
 from dfdiag.distributions.copulas.foreign import as_copula, copulae_family, has_parameters
 from dfdiag.exceptions import OptionError
-from dfdiag.inputs import Array, check_choice
+from dfdiag.inputs import check_choice
 
 ARCHIMEDEAN: dict[str, type[ArchimedeanCopula]] = {
     "clayton": ClaytonCopula,

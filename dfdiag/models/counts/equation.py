@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from dfdiag.inputs import Array
+from dfdiag.arrays import Array
 from dfdiag.models.counts.newton import Slopes
 from dfdiag.models.counts.recursion import Recursion
 

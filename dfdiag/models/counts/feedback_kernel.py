@@ -1,7 +1,7 @@
 """The feedback recursion, for the conditional mean and for its derivatives."""
 
+from dfdiag.arrays import Array
 from dfdiag.compiled import kernel
-from dfdiag.inputs import Array
 
 
 @kernel

@@ -6,8 +6,8 @@ from functools import partial
 import numpy as np
 from scipy.linalg import block_diag
 
+from dfdiag.arrays import Array
 from dfdiag.exceptions import EstimationError, OptionError
-from dfdiag.inputs import Array
 from dfdiag.models.counts.equation import Equation
 from dfdiag.models.counts.newton import Peak, Slopes, climb, highest
 from dfdiag.models.counts.recursion import Recursion

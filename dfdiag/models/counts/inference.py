@@ -3,15 +3,15 @@
 import numpy as np
 from scipy.linalg import block_diag
 
+from dfdiag.arrays import Array
 from dfdiag.distributions.copulas.cells import Cells
 from dfdiag.distributions.margins import CountMargins
-from dfdiag.inputs import Array
 from dfdiag.models.counts.dependence import Dependence
 from dfdiag.models.counts.equation import Equation, Evaluation
 from dfdiag.models.counts.recursion import Recursion
 from dfdiag.models.counts.second_stage import CopulaLikelihood
-from dfdiag.models.covariance import invert, sandwich
-from dfdiag.models.derivatives import differences
+from dfdiag.models.estimation.covariance import invert, sandwich
+from dfdiag.models.estimation.derivatives import differences
 
 # The relative step of the differences of the copula's scores, well above their own error.
 STEP = 1e-3

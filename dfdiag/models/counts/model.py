@@ -8,13 +8,14 @@ import numpy as np
 import pandas as pd
 
 from dfdiag import inputs
+from dfdiag.arrays import Array
 from dfdiag.distributions import Distribution
 from dfdiag.distributions.copulas import Copula
 from dfdiag.distributions.copulas.cells import Cells
 from dfdiag.distributions.joint import CopulaJoint
 from dfdiag.distributions.margins import CountMargins
 from dfdiag.exceptions import DataError, OptionError
-from dfdiag.inputs import Array, Dataset
+from dfdiag.inputs import Dataset
 from dfdiag.models.base import DensityModel, Estimate
 from dfdiag.models.counts.dependence import Dependence, read_copula
 from dfdiag.models.counts.equation import Equation

@@ -7,7 +7,7 @@ from typing import TypeAlias
 import numpy as np
 from scipy.linalg import lapack
 
-from dfdiag.inputs import Array
+from dfdiag.arrays import Array
 
 MAX_STEPS = 150
 # Twice the log-likelihood that another step would gain.

@@ -5,8 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
+from dfdiag.arrays import Array
 from dfdiag.exceptions import ModelError
-from dfdiag.inputs import Array, Dataset
+from dfdiag.inputs import Dataset
 
 # Keeps the mean positive and finite whatever a held-out regressor does to it.
 MEAN_RANGE = (1e-150, 1e150)

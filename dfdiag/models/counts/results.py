@@ -10,12 +10,12 @@ from scipy.special import ndtr
 from statsmodels.stats.diagnostic import acorr_ljungbox
 
 from dfdiag import inputs
+from dfdiag.arrays import Array
 from dfdiag.distributions.copulas import Copula
-from dfdiag.inputs import Array
+from dfdiag.models.estimation.plan import Plan
+from dfdiag.models.estimation.schemes import Window
 from dfdiag.models.forecasting import Forecast
-from dfdiag.models.plan import Plan
 from dfdiag.models.results import DensityResults
-from dfdiag.models.schemes import Window
 from dfdiag.report.text import format_pvalue
 
 LJUNG_BOX_LAGS = (10, 20)

@@ -5,9 +5,9 @@ from functools import reduce
 
 import numpy as np
 
+from dfdiag.arrays import Array
 from dfdiag.distributions.copulas.cells import Cells, log_add
 from dfdiag.exceptions import EstimationError, OptionError
-from dfdiag.inputs import Array
 from dfdiag.models.counts.dependence import Dependence
 from dfdiag.models.counts.newton import Peak, Slopes, climb, highest
 

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy import linalg
 
-from dfdiag.inputs import Array
+from dfdiag.arrays import Array
 from dfdiag.models.counts.recursion import Recursion
 
 MAX_PERSISTENCE = 0.9999

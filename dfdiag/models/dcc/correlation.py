@@ -5,8 +5,8 @@ import math
 import numpy as np
 from scipy import special
 
+from dfdiag.arrays import Array
 from dfdiag.exceptions import OptionError
-from dfdiag.inputs import Array
 from dfdiag.models.dcc.correlation_kernels import score_correlation, score_tails
 from dfdiag.models.dcc.margins import LOG_2PI
 from dfdiag.models.dcc.parameters import MAX_PERSISTENCE, TOUCHING, Targets

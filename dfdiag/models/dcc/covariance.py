@@ -9,14 +9,14 @@ from collections.abc import Callable
 import numpy as np
 from scipy.linalg import block_diag, null_space
 
-from dfdiag.inputs import Array
-from dfdiag.models.covariance import invert
+from dfdiag.arrays import Array
 from dfdiag.models.dcc.joint import Joint
 from dfdiag.models.dcc.margins import Margin
 from dfdiag.models.dcc.parameters import TOUCHING, Layout, Parameters, Targets
 from dfdiag.models.dcc.paths import States, filter_states
 from dfdiag.models.dcc.problem import Problem
 from dfdiag.models.dcc.scoring import Region
+from dfdiag.models.estimation.covariance import invert
 
 STEP = 0.01  # of the Hessian's differences, in standard errors
 

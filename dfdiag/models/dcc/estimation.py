@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from dfdiag.inputs import Array
+from dfdiag.arrays import Array
 from dfdiag.models.dcc.joint import Joint
 from dfdiag.models.dcc.margins import Margin
 from dfdiag.models.dcc.parameters import MAX_PERSISTENCE, Parameters, check_targets

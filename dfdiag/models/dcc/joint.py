@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.linalg import block_diag
 
-from dfdiag.inputs import Array
+from dfdiag.arrays import Array
 from dfdiag.models.dcc.correlation import sum_scores
 from dfdiag.models.dcc.correlation_kernels import add_scores_through_q
 from dfdiag.models.dcc.parameters import Layout, Parameters, Targets

@@ -6,8 +6,8 @@ that every loop but the recursions is vectorised.
 
 import math
 
+from dfdiag.arrays import Array
 from dfdiag.compiled import kernel
-from dfdiag.inputs import Array
 
 # Sums may be reordered, but NaN and infinity keep their meaning.
 REORDER = {"reassoc", "contract", "arcp", "nsz"}

@@ -5,8 +5,8 @@ from functools import cache
 
 import numpy as np
 
+from dfdiag.arrays import Array
 from dfdiag.exceptions import OptionError
-from dfdiag.inputs import Array
 from dfdiag.models.dcc.margin_kernels import filter_margin, score_margin
 from dfdiag.models.dcc.parameters import MAX_PERSISTENCE, MIN_OMEGA, TOUCHING
 from dfdiag.models.dcc.scoring import Landscape, Region, Summit

@@ -6,10 +6,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from dfdiag import inputs
+from dfdiag.arrays import Array
 from dfdiag.distributions import Distribution
 from dfdiag.distributions.elliptical import spherical_draws
 from dfdiag.exceptions import DataError, OptionError
-from dfdiag.inputs import Array, Dataset
+from dfdiag.inputs import Dataset
 from dfdiag.models.base import DensityModel, Estimate
 from dfdiag.models.dcc import parameters, paths
 from dfdiag.models.dcc.parameters import Parameters

@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from dfdiag.arrays import Array
 from dfdiag.exceptions import OptionError
-from dfdiag.inputs import Array
 from dfdiag.models.errors import NU_BOUNDS
 
 MAX_PERSISTENCE = 1 - 1e-6

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
+from dfdiag.arrays import Array
 from dfdiag.compiled import kernel
-from dfdiag.inputs import Array
 
 
 @kernel(error_model="numpy", fastmath={"contract"})

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dfdiag.inputs import Array
+from dfdiag.arrays import Array
 from dfdiag.models.dcc.parameters import Parameters
 
 

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dfdiag.arrays import Array
 from dfdiag.exceptions import EstimationError, OptionError
-from dfdiag.inputs import Array
 from dfdiag.models.dcc.correlation import Correlation
 from dfdiag.models.dcc.margins import Margin
 from dfdiag.models.dcc.parameters import Parameters, Targets

@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dfdiag.arrays import Array
 from dfdiag.exceptions import EstimationError
-from dfdiag.inputs import Array
 from dfdiag.models.dcc.step_kernels import add_secant, constrained_step, with_ridge
 
 Objective = Callable[[Array], tuple[float, Array, Array]]

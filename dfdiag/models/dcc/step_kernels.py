@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
+from dfdiag.arrays import Array
 from dfdiag.compiled import kernel
-from dfdiag.inputs import Array
 
 # Parameters are of order one, so these matter only along directions that the data leave flat.
 RIDGE = 1e-5

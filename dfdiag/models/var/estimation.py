@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.special import digamma, zeta
 
+from dfdiag.arrays import Array
 from dfdiag.exceptions import EstimationError
-from dfdiag.inputs import Array
 from dfdiag.models.errors import NU_BOUNDS
 
 MAX_ITERATIONS = 500

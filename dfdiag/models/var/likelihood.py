@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import digamma, zeta
 
-from dfdiag.inputs import Array
+from dfdiag.arrays import Array
 
 
 class Derivatives:

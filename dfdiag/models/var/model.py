@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 
 from dfdiag import inputs
+from dfdiag.arrays import Array
 from dfdiag.distributions import Distribution
 from dfdiag.distributions.elliptical import spherical_draws
 from dfdiag.exceptions import DataError, OptionError
-from dfdiag.inputs import Array, Dataset
+from dfdiag.inputs import Dataset
 from dfdiag.models.base import DensityModel, Estimate
 from dfdiag.models.errors import NU_BOUNDS, error_distribution, read_df
 from dfdiag.models.mean import LinearMean, read_lags

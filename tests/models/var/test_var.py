@@ -5,7 +5,7 @@ from statsmodels.tools.numdiff import approx_fprime
 from statsmodels.tsa.api import VAR
 
 import dfdiag
-from dfdiag.models.optimize import maximize
+from dfdiag.models.estimation.optimize import maximize
 
 
 @pytest.mark.parametrize("trend", ["n", "c", "ct"])

@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 from scipy import optimize, special
 
+from dfdiag.arrays import Array
 from dfdiag.exceptions import DataError
-from dfdiag.inputs import Array, check_tail_probability, read_pits
+from dfdiag.inputs import check_tail_probability, read_pits
 from dfdiag.stats.result import StatResult
 
 __all__ = ["berkowitz"]
@@ -46,7 +47,7 @@ def berkowitz(u: Any = None, *, z: Any = None, tail: float | None = None) -> Sta
     Examples
     --------
     >>> import numpy as np
-    >>> from dfdiag.stats.berkowitz import berkowitz
+    >>> from dfdiag.stats.likelihood_ratios import berkowitz
     >>> z = np.random.default_rng(0).laplace(size=2000) / np.sqrt(2)
     >>> berkowitz(z=z).pvalue < 0.01, berkowitz(z=z, tail=0.05).pvalue < 0.01
     (False, True)

@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 from scipy import linalg, special
 
+from dfdiag.arrays import Array
 from dfdiag.exceptions import DataError, NotApplicable, OptionError
-from dfdiag.inputs import Array, check_choice, check_integer
+from dfdiag.inputs import check_choice, check_integer
 from dfdiag.stats.result import StatResult
 from dfdiag.stats.uniformity import read_stacked
 

@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from dfdiag.inputs import Array, check_integer, read_pits
+from dfdiag.arrays import Array
+from dfdiag.inputs import check_integer, read_pits
 from dfdiag.stats.grids import Grid, require_a_pair, short_sample_note, tidy
 from dfdiag.stats.result import StatResult
 from dfdiag.transforms.aggregation import aggregated_z

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from dfdiag.arrays import Array
 from dfdiag.exceptions import ModelError
-from dfdiag.inputs import Array
 
 if TYPE_CHECKING:
     from dfdiag.models.base import DensityModel

@@ -9,11 +9,12 @@ import pandas as pd
 from scipy import special
 from statsmodels.iolib.summary import Summary
 
+from dfdiag.arrays import Array
 from dfdiag.exceptions import DataWarning, warn
-from dfdiag.inputs import Array, read_aligned, read_pits
+from dfdiag.inputs import read_aligned, read_pits
 from dfdiag.report.text import format_pvalue, make_summary
 from dfdiag.stats.coverage import basel_zone, coverage_t, coverage_tests
-from dfdiag.stats.dynamic_quantile import dynamic_quantile_test
+from dfdiag.stats.hit_regression import dynamic_quantile_test
 from dfdiag.stats.result import StatResult
 from dfdiag.stats.shortfall import shortfall_tests
 from dfdiag.stats.small_sample import DualTest, tabulate
@@ -141,7 +142,7 @@ def backtest(
     Examples
     --------
     >>> import numpy as np
-    >>> from dfdiag.stats.backtest import backtest
+    >>> from dfdiag.stats.backtests import backtest
     >>> y = 2 * np.random.default_rng(0).normal(size=500)
     >>> result = backtest(y, np.full(500, -2.33), 0.01)
     >>> result.zone

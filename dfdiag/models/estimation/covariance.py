@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 from statsmodels.tools.sm_exceptions import HessianInversionWarning
 
+from dfdiag.arrays import Array
 from dfdiag.exceptions import warn
-from dfdiag.inputs import Array
 
 if TYPE_CHECKING:
     from dfdiag.models.base import DensityModel

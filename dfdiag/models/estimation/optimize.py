@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy.optimize import LinearConstraint, minimize
 
+from dfdiag.arrays import Array
 from dfdiag.exceptions import EstimationError, ModelError
-from dfdiag.inputs import Array
-from dfdiag.models.derivatives import attempt, differences, limits, natural_scales
+from dfdiag.models.estimation.derivatives import attempt, differences, limits, natural_scales
 
 if TYPE_CHECKING:
     from dfdiag.models.base import DensityModel

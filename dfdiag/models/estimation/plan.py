@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from dfdiag import inputs
+from dfdiag.arrays import Array
 from dfdiag.exceptions import DataError, ModelError, OptionError
-from dfdiag.inputs import Array
 from dfdiag.inputs.keywords import argument_names
 
 if TYPE_CHECKING:

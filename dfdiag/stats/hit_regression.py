@@ -6,8 +6,9 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import special
 
+from dfdiag.arrays import Array
 from dfdiag.exceptions import DataError
-from dfdiag.inputs import Array, check_integer
+from dfdiag.inputs import check_integer
 from dfdiag.stats.result import StatResult
 from dfdiag.stats.small_sample import DualTest, simulated_pvalues
 from dfdiag.stats.violations import Violations, read_violations
@@ -56,7 +57,7 @@ def dynamic_quantile(
     Examples
     --------
     >>> import numpy as np
-    >>> from dfdiag.stats.dynamic_quantile import dynamic_quantile
+    >>> from dfdiag.stats.hit_regression import dynamic_quantile
     >>> scale = np.repeat([0.5, 2.0], 250)
     >>> y = scale * np.random.default_rng(0).normal(size=500)
     >>> dynamic_quantile(y, -1.645 * scale, 0.05).pvalue < 0.01

@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
+from dfdiag.arrays import Array
 from dfdiag.distributions import Distribution
 from dfdiag.distributions.stack import concatenate
 from dfdiag.exceptions import EstimationError, OptionError, warn
-from dfdiag.inputs import Array
-from dfdiag.models.optimize import FAILURES, Estimate
-from dfdiag.models.plan import Plan
+from dfdiag.models.estimation.optimize import FAILURES, Estimate
+from dfdiag.models.estimation.plan import Plan
 
 if TYPE_CHECKING:
     from dfdiag.models.base import DensityModel

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from dfdiag.inputs import Array, check_integer, read_levels, read_pits
+from dfdiag.arrays import Array
+from dfdiag.inputs import check_integer, read_levels, read_pits
 from dfdiag.stats.contours import ContourGrids, Panel, whitening
 from dfdiag.stats.grids import Grid, pair_counts, require_a_pair, two_sided_normal, upper_chi2
 from dfdiag.stats.result import StatResult

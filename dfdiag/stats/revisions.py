@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from dfdiag.arrays import Array
 from dfdiag.exceptions import DataError, NotApplicable
-from dfdiag.inputs import Array, read_data
+from dfdiag.inputs import read_data
 from dfdiag.stats.result import StatResult
 
 __all__ = ["revision"]

@@ -1,0 +1,1 @@
+"""Estimation: the climber, derivatives, covariances and schemes."""
