@@ -11,6 +11,7 @@ from dfdiag.diagnostics.families import (
     Scanning,
 )
 from dfdiag.diagnostics.findings import Finding
+from dfdiag.diagnostics.remedy import Remedy
 from dfdiag.diagnostics.results import DiagnosticResults
 from dfdiag.diagnostics.study_results import StudyResults
 from dfdiag.transforms.sample import Sample
@@ -24,6 +25,7 @@ __all__ = [
     "HongLi",
     "Moments",
     "QTests",
+    "Remedy",
     "Revision",
     "Sample",
     "Scanning",

@@ -1,6 +1,6 @@
-"""Which tests run, and where each statistic lies in a sample's vector of statistics."""
+"""Where each statistic lies in a sample's vector of statistics."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import product
 from typing import Any
@@ -8,88 +8,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from dfdiag import inputs
 from dfdiag.arrays import Array
-from dfdiag.diagnostics.families import (
-    GACR,
-    Autocontour,
-    HongLi,
-    Moments,
-    QTests,
-    Revision,
-    Scanning,
-)
 from dfdiag.diagnostics.families.base import Block, Family
-from dfdiag.exceptions import NotApplicable, OptionError
+from dfdiag.exceptions import OptionError
 from dfdiag.transforms.sample import Sample
 
 SPANS = (list, tuple, range, np.ndarray)
 ROUNDING_NOISE = 1e-10
-
-
-def choose_families(tests: Any, lags: int, levels: Any, weights: Any) -> list[Family]:
-    """The families that `tests` names or holds; all the built-in ones for None."""
-    inputs.check_integer("lags", lags, 1)
-    levels = None if levels is None else inputs.read_levels(levels)
-    builders: dict[str, Callable[[], Family]] = {
-        "autocontour": lambda: Autocontour(lags=lags, levels=levels),
-        "gacr": lambda: GACR(lags=lags, levels=levels),
-        "q": QTests,
-        "scanning": lambda: Scanning(weights=weights),
-        "revision": lambda: Revision(weights=weights),
-        "hong_li": lambda: HongLi(lags=lags),
-        "moments": lambda: Moments(lags=lags),
-    }
-    tests = list(builders) if tests is None else listed_tests(tests)
-    named = {test for test in tests if isinstance(test, str)}
-    families: list[Family] = [
-        builders[inputs.check_choice("tests", test, builders)]()
-        if isinstance(test, str)
-        else _as_family(test)
-        for test in tests
-    ]
-    names = [family.name for family in families]
-    if not names or len(set(names)) < len(names):
-        raise OptionError(f"tests needs at least one test, each with its own name: got {names}.")
-    for option, value, users in (
-        ("levels", levels, {"autocontour", "gacr"}),
-        ("weights", weights, {"scanning", "revision"}),
-    ):
-        if value is not None and not named & users:
-            raise OptionError(f"{option}= is for {sorted(users)}, and tests= names neither.")
-    return families
-
-
-def listed_tests(tests: Any) -> list[Any]:
-    """One name or test, or several, as a list."""
-    return [tests] if isinstance(tests, str) or hasattr(tests, "statistics") else list(tests)
-
-
-def _as_family(test: Any) -> Family:
-    if isinstance(test, Family):
-        return test
-    if not isinstance(getattr(test, "name", None), str) or not hasattr(test, "statistics"):
-        raise TypeError(f"A test needs a `name` and `statistics(sample)`; {test!r} lacks one.")
-    return UserFamily(test() if isinstance(test, type) else test)
-
-
-class UserFamily(Family):
-    """A user's test, each of whose statistics is a row of the table."""
-
-    def __init__(self, test: Any) -> None:
-        self.test, self.name = test, test.name
-        self.description = (type(test).__doc__ or "A test supplied by the user.").strip()
-
-    def blocks(self, sample: Sample) -> Iterator[Block]:
-        try:
-            statistics = self.test.statistics(sample)
-        except NotApplicable as reason:
-            yield Block(self.name, np.nan, headline=True, note=str(reason))
-            return
-        if not hasattr(statistics, "items") or any(np.size(v) != 1 for _, v in statistics.items()):
-            raise TypeError(f"{self.name}.statistics(sample) must return {{label: number}}.")
-        for label, value in statistics.items():
-            yield Block(str(label), np.asarray(value, dtype=float).item(), headline=True)
 
 
 @dataclass(frozen=True)

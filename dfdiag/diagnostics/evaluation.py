@@ -7,8 +7,8 @@ import numpy as np
 from scipy.stats import norm
 
 from dfdiag import inputs
-from dfdiag.diagnostics.battery import choose_families
 from dfdiag.diagnostics.by_series import ResultsBySeries
+from dfdiag.diagnostics.choice import choose_families
 from dfdiag.diagnostics.given import GivenForecasts, read_forecasts
 from dfdiag.diagnostics.results import DiagnosticResults
 from dfdiag.diagnostics.run import diagnose, observe

@@ -7,6 +7,7 @@ from typing import Protocol
 from statsmodels.iolib.summary import Summary
 
 from dfdiag.arrays import Array
+from dfdiag.diagnostics.remedy import Remedy, Symptom, in_words
 from dfdiag.transforms.noise import Noise
 from dfdiag.transforms.sample import Sample
 
@@ -27,6 +28,12 @@ class Description:
         How many estimations a draw takes.
     in_sample : bool
         Whether the evaluated rows were also used for estimation.
+    null : str
+        The hypothesis, for the summary's header.
+    horizon : int
+        How many rows ahead the forecasts were made.
+    remedy : callable
+        What to try for a finding, given the model in hand.
     """
 
     facts: Mapping[str, str]
@@ -35,6 +42,9 @@ class Description:
     advice: Mapping[str, str] = field(default_factory=dict)
     fits: int = 0
     in_sample: bool = False
+    null: str = "the one-step forecast distributions are right"
+    horizon: int = 1
+    remedy: Callable[[Symptom], Remedy] = in_words
 
 
 class Experiment(Protocol):

@@ -10,7 +10,8 @@ from scipy.special import ndtr
 from statsmodels.iolib.summary import Summary
 
 from dfdiag.arrays import Array
-from dfdiag.diagnostics.battery import Battery, forced_zeros, listed_tests
+from dfdiag.diagnostics.battery import Battery, forced_zeros
+from dfdiag.diagnostics.choice import listed_tests
 from dfdiag.diagnostics.experiment import Experiment
 from dfdiag.diagnostics.families.base import Family
 from dfdiag.diagnostics.findings import Finding, explain

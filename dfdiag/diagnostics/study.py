@@ -8,14 +8,16 @@ from typing import Any
 import numpy as np
 
 from dfdiag import inputs
-from dfdiag.diagnostics.battery import Battery, choose_families
+from dfdiag.diagnostics.battery import Battery
 from dfdiag.diagnostics.bootstrap import Draw, report_failures
+from dfdiag.diagnostics.choice import choose_families
+from dfdiag.diagnostics.execution import Run, observe
 from dfdiag.diagnostics.experiment import Experiment
 from dfdiag.diagnostics.families.base import Family
 from dfdiag.diagnostics.given import read_forecasts
+from dfdiag.diagnostics.options import RunOptions
 from dfdiag.diagnostics.parallel import check_jobs, run_tasks
-from dfdiag.diagnostics.results import DiagnosticResults
-from dfdiag.diagnostics.run import observe
+from dfdiag.diagnostics.run import results_of
 from dfdiag.diagnostics.study_results import Replication, StudyResults
 from dfdiag.exceptions import BootstrapError, EstimationError, OptionError
 from dfdiag.inputs.keywords import lists_keywords
@@ -82,7 +84,9 @@ def power_study(
     True
     """
     inputs.check_choice("method", method, ("warp", "double"))
-    inputs.check_integer("replications", replications, 2)
+    inputs.check_count(
+        "replications", inputs.check_integer("replications", replications, 2), 8, 10**7
+    )
     inputs.check_probability("alpha", alpha)
     if method == "warp" and reps is not None:
         raise OptionError('reps= is for method="double"; the warp-speed method takes one draw.')
@@ -183,7 +187,8 @@ class _Replicate:
         observed, asymptotic, draw = (self.layout.rearranged(battery, v) for v in vectors)
         if self.reps == 1:
             return Replication(observed, asymptotic, draw)
-        diag = DiagnosticResults(experiment, sample, families, battery, draws, self.reps, seed, 1)
+        options = RunOptions(reps=self.reps, n_jobs=1)
+        diag = results_of(Run(experiment, options, seed, sample, families, battery, draws))
         pvalues = self.layout.rearranged(battery, diag.cell_pvalues(np.arange(battery.size)))
         cause = diag.findings[0].cause if diag.findings else "none"
         return Replication(observed, asymptotic, draw, pvalues, diag.pvalue, cause)

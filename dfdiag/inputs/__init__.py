@@ -12,6 +12,7 @@ from dfdiag.inputs.checks import (
 from dfdiag.inputs.dataset import Dataset
 from dfdiag.inputs.extending import append_rows, future_rows, read_like
 from dfdiag.inputs.formula import Formula, read_formula
+from dfdiag.inputs.memory import check_count, check_memory
 from dfdiag.inputs.options import (
     check_choice,
     check_integer,
@@ -28,8 +29,10 @@ __all__ = [
     "Formula",
     "append_rows",
     "check_choice",
+    "check_count",
     "check_counts",
     "check_integer",
+    "check_memory",
     "check_probability",
     "check_regressors",
     "check_size",

@@ -1,10 +1,19 @@
 """Checked data and their labels."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import pandas as pd
 
 from dfdiag.arrays import Array
+
+
+class Columns(NamedTuple):
+    """Checked values, (rows, columns), and the columns' names."""
+
+    values: Array
+    names: tuple[str, ...]
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +32,8 @@ class Dataset:
         The labels as distinct strings, for parameter names and messages.
     notes : tuple of str
         What was done to the input, as sentences for the summary.
+    side : mapping
+        Further `Columns` on the same rows by their keyword, such as ``"exposure"``.
     """
 
     endog: Array
@@ -32,14 +43,23 @@ class Dataset:
     names: tuple[str, ...]
     exog_names: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
+    side: Mapping[str, Columns] = field(default_factory=dict)
+
+    def __setstate__(self, state: dict[str, object]) -> None:
+        vars(self).update({"side": {}, **state})  # Results of format 1 had no side columns.
 
     def __len__(self) -> int:
         return len(self.endog)
 
     def rows(self, start: int, stop: int) -> "Dataset":
         """The rows from `start` up to, not including, `stop`."""
-        exog = None if self.exog is None else self.exog[start:stop]
-        return replace(self, endog=self.endog[start:stop], exog=exog, index=self.index[start:stop])
+        return self.take(slice(start, stop))
+
+    def take(self, rows: slice | Array) -> "Dataset":
+        """The rows that a slice, a mask or positions choose."""
+        exog = None if self.exog is None else self.exog[rows]
+        side = {role: Columns(values[rows], names) for role, (values, names) in self.side.items()}
+        return replace(self, endog=self.endog[rows], exog=exog, index=self.index[rows], side=side)
 
     def endog_frame(self) -> pd.DataFrame:
         """The series under their labels."""

@@ -51,10 +51,11 @@ def append_rows(dataset: Dataset, new: Any, exog: Any = None, missing: str = "ra
     return replace(longer, notes=dataset.notes + added.notes)
 
 
-def future_rows(dataset: Dataset, horizon: int, exog: Any = None) -> Dataset:
+def future_rows(dataset: Dataset, horizon: int, exog: Any = None, dated: bool = False) -> Dataset:
     """The data followed by `horizon` placeholder rows that carry the future regressors.
 
     The new labels are those of `exog`, or continue the index, or are the steps 1, 2, ...
+    If they must be `dated`, as seasonal terms need, irregular dates go on at their usual step.
     """
     horizon = check_integer("horizon", horizon, 1)
     table = _read_regressors(dataset, exog, f"the {counted(horizon, 'future row')}")
@@ -72,6 +73,8 @@ def future_rows(dataset: Dataset, horizon: int, exog: Any = None) -> Dataset:
         labels = _given_labels(dataset.index, index, "The rows of exog")
     if labels is None:
         labels = _next_labels(dataset.index, horizon)
+    if labels is None and dated and isinstance(dataset.index, pd.DatetimeIndex):
+        labels = _usual_dates(dataset.index, horizon)
     if labels is None:
         labels = pd.Index(range(1, horizon + 1), dtype=object)
     return _extended(dataset, np.repeat(dataset.endog[-1:], horizon, axis=0), values, labels)
@@ -177,6 +180,23 @@ def _next_labels(index: pd.Index, count: int) -> pd.Index | None:
         step = int(steps[0]) if len(steps) == 1 and steps[0] > 0 else 1
         return pd.RangeIndex(index.max() + step, index.max() + step * (count + 1), step)
     return None
+
+
+def _usual_dates(index: pd.DatetimeIndex, count: int) -> pd.DatetimeIndex:
+    """Dates at the usual step, on the weekdays and hours that the data have."""
+    step = pd.Series(index).diff().median()
+    if step > pd.Timedelta(days=20):
+        months = pd.DateOffset(months=round(step.days / 30.4))
+        return pd.DatetimeIndex([index[-1] + months * ahead for ahead in range(1, count + 1)])
+    week = int(pd.Timedelta(days=7) / step) + 1
+    kept, last = index[:0], index[-1]
+    while len(kept) < count:
+        dates = pd.date_range(last, periods=count + week + 1, freq=step, unit=index.unit)[1:]
+        usual = dates.dayofweek.isin(index.dayofweek)
+        if step < pd.Timedelta(days=1):
+            usual &= dates.hour.isin(index.hour)
+        kept, last = kept.append(dates[usual] if usual.any() else dates), dates[-1]
+    return kept[:count]
 
 
 def _extended(dataset: Dataset, endog: Array, exog: Array | None, labels: pd.Index) -> Dataset:

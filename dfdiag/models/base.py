@@ -1,56 +1,30 @@
 """The base class of every model."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Mapping
 from contextvars import ContextVar
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from typing import Any, Self
 
-import numpy as np
 import pandas as pd
 from patsy import EvalEnvironment
-from statsmodels.base.model import LikelihoodModel
 
 from dfdiag import inputs
-from dfdiag.arrays import Array
-from dfdiag.distributions import Distribution, as_distribution
-from dfdiag.exceptions import DataError, ModelError, NoClosedForm, NotApplicable, OptionError
+from dfdiag.arrays import Data
+from dfdiag.exceptions import OptionError
 from dfdiag.inputs import Dataset
 from dfdiag.inputs.keywords import argument_names, check_keywords, lists_keywords
-from dfdiag.models.estimation import covariance, derivatives, optimize
+from dfdiag.models.core import CLASSES, ModelCore
 from dfdiag.models.estimation.optimize import Estimate
-from dfdiag.models.estimation.plan import make_plan, read_params
+from dfdiag.models.estimation.plan import Holdout, Params, Scheme, make_plan, read_params
 from dfdiag.models.estimation.schemes import estimate_windows, given_window, report_windows
-from dfdiag.models.results import DensityResults, DensityResultsWrapper
-
-if TYPE_CHECKING:
-    from dfdiag.inputs import Formula
+from dfdiag.models.results import DensityResults
 
 __all__ = ["DensityModel", "Estimate"]
 
-
-@dataclass(frozen=True)
-class _Pending:
-    """Checked data on their way through a subclass's constructor."""
-
-    model_class: type
-    dataset: Dataset
-    nobs_fit: int
+# A user's own constructor can only be replayed. This carries checked data through it.
+_pending: ContextVar[tuple[type, Dataset, int] | None] = ContextVar("pending", default=None)
 
 
-_pending: ContextVar[_Pending | None] = ContextVar("pending", default=None)
-
-
-@contextmanager
-def _already_checked(model_class: type, dataset: Dataset, nobs_fit: int) -> Iterator[None]:
-    token = _pending.set(_Pending(model_class, dataset, nobs_fit))
-    try:
-        yield
-    finally:
-        _pending.reset(token)
-
-
-class DensityModel(LikelihoodModel):
+class DensityModel(ModelCore):
     """A model that gives one-step predictive distributions and can simulate itself.
 
     A subclass writes `param_names`, `start_params`, `predictive` and `simulate`. The
@@ -99,19 +73,9 @@ class DensityModel(LikelihoodModel):
     True
     """
 
-    param_names: Any
-    start_params: Any
-    bounds: Any = None
-    burn: int = 0
-    methods: tuple[str, ...] = ("mle",)
-    cov_types: tuple[str, ...] = ("hessian", "robust", "opg")
     results_class: type[DensityResults] = DensityResults
-    formula_design: "Formula | None" = None
-    # Whether the constructor has `trend=`, which then stands for a formula's intercept.
-    has_trend: ClassVar[bool] = False
-    _formula_max_endog = None
     _replay: tuple[tuple[Any, ...], dict[str, Any]]
-    _given_as: tuple[bool, bool]
+    _given_as = (False, False)
 
     def __new__(cls, *args: Any, **kwargs: Any) -> Self:
         check_keywords(cls.__name__, cls.__init__, kwargs)
@@ -120,48 +84,31 @@ class DensityModel(LikelihoodModel):
         model._replay = (args, kwargs)
         return model
 
-    def __init__(self, endog: Any, exog: Any = None, *, missing: str = "raise") -> None:
-        pending = _pending.get()
-        if pending is not None and pending.model_class is type(self):
-            self.dataset, self.nobs_fit = pending.dataset, pending.nobs_fit
-        else:
-            self.dataset = inputs.read_data(endog, exog, missing=missing)
-            self.nobs_fit = len(self.dataset)
-            self.check_data(self.dataset)
-            inputs.check_variation(self.dataset, self.nobs_fit)
-        super().__init__(self.dataset.endog, self.dataset.exog, hasconst=False)
-        self.endog: Array = self.dataset.endog
-        self.exog: Array | None = self.dataset.exog
-        self.names = list(self.dataset.names)
-        self.nseries = len(self.names)
-        self.data.ynames = self.names if self.nseries > 1 else self.names[0]
+    def __init__(self, endog: Data, exog: Data | None = None, *, missing: str = "raise") -> None:
         self.missing = missing
-        self._keep_settings()
-
-    # What a subclass must write
-
-    def predictive(self, params: Array) -> Any:
-        """A distribution with a row for each row of `endog`; row t uses rows before t."""
-        raise NotImplementedError(f"{type(self).__name__} must define predictive(params).")
-
-    def simulate(self, params: Array, nobs: int, rng: np.random.Generator, start: int) -> Array:
-        """(nobs, series) new rows that continue ``endog[:start]``.
-
-        They use ``exog[start:start + nobs]``, and no randomness but `rng`.
-        """
-        raise NotImplementedError(
-            f"{type(self).__name__} must define simulate(params, nobs, rng, start)."
-        )
-
-    # What users call
+        pending = _pending.get()
+        if pending is not None and pending[0] is type(self):
+            self._attach(*pending[1:])
+        else:
+            dataset = self._read(endog, exog)
+            self.dataset, self.nobs_fit = dataset, len(dataset)
+            self.check_data(dataset)
+            inputs.check_variation(dataset, len(dataset))
+            self._attach(dataset, len(dataset))
+        self._keep_arguments()
+        self.initialize()
 
     @classmethod
-    def from_formula(cls, formula: str, data: pd.DataFrame, **kwargs: Any) -> Self:
+    def from_formula(
+        cls, formula: str, data: pd.DataFrame, subset: Any = None, **kwargs: Any
+    ) -> Self:
         """Build the model from a patsy formula such as ``"a + b ~ C(hour)"``.
 
         The left side lists the series and the right side the regressors. ``0 +`` removes the
-        intercept. Other keywords go to the constructor.
+        intercept. `subset` chooses rows, as ``data.loc[subset]`` does. Other keywords go to the
+        constructor.
         """
+        data = data if subset is None else data.loc[subset]
         caller = EvalEnvironment.capture(1)
         missing = kwargs.get("missing", "raise")
         endog, exog, design = inputs.read_formula(formula, data, caller, missing)
@@ -174,15 +121,15 @@ class DensityModel(LikelihoodModel):
     @lists_keywords
     def fit(
         self,
-        holdout: Any = 0,
+        holdout: Holdout = 0,
         *,
-        scheme: str = "fixed",
+        scheme: Scheme = "fixed",
         refit_every: int = 1,
         method: str | None = None,
         cov_type: str | None = None,
-        start_params: Any = None,
+        start_params: Params | None = None,
         fixed: Mapping[str, float] | None = None,
-    ) -> DensityResultsWrapper:
+    ) -> DensityResults:
         """Estimate the parameters by maximum likelihood.
 
         Parameters
@@ -215,7 +162,7 @@ class DensityModel(LikelihoodModel):
         return model.results_class(model, plan, windows).wrapped()
 
     @lists_keywords
-    def filter(self, params: Any, holdout: Any = 0) -> DensityResultsWrapper:
+    def filter(self, params: Params, holdout: Holdout = 0) -> DensityResults:
         """Results at given parameters. Nothing is estimated, in the bootstrap either.
 
         Parameters
@@ -231,7 +178,7 @@ class DensityModel(LikelihoodModel):
         model.check_params(values)
         return model.results_class(model, plan, [given_window(model, plan, values)]).wrapped()
 
-    def clone(self, endog: Any, exog: Any = None) -> Self:
+    def clone(self, endog: Data, exog: Data | None = None) -> Self:
         """The same model on other data. By default it replays the constructor's arguments."""
         args, kwargs = self._replay
         signature = list(_parameters(type(self)))
@@ -241,171 +188,35 @@ class DensityModel(LikelihoodModel):
             return type(self)(endog, *args, **{**kwargs, "exog": exog})
         return type(self)(endog, *args, **kwargs)
 
-    def loglikeobs(self, params: Any) -> Array:
-        """The log predictive density of each row of the estimation window after `burn`."""
-        rows = self.predictive_from(np.asarray(params, dtype=float), self.burn)
-        if self.nobs_fit < len(self.endog):
-            rows = rows[: self.nobs_fit - self.burn]
-        return rows.logpdf(self.endog[self.burn : self.nobs_fit])
-
-    def loglike(self, params: Any) -> float:
-        """The log-likelihood of the estimation window."""
-        return float(self.loglikeobs(params).sum())
-
-    def score_obs(self, params: Any) -> Array:
-        """The derivatives of `loglikeobs`, (rows, parameters); by default numerical."""
-        return derivatives.scores(self, np.asarray(params, dtype=float))
-
-    def score(self, params: Any) -> Array:
-        """The gradient of `loglike`."""
-        return self.score_obs(params).sum(axis=0)
-
-    def hessian(self, params: Any) -> Array:
-        """The second derivatives of `loglike`; by default differences of `score`."""
-        return derivatives.hessian(self, np.asarray(params, dtype=float))
-
-    # What a subclass may override, for speed or for more
-
-    def estimate(self, start: Array | None, fixed: Mapping[int, float], method: str) -> Estimate:
-        """Maximise the likelihood; override it with a faster estimator.
-
-        It is called on a clone that holds the estimation window alone. It should not warn:
-        it returns ``converged=False``, or raises a ValueError.
-
-        Parameters
-        ----------
-        start : ndarray or None
-            The user's starting values or, in a refit, the earlier estimates. None for a cold
-            start, which is also tried when a warm one fails.
-        fixed : mapping
-            Position in `param_names` to the value that it is held at.
-        method : str
-            One of `methods`.
-        """
-        return optimize.maximize(self, start, fixed)
-
-    def covariance(self, params: Array, free: Array, method: str, cov_type: str) -> Array:
-        """The covariance of the estimates, (parameters, parameters).
-
-        `free` marks those that were not held fixed. The others' rows and columns are zero, as
-        are those of any parameter that is treated as known because it is on a bound.
-        """
-        interior = free & ~np.isin(self.param_names, self.on_bound(params))
-        return covariance.likelihood_covariance(self, params, interior, cov_type)
-
-    def predictive_from(self, params: Array, first: int) -> Distribution:
-        """The predictive distributions of the rows from `first` on."""
-        rows = as_distribution(self.predictive(params))
-        if len(rows) not in (1, len(self.endog)) or rows.nseries != self.nseries:
-            raise ModelError(
-                f"predictive() gave {len(rows)} rows of {rows.nseries} series, but endog has the "
-                f"shape {self.endog.shape}. Give a row for each row of endog, the first "
-                "`burn` included."
-            )
-        return rows[first:] if len(rows) > 1 else rows[np.zeros(len(self.endog) - first, int)]
-
-    def simulate_paths(
-        self, params: Array, nobs: int, npaths: int, rng: np.random.Generator, start: int
-    ) -> Array:
-        """`npaths` independent results of `simulate`, (npaths, nobs, series)."""
-        paths = [self.simulate(params, nobs, rng, start) for _ in range(npaths)]
-        return np.reshape(np.asarray(paths, dtype=float), (npaths, nobs, self.nseries))
-
-    def multistep_moments(
-        self, params: Array, horizon: int, weights: Array, first: int
-    ) -> tuple[Array, Array]:
-        """Forecasts of a portfolio made 1 to `horizon` rows ahead, for the revision test.
-
-        Returns
-        -------
-        mean, variance : ndarray, (horizon, rows from `first` on)
-            Entry ``[h - 1, i]`` is for row ``t = first + i`` and uses the rows up to ``t - h``:
-            the mean of ``weights @ y[t]``, and the expectation of its *one-step* variance.
-            NaN where ``t - h + 1 < burn``. `weights` is (series,).
-        """
-        raise NotApplicable("the model has no multistep_moments")
-
-    def forecast_moments(self, params: Array, horizon: int, start: int) -> tuple[Array, Array]:
-        """Means (horizon, series) and covariances of the rows after ``endog[:start]``.
-
-        `exog` has rows for them. Without this, `forecast` takes them from simulated paths.
-        """
-        raise NoClosedForm("the model has no forecast_moments")
-
-    def check_data(self, dataset: Dataset) -> None:
-        """Raise if users' data do not suit the model; not called for windows or draws.
-
-        The constructor calls it, so set what it needs before ``super().__init__``.
-        """
-
-    def check_window(self, nfree: int) -> None:
-        """Raise if the estimation window cannot identify `nfree` parameters."""
-        rows = self.nobs_fit - self.burn
-        if rows < 2 or rows * self.nseries <= nfree:
-            raise DataError(
-                f"Too few rows: {max(rows, 0)} are left to estimate {nfree} parameters. "
-                "Use more rows, a shorter hold-out or a smaller model."
-            )
-        inputs.check_variation(self.dataset, self.nobs_fit)
-
-    def check_params(self, params: Array) -> None:
-        """Raise an OptionError if the given parameters do not define a model."""
-        low, high = derivatives.limits(self)
-        for name, value, lowest, highest in zip(self.param_names, params, low, high, strict=True):
-            if not lowest <= value <= highest:
-                raise OptionError(f"{name}={value:g} is outside [{lowest:g}, {highest:g}].")
-
-    def held_params(self) -> dict[str, float]:
-        """Parameters that the constructor fixes, as ``df=`` does `nu`. They stay in `params`."""
-        return {}
-
-    def on_bound(self, params: Array) -> list[str]:
-        """The names of the parameters that are on a bound."""
-        low, high = derivatives.limits(self)
-        touching = np.isclose(params, low, rtol=1e-8, atol=1e-14)
-        touching |= np.isclose(params, high, rtol=1e-8, atol=1e-14)
-        return [name for name, hit in zip(self.param_names, touching, strict=True) if hit]
-
-    def folded_params(self) -> Sequence[str]:
-        """The names of the parameters that the summary leaves out, such as targets."""
-        return ()
-
-    def title(self) -> str:
-        """The model's name in summaries."""
-        return type(self).__name__
-
-    def advice(self) -> Mapping[str, str]:
-        """For each cause of a finding, what to try in this model's options: ``'dist="t"'``."""
-        return {}
-
-    def summary_tables(self, params: Array) -> list[pd.DataFrame]:
-        """Further tables for the summary. Their indexes are not shown."""
-        return []
-
-    def settings(self) -> dict[str, Any] | None:
-        """A built-in model's constructor keywords as JSON types, which `save` stores."""
-        return None
-
-    # Windows and draws
-
     def on_data(self, dataset: Dataset, nobs_fit: int) -> Self:
         """A clone on data that need no checking, whose window is their first `nobs_fit` rows."""
-        labelled = self._given_as[0]
-        with _already_checked(type(self), dataset, nobs_fit):
-            if labelled and self.settings() is None:
+        token = _pending.set((type(self), dataset, nobs_fit))
+        try:
+            if self._wants_labels():
                 model = self.clone(dataset.endog_frame(), dataset.exog_frame())
             else:
                 model = self.clone(dataset.endog, dataset.exog)
+        finally:
+            _pending.reset(token)
         model._given_as, model.formula_design = self._given_as, self.formula_design
         return model
 
     @classmethod
     def from_checked(cls, dataset: Dataset, nobs_fit: int, settings: Mapping[str, Any]) -> Self:
-        """A built-in model from what `save` stored."""
-        with _already_checked(cls, dataset, nobs_fit):
+        """A model from what `save` stored."""
+        token = _pending.set((cls, dataset, nobs_fit))
+        try:
             return cls(dataset.endog, dataset.exog, **settings)
+        finally:
+            _pending.reset(token)
 
-    def _keep_settings(self) -> None:
+    def _read(self, endog: Data, exog: Data | None) -> Dataset:
+        return inputs.read_data(endog, exog, missing=self.missing)
+
+    def _wants_labels(self) -> bool:
+        return self._given_as[0] and self.settings() is None
+
+    def _keep_arguments(self) -> None:
         """Drop the data from the recorded arguments, and note how they were passed."""
         args, kwargs = self._replay
         signature = _parameters(type(self))
@@ -414,6 +225,9 @@ class DensityModel(LikelihoodModel):
         self._given_as = (isinstance(endog, pd.Series | pd.DataFrame), "exog" in kwargs)
         settings = {key: kwargs[key] for key in kwargs if key not in (signature[0], "exog")}
         self._replay = (args[ndata:], settings)
+
+
+CLASSES["DensityModel"] = DensityModel
 
 
 def _parameters(model_class: Any) -> tuple[str, ...]:

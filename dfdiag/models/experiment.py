@@ -2,8 +2,8 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
-from typing import TYPE_CHECKING
+from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,9 +11,11 @@ from statsmodels.iolib.summary import Summary
 
 from dfdiag.arrays import Array
 from dfdiag.diagnostics.experiment import Description
+from dfdiag.diagnostics.remedy import in_words
 from dfdiag.exceptions import EstimationError, ModelError
 from dfdiag.inputs import Dataset
 from dfdiag.models import summary
+from dfdiag.models.core import ModelCore
 from dfdiag.models.estimation.plan import SCHEMES, Plan
 from dfdiag.models.estimation.schemes import (
     Window,
@@ -25,10 +27,6 @@ from dfdiag.models.estimation.schemes import (
 from dfdiag.transforms.noise import Noise
 from dfdiag.transforms.sample import Sample
 
-if TYPE_CHECKING:
-    from dfdiag.models.base import DensityModel
-    from dfdiag.models.results import DensityResults
-
 LONG_PATH = 100_000
 
 
@@ -36,7 +34,7 @@ LONG_PATH = 100_000
 class ModelExperiment:
     """Simulates from the first window's parameters and repeats the plan on each sample."""
 
-    model: "DensityModel"
+    model: ModelCore
     plan: Plan
     windows: Sequence[Window]
     refit: bool = True
@@ -46,12 +44,22 @@ class ModelExperiment:
     def refits(self) -> bool:
         return self.refit and self.plan.estimated
 
+    @cached_property
+    def null_params(self) -> Array:
+        """What the draws are simulated from."""
+        params, plan = self.windows[0].params, self.plan
+        if not self.refits:
+            return params
+        window = self.model.on_data(self.model.dataset.rows(0, plan.nobs_fit), plan.nobs_fit)
+        return window.null_params(params, ~np.isin(window.param_names, list(plan.fixed)))
+
     def observed(self, noise: Noise | None = None) -> Sample:
         return self._sample(self.model, self.windows, noise or Noise(0))
 
     def draw(self, noise: Noise) -> Sample:
-        params = self.windows[0].params
-        model = self.model.on_data(self.simulated(noise), self.plan.nobs_fit)
+        params = self.null_params
+        dataset = _simulated(self.model, params, noise.generator("simulation"))
+        model = self.model.on_data(dataset, self.plan.nobs_fit)
         if not self.refits:
             return self._sample(model, [given_window(model, self.plan, params)], noise)
         windows = estimate_windows(model, self.plan, params)
@@ -95,6 +103,7 @@ class ModelExperiment:
             draws="simulated samples, each re-estimated" if self.refits else held,
             notes=notes,
             advice=self.model.advice(),
+            remedy=partial(in_words, advice=self.model.advice()),
             fits=len(self.windows) * self.refits,
             in_sample=self.plan.in_sample,
         )
@@ -104,16 +113,17 @@ class ModelExperiment:
 
     def identity(self) -> list[Array]:
         model, plan = self.model, self.plan
-        data = model.endog if model.exog is None else np.hstack([model.endog, model.exog])
+        given = [model.endog, model.exog, *(side.values for side in model.dataset.side.values())]
+        data = np.hstack([columns for columns in given if columns is not None])
         settings = [plan.nobs_fit, plan.first, plan.refit_every, SCHEMES.index(plan.scheme)]
         settings += [model.methods.index(plan.method), self.refits, *(self.order or ())]
         held = np.isin(model.param_names, list(plan.fixed))
         return [data, self.windows[0].params, np.array(settings, dtype=float), held]
 
-    def _results(self) -> "DensityResults":
+    def _results(self) -> Any:
         return self.model.results_class(self.model, self.plan, self.windows)
 
-    def _sample(self, model: "DensityModel", windows: Sequence[Window], noise: Noise) -> Sample:
+    def _sample(self, model: ModelCore, windows: Sequence[Window], noise: Noise) -> Sample:
         first, dataset = windows[0].first, model.dataset
         return Sample(
             outcomes=model.endog[first:],
@@ -129,7 +139,7 @@ class ModelExperiment:
         )
 
 
-def checked_rows(model: "DensityModel", rows: Array, nobs: int) -> Array:
+def checked_rows(model: ModelCore, rows: Array, nobs: int) -> Array:
     """What `simulate` returned, as (nobs, series)."""
     rows = np.asarray(rows, dtype=float)
     rows = rows[:, None] if rows.ndim == 1 else rows
@@ -140,7 +150,7 @@ def checked_rows(model: "DensityModel", rows: Array, nobs: int) -> Array:
     return rows
 
 
-def _simulated(model: "DensityModel", params: Array, rng: np.random.Generator) -> Dataset:
+def _simulated(model: ModelCore, params: Array, rng: np.random.Generator) -> Dataset:
     """A sample of the full length, with the same start-up rows and regressors."""
     endog, nobs = model.endog.copy(), len(model.endog) - model.burn
     endog[model.burn :] = checked_rows(model, model.simulate(params, nobs, rng, model.burn), nobs)
@@ -150,12 +160,11 @@ def _simulated(model: "DensityModel", params: Array, rng: np.random.Generator) -
 def _stretched(dataset: Dataset, nobs: int) -> Dataset:
     """At least `nobs` rows, by repeating the data and their regressors."""
     rows = np.arange(max(nobs, len(dataset))) % len(dataset)
-    exog = None if dataset.exog is None else dataset.exog[rows]
-    return replace(dataset, endog=dataset.endog[rows], exog=exog, index=pd.RangeIndex(len(rows)))
+    return replace(dataset.take(rows), index=pd.RangeIndex(len(rows)))
 
 
 def _paths(
-    model: "DensityModel",
+    model: ModelCore,
     windows: Sequence[Window],
     starts: Array,
     steps: int,

@@ -1,28 +1,30 @@
 """The results of every model."""
 
 import copy
-from collections.abc import Sequence
+from abc import ABCMeta
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any, Self, Unpack, cast
 
 import numpy as np
 import pandas as pd
 from scipy.special import ndtr
-from statsmodels.base.data import handle_data
 from statsmodels.base.model import LikelihoodModelResults, LikelihoodResultsWrapper
 from statsmodels.base.wrapper import populate_wrapper
 from statsmodels.iolib.summary import Summary
 
 from dfdiag import inputs
-from dfdiag.arrays import Array
+from dfdiag.arrays import Array, Data, Seed
+from dfdiag.diagnostics.options import RunKeywords, Tests, takes_run_options
 from dfdiag.diagnostics.results import DiagnosticResults
 from dfdiag.diagnostics.run import diagnose
 from dfdiag.distributions import Distribution
 from dfdiag.exceptions import DataError
 from dfdiag.inputs import Dataset
-from dfdiag.inputs.keywords import lists_keywords
+from dfdiag.inputs.side import continued, takes_side
 from dfdiag.models import storage
-from dfdiag.models.estimation.plan import Plan, make_plan
+from dfdiag.models.core import ModelCore
+from dfdiag.models.estimation.plan import Holdout, Plan, make_plan
 from dfdiag.models.estimation.schemes import (
     Window,
     estimate_windows,
@@ -37,11 +39,21 @@ from dfdiag.models.summary import summarize
 from dfdiag.transforms.noise import Noise, read_seed
 from dfdiag.transforms.sample import Sample
 
-if TYPE_CHECKING:
-    from dfdiag.models.base import DensityModel
+MOST_ROWS_AHEAD = 10**7
 
 
-class DensityResults(RiskMethods, LikelihoodModelResults):
+class _SeesThroughWrappers(ABCMeta):
+    """`fit` returns a statsmodels wrapper, which should pass for the results that it labels."""
+
+    def __instancecheck__(cls, instance: object) -> bool:
+        return super().__instancecheck__(
+            vars(instance)["_results"]
+            if isinstance(instance, LikelihoodResultsWrapper)
+            else instance
+        )
+
+
+class DensityResults(RiskMethods, LikelihoodModelResults, metaclass=_SeesThroughWrappers):
     """A fitted model, its forecasts and their diagnostics.
 
     It has what statsmodels' likelihood results have (``params``, ``bse``, ``conf_int``,
@@ -63,9 +75,7 @@ class DensityResults(RiskMethods, LikelihoodModelResults):
     (160, 40, True)
     """
 
-    def __init__(self, model: "DensityModel", plan: Plan, windows: Sequence[Window]) -> None:
-        # statsmodels takes the labels of its outputs from here.
-        model.data = handle_data(model.dataset.endog_frame(), None, "none", False)
+    def __init__(self, model: ModelCore, plan: Plan, windows: Sequence[Window]) -> None:
         model.data.xnames = model.data.param_names = list(model.param_names)
         super().__init__(model, windows[0].params.copy())
         self.plan, self.windows = plan, list(windows)
@@ -75,9 +85,9 @@ class DensityResults(RiskMethods, LikelihoodModelResults):
         self.df_resid = self.nobs - self.df_model
         self.kept_summary: Summary | None = None
 
-    def wrapped(self) -> "DensityResultsWrapper":
+    def wrapped(self) -> Self:
         """These results with labels on their arrays."""
-        return DensityResultsWrapper(self)
+        return cast(Self, DensityResultsWrapper(self))
 
     @cached_property
     def llf(self) -> float:
@@ -155,12 +165,12 @@ class DensityResults(RiskMethods, LikelihoodModelResults):
             return self.kept_summary
         return summarize(self, inputs.check_probability("alpha", alpha))
 
-    def sample(self, rng: Any = None) -> Sample:
+    def sample(self, rng: Seed = None) -> Sample:
         """The evaluation rows and their forecasts, as a test receives them."""
         return self.experiment().observed(Noise(read_seed(rng)))
 
     def pit(
-        self, kind: str = "rosenblatt", *, rng: Any = None, **options: Any
+        self, kind: str = "rosenblatt", *, rng: Seed = None, **options: Any
     ) -> pd.DataFrame | pd.Series:
         """Probability integral transforms of the evaluation rows.
 
@@ -181,26 +191,19 @@ class DensityResults(RiskMethods, LikelihoodModelResults):
         return ndtr(self.quantile_residuals(kind, rng=rng, **options))
 
     def quantile_residuals(
-        self, kind: str = "rosenblatt", *, rng: Any = None, **options: Any
+        self, kind: str = "rosenblatt", *, rng: Seed = None, **options: Any
     ) -> pd.DataFrame | pd.Series:
         """The normal scores of `pit`, which stay finite where a PIT rounds to 0 or 1."""
         return self.sample(rng).labelled_z(kind, **options)
 
-    @lists_keywords
+    @takes_run_options
     def density_diagnostics(
         self,
-        tests: Any = None,
+        tests: Tests = None,
         *,
-        reps: int = 499,
-        lags: int = 5,
-        levels: Any = None,
-        weights: Any = None,
-        order: Any = None,
+        order: Sequence[Any] | None = None,
         refit: bool = True,
-        rng: Any = None,
-        n_jobs: int | None = None,
-        progress: bool | None = None,
-        checkpoint: Any = None,
+        **options: Unpack[RunKeywords],
     ) -> DiagnosticResults:
         """Test whether the one-step forecast distributions are right.
 
@@ -220,6 +223,8 @@ class DensityResults(RiskMethods, LikelihoodModelResults):
             The autocontours' coverage levels; by default 13 from 0.01 to 0.99.
         weights : array_like or mapping, optional
             A portfolio for the scanning and revision tests.
+        period : float, optional
+            The season's length in rows, where the dates do not give it.
         order : sequence, optional
             The order in which the Rosenblatt transform conditions the series.
         refit : bool
@@ -238,18 +243,7 @@ class DensityResults(RiskMethods, LikelihoodModelResults):
         -------
         DiagnosticResults
         """
-        return diagnose(
-            self.experiment(refit, order),
-            tests,
-            reps=reps,
-            lags=lags,
-            levels=levels,
-            weights=weights,
-            rng=rng,
-            n_jobs=n_jobs,
-            progress=progress,
-            checkpoint=checkpoint,
-        )
+        return diagnose(self.experiment(refit, order), tests, **options)
 
     diagnostics = density_diagnostics
 
@@ -259,49 +253,63 @@ class DensityResults(RiskMethods, LikelihoodModelResults):
         positions = inputs.read_order(order, self._model.dataset.columns)
         return ModelExperiment(self.model, self.plan, self.windows, bool(refit), positions)
 
-    @lists_keywords
-    def simulate(self, nobs: int, *, rng: Any = None, exog: Any = None) -> pd.DataFrame:
+    @takes_side
+    def simulate(
+        self, nobs: int, *, rng: Seed = None, exog: Data | None = None, **side: Data
+    ) -> pd.DataFrame:
         """`nobs` new rows that continue the data; `exog` holds their regressors."""
-        model, params = self._extended(inputs.check_integer("nobs", nobs, 1), exog)
+        model, params = self._extended(inputs.check_integer("nobs", nobs, 1), exog, side)
         generator = Noise(read_seed(rng)).generator("continuation")
         rows = checked_rows(
             model, model.simulate(params, nobs, generator, len(model.endog) - nobs), nobs
         )
         return pd.DataFrame(rows, index=last_labels(model, nobs), columns=model.dataset.columns)
 
-    @lists_keywords
+    @takes_side
     def forecast(
-        self, horizon: int = 1, *, exog: Any = None, paths: int = 2000, rng: Any = None
+        self,
+        horizon: int = 1,
+        *,
+        exog: Data | None = None,
+        paths: int = 2000,
+        rng: Seed = None,
+        **side: Data,
     ) -> Forecast:
         """Means, covariances and simulated `paths` for the `horizon` rows after the data.
 
         Under a rolling or recursive scheme it uses the last window's parameters.
         """
-        model, params = self._extended(inputs.check_integer("horizon", horizon, 1), exog)
+        model, params = self._extended(inputs.check_integer("horizon", horizon, 1), exog, side)
         generator = Noise(read_seed(rng)).generator("forecast")
         return make_forecast(
             model, params, horizon, inputs.check_integer("paths", paths, 2), generator
         )
 
-    @lists_keywords
-    def append(self, new: Any, *, exog: Any = None) -> "DensityResultsWrapper":
+    @takes_side
+    def append(self, new: Data, *, exog: Data | None = None, **side: Data) -> "DensityResults":
         """Results with `new` rows added to the evaluation; earlier PITs stay as they are.
 
         Under the fixed scheme nothing is estimated. The other schemes carry on.
         """
         endog, exog = self._through_formula(new, exog)
-        dataset = inputs.append_rows(self._model.dataset, endog, exog, self.model.missing)
+        missing = self.model.missing
+        dataset = self._further(
+            exog, side, lambda old, x: inputs.append_rows(old, endog, x, missing)
+        )
         model = self._checked_model(dataset, self.plan.nobs_fit)
         windows = estimate_windows(model, self.plan, None, self.windows)
         if not all(window.converged for window in windows[len(self.windows) :]):
             report_windows(model, windows)
         return type(self)(model, self.plan, windows).wrapped()
 
-    @lists_keywords
-    def apply(self, other: Any, *, exog: Any = None, holdout: Any = 0) -> "DensityResultsWrapper":
+    @takes_side
+    def apply(
+        self, other: Data, *, exog: Data | None = None, holdout: Holdout = 0, **side: Data
+    ) -> "DensityResults":
         """Results for `other` data at these parameters, as from `DensityModel.filter`."""
         endog, exog = self._through_formula(other, exog)
-        dataset = inputs.read_like(self._model.dataset, endog, exog, self.model.missing)
+        missing = self.model.missing
+        dataset = self._further(exog, side, lambda old, x: inputs.read_like(old, endog, x, missing))
         plan = make_plan(self._checked_model(dataset, len(dataset)), holdout, estimated=False)
         model = self.model.on_data(dataset, plan.nobs_fit)
         return type(self)(model, plan, [given_window(model, plan, self.params)]).wrapped()
@@ -317,7 +325,7 @@ class DensityResults(RiskMethods, LikelihoodModelResults):
             storage.save(self.model, self.plan, self.windows, fname)
 
     @classmethod
-    def load(cls, fname: Any) -> "DensityResultsWrapper":
+    def load(cls, fname: Any) -> "DensityResults":
         """Like `dfdiag.load`, but as in statsmodels it reads pickles: trust the file."""
         return storage.load(fname, allow_pickle=True)
 
@@ -326,13 +334,18 @@ class DensityResults(RiskMethods, LikelihoodModelResults):
         self.__dict__ = storage.from_estimates(*storage.estimates_of(self)).__dict__
 
     @property
-    def _model(self) -> "DensityModel":
+    def _model(self) -> ModelCore:
         """The model, for whatever needs its data."""
         if self.model.endog is None:
             raise DataError("remove_data() dropped the data that this needs.")
         return self.model
 
-    def _checked_model(self, dataset: Dataset, nobs_fit: int) -> "DensityModel":
+    def _further(
+        self, exog: Any, side: Mapping[str, Data], read: Callable[[Dataset, Any], Dataset]
+    ) -> Dataset:
+        return self._model._completed(continued(self._model.dataset, exog, side, read))
+
+    def _checked_model(self, dataset: Dataset, nobs_fit: int) -> ModelCore:
         self.model.check_data(dataset)
         return self.model.on_data(dataset, nobs_fit)
 
@@ -342,13 +355,19 @@ class DensityResults(RiskMethods, LikelihoodModelResults):
             return data, exog
         return design.endog(data), design.exog(data)
 
-    def _extended(self, horizon: int, exog: Any) -> tuple["DensityModel", Array]:
+    def _extended(
+        self, horizon: int, exog: Any, side: Mapping[str, Data]
+    ) -> tuple[ModelCore, Array]:
         """The last window's model with placeholder rows after the data, and its parameters."""
         dataset, design, window = self._model.dataset, self.model.formula_design, self.windows[-1]
         built = isinstance(exog, pd.DataFrame) and tuple(exog.columns) == dataset.exog_names
         if design is not None and isinstance(exog, pd.DataFrame) and not built:
             exog = design.exog(exog)
-        future = inputs.future_rows(dataset, horizon, exog)
+        inputs.check_count("horizon", horizon, 400 * (self.model.nseries + 1), MOST_ROWS_AHEAD)
+        dated = getattr(getattr(self.model, "spec", None), "seasonal", None) is not None
+        future = self._further(
+            exog, side, lambda old, x: inputs.future_rows(old, horizon, x, dated)
+        )
         model = self.model.on_data(
             future.rows(window.start, len(future)), window.stop - window.start
         )

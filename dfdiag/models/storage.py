@@ -2,8 +2,8 @@
 
 import pickle
 from collections.abc import Sequence
-from dataclasses import asdict
-from typing import TYPE_CHECKING, Any
+from dataclasses import asdict, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,19 +12,17 @@ from dfdiag import inputs
 from dfdiag.archive import read_archive, write_archive
 from dfdiag.exceptions import DataError
 from dfdiag.inputs import Dataset
+from dfdiag.inputs.dataset import Columns
+from dfdiag.models.core import CLASSES, ModelCore
 from dfdiag.models.estimation.plan import Plan
 from dfdiag.models.estimation.schemes import Window
 from dfdiag.report.text import TextSummary
 
-if TYPE_CHECKING:
-    from dfdiag.models.base import DensityModel
-    from dfdiag.models.results import DensityResults, DensityResultsWrapper
-
-FORMAT = 1
+FORMAT = 2
 BUILT_IN = ("VARModel", "DCCModel", "CountCopulaModel")
 
 
-def save(model: "DensityModel", plan: Plan, windows: Sequence[Window], target: Any) -> None:
+def save(model: ModelCore, plan: Plan, windows: Sequence[Window], target: Any) -> None:
     """Write the results to a path or an open binary file."""
     dataset = model.dataset
     header: dict[str, Any] = {
@@ -43,18 +41,20 @@ def save(model: "DensityModel", plan: Plan, windows: Sequence[Window], target: A
     }
     if dataset.exog is not None:
         arrays["exog"] = dataset.exog
+    header["side"] = {role: columns.names for role, columns in dataset.side.items()}
+    arrays.update({f"side.{role}": columns.values for role, columns in dataset.side.items()})
     for axis, labels in (("index", dataset.index), ("columns", dataset.columns)):
         header[axis], parts = inputs.index_to_arrays(labels)
         arrays.update({f"{axis}.{name}": part for name, part in parts.items()})
     name = type(model).__name__
-    if name in BUILT_IN and type(model) is _built_in(name):
+    if name in BUILT_IN and type(model) is _built_in(name) and model.settings() is not None:
         header.update(model=name, settings=model.settings())
     else:
         arrays["pickled_model"] = np.frombuffer(pickle.dumps(model), dtype=np.uint8)
     write_archive(target, "results", FORMAT, header, arrays)
 
 
-def estimates_of(results: "DensityResults") -> tuple[dict[str, Any], dict[str, Any]]:
+def estimates_of(results: Any) -> tuple[dict[str, Any], dict[str, Any]]:
     """The header and the arrays of what is left without the data."""
     text: Any = results.summary()
     header = {
@@ -69,27 +69,25 @@ def estimates_of(results: "DensityResults") -> tuple[dict[str, Any], dict[str, A
     return header, {"params": results.params, "cov_params": results.cov_params_default}
 
 
-def save_estimates(results: "DensityResults", target: Any) -> None:
+def save_estimates(results: Any, target: Any) -> None:
     """Write the results without their data."""
     write_archive(target, "results", FORMAT, *estimates_of(results))
 
 
-def from_estimates(header: dict[str, Any], arrays: dict[str, Any]) -> "DensityResults":
+def from_estimates(header: dict[str, Any], arrays: dict[str, Any]) -> Any:
     """Results that have estimates but no data."""
-    from dfdiag.models import DensityModel, DensityResults
-
     plan, names = Plan(**header["plan"]), tuple(header["names"])
     blank = Dataset(np.zeros((1, len(names))), None, pd.RangeIndex(1), pd.Index(names), names)
-    model: Any = DensityModel.from_checked(blank, 1, {})
+    model: Any = CLASSES["DensityModel"].from_checked(blank, 1, {})
     model.param_names, model.burn, model.endog = header["param_names"], header["burn"], None
     window = Window(0, plan.nobs_fit, plan.first, plan.first, arrays["params"], header["converged"])
-    results = DensityResults(model, plan, [window])
+    results = model.results_class(model, plan, [window])
     results.llf, results.cov_params_default = header["llf"], arrays["cov_params"]
     results.kept_summary = TextSummary(*header["summary"])
     return results
 
 
-def load(source: Any, *, allow_pickle: bool = False) -> "DensityResultsWrapper":
+def load(source: Any, *, allow_pickle: bool = False) -> Any:
     """Read results that `DensityResults.save` wrote.
 
     Parameters
@@ -132,7 +130,7 @@ def load(source: Any, *, allow_pickle: bool = False) -> "DensityResultsWrapper":
     return model.results_class(model, plan, windows).wrapped()
 
 
-def _rebuild(header: dict[str, Any], arrays: dict[str, Any], nobs_fit: int) -> "DensityModel":
+def _rebuild(header: dict[str, Any], arrays: dict[str, Any], nobs_fit: int) -> ModelCore:
     index, columns = (
         inputs.index_from_arrays(
             header[axis],
@@ -142,13 +140,15 @@ def _rebuild(header: dict[str, Any], arrays: dict[str, Any], nobs_fit: int) -> "
     )
     names = (tuple(header[key]) for key in ("names", "exog_names", "notes"))
     dataset = Dataset(arrays["endog"], arrays.get("exog"), index, columns, *names)
+    side = header.get("side", {}).items()
+    dataset = replace(dataset, side={r: Columns(arrays[f"side.{r}"], tuple(n)) for r, n in side})
     model = _built_in(header["model"]).from_checked(dataset, nobs_fit, header["settings"])
     if header["formula"] is not None:
         model.formula_design = inputs.Formula.from_dict(header["formula"])
     return model
 
 
-def _built_in(name: str) -> type["DensityModel"]:
+def _built_in(name: str) -> type[ModelCore]:
     from dfdiag import models
 
     return getattr(models, inputs.check_choice("model", name, BUILT_IN))

@@ -1,22 +1,19 @@
 """A fitted model in words and tables."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from statsmodels.iolib.summary import Summary
 
+from dfdiag.models.core import ModelCore
 from dfdiag.models.estimation.plan import Plan
 from dfdiag.models.estimation.schemes import Window, describe_failures
 from dfdiag.report.text import format_pvalue, list_names, make_summary, span_of_rows
 
-if TYPE_CHECKING:
-    from dfdiag.models.base import DensityModel
-    from dfdiag.models.results import DensityResults
 
-
-def evaluation_facts(model: "DensityModel", plan: Plan) -> dict[str, str]:
+def evaluation_facts(model: ModelCore, plan: Plan) -> dict[str, str]:
     """The model, the evaluated rows and the scheme."""
     in_sample = plan.first < plan.nobs_fit
     where = "in sample" if in_sample else "held out"
@@ -37,15 +34,16 @@ def evaluation_facts(model: "DensityModel", plan: Plan) -> dict[str, str]:
     }
 
 
-def cautions(model: "DensityModel", windows: Sequence[Window]) -> list[str]:
+def cautions(model: ModelCore, windows: Sequence[Window]) -> list[str]:
     """What was done to the data, what is assumed of the regressors, and what failed."""
     notes = [*model.dataset.notes, *describe_failures(model, windows)]
-    if model.exog is not None:
+    notes += model.cautions(windows[0].params)
+    if model.exog is not None or model.dataset.side.keys() - {"seasonal"}:
         notes.append("The bootstrap holds the regressors fixed: they must be strictly exogenous.")
     return notes
 
 
-def summarize(results: "DensityResults", alpha: float) -> Summary:
+def summarize(results: Any, alpha: float) -> Summary:
     """The estimates as a statsmodels summary."""
     model, plan = results.model, results.plan
     evaluation = evaluation_facts(model, plan)
@@ -79,7 +77,7 @@ def summarize(results: "DensityResults", alpha: float) -> Summary:
     return make_summary(model.title(), facts, [table, *model.summary_tables(results.params)], notes)
 
 
-def _estimates(results: "DensityResults", alpha: float) -> pd.DataFrame:
+def _estimates(results: Any, alpha: float) -> pd.DataFrame:
     model, plan = results.model, results.plan
     names = list(model.param_names)
     flags: dict[str, Any] = dict.fromkeys(model.on_bound(results.params), "on bound")

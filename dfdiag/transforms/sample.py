@@ -49,6 +49,8 @@ class Sample:
     index, columns : pandas.Index
         The labels of the rows and of the series.
     names : sequence of str
+    horizon : int
+        How many rows ahead the forecasts were made; fewer lags than that overlap.
 
     Examples
     --------
@@ -68,6 +70,7 @@ class Sample:
     order: tuple[int, ...] | None = None
     moments_ahead: Callable[[int, Array], tuple[Array, Array]] | None = None
     paths_ahead: Callable[[Array, int, int, Noise], Iterator[Array]] | None = None
+    horizon: int = 1
     _cache: dict[Any, Any] = field(default_factory=dict, init=False, repr=False)
 
     @property

@@ -3,20 +3,23 @@
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from datetime import date
+from typing import Any, Literal, TypeAlias, get_args
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from dfdiag import inputs
 from dfdiag.arrays import Array
 from dfdiag.exceptions import DataError, ModelError, OptionError
 from dfdiag.inputs.keywords import argument_names
+from dfdiag.models.estimation.interface import Estimable
 
-if TYPE_CHECKING:
-    from dfdiag.models.base import DensityModel
-
-SCHEMES = ("fixed", "rolling", "recursive")
+Scheme: TypeAlias = Literal["fixed", "rolling", "recursive"]
+Holdout: TypeAlias = int | str | date | pd.Period | np.datetime64
+Params: TypeAlias = Mapping[str, float] | pd.Series | ArrayLike
+SCHEMES = get_args(Scheme)
 
 
 @dataclass(frozen=True)
@@ -42,7 +45,7 @@ class Plan:
 
 
 def make_plan(
-    model: "DensityModel",
+    model: Estimable,
     holdout: Any,
     scheme: str = "fixed",
     refit_every: int = 1,
@@ -83,7 +86,7 @@ def make_plan(
     )
 
 
-def read_params(model: "DensityModel", params: Any, fixed: Mapping[str, float]) -> Array:
+def read_params(model: Estimable, params: Any, fixed: Mapping[str, float]) -> Array:
     """A full parameter vector from an array or labelled values; `fixed` may be left out."""
     names = list(model.param_names)
     if isinstance(params, pd.Series) and params.index.inferred_type != "string":
@@ -106,7 +109,7 @@ def read_params(model: "DensityModel", params: Any, fixed: Mapping[str, float]) 
     return np.array([given[name] for name in names], dtype=float)
 
 
-def _check_clone(model: "DensityModel") -> None:
+def _check_clone(model: Estimable) -> None:
     """Fits and draws use clones, which would lose a setting changed after construction."""
     twin = model.on_data(model.dataset, model.nobs_fit)
     for name in ("bounds", "burn", *argument_names(type(model).__init__)[0]):
@@ -123,7 +126,7 @@ def _choose(name: str, value: str | None, choices: tuple[str, ...]) -> str:
     return choices[0] if value is None else inputs.check_choice(name, value, choices)
 
 
-def _read_fixed(model: "DensityModel", fixed: dict[str, float]) -> dict[str, float]:
+def _read_fixed(model: Estimable, fixed: dict[str, float]) -> dict[str, float]:
     names = list(model.param_names)
     for name, value in fixed.items():
         inputs.check_choice("fixed", name, names)
@@ -135,7 +138,7 @@ def _read_fixed(model: "DensityModel", fixed: dict[str, float]) -> dict[str, flo
     return {name: float(value) for name, value in {**model.held_params(), **fixed}.items()}
 
 
-def _check_held(model: "DensityModel", given: Mapping[str, float]) -> None:
+def _check_held(model: Estimable, given: Mapping[str, float]) -> None:
     for name, value in model.held_params().items():
         if given.get(name, value) != value:
             raise OptionError(f"The model holds {name} at {value:g}, but got {given[name]:g}.")

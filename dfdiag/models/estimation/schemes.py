@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
+from typing import TypeVar
 
 import numpy as np
 from statsmodels.tools.sm_exceptions import ConvergenceWarning
@@ -11,11 +11,11 @@ from dfdiag.arrays import Array
 from dfdiag.distributions import Distribution
 from dfdiag.distributions.stack import concatenate
 from dfdiag.exceptions import EstimationError, OptionError, warn
+from dfdiag.models.estimation.interface import Estimable
 from dfdiag.models.estimation.optimize import FAILURES, Estimate
 from dfdiag.models.estimation.plan import Plan
 
-if TYPE_CHECKING:
-    from dfdiag.models.base import DensityModel
+Model = TypeVar("Model", bound=Estimable)
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +32,7 @@ class Window:
     params: Array
     converged: bool
 
-    def model(self, whole: "DensityModel", last: int | None = None) -> "DensityModel":
+    def model(self, whole: Model, last: int | None = None) -> Model:
         """The model as this window sees it; its rows are counted from `start`."""
         last = self.last if last is None else last
         if (self.start, self.stop, last) == (0, whole.nobs_fit, len(whole.endog)):
@@ -40,13 +40,13 @@ class Window:
         return whole.on_data(whole.dataset.rows(self.start, last), self.stop - self.start)
 
 
-def given_window(model: "DensityModel", plan: Plan, params: Array) -> Window:
+def given_window(model: Estimable, plan: Plan, params: Array) -> Window:
     """The only window of a model whose parameters are not estimated."""
     return Window(0, plan.nobs_fit, plan.first, len(model.endog), params, True)
 
 
 def estimate_windows(
-    model: "DensityModel", plan: Plan, start: Array | None, done: Sequence[Window] = ()
+    model: Estimable, plan: Plan, start: Array | None, done: Sequence[Window] = ()
 ) -> list[Window]:
     """Estimate every window of the scheme, each from the last; those in `done` are kept."""
     nobs = len(model.endog)
@@ -72,7 +72,7 @@ def estimate_windows(
     return windows
 
 
-def predictive_rows(model: "DensityModel", windows: Sequence[Window]) -> Distribution:
+def predictive_rows(model: Estimable, windows: Sequence[Window]) -> Distribution:
     """The forecasts of the evaluation rows, each from its own window."""
     return concatenate(
         [w.model(model).predictive_from(w.params, w.first - w.start) for w in windows]
@@ -80,7 +80,7 @@ def predictive_rows(model: "DensityModel", windows: Sequence[Window]) -> Distrib
 
 
 def multistep_rows(
-    model: "DensityModel", windows: Sequence[Window], horizon: int, weights: Array
+    model: Estimable, windows: Sequence[Window], horizon: int, weights: Array
 ) -> tuple[Array, Array]:
     """`multistep_moments` of the evaluation rows, each from the window in force at its origin."""
     nobs, first = len(model.endog), windows[0].first
@@ -98,7 +98,7 @@ def multistep_rows(
     return moments[0], moments[1]
 
 
-def describe_failures(model: "DensityModel", windows: Sequence[Window]) -> list[str]:
+def describe_failures(model: Estimable, windows: Sequence[Window]) -> list[str]:
     """A sentence for a first window that did not converge, and one for the later ones."""
     sentences = []
     if not windows[0].converged:
@@ -115,13 +115,13 @@ def describe_failures(model: "DensityModel", windows: Sequence[Window]) -> list[
     return sentences
 
 
-def report_windows(model: "DensityModel", windows: Sequence[Window]) -> None:
+def report_windows(model: Estimable, windows: Sequence[Window]) -> None:
     """Warn about windows that did not converge."""
     for sentence in describe_failures(model, windows):
         warn(sentence, ConvergenceWarning)
 
 
-def _estimate(window: "DensityModel", plan: Plan, start: Array | None) -> Estimate:
+def _estimate(window: Estimable, plan: Plan, start: Array | None) -> Estimate:
     names = list(window.param_names) if plan.fixed else []
     fixed = {names.index(name): value for name, value in plan.fixed.items()}
     if start is not None:
@@ -147,7 +147,7 @@ def _checked(estimate: Estimate, fixed: dict[int, float]) -> Estimate:
     return Estimate(params, bool(estimate.converged))
 
 
-def _estimate_or_carry(window: "DensityModel", plan: Plan, previous: Array) -> Estimate:
+def _estimate_or_carry(window: Estimable, plan: Plan, previous: Array) -> Estimate:
     try:
         estimate = _estimate(window, plan, previous)
     except FAILURES:

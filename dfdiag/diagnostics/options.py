@@ -1,0 +1,50 @@
+"""The options of a run, which every function that starts one passes on."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, fields
+from os import PathLike
+from typing import Any, TypeAlias, TypedDict
+
+from numpy.typing import ArrayLike
+
+from dfdiag.arrays import Seed
+from dfdiag.diagnostics.families.base import Family
+from dfdiag.inputs.keywords import spelt_out
+
+Tests: TypeAlias = str | Family | Iterable[Any] | None
+Weights: TypeAlias = ArrayLike | Mapping[Any, Any] | None
+
+
+class RunKeywords(TypedDict, total=False):
+    """`RunOptions` as keywords, for editors and type checkers."""
+
+    reps: int
+    lags: int
+    levels: ArrayLike | None
+    weights: Weights
+    period: float | None
+    randomisations: int | None
+    rng: Seed
+    n_jobs: int | None
+    progress: bool | None
+    checkpoint: str | PathLike[str] | None
+
+
+@dataclass(frozen=True)
+class RunOptions:
+    """See `DensityResults.density_diagnostics`."""
+
+    tests: Tests = None
+    reps: int = 499
+    lags: int = 5
+    levels: ArrayLike | None = None
+    weights: Weights = None
+    period: float | None = None
+    randomisations: int | None = None
+    rng: Seed = None
+    n_jobs: int | None = None
+    progress: bool | None = None
+    checkpoint: str | PathLike[str] | None = None
+
+
+takes_run_options = spelt_out({field.name: field.default for field in fields(RunOptions)})

@@ -1,0 +1,74 @@
+"""What to do about a finding."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+IN_WORDS = {
+    "location": "re-estimating on recent rows, or a regressor for the shift",
+    "scale": "re-estimating on recent rows, or a variance that can move",
+    "skew": "a skewed distribution, or a transformation of the series",
+    "tails": "a distribution with other tails",
+    "mean-dynamics": "more lags in the mean, or a nonlinear mean",
+    "volatility-dynamics": "a richer model of the variance",
+    "dependence": "another copula, or correlations that can move",
+    "break": "estimating on the rows since the break, or a dummy for them",
+    "outlier": "checking that row for an error in the data; if it is real, heavier tails",
+    "seasonality": "seasonal terms in the mean or the variance",
+    "zeros": "a distribution that gives zero a probability of its own",
+}
+UNEXPLAINED = "reading the strongest family's grid and diag.plot()"
+
+
+@dataclass(frozen=True)
+class Remedy:
+    """A change that may answer a finding.
+
+    Attributes
+    ----------
+    text : str
+        What to try, with the call if there is one.
+    changes : dict
+        Keywords for `DensityResults.respecify`; empty where the model offers none.
+
+    Examples
+    --------
+    >>> from dfdiag.diagnostics import Remedy
+    >>> print(Remedy('results.respecify(dist="t")', {"dist": "t"}))
+    results.respecify(dist="t")
+    """
+
+    text: str
+    changes: dict[str, Any] = field(default_factory=dict)
+
+    def __str__(self) -> str:
+        return self.text
+
+
+@dataclass(frozen=True)
+class Symptom:
+    """What a remedy needs to know of a finding.
+
+    Attributes
+    ----------
+    test : str
+        The label of the directed test that showed it.
+    sign : float
+        Of that test's statistic, where it has one: positive for tails that are fatter, a
+        spread that is wider, or more zeros than forecast, and for upper-tail dependence.
+    season : str or float, optional
+        The `Season.name` of a seasonal fault.
+    aspect : str
+        What breaks, or varies with the season: "location", "scale" or "dependence".
+    """
+
+    cause: str
+    test: str = ""
+    sign: float = 0
+    season: str | float | None = None
+    aspect: str = ""
+
+
+def in_words(symptom: Symptom, advice: Mapping[str, str] | None = None) -> Remedy:
+    """The kind of change that would help, where none can be made for the user."""
+    return Remedy({**IN_WORDS, **(advice or {})}.get(symptom.cause, UNEXPLAINED))

@@ -1,0 +1,64 @@
+"""Columns that travel with the data beside `exog`, such as exposures."""
+
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from dfdiag.exceptions import DataError
+from dfdiag.inputs.dataset import Columns, Dataset
+from dfdiag.inputs.keywords import spelt_out
+from dfdiag.inputs.labels import counted
+
+SEASONAL = "seasonal"
+takes_side = spelt_out(dict.fromkeys(("variance_exog", "exposure", "dispersion_exog")))
+
+
+def with_side(main: Dataset, side: Mapping[str, Any], read: Callable[[str], Dataset]) -> Dataset:
+    """`main` with each of `side`, on the rows that all of them have.
+
+    ``read(role)`` reads the same series with that role's columns as their regressors, so that
+    they meet every check that `exog` does.
+    """
+    parts = {role: _read_as(role, read) for role in side}
+    shared = np.ones(len(main), dtype=bool)
+    for part in parts.values():
+        shared &= main.index.isin(part.index)
+    if not shared.any():
+        raise DataError(f"No row has a value of every one of {list(side)}.")
+    if not shared.all():
+        note = f"Left out {counted((~shared).sum(), 'row')} without {' or '.join(side)}."
+        main = replace(main.take(shared), notes=(*main.notes, note))
+    columns = {
+        role: Columns(np.asarray(part.exog)[part.index.isin(main.index)], part.exog_names)
+        for role, part in parts.items()
+    }
+    return replace(main, side=columns)
+
+
+def continued(
+    dataset: Dataset, exog: Any, side: Mapping[str, Any], read: Callable[[Dataset, Any], Dataset]
+) -> Dataset:
+    """``read(dataset, exog)`` with the new rows' side columns; seasonal terms are left off."""
+    roles = [role for role in dataset.side if role != SEASONAL]
+    for role, value in side.items():
+        if value is not None and role not in roles:
+            raise DataError(f"{role} was given, but the model was built without it.")
+
+    def read_role(role: str) -> Dataset:
+        values, names = dataset.side[role]
+        return read(replace(dataset, exog=values, exog_names=names, side={}), side.get(role))
+
+    return with_side(read(replace(dataset, side={}), exog), dict.fromkeys(roles), read_role)
+
+
+def _read_as(role: str, read: Callable[[str], Dataset]) -> Dataset:
+    try:
+        part = read(role)
+    except DataError as error:
+        raise DataError(re.sub(r"\bexog\b", role, str(error))) from None
+    if part.exog is None:
+        raise DataError(f"{role} has no columns. Leave it out.")
+    return part
