@@ -18,6 +18,7 @@ from dfdiag.distributions.frozen import as_distribution as as_distribution
 from dfdiag.distributions.joint import CopulaJoint
 from dfdiag.distributions.margins import CountMargins
 from dfdiag.distributions.mixture import Mixture
+from dfdiag.distributions.quantiles import Quantiles
 
 __all__ = [
     "ClaytonCopula",
@@ -33,6 +34,7 @@ __all__ = [
     "Mixture",
     "MixtureCopula",
     "Normal",
+    "Quantiles",
     "StudentT",
     "SurvivalCopula",
     "as_copula",

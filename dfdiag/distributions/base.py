@@ -36,6 +36,8 @@ class Distribution(ABC):
         Whether, above three series, ranks are far cheaper than `orthant_scan`.
     index, columns : pandas.Index or None
         Row and series labels, if the parameters came with them. `evaluate` checks them.
+    notes : tuple of str
+        What was done to the parameters as they were read, for the summary.
 
     Examples
     --------
@@ -61,6 +63,7 @@ class Distribution(ABC):
     costly_orthants: bool = False
     index: pd.Index | None = None
     columns: pd.Index | None = None
+    notes: tuple[str, ...] = ()
 
     @abstractmethod
     def __len__(self) -> int:

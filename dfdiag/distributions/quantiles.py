@@ -1,0 +1,245 @@
+"""Forecasts given as a few quantiles."""
+
+import copy
+from collections.abc import Mapping, Sequence
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from scipy.special import ndtri
+
+from dfdiag.arrays import Array, Data
+from dfdiag.distributions.base import Distribution
+from dfdiag.distributions.matrices import shared_index
+from dfdiag.exceptions import DataError, NoClosedForm
+from dfdiag.inputs.members import read_members, shown_rows
+
+# Quantiles that fall by less than this share of their size were rounded, and do not cross.
+ROUNDING = 1e-12
+STEPS = (1.0, 0.1, 0.01, 0.001)
+
+
+class Quantiles(Distribution):
+    r"""Forecasts given by their quantiles at a few levels.
+
+    An outcome between the quantiles at levels :math:`a` and :math:`b` gets a PIT that is uniform
+    on :math:`(a, b)`. That is exact for continuous outcomes, and no density or tail is invented.
+
+    Where outcomes can equal a quantile (counts, zeros, rounded values), the distribution function
+    at that value is known only to lie between two levels. It is put halfway through what is
+    possible, and the tests allow for the error.
+
+    Parameters
+    ----------
+    values : array_like
+        (rows, levels) or (rows, levels, series). A missing quantile is absent.
+    levels : array_like, optional
+        Probabilities, in the order of the columns. By default the columns' labels.
+
+    Attributes
+    ----------
+    values : ndarray, (rows, levels, series)
+    levels : ndarray
+        Rising.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from dfdiag.distributions import Quantiles
+    >>> forecasts = Quantiles([[1.0, 2.5, 4.0]], [0.1, 0.5, 0.9])
+    >>> [bound.item() for bound in forecasts.pit_bounds(np.array([[3.2]]))]
+    [0.5, 0.9]
+    """
+
+    discrete = True
+
+    def __init__(self, values: Data, levels: ArrayLike | None = None) -> None:
+        given = read_members(values, "values", "quantile")
+        self.index, self.columns, self.notes = given.index, given.columns, given.notes
+        probabilities = _read_levels(given.labels if levels is None else levels, given.values)
+        rising = np.argsort(probabilities)
+        self.levels, self.values = probabilities[rising], given.values[:, rising]
+        self.nseries = self.values.shape[2]
+        self._refuse_crossing()
+
+    @classmethod
+    def from_intervals(
+        cls, intervals: Mapping[float, tuple[Data, Data]], median: Data | None = None
+    ) -> Self:
+        """Quantiles from central prediction intervals.
+
+        Parameters
+        ----------
+        intervals : mapping
+            From a coverage, such as 0.9 or 90, to the lower and the upper bounds.
+        median : array_like, optional
+
+        Examples
+        --------
+        >>> from dfdiag.distributions import Quantiles
+        >>> Quantiles.from_intervals({80: ([1.0], [4.0])}, median=[2.5]).levels
+        array([0.1, 0.5, 0.9])
+        """
+        bounds: dict[float, Any] = {} if median is None else {0.5: median}
+        for coverage, (lower, upper) in intervals.items():
+            if not 0 < coverage < 100 or coverage == 1:
+                raise DataError(f"An interval's coverage is like 0.9 or 90, not {coverage!r}.")
+            tail = (1 - (coverage / 100 if coverage > 1 else coverage)) / 2
+            bounds.update({round(tail, 12): lower, round(1 - tail, 12): upper})
+        arrays = [np.ma.filled(np.ma.asarray(bound, float), np.nan) for bound in bounds.values()]
+        if len({array.shape for array in arrays}) != 1:
+            raise DataError("Give at least one interval, and all bounds on the same rows.")
+        index = shared_index(*bounds.values())
+        values = np.stack([np.atleast_1d(array) for array in arrays], axis=1)
+        forecasts = cls(pd.DataFrame(values, index) if values.ndim == 2 else values, list(bounds))
+        forecasts.index = index
+        return forecasts
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def __getitem__(self, rows: Any) -> "Quantiles":
+        rows = [rows] if isinstance(rows, int | np.integer) else rows
+        part = self._with(self.values[rows])
+        part.index = None if self.index is None else self.index[rows]
+        part.columns = self.columns
+        return part
+
+    def reorder(self, order: Sequence[int]) -> "Quantiles":
+        """The quantiles of ``y[:, order]``."""
+        return self._with(self.values[:, :, list(order)])
+
+    def stacked(self, rows: Array, series: Array) -> "Quantiles":
+        """The quantiles of these pairs of a row and a series, as one series."""
+        return self._with(self.values[rows, :, series][:, :, None])
+
+    def absent(self) -> Array:
+        """Where there is no quantile at all."""
+        return np.isnan(self.values).all(axis=1)
+
+    def sample(self, size: int, rng: np.random.Generator) -> Array:
+        """Quantiles do not determine a distribution, so there is nothing to draw from."""
+        raise NoClosedForm("quantile forecasts cannot be sampled")
+
+    def quantile(self, probability: float, weights: Array) -> Array:
+        """The given quantile of a multiple of one series."""
+        if (np.count_nonzero(weights, axis=1) > 1).any():
+            return super().quantile(probability, weights)
+        result = np.zeros(len(self))
+        for level, used in ((probability, weights > 0), (1 - probability, weights < 0)):
+            if used.any():
+                result += np.where(used, weights * self._at(level), 0).sum(axis=1)
+        return result
+
+    def marginal(self, y: Array, v: Array | None = None) -> Array:
+        """The normal score of a PIT that is uniform between `pit_bounds`."""
+        if v is None:
+            raise ValueError("Quantile forecasts need uniform numbers v.")
+        lower, upper = self.pit_bounds(y)
+        return ndtri(np.clip(lower + v * (upper - lower), 2.0**-60, 1 - 2.0**-53))
+
+    def tied(self, y: Array) -> Array:
+        """Whether each outcome equals one of its quantiles, (rows, series)."""
+        return (self.values == y[:, None]).any(axis=1)
+
+    def pit_bounds(self, y: Array, shares: Array | None = None) -> tuple[Array, Array]:
+        """The least and the greatest PIT of each outcome, each (rows, series).
+
+        Between two levels, the values at the two quantiles take a part of the probability if
+        outcomes can equal them. `shares`, (rows, levels + 1), says for each such stretch how far
+        along its possible range the division lies; by default halfway.
+        """
+        outcome = y[:, None]
+        step = _common_step(self.values, y)
+        lower_start, lower_end = self._inner(self.values < outcome, y, step, shares)
+        upper_start, upper_end = self._inner(self.values <= outcome, y, step, shares)
+        tied = self.tied(y)
+        return np.where(tied, lower_end, lower_start), np.where(tied, upper_start, upper_end)
+
+    def _inner(
+        self, passed: Array, y: Array, step: Array, shares: Array | None
+    ) -> tuple[Array, Array]:
+        """The PITs of values strictly between the last quantile `passed` and the next."""
+        count = len(self.levels)
+        places = np.arange(1, count + 1, dtype=np.int16)[:, None]
+        left = (passed * places).max(axis=1)
+        right = np.where(passed | np.isnan(self.values), count + 1, places).min(axis=1)
+        levels = np.concatenate([[0], self.levels, [1]])
+        low, high = (
+            np.take_along_axis(self.values, np.clip(at - 1, 0, count - 1)[:, None], 1)[:, 0]
+            for at in (left, right)
+        )
+        # Beyond the outer quantiles, values are taken to be spaced as they are on average inside.
+        spread = np.fmax.reduce(self.values, axis=1) - np.fmin.reduce(self.values, axis=1)
+        outer = (left == 0) | (right > count)
+        width = np.where(outer, spread / max(count - 1, 1) + step, high - low)
+        one_value = step / np.maximum(np.maximum(width, step), 1e-300)
+        first, last = (
+            np.where((self.values == edge[:, None]).sum(axis=1) > 1, 1.0, one_value)
+            for edge in (low, high)
+        )
+        share = 0.5 if shares is None else np.take_along_axis(shares, left, axis=1)
+        first, last = first * share * (left > 0), last * (1 - share) * (right <= count)
+        # Nothing lies below a zero of a series that is never negative.
+        last = np.where((left == 0) & (high == 0) & ~(y < 0).any(axis=0), 1.0, last)
+        size = levels[right] - levels[left]
+        return levels[left] + first * size, levels[right] - last * size
+
+    def _at(self, level: float) -> Array:
+        found = np.flatnonzero(np.isclose(self.levels, level, rtol=0, atol=1e-9))
+        if not len(found):
+            raise NoClosedForm(f"the quantiles are at {self.levels.tolist()}, not at {level:g}")
+        return self.values[:, found[0]]
+
+    def _with(self, values: Array) -> "Quantiles":
+        other = copy.copy(self)
+        other.values, other.nseries = values, values.shape[2]
+        other.index = other.columns = None
+        return other
+
+    def _refuse_crossing(self) -> None:
+        highest = np.fmax.accumulate(self.values, axis=1)
+        falls = highest - self.values > ROUNDING * np.abs(highest)
+        if falls.any():
+            row, level, series = np.argwhere(falls)[0]
+            raise DataError(
+                f"The quantiles cross at {shown_rows(falls.any(axis=(1, 2)), self.index)}. In the "
+                f"first, the {self.levels[level]:g} quantile is "
+                f"{self.values[row, level, series]:g}, below the {highest[row, level, series]:g} "
+                "of a lower level. Check that levels follows the columns, or sort each row with "
+                "np.sort(values, axis=1)."
+            )
+        self.values = np.where(np.isnan(self.values), np.nan, highest)
+
+
+def _read_levels(levels: Any, values: Array) -> Array:
+    try:
+        probabilities = np.array(levels, dtype=float, ndmin=1)
+    except (TypeError, ValueError):
+        probabilities = np.array([np.nan])
+    if probabilities.ndim != 1 or not ((probabilities > 0) & (probabilities < 1)).all():
+        raise DataError(
+            "Give levels=, a probability strictly between 0 and 1 for each column of quantiles, "
+            f"such as [0.05, 0.5, 0.95]; got {levels!r}. Divide percentages by 100."
+        )
+    if len(probabilities) != values.shape[1] or len(set(probabilities)) < len(probabilities):
+        raise DataError(
+            f"There are {values.shape[1]} columns of quantiles and {len(set(probabilities))} "
+            "distinct levels. Give values as (rows, levels), and each level once."
+        )
+    return probabilities
+
+
+def _common_step(values: Array, y: Array) -> Array:
+    """The grid that an outcome and its quantiles share: 1 for counts, 0 if there is none."""
+    step = np.zeros(y.shape)
+    for size in STEPS:
+        rows, series = np.nonzero((step == 0) & ~_off_grid(y, size))
+        shared = ~_off_grid(values[rows, :, series], size).any(axis=1)
+        step[rows[shared], series[shared]] = size
+    return step
+
+
+def _off_grid(values: Array, size: float) -> Array:
+    return np.abs(values / size - np.round(values / size)) > 1e-7

@@ -1,0 +1,133 @@
+"""Tables with a row for each forecast and a column for each member or quantile."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from dfdiag.arrays import Array
+from dfdiag.exceptions import DataError
+from dfdiag.inputs.cells import to_numbers
+from dfdiag.inputs.labels import (
+    COUNTER_NAME,
+    TIME_NAME,
+    column_name,
+    is_dated,
+    is_positions,
+    listed,
+    row_name,
+)
+from dfdiag.inputs.tables import as_table, index_dates, with_dates
+
+MEMBER_DIMENSIONS = {
+    *("chain", "draw", "draws", "sample", "samples", "member", "members", "number", "ens"),
+    *("ensemble", "realization", "realisation", "path", "paths", "quantile", "quantiles", "level"),
+}
+OUTCOME_NAMES = {"y", "obs", "observed", "observation", "outcome", "actual", "truth", "target"}
+LABEL_NAMES = {"horizon", "lead", "lead_time", "leadtime", "h", "station", "location", "unique_id"}
+
+
+@dataclass(frozen=True, eq=False)
+class Members:
+    """Values as (rows, members, series), NaN where absent, and the labels that they came with."""
+
+    values: Array
+    index: pd.Index | None = None
+    labels: pd.Index | None = None
+    columns: pd.Index | None = None
+    notes: tuple[str, ...] = ()
+
+
+def read_members(data: Any, role: str, noun: str) -> Members:
+    """Read an array, a frame or an xarray of members or quantiles. The rows keep their order."""
+    if hasattr(data, "dims") and hasattr(data, "coords"):
+        members = _from_named_dimensions(data, role)
+    elif hasattr(data, "columns"):
+        members = _from_frame(data, role, noun)
+    else:
+        members = _from_array(data, role, noun)
+    if np.isinf(members.values).any():
+        rows = shown_rows(np.isinf(members.values).any(axis=(1, 2)), members.index)
+        raise DataError(f"A {noun} is infinite at {rows}. Correct it, or replace it by NaN.")
+    return members
+
+
+def shown_rows(faulty: Array, index: pd.Index | None, limit: int = 5) -> str:
+    """The first few rows that `faulty` marks, and how many more there are."""
+    rows = np.flatnonzero(faulty)
+    labels = pd.RangeIndex(len(faulty)) if index is None else index
+    rest = f" and {len(rows) - limit} more" if len(rows) > limit else ""
+    return ", ".join(row_name(labels, row) for row in rows[:limit]) + rest
+
+
+def _from_array(data: Any, role: str, noun: str) -> Members:
+    try:
+        values = np.ma.filled(np.ma.asarray(data, dtype=float), np.nan)
+    except (TypeError, ValueError) as error:
+        raise DataError(
+            f"{role} is not an array of numbers: {error}. Pad short rows with NaN."
+        ) from None
+    if values.ndim not in (2, 3) or values.shape[1] < 1:
+        raise DataError(
+            f"{role} has the shape {values.shape}. Give (rows, {noun}s) or (rows, {noun}s, series)."
+        )
+    return Members(np.asarray(values[:, :, None] if values.ndim == 2 else values))
+
+
+def _from_frame(data: Any, role: str, noun: str) -> Members:
+    table = as_table(data, role, noun)
+    frame = with_dates(table.frame, role)
+    names = {label: column_name(label).strip() for label in frame.columns}
+    foreign = [
+        label for label, name in names.items() if name.lower() in OUTCOME_NAMES | LABEL_NAMES
+    ]
+    if foreign:
+        raise DataError(
+            f"{role} has {listed(foreign)} among its columns, which would be read as a {noun}. "
+            f"Use .drop(columns={foreign}), or dfdiag.ForecastTable for a long table."
+        )
+    clocks = [
+        label for label, name in names.items() if TIME_NAME.match(name) or COUNTER_NAME.match(name)
+    ]
+    frame = frame.drop(columns=clocks)
+    if frame.shape[1] == 0:
+        raise DataError(f"{role} holds labels but no column of {noun}s.")
+    values = to_numbers(frame)
+    if frame.shape[1] > 1 and len(frame) >= 10:
+        counting = (np.abs(np.diff(values, axis=0)) == 1).all(axis=0)
+        counting &= np.abs(values[-1] - values[0]) == len(frame) - 1
+        if counting.any() and not counting.all():
+            clocks += list(frame.columns[counting])
+            frame, values = frame.loc[:, ~counting], values[:, ~counting]
+    notes = (f"Left out {listed(clocks)} of {role}: labels, not {noun}s.",) if clocks else ()
+    labelled = is_dated(frame.index) or not (table.given_index is None or clocks)
+    return Members(
+        values[:, :, None], frame.index if labelled else None, frame.columns, None, notes
+    )
+
+
+def _from_named_dimensions(data: Any, role: str) -> Members:
+    """An xarray: its dimensions go by name, in any order."""
+    if hasattr(data, "data_vars"):
+        raise DataError(f"{role} is a Dataset. Choose one of {listed(data.data_vars)}.")
+    indexes = {dim: data.indexes.get(dim) for dim in data.dims}
+    across = [dim for dim in data.dims if str(dim).lower() in MEMBER_DIMENSIONS]
+    rest = [dim for dim in data.dims if dim not in across]
+    timed = [dim for dim in rest if isinstance(indexes[dim], pd.DatetimeIndex | pd.PeriodIndex)]
+    timed = timed or [dim for dim in rest if TIME_NAME.match(str(dim))] or rest[:1]
+    rest = [dim for dim in rest if dim not in timed]
+    if not across:
+        across, rest = rest[:1], rest[1:]
+    if len(timed) != 1 or not across or len(rest) > 1:
+        raise DataError(
+            f"{role} has the dimensions {listed(data.dims)}. It needs one of time, one of members "
+            "(or chain and draw), and at most one of series. Choose among the others with .sel()."
+        )
+    values = np.asarray(data.transpose(*timed, *across, *rest), dtype=float)
+    values = values.reshape(len(values), -1, data.sizes[rest[0]] if rest else 1)
+    index = indexes[timed[0]]
+    if index is not None:
+        dates = index_dates(index, role)
+        index = None if is_positions(index) else index if dates is None else dates
+    return Members(values, index, indexes[across[0]], indexes[rest[0]] if rest else None)
