@@ -105,7 +105,10 @@ def hong_li_rates(study, null):
 def simulations(quick):
     paper = paper_tables().query("P == 250") if quick else paper_tables()
     counts = dict.fromkeys(REPLICATIONS, 20) if quick else REPLICATIONS
-    cases = [*zip(paper["design"], paper["P"], strict=True), ("Power 2, y1 first", 250)]
+    # The paper's Hong-Li tests condition Power 2 in the natural order, unlike its autocontours.
+    natural = (paper["table"] == 8) & (paper["design"] == "Power 2")
+    paper = paper.assign(study=paper["design"].mask(natural, "Power 2, y1 first"))
+    cases = zip(paper["study"], paper["P"], strict=True)
     studies = {
         (design, P): run_study(design, P, counts[design.split()[0]])
         for design, P in dict.fromkeys(cases)
@@ -113,7 +116,7 @@ def simulations(quick):
     nulls = {P: known_parameters(P, counts["Known"]) for P in dict.fromkeys(paper["P"])}
     pieces = []
     for row in paper.itertuples():
-        study = studies[row.design, row.P]
+        study = studies[row.study, row.P]
         if row.table in CELLS:
             rates = contour_rates(study, CELLS[row.table])
         else:

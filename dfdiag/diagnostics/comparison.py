@@ -11,11 +11,11 @@ from statsmodels.iolib.summary import Summary
 from statsmodels.regression.linear_model import OLS
 
 from dfdiag.arrays import Array
-from dfdiag.diagnostics.scores import crps, log_scores
 from dfdiag.exceptions import DataError, OptionError
 from dfdiag.inputs import check_integer, check_probability
 from dfdiag.inputs.labels import listed, row_name, row_span
 from dfdiag.report.text import format_pvalue, make_summary
+from dfdiag.scores.predictive import crps, log_scores
 
 if TYPE_CHECKING:
     from dfdiag.transforms.sample import Sample

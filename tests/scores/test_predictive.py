@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy import integrate, stats
 
-from dfdiag.diagnostics.scores import crps, log_scores
 from dfdiag.distributions import Ensemble, Normal, StudentT, as_distribution
+from dfdiag.scores.predictive import crps, log_scores
 
 Y = np.array([[0.3, -4.0]])
 MEAN, COV = np.array([[0.0, 1.0]]), np.array([[1.0, 0.6], [0.6, 4.0]])
