@@ -11,6 +11,7 @@ import pandas as pd
 from dfdiag.arrays import Array
 from dfdiag.exceptions import DataError, OptionError
 from dfdiag.inputs.cells import to_numbers
+from dfdiag.inputs.containers import to_pandas
 from dfdiag.inputs.dates import as_dates
 from dfdiag.inputs.labels import column_name, is_dated, listed, row_name, row_span
 from dfdiag.inputs.options import check_integer
@@ -46,6 +47,8 @@ def read_weights(weights: Any, columns: pd.Index, index: pd.Index) -> Array:
     A dict or a Series goes by column label, and gives no weight to a series that it leaves out.
     """
     shape = (len(index), len(columns))
+    if hasattr(weights, "coords") or hasattr(weights, "get_columns"):
+        weights = to_pandas(weights, "weights")
     if isinstance(weights, pd.DataFrame):
         values = _weights_by_row(weights, columns, index)
     elif isinstance(weights, Mapping) or (
@@ -106,7 +109,7 @@ def read_levels(levels: Any) -> Array:
 
 def _floats(name: str, values: Any) -> Array:
     try:
-        return np.array(values, dtype=float)
+        return np.array(to_pandas(values, name), dtype=float)
     except (TypeError, ValueError):
         raise OptionError(f"{name} must be numbers, not {values!r}.") from None
 

@@ -1,7 +1,5 @@
 """Checks that a model makes of data that were read without fault."""
 
-import os
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -10,11 +8,11 @@ from dfdiag.arrays import Array
 from dfdiag.exceptions import DataError, DataWarning, warn
 from dfdiag.inputs.dataset import Dataset
 from dfdiag.inputs.labels import counted, listed, row_name
+from dfdiag.inputs.memory import available_memory
 
 # Of a column's length, the part that the others must leave unexplained. Rounding to float32
 # leaves about 3e-8, and a correlation of 0.999 leaves 0.04.
 _INDEPENDENT = 1e-6
-_CONTAINER_LIMIT = Path("/sys/fs/cgroup/memory.max")
 
 
 def check_variation(dataset: Dataset, rows: int) -> None:
@@ -122,24 +120,12 @@ def check_size(model_name: str, nseries: int, limit: int, bytes_needed: float) -
             f"{model_name} takes at most {limit} series, and these data have {nseries} columns. "
             "Choose fewer, or transpose the data if each row is a series."
         )
-    available = _machine_memory()
+    available = available_memory()
     if bytes_needed > available:
         raise DataError(
             f"{model_name} would need about {bytes_needed / 1e9:,.1f} GB of memory for these "
             f"data, and this machine has {available / 1e9:,.1f} GB. Use fewer series or rows."
         )
-
-
-def _machine_memory() -> float:
-    """Bytes of memory, or of the container's share; infinite where the system does not say."""
-    try:
-        total = float(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
-    except (AttributeError, ValueError, OSError):
-        return np.inf
-    try:
-        return min(total, float(_CONTAINER_LIMIT.read_text()))
-    except (ValueError, OSError):
-        return total
 
 
 def _window(dataset: Dataset, rows: int) -> str:

@@ -1,4 +1,4 @@
-"""Dates written as text or as numbers, and the order of rows."""
+"""Dates written as text or as numbers."""
 
 import datetime
 import re
@@ -8,17 +8,18 @@ import numpy as np
 import pandas as pd
 from pandas.api.types import infer_dtype
 
-from dfdiag.exceptions import DataError, DataWarning, warn
-from dfdiag.inputs.labels import TIME_NAME, is_dated, row_name
+from dfdiag.exceptions import DataError
+from dfdiag.inputs.labels import is_dated
 
 _MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
 _QUARTER = re.compile(r"(\d{4})[-: ]?q([1-4])$|q([1-4])[-/ ]?(\d{4})$", re.I)
-_ISO_WEEK = re.compile(r"(\d{4})-?w(\d\d)$", re.I)
+_ISO_WEEK = re.compile(r"(\d{4})[- ]?w(\d\d?)$", re.I)
 _YEAR_MONTH = re.compile(r"(\d{4})(?:[-/:]|m)(\d\d?)$|(\d\d?)[-/](\d{4})$", re.I)
 _YEAR_FIRST = re.compile(r"(\d{4})[-/.年] ?(\d\d?)[-/.月] ?(\d\d?)日?([T ].*)?$")
 _YEAR_LAST = re.compile(r"(\d\d?)[-/.] ?(\d\d?)[-/.] ?(\d{4}|\d\d),?([T ].*)?$")
 _COMPACT = re.compile(r"((?:1[6-9]|2[01])\d\d)(0[1-9]|1[0-2])([0-3]\d)([T ]\d.*)?$")
 _NAMED_MONTH = re.compile(rf"(?=.*\d\d)(?:\w+,? )?(?:\d+\w*\.?[-/ ]?)?{_MONTH}[-/ ,]*\d", re.I)
+_YEAR_NAMED_MONTH = re.compile(rf"(\d{{4}})[-/ ,_]*({_MONTH})$", re.I)
 _TIME_OF_DAY = re.compile(r"\d\d?:\d\d(?::\d\d(?:\.\d+)?)?$")
 _OFFSET = re.compile(r":\d\d(?:\.\d+)? ?(Z|UTC|[-+]\d\d(?::?\d\d)?)$")
 _REMEDY = "Convert them yourself, with pd.to_datetime(..., format=...)."
@@ -76,48 +77,6 @@ def integers_as_dates(values: pd.Index) -> pd.Index | None:
             if dates.notna().sum() == len(present):
                 return dates.rename(values.name)
     return None
-
-
-def newest_first(index: pd.Index, role: str) -> bool:
-    """Whether dated rows run backwards, which is warned of. Any other disorder is an error."""
-    if isinstance(index, pd.MultiIndex):
-        levels = (index.get_level_values(level) for level in range(index.nlevels))
-        dates = next(filter(is_dated, levels), index)
-    else:
-        dates = index
-    if not is_dated(dates):
-        # Other labels run backwards too, as positions do after sort_values: the name decides.
-        timed = all(TIME_NAME.match(str(name)) for name in index.names) and index.is_unique
-        if not (timed and index.is_monotonic_decreasing):
-            return False
-    elif dates.hasnans:
-        position = int(np.argmax(dates.isna()))
-        raise DataError(
-            f"The row at position {position} of {role} has values but no date. Fill the date in, "
-            "or drop the row (for a total at the end of a file: pd.read_csv(..., skipfooter=1))."
-        )
-    if not index.is_unique:
-        raise DataError(
-            f"The date {row_name(dates, int(np.argmax(index.duplicated())))} is repeated in "
-            f"{role}. Keep one row a date, with data[~data.index.duplicated()]; if the rows are "
-            "different series, give each its own column, with data.pivot(...)."
-        )
-    if dates.is_monotonic_increasing:
-        return False
-    if dates.is_monotonic_decreasing:
-        warn(
-            f"{role} had its newest date first, and was sorted. Returns or differences that "
-            "were computed in that order run backwards: sort first, then compute them.",
-            DataWarning,
-        )
-        return True
-    rising = np.asarray(dates[1:] > dates[:-1])
-    position = int(np.argmax(rising != (rising.mean() >= 0.5)))
-    raise DataError(
-        f"The dates of {role} are out of order: {row_name(dates, position + 1)} follows "
-        f"{row_name(dates, position)}. If they are right, sort the rows by date (sort_index or "
-        "sort_values); if day and month were swapped, read them again with dayfirst= or format=."
-    )
 
 
 def _is_empty(cell: Any) -> bool:
@@ -204,6 +163,10 @@ def _read_named_months(matches: Any) -> pd.Index:
     return _read_iso([f"{m[1]}{_full_year(m[2])}" for m in short if m], "mixed")
 
 
+def _read_years_and_named_months(matches: Any) -> pd.Index:
+    return pd.to_datetime([f"{m[1]} {m[2][:3]}" for m in matches], format="%Y %b")
+
+
 def _read_quarters(matches: Any) -> pd.Index:
     return pd.PeriodIndex([f"{m[1] or m[4]}Q{m[2] or m[3]}" for m in matches], freq="Q")
 
@@ -228,6 +191,7 @@ _READERS = {
     _YEAR_MONTH: _read_months,
     _QUARTER: _read_quarters,
     _ISO_WEEK: _read_weeks,
+    _YEAR_NAMED_MONTH: _read_years_and_named_months,
     _NAMED_MONTH: _read_named_months,
     _TIME_OF_DAY: _read_times,
 }

@@ -11,10 +11,11 @@ import patsy
 from dfdiag.arrays import Array
 from dfdiag.exceptions import DataError
 from dfdiag.inputs.cells import check_layout, describe_bad_cell, read_column
-from dfdiag.inputs.dates import newest_first
+from dfdiag.inputs.clocks import time_in_columns
 from dfdiag.inputs.extending import as_rows
 from dfdiag.inputs.labels import is_dated, listed, row_name
 from dfdiag.inputs.options import check_choice
+from dfdiag.inputs.order import check_not_stacked, newest_first
 from dfdiag.inputs.tables import as_table, date_columns, index_dates
 
 
@@ -136,7 +137,9 @@ def _prepare(frame: pd.DataFrame) -> pd.DataFrame:
         frame = frame.set_axis(dates)
     if is_dated(frame.index) and frame.index.hasnans:
         frame = frame[frame.index.notna() | frame.notna().any(axis=1).to_numpy()]
-    return frame.iloc[::-1] if newest_first(frame.index, "data") else frame
+    times = time_in_columns(frame)
+    check_not_stacked(frame.set_axis(times), "data")
+    return frame.iloc[::-1] if newest_first(times, "data") else frame
 
 
 def _plain_column(column: pd.Series) -> Any:

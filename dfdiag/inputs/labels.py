@@ -9,20 +9,28 @@ import pandas as pd
 from dfdiag.exceptions import DataError
 
 _DATE = r"(?:\w+[_ ])?date|datetime|timestamp|time|epoch|datum|fecha|yyyymm(?:dd)?"
-DATE_NAME = re.compile(rf"(?:{_DATE})$", re.I)
 TIME_NAME = re.compile(
     rf"(?:{_DATE}|t|ds|dt|step|period|year|yr|jahr|quarter|qtr|month|monat|week|woche|day|weekday"
     r"|hour|minute|second)$",
     re.I,
 )
 COUNTER_NAME = re.compile(r"(?:unnamed: \d+|n|no|nr|#|id|obs|row|rownames|index|level_0)$", re.I)
+# Control characters, line separators and the marks that reverse the direction of text.
+_UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
+_NUMPY_SCALAR = re.compile(r"np\.(?:u?int\d+|float\d+|str_)\(([^()]*)\)")
+
+
+def printable(text: str) -> str:
+    """The text with control characters escaped, and ``np.int64(3)`` as ``3``."""
+    text = _NUMPY_SCALAR.sub(r"\1", text)
+    return _UNPRINTABLE.sub(lambda found: found[0].encode("unicode_escape").decode(), text)
 
 
 def column_name(label: Any) -> str:
     """A column's label as text; the levels of a MultiIndex are joined by underscores."""
     if isinstance(label, tuple):
-        return "_".join(str(part) for part in label if part != "")
-    return str(label)
+        return "_".join(column_name(part) for part in label if part != "")
+    return printable(str(label))
 
 
 def column_names(columns: Iterable[Any], role: str) -> tuple[str, ...]:
@@ -61,7 +69,10 @@ def row_name(index: pd.Index, position: int) -> str:
         return str(label.date())
     if is_dated(index):
         return str(label)
-    return f"row {label!r}" if isinstance(label, str) else f"row {label}"
+    if index.nlevels > 1:
+        parts = (index.get_level_values(j) for j in range(index.nlevels))
+        return f"row ({', '.join(row_name(p, position).removeprefix('row ') for p in parts)})"
+    return printable(f"row {label!r}" if isinstance(label, str) else f"row {label}")
 
 
 def row_span(index: pd.Index) -> str:
@@ -78,7 +89,7 @@ def counted(count: int, noun: str) -> str:
 
 def listed(names: Iterable[Any], limit: int = 8) -> str:
     """The first few names, quoted."""
-    quoted = [repr(name) for name in names]
+    quoted = [printable(repr(name)) for name in names]
     rest = f" and {len(quoted) - limit} more" if len(quoted) > limit else ""
     return ", ".join(quoted[:limit]) + rest
 

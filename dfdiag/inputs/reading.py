@@ -11,7 +11,6 @@ from dfdiag.exceptions import DataError, DataWarning, warn
 from dfdiag.inputs.cells import to_numbers, warn_of_misread_numbers
 from dfdiag.inputs.clocks import without_clock
 from dfdiag.inputs.dataset import Dataset
-from dfdiag.inputs.dates import newest_first
 from dfdiag.inputs.labels import (
     column_names,
     counted,
@@ -23,6 +22,7 @@ from dfdiag.inputs.labels import (
 )
 from dfdiag.inputs.lags import check_exogenous
 from dfdiag.inputs.options import check_choice
+from dfdiag.inputs.order import newest_first
 from dfdiag.inputs.tables import Table, read_table
 
 
@@ -50,7 +50,7 @@ def read_data(endog: Any, exog: Any = None, *, missing: str = "raise") -> Datase
     >>> data.endog, data.notes
     (array([[0.5]]), ('Trimmed 1 leading row with missing values.',))
     """
-    series = without_clock(read_table(endog, "endog", "y"))
+    series = without_clock(read_table(endog, "endog", "y"), "endog")
     regressors = None if _is_absent(exog) else read_table(exog, "exog", "x")
     return assemble(series, regressors, missing)
 

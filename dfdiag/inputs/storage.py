@@ -1,6 +1,7 @@
 """Labels as JSON and plain arrays, so that results can be saved without pickle."""
 
 import datetime
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,14 @@ from pandas.tseries.frequencies import to_offset
 
 from dfdiag.arrays import Array
 from dfdiag.exceptions import DataError
+from dfdiag.inputs.options import check_choice
+
+_DATEUTIL_ARGUMENTS: dict[str, Any] = {
+    "tzutc": lambda zone: [],
+    "tzlocal": lambda zone: [],
+    "tzstr": lambda zone: [zone._s],
+    "tzoffset": lambda zone: [zone.tzname(None), zone.utcoffset(None).total_seconds()],
+}
 
 
 def index_to_arrays(index: pd.Index) -> tuple[dict[str, Any], dict[str, Array]]:
@@ -60,18 +69,35 @@ def _frequency_name(index: Any) -> str | None:
         return None
 
 
-def _zone_name(zone: Any) -> str | float | None:
-    """A zone's name, or its fixed offset in seconds."""
+def _zone_name(zone: Any) -> str | float | dict[str, Any] | None:
+    """A zone's name as pandas reads it, or its fixed offset in seconds."""
     if zone is None:
         return None
+    if type(zone).__module__.startswith("dateutil"):
+        return _dateutil_name(zone)
     if name := getattr(zone, "key", None) or getattr(zone, "zone", None):
         return str(name)
-    if (offset := zone.utcoffset(None)) is not None:
-        return float(offset.total_seconds())
-    return "dateutil/" + str(zone._filename).rpartition("zoneinfo/")[2]
+    if (offset := zone.utcoffset(None)) is None:
+        raise DataError(f"The time zone {zone!r} cannot be saved. Use .tz_convert() with a name.")
+    return float(offset.total_seconds())
 
 
-def _zone(name: str | float) -> Any:
+def _dateutil_name(zone: Any) -> str | dict[str, Any]:
+    """pandas takes dateutil's Europe/London and zoneinfo's for different zones."""
+    if hasattr(zone, "_filename"):
+        return "dateutil/" + str(zone._filename).rpartition("zoneinfo/")[2]
+    kind = type(zone).__name__
+    if kind not in _DATEUTIL_ARGUMENTS:
+        raise DataError(f"The time zone {zone!r} cannot be saved. Use .tz_convert() with a name.")
+    return {"dateutil": kind, "arguments": _DATEUTIL_ARGUMENTS[kind](zone)}
+
+
+def _zone(name: str | float | dict[str, Any]) -> Any:
+    if isinstance(name, dict):
+        from dateutil import tz
+
+        kind = check_choice("time zone", name["dateutil"], _DATEUTIL_ARGUMENTS)
+        return getattr(tz, kind)(*name["arguments"])
     return name if isinstance(name, str) else datetime.timezone(datetime.timedelta(seconds=name))
 
 
@@ -79,7 +105,10 @@ def _build_times(description: dict[str, Any], values: Array) -> pd.Index:
     index = pd.Index(values)
     if description["tz"] is not None:
         index = index.tz_localize("UTC").tz_convert(_zone(description["tz"]))
-    return type(index)(index, freq=description["freq"])
+    # tz_convert keeps a daily frequency that the new zone's summer time breaks.
+    with suppress(ValueError):
+        index = type(index)(index, freq=description["freq"])
+    return index
 
 
 def _build_periods(description: dict[str, Any], values: Array) -> pd.Index:

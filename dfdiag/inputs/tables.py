@@ -11,16 +11,19 @@ import pandas as pd
 
 from dfdiag.exceptions import DataError
 from dfdiag.inputs.cells import check_layout
+from dfdiag.inputs.containers import to_pandas
 from dfdiag.inputs.dates import as_dates, integers_as_dates
 from dfdiag.inputs.labels import (
-    TIME_NAME,
     column_name,
     counted,
     is_dated,
+    is_positions,
     listed,
     numbered,
     same_rows,
 )
+from dfdiag.inputs.order import check_not_stacked, check_rows_are_dates
+from dfdiag.inputs.time_names import names_a_week, names_time
 
 _UNNAMED = re.compile(r"Unnamed: \d+$")
 
@@ -46,6 +49,8 @@ def read_table(data: Any, role: str, prefix: str) -> Table:
     if table.given_index is not None:
         check_layout(frame)
     frame = with_dates(frame, role)
+    check_rows_are_dates(frame, role)
+    check_not_stacked(frame, role)
     notes = []
     if table.has_names:
         unnamed = [label for label in frame.columns if _UNNAMED.match(str(label))]
@@ -64,14 +69,10 @@ def as_table(data: Any, role: str, prefix: str) -> Table:
     """Wrap `data` in a frame, with numbered names if it has none."""
     if isinstance(data, str | bytes | os.PathLike):
         raise DataError(f"{role} must be data, not {data!r}. Read a file with pd.read_csv first.")
-    if isinstance(data, pd.Series):
-        has_names, frame, index = data.name is not None, data.to_frame(), data.index
-    elif isinstance(data, pd.DataFrame):
-        has_names, frame, index = not isinstance(data.columns, pd.RangeIndex), data, data.index
-    else:
-        frame = _to_frame(data, role)
-        has_names = not isinstance(frame.columns, pd.RangeIndex)
-        index = None if isinstance(frame.index, pd.RangeIndex) else frame.index
+    frame = _to_frame(to_pandas(data, role), role)
+    has_names = not isinstance(frame.columns, pd.RangeIndex)
+    labelled = isinstance(data, pd.Series | pd.DataFrame) or not is_positions(frame.index)
+    index = frame.index if labelled else None
     if 0 in frame.shape:
         raise DataError(f"{role} is empty: its shape is {frame.shape}.")
     if not has_names:
@@ -103,7 +104,7 @@ def with_dates(frame: pd.DataFrame, role: str) -> pd.DataFrame:
 def index_dates(index: pd.Index, role: str) -> pd.Index | None:
     """The index as dates, or None if it holds other labels."""
     if index.dtype.kind in "iu" and not isinstance(index, pd.RangeIndex):
-        return integers_as_dates(index)
+        return None if names_a_week(index.name) else integers_as_dates(index)
     return as_dates(index, f"the index of {role}")
 
 
@@ -117,8 +118,8 @@ def date_columns(frame: pd.DataFrame) -> dict[int, pd.Index]:
             dates = as_dates(values, f"column {name!r}")
         elif (
             _UNNAMED.match(name)
-            or TIME_NAME.match(name.strip())
-            or (j == 0 and _could_be_days(frame))
+            or (names_time(name) and not names_a_week(name))
+            or _could_be_days(frame, j)
         ):
             dates = integers_as_dates(pd.Index(frame.iloc[:, j]))
         else:
@@ -128,23 +129,22 @@ def date_columns(frame: pd.DataFrame) -> dict[int, pd.Index]:
     return found
 
 
-def _could_be_days(frame: pd.DataFrame) -> bool:
-    """Under any name, a long first column of numbers like 20080902 is tried as dates."""
+def _could_be_days(frame: pd.DataFrame, position: int) -> bool:
+    """Under any name, a long column of numbers like 20080902 is tried as dates."""
     if len(frame) < 10 or frame.shape[1] == 1:
         return False
-    first = frame.iat[0, 0]
+    first = frame.iat[0, position]
     return first is not pd.NA and bool(first >= 16000101)
 
 
 def _to_frame(data: Any, role: str) -> pd.DataFrame:
+    if isinstance(data, pd.Series | pd.DataFrame):
+        return pd.DataFrame(data)
     if hasattr(data, "columns") and hasattr(data, "__getitem__"):
-        # Frames of other libraries, such as polars.
         data = {label: np.asarray(data[label]) for label in data.columns}
     try:
         if isinstance(data, Mapping):
-            return pd.DataFrame(dict(data))
-        if isinstance(data, np.ma.MaskedArray):
-            return pd.DataFrame(data)
+            return pd.DataFrame({label: _column(data[label], role) for label in data})
         if isinstance(data, list) and data and isinstance(data[0], Mapping):
             return pd.DataFrame(data)
         array = np.asarray(data)
@@ -156,3 +156,10 @@ def _to_frame(data: Any, role: str) -> pd.DataFrame:
             f"{role} must have a row for each date and a column for each series, not be {given}."
         )
     return pd.DataFrame(array).infer_objects() if array.dtype == object else pd.DataFrame(array)
+
+
+def _column(values: Any, role: str) -> Any:
+    """One column of a dict. A container that had no labels gets none."""
+    column = to_pandas(values, role)
+    unlabelled = column is not values and is_positions(getattr(column, "index", None))
+    return column.array if unlabelled else column

@@ -112,7 +112,7 @@ def test_newest_first_is_sorted_with_its_regressors(clean, regressors):
 REFUSED = {
     "repeated": (lambda f: pd.concat([f, f[-1:]]), "2020-03-25 is repeated"),
     "shuffled": (lambda f: f.iloc[[0, 1, 3, 2, 4]], "2020-01-03 follows 2020-01-06"),
-    "panel": (lambda f: pd.concat({"x": f, "y": f}), "out of order"),
+    "panel": (lambda f: pd.concat({"x": f, "y": f}), r"stacked.*unstack\(0\)"),
     "undated row": (lambda f: f.set_axis(f.index.where(f.index.day != 9)), "no date"),
     "same names": (lambda f: f.set_axis(["a", "a"], axis=1), "2 columns named 'a'"),
     "same as text": (lambda f: f.set_axis([1, "1"], axis=1), "2 columns named '1'"),

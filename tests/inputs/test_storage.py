@@ -5,6 +5,7 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
+from dateutil import tz
 
 from dfdiag.exceptions import DataError
 from dfdiag.inputs import index_from_arrays, index_to_arrays
@@ -27,6 +28,10 @@ DAYS = pd.date_range("2020-03-06", periods=4, name="day")
         DAYS.tz_localize("UTC"),
         pd.date_range("2020-03-06", periods=4, tz="America/New_York"),
         DAYS.tz_localize(datetime.timezone(datetime.timedelta(hours=5.5))),
+        DAYS.tz_localize(tz.gettz("Etc/GMT+5")),
+        DAYS.tz_localize("UTC").tz_convert(tz.gettz("Europe/London")).delete(1),
+        DAYS.tz_localize(tz.tzoffset("IST", 19800)),
+        DAYS.tz_localize(tz.tzlocal()),
         pd.bdate_range("2020-03-06", periods=4),
         DAYS - DAYS[0],
         pd.period_range("2020Q1", periods=3, freq="Q-MAR"),
