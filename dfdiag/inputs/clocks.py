@@ -114,9 +114,8 @@ def _check_units(frame: pd.DataFrame, clocks: list[_Clock], role: str) -> None:
 def _find_clocks(frame: pd.DataFrame) -> list[_Clock]:
     found = [_as_clock(label, frame.iloc[:, j]) for j, label in enumerate(frame.columns)]
     clocks = [clock for clock in found if clock is not None]
-    if any(
-        time_names.calendar_rank(c.label) is not None and not c.labels.is_unique for c in clocks
-    ):
+    repeating = [clock.label for clock in clocks if not clock.labels.is_unique]
+    if any(time_names.calendar_rank(label) is not None for label in repeating):
         # Beside its weeks a year may be constant, and beside its years a week may be in any order.
         for j, label in enumerate(frame.columns):
             if found[j] is None and _is_calendar_field(label, frame.iloc[:, j]):

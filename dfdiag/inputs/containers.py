@@ -19,7 +19,7 @@ def to_pandas(data: Any, role: str) -> Any:
     library = type(data).__module__.partition(".")[0]
     if library in _CONVERTERS:
         return _CONVERTERS[library](data, role)
-    if isinstance(data, list | tuple) and any(map(np.ma.isMaskedArray, data)):
+    if isinstance(data, list | tuple) and (len(data) == 1 or any(map(np.ma.isMaskedArray, data))):
         return [to_pandas(row, role) for row in data]
     if not np.ma.isMaskedArray(data):
         return data
