@@ -1,6 +1,6 @@
 """Where each statistic lies in a sample's vector of statistics."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import product
 from typing import Any
@@ -29,12 +29,15 @@ class Slot:
 class Battery:
     """Turns any sample into a vector laid out like the data's."""
 
-    def __init__(self, families: Sequence[Family], observed: Sample) -> None:
-        self.families = list(families)
+    def __init__(
+        self, families: Sequence[Family], observed: Sample, randomisations: int = 1
+    ) -> None:
+        self.families, self.randomisations = list(families), randomisations
         self.slots: list[Slot] = []
         self.places: dict[Any, slice] = {}
         self.size = 0
-        for key, block in self._keyed_blocks(observed):
+        for family, block in self._blocks(observed):
+            key = _key(family, block)
             if key in self.places:
                 raise OptionError(f"Two statistics of {key[0]} share the label {block.test!r}.")
             cells = slice(self.size, self.size + np.size(block.values))
@@ -46,6 +49,10 @@ class Battery:
         self.asymptotic = self._collect(
             lambda block: np.nan if block.asymptotic is None else block.asymptotic(block.values)
         )
+        self._tests = [slot.block.test for slot in self.slots]
+        if randomisations > 1:
+            self.observed = self.vector(observed)
+            self.asymptotic[:] = np.nan
 
     def __getstate__(self) -> dict[str, Any]:
         """The blocks' closures do not pickle, and their p-values are already in `asymptotic`."""
@@ -54,12 +61,24 @@ class Battery:
 
     def vector(self, sample: Sample) -> Array:
         """Every statistic of `sample`; NaN where it has none to match the data's."""
-        values = np.full(self.size, np.nan)
-        for key, block in self._keyed_blocks(sample):
-            cells = self.places.get(key)
-            if cells is not None:
-                values[cells] = np.asarray(block.values).ravel()
-        return values
+        values = self._values(sample)
+        if self.randomisations == 1:
+            return values
+        others = (self._values(sample.rerandomised(k)) for k in range(1, self.randomisations))
+        each = np.array([values, *others])
+        with np.errstate(invalid="ignore"):
+            mean = each.mean(axis=0)
+        # A headline is the worst of several, whose signs must not cancel.
+        worst = np.copysign(np.abs(each).mean(axis=0), mean)
+        return np.where(self.signed & self.headline, worst, mean)
+
+    def withdraw(self, places: Iterable[slice], reason: str) -> None:
+        """Take the statistics in `places` out of the verdict, and say why in their rows."""
+        for cells in places:
+            self.observed[cells] = np.nan
+            for slot in self.slots:
+                if slot.cells == cells:
+                    slot.block.note = reason
 
     def rearranged(self, other: "Battery", values: Array) -> Array:
         """`values`, which are laid out as in `other`, in this layout."""
@@ -92,17 +111,35 @@ class Battery:
         cells = [at for slot in slots for at in range(slot.cells.start, slot.cells.stop)]
         return pd.DataFrame(rows), np.array(cells, dtype=int)
 
-    def _keyed_blocks(self, sample: Sample) -> Iterator[tuple[tuple[Any, ...], Block]]:
+    def _values(self, sample: Sample) -> Array:
+        found = list(self._blocks(sample))
+        values = np.full(self.size, np.nan)
+        # Nearly every draw has the data's blocks in the data's order, and needs no keys.
+        if [block.test for _, block in found] == self._tests:
+            places: Iterable[slice | None] = self.places.values()
+        else:
+            places = (self.places.get(_key(*each)) for each in found)
+        for cells, (_, block) in zip(places, found, strict=True):
+            if cells is not None:
+                value = block.values
+                values[cells] = value if isinstance(value, float) else np.asarray(value).ravel()
+        return values
+
+    def _blocks(self, sample: Sample) -> Iterator[tuple[str, Block]]:
         for family in self.families:
             for block in family.blocks(sample):
-                constants = [label for label in block.axes.values() if not isinstance(label, SPANS)]
-                yield (family.name, block.headline, block.test, *constants), block
+                yield family.name, block
 
     def _collect(self, read: Any) -> Array:
         values = np.empty(self.size)
         for slot in self.slots:
             values[slot.cells] = np.ravel(read(slot.block))
         return values
+
+
+def _key(family: str, block: Block) -> tuple[Any, ...]:
+    constants = [label for label in block.axes.values() if not isinstance(label, SPANS)]
+    return family, block.headline, block.test, *constants
 
 
 def forced_zeros(battery: Battery, draws: Array, in_sample: bool) -> Array:

@@ -3,15 +3,14 @@
 import time
 from contextlib import closing
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from dfdiag.arrays import Array
 from dfdiag.diagnostics.battery import Battery
-from dfdiag.diagnostics.checkpoint import Checkpoint, Outcomes
+from dfdiag.diagnostics.checkpoint import Checkpoint
 from dfdiag.diagnostics.experiment import Experiment
-from dfdiag.diagnostics.parallel import run_tasks
+from dfdiag.diagnostics.parallel import run_tasks, single_threaded
 from dfdiag.exceptions import BootstrapError, BootstrapWarning, warn
 from dfdiag.transforms.noise import Noise
 
@@ -48,48 +47,49 @@ def bootstrap(
     seed: int,
     n_jobs: int | None,
     progress: bool | None,
-    checkpoint: Any,
+    store: Checkpoint | None = None,
 ) -> Array:
     """The statistics of the draws that succeeded, (draws, statistics)."""
-    store = None if checkpoint is None else Checkpoint(checkpoint, experiment, battery, seed)
-    outcomes: Outcomes = {} if store is None else store.read()
-    todo = [number for number in range(reps) if number not in outcomes]
-    fits = experiment.description().fits
-    if fits > 1 and fits * len(todo) > MANY_FITS:
-        warn(
-            f"This run takes {fits * len(todo):,} fits ({len(todo)} draws of {fits} windows). "
-            f"To shorten it: {SHORTCUTS}.",
-            BootstrapWarning,
-        )
     draw = Draw(experiment, battery, Noise(seed))
-    failed = sum(isinstance(outcomes.get(number), str) for number in range(reps))
+    with single_threaded():
+        done = {} if store is None else store.read(draw)
+    todo = [number for number in range(reps) if number not in done]
+    _warn_if_long(experiment.description().fits, len(todo))
+    failures: dict[int, str] = {}
     next_write = 0.0
-    # Outcomes are views of these rows, so that each draw's statistics are held once.
+    # `done` holds views of these rows, so that each draw's statistics are held once.
     rows = np.empty((reps, battery.size))
     results = run_tasks(draw, todo, n_jobs, progress, "bootstrap", SHORTCUTS)
     try:
         with closing(results):
             for number, outcome in results:
                 if isinstance(outcome, str):
-                    outcomes[number] = outcome
-                    failed += 1
+                    failures[number] = outcome
                 else:
                     rows[number] = outcome
-                    outcomes[number] = rows[number]
-                if failed > ERROR_SHARE * reps:
+                    done[number] = rows[number]
+                if len(failures) > ERROR_SHARE * reps:
                     break
                 if store is not None and (now := time.monotonic()) >= next_write:
-                    store.write(outcomes)
+                    store.write(done)
                     next_write = now + max(0.5, 20 * (time.monotonic() - now))
     finally:
         if store is not None and todo:
-            store.write(outcomes)
-    finished = [outcomes[number] for number in range(reps) if number in outcomes]
-    report_failures([outcome for outcome in finished if isinstance(outcome, str)], reps, "draws")
-    kept = [outcome for outcome in finished if not isinstance(outcome, str)]
+            store.write(done)
+    report_failures([failures[number] for number in sorted(failures)], reps, "draws")
+    kept = [done[number] for number in range(reps) if number in done]
     for row, statistics in enumerate(kept):
         rows[row] = statistics
     return rows[: len(kept)]
+
+
+def _warn_if_long(fits: int, draws: int) -> None:
+    if fits > 1 and fits * draws > MANY_FITS:
+        warn(
+            f"This run takes {fits * draws:,} fits ({draws} draws of {fits} windows). "
+            f"To shorten it: {SHORTCUTS}.",
+            BootstrapWarning,
+        )
 
 
 def report_failures(reasons: list[str], total: int, things: str) -> None:

@@ -7,17 +7,17 @@ from dfdiag import inputs
 from dfdiag.arrays import Array
 from dfdiag.diagnostics.battery import Battery
 from dfdiag.diagnostics.bootstrap import bootstrap
-from dfdiag.diagnostics.checkpoint import stored_seed
+from dfdiag.diagnostics.checkpoint import Checkpoint, read_run
 from dfdiag.diagnostics.choice import choose_families, listed_tests, supporting
 from dfdiag.diagnostics.experiment import Experiment
 from dfdiag.diagnostics.families.base import Family
 from dfdiag.diagnostics.options import RunOptions, Tests
 from dfdiag.diagnostics.parallel import check_jobs, single_threaded
+from dfdiag.diagnostics.randomisation import AVERAGED, choose_randomisations
 from dfdiag.exceptions import BootstrapWarning, DataError, OptionError, warn
 from dfdiag.transforms.noise import Noise, read_seed
 from dfdiag.transforms.sample import Sample
 
-MIN_ROWS = 8
 MOST_DRAWS = 10**7
 
 
@@ -43,29 +43,42 @@ class Run:
     draws: Array
     notes: Sequence[str] = ()
 
-    def again(self, tests: Tests, reps: int | None = None) -> "Run":
+    def again(self, tests: Tests, reps: int | None = None, support: bool = True) -> "Run":
         """Other tests on the same draws. A family of this run, by name, keeps its settings."""
         own = {family.name: family for family in self.families}
         if tests is not None:
             tests = [own.get(t, t) if isinstance(t, str) else t for t in listed_tests(tests)]
         reps = self.options.reps if reps is None else reps
-        kept = RunOptions(tests, reps, randomisations=self.options.randomisations)
-        return execute(self.experiment, replace(kept, rng=self.seed, n_jobs=self.options.n_jobs))
+        kept = replace(self.options, levels=None, weights=None, period=None, checkpoint=None)
+        return execute(
+            self.experiment, replace(kept, tests=tests, reps=reps, rng=self.seed), support
+        )
 
 
-def execute(experiment: Experiment, options: RunOptions) -> Run:
-    """Run the tests on the data and on the draws."""
+def execute(experiment: Experiment, options: RunOptions, support: bool = True) -> Run:
+    """Run the tests on the data and on the draws; with `support`, those behind findings too."""
     reps, n_jobs = inputs.check_integer("reps", options.reps), check_jobs(options.n_jobs)
     inputs.check_count("reps", reps, 8, MOST_DRAWS)
     if 0 < reps < 19:
         warn(f"With reps={reps} no p-value can reach 0.05; that takes 19.", BootstrapWarning)
-    resumed = stored_seed(options.checkpoint) if options.rng is None else None
-    seed = read_seed(options.rng) if resumed is None else resumed
-    sample, families, battery = observe(experiment, families_of(options), seed, support=True)
-    inputs.check_count("reps", reps, 24 * battery.size)
-    draws = bootstrap(experiment, battery, reps, seed, n_jobs, options.progress, options.checkpoint)
-    options = replace(options, reps=reps, n_jobs=n_jobs)
-    return Run(experiment, options, seed, sample, families, battery, draws)
+    stored, randomisations = read_run(options.checkpoint), options.randomisations
+    seed = read_seed(options.rng) if stored is None or options.rng is not None else stored.seed
+    if stored is not None and hasattr(experiment, "as_of"):
+        experiment = experiment.as_of(stored.revision)
+    if randomisations is None and (stored is not None or not reps):
+        randomisations = 1 if stored is None else stored.randomisations
+    families = families_of(options)
+    sample, families, battery = observe(experiment, families, seed, support, randomisations)
+    inputs.check_count("reps", reps, 4 * battery.size)  # The draws may fill the whole memory.
+    store, notes = None, []
+    if options.checkpoint is not None:
+        store = Checkpoint(options.checkpoint, stored, experiment, battery, seed)
+        notes = store.notes
+    draws = bootstrap(experiment, battery, reps, seed, n_jobs, options.progress, store)
+    if battery.randomisations > 1:
+        notes = [*notes, AVERAGED.format(count=battery.randomisations)]
+    options = replace(options, reps=reps, n_jobs=n_jobs, randomisations=battery.randomisations)
+    return Run(experiment, options, seed, sample, families, battery, draws, notes)
 
 
 def families_of(options: RunOptions) -> list[Family]:
@@ -76,11 +89,15 @@ def families_of(options: RunOptions) -> list[Family]:
 
 
 def observe(
-    experiment: Experiment, families: Sequence[Family], seed: int, support: bool
+    experiment: Experiment,
+    families: Sequence[Family],
+    seed: int,
+    support: bool,
+    randomisations: int | None = 1,
 ) -> tuple[Sample, list[Family], Battery]:
     """The data's sample, the families fitted to it, and their statistics.
 
-    With `support`, the statistics behind the findings and the plots' bands are run as well.
+    With `support`, the statistics behind the findings are run as well.
     """
     with single_threaded():
         sample = experiment.observed(Noise(seed))
@@ -88,14 +105,19 @@ def observe(
         prepared = [family.prepare(experiment, seed) for family in families]
         extra = supporting(prepared, sample) if support else []
         extra = [family.prepare(experiment, seed) for family in extra]
-        return sample, prepared, Battery(prepared + extra, sample)
+        return (
+            sample,
+            prepared,
+            Battery(prepared + extra, sample, choose_randomisations(sample, randomisations)),
+        )
 
 
 def _check_rows(sample: Sample, families: Sequence[Family]) -> None:
     """Require enough evaluation rows for the tests and their lags."""
-    if sample.nobs < MIN_ROWS:
+    needed = max(family.min_rows for family in families)
+    if sample.nobs < needed:
         raise DataError(
-            f"Too few rows: the tests need {MIN_ROWS} to evaluate, and there are {sample.nobs}. "
+            f"Too few rows: the tests need {needed} to evaluate, and there are {sample.nobs}. "
             "Use a longer holdout."
         )
     for family in families:

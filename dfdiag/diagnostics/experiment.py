@@ -11,6 +11,10 @@ from dfdiag.diagnostics.remedy import Remedy, Symptom, in_words
 from dfdiag.transforms.noise import Noise
 from dfdiag.transforms.sample import Sample
 
+# Of the default table and the way that draws are made; raise it when either changes.
+# 2 added rows, bias-corrected lags and the averaging over randomisations.
+REVISION = 2
+
 
 @dataclass(frozen=True)
 class Description:
@@ -32,6 +36,8 @@ class Description:
         The hypothesis, for the summary's header.
     horizon : int
         How many rows ahead the forecasts were made.
+    own_simulator : bool
+        Whether draws run the user's code, which may change between runs.
     remedy : callable
         What to try for a finding, given the model in hand.
     """
@@ -44,11 +50,16 @@ class Description:
     in_sample: bool = False
     null: str = "the one-step forecast distributions are right"
     horizon: int = 1
+    own_simulator: bool = False
     remedy: Callable[[Symptom], Remedy] = in_words
 
 
 class Experiment(Protocol):
-    """Forecasts and outcomes, and a way to repeat them in a world where the model is true."""
+    """Forecasts and outcomes, and a way to repeat them in a world where the model is true.
+
+    One whose draws have changed since an earlier `REVISION` also has ``as_of(revision)``, the
+    experiment that draws as that revision did.
+    """
 
     def observed(self, noise: Noise = ...) -> Sample:
         """The data's evaluation rows."""

@@ -1,13 +1,17 @@
 """Running numbered tasks serially, on local cores or on a cluster, with the same results."""
 
 import hashlib
+import multiprocessing
 import numbers
+import os
 import pickle
 import sys
+import threading
 import time
 from collections.abc import Callable, Generator, Iterator, Sequence
-from concurrent.futures import CancelledError
+from concurrent.futures import FIRST_COMPLETED, CancelledError, ProcessPoolExecutor, wait
 from functools import cache
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -17,8 +21,9 @@ from dfdiag.exceptions import OptionError
 
 Task = Callable[[int], Any]
 
-# Starting worker processes costs about three seconds, so shorter runs stay in this one.
+# Shorter runs stay in this process: a new one takes three seconds to start, and a fork a tenth.
 WORTH_WORKERS = 10.0
+WORTH_A_FORK = 2.0
 WORTH_A_BAR = 3.0
 WORTH_A_NOTICE = 300.0
 CHUNK_SECONDS = 0.25
@@ -45,8 +50,6 @@ def run_tasks(
 
     The first two run here: they compile the kernels once for all workers, and time a task.
     """
-    from tqdm import tqdm
-
     seconds = 0.0
     with single_threaded():
         for number in tasks[:2]:
@@ -66,11 +69,21 @@ def run_tasks(
             results: Iterator[tuple[int, Any]] = ((number, task(number)) for number in rest)
         else:
             size = int(min(CHUNK_SECONDS / max(seconds, 1e-6), len(rest) / (4 * workers)))
-            results = _in_workers(task, rest, max(size, 1), workers)
+            spread = _in_forks if _can_fork() else _in_workers
+            results = spread(task, rest, max(size, 1), workers)
         if progress or (progress is None and expected > WORTH_A_BAR and _someone_is_watching()):
             done = len(tasks) - len(rest)
-            results = iter(tqdm(results, label, len(tasks), leave=False, initial=done))
+            results = _with_bar(results, label, len(tasks), done)
         yield from results
+
+
+def _with_bar(results: Iterator[Any], label: str, total: int, done: int) -> Iterator[Any]:
+    from tqdm import tqdm
+
+    class Bar(tqdm):
+        monitor_interval = 0  # Its watching thread would rule out forking from then on.
+
+    return iter(Bar(results, label, total, leave=False, initial=done))
 
 
 def single_threaded() -> Any:
@@ -99,7 +112,8 @@ def _count_workers(n_jobs: int | None, seconds: float) -> int:
     backend, configured = get_active_backend()
     chosen = n_jobs if n_jobs is not None else configured
     if chosen is None:
-        chosen = -1 if seconds > WORTH_WORKERS or _is_cluster(backend) else 1
+        worth = WORTH_A_FORK if _can_fork() else WORTH_WORKERS
+        chosen = -1 if seconds > worth or _is_cluster(backend) else 1
     workers = int(effective_n_jobs(chosen))
     return max(workers, 2) if _is_cluster(backend) and chosen != 1 else workers
 
@@ -108,9 +122,57 @@ def _is_cluster(backend: Any) -> bool:
     return hasattr(backend, "client")
 
 
+def _can_fork() -> bool:
+    """Whether workers can be copies of this process, which have nothing to import or compile.
+
+    That is safe on Linux while no other thread could hold a lock. A chosen back end is obeyed.
+    """
+    from joblib.parallel import get_active_backend
+
+    # Unless a back end was configured, joblib makes a new default one at each call.
+    unchosen = get_active_backend()[0] is not get_active_backend()[0]
+    alone = threading.active_count() == 1 and multiprocessing.parent_process() is None
+    if sys.platform != "linux" or not unchosen or not alone:
+        return False
+    # BLAS stops its own threads for a fork; those of other native libraries would be lost.
+    pools = len(_thread_pools().select(user_api="blas").lib_controllers)
+    return len(os.listdir("/proc/self/task")) <= 1 + pools * ((os.cpu_count() or 1) - 1)
+
+
+def _in_forks(task: Task, tasks: list[int], size: int, workers: int) -> Iterator[tuple[int, Any]]:
+    context = multiprocessing.get_context("fork")
+    pool = ProcessPoolExecutor(workers, context, _adopt, (task, os.getpid()))
+    chunks = (tasks[at : at + size] for at in range(0, len(tasks), size))
+    try:
+        running = {pool.submit(_run_adopted, chunk) for chunk in islice(chunks, 4 * workers)}
+        while running:
+            finished, running = wait(running, return_when=FIRST_COMPLETED)
+            running |= {pool.submit(_run_adopted, each) for each in islice(chunks, len(finished))}
+            for future in finished:
+                yield from future.result()
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def _adopt(task: Task, parent: int) -> None:
+    """Keep the task in a forked worker, which must not outlive a parent that is killed."""
+
+    def follow_parent() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.5)
+        os._exit(1)
+
+    _unpacked["forked"] = task
+    threading.Thread(target=follow_parent, daemon=True).start()
+
+
+def _run_adopted(chunk: list[int]) -> list[tuple[int, Any]]:
+    return [(number, _unpacked["forked"](number)) for number in chunk]
+
+
 def _in_workers(task: Task, tasks: list[int], size: int, workers: int) -> Iterator[tuple[int, Any]]:
     import cloudpickle
-    from joblib import Parallel, delayed
+    from joblib import delayed
 
     # By value, so that classes defined in a notebook arrive. As one array, because joblib
     # hands arrays to a cluster's workers once, and then refers to them by key.
@@ -122,15 +184,28 @@ def _in_workers(task: Task, tasks: list[int], size: int, workers: int) -> Iterat
         payload = np.frombuffer(packed + bytes(attempt), dtype=np.uint8)
         todo = sorted(left)
         chunks = [todo[at : at + size] for at in range(0, len(todo), size)]
-        pool = Parallel(workers, return_as="generator_unordered", batch_size=1)
+        calls = (delayed(_run_chunk)(payload, digest, chunk) for chunk in chunks)
         try:
-            for done in pool(delayed(_run_chunk)(payload, digest, chunk) for chunk in chunks):
+            for done in _as_finished(calls, workers):
                 left -= {number for number, _ in done}
                 yield from done
             return
         except CancelledError:
             if attempt == RESUBMISSIONS:
                 raise
+
+
+def _as_finished(calls: Iterator[Any], workers: int) -> Iterator[Any]:
+    from joblib import Parallel
+    from joblib.parallel import get_active_backend
+
+    if get_active_backend()[0].supports_return_generator:
+        yield from Parallel(workers, return_as="generator_unordered", batch_size=1)(calls)
+        return
+    # The multiprocessing back end returns only whole lists, so progress comes in rounds.
+    with Parallel(workers, batch_size=1) as pool:
+        while round_of_calls := list(islice(calls, 4 * workers)):
+            yield from pool(round_of_calls)
 
 
 def _run_chunk(payload: Array, digest: str, chunk: list[int]) -> list[tuple[int, Any]]:

@@ -12,7 +12,7 @@ from dfdiag.arrays import Data
 from dfdiag.exceptions import OptionError
 from dfdiag.inputs import Dataset
 from dfdiag.inputs.keywords import argument_names, check_keywords, lists_keywords
-from dfdiag.models.core import CLASSES, ModelCore
+from dfdiag.models.core import ModelCore
 from dfdiag.models.estimation.optimize import Estimate
 from dfdiag.models.estimation.plan import Holdout, Params, Scheme, make_plan, read_params
 from dfdiag.models.estimation.schemes import estimate_windows, given_window, report_windows
@@ -225,9 +225,6 @@ class DensityModel(ModelCore):
         self._given_as = (isinstance(endog, pd.Series | pd.DataFrame), "exog" in kwargs)
         settings = {key: kwargs[key] for key in kwargs if key not in (signature[0], "exog")}
         self._replay = (args[ndata:], settings)
-
-
-CLASSES["DensityModel"] = DensityModel
 
 
 def _parameters(model_class: Any) -> tuple[str, ...]:

@@ -14,7 +14,6 @@ from dfdiag.inputs.dataset import Columns
 from dfdiag.inputs.seasonal import read_seasonal, seasonal_columns
 from dfdiag.inputs.side import SEASONAL, with_side
 from dfdiag.models.base import DensityModel
-from dfdiag.models.core import CLASSES
 from dfdiag.models.parts import Part
 
 
@@ -43,11 +42,6 @@ class BuiltInModel(DensityModel):
     """
 
     spec: Any
-
-    def __init_subclass__(cls, **options: Any) -> None:
-        super().__init_subclass__(**options)
-        if cls.__module__.startswith("dfdiag."):
-            CLASSES[cls.__name__] = cls
 
     def __init__(self, spec: Spec, endog: Data, exog: Data | None, **side: Data | None) -> None:
         self.spec = spec
@@ -99,6 +93,8 @@ class BuiltInModel(DensityModel):
     def _is_its_spec(self) -> bool:
         """False for a user's subclass with a constructor or a `clone` of its own."""
         own = type(self)
+        if "spec" not in vars(self):  # Unpickled from results of format 1.
+            return False
         return own.__init__.__module__.startswith("dfdiag.") and own.clone is BuiltInModel.clone
 
     def _wants_labels(self) -> bool:

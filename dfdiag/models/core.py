@@ -37,6 +37,11 @@ class ModelCore(LikelihoodModel):
     has_trend: ClassVar[bool] = False
     k_constant = 0
 
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        if cls.__module__.startswith("dfdiag."):
+            CLASSES[cls.__name__] = cls
+
     # What a subclass must write
 
     def predictive(self, params: Array) -> Any:
@@ -113,6 +118,10 @@ class ModelCore(LikelihoodModel):
         """
         interior = free & ~np.isin(self.param_names, self.on_bound(params))
         return covariance.likelihood_covariance(self, params, interior, cov_type)
+
+    def variances(self, params: Array, free: Array, method: str, cov_type: str) -> Array:
+        """The diagonal of `covariance`, for a model whose whole matrix is too large to form."""
+        raise NoClosedForm("the model has no variances")
 
     def predictive_from(self, params: Array, first: int) -> Distribution:
         """The predictive distributions of the rows from `first` on."""
@@ -206,6 +215,15 @@ class ModelCore(LikelihoodModel):
     def summary_tables(self, params: Array) -> list[pd.DataFrame]:
         """Further tables for the summary. Their indexes are not shown."""
         return []
+
+    def predict(self, params: Any, *args: Any, **keywords: Any) -> Array:
+        """The one-step means of the rows after `burn`."""
+        if args or keywords:
+            raise OptionError(
+                "predict(params) gives the means of the model's own rows. For new rows use "
+                "model.filter(params).forecast(horizon, exog=...)."
+            )
+        return self.predictive_from(np.asarray(params, dtype=float), self.burn).means()
 
     def information(self, params: Any) -> Array:
         """The observed information: minus `hessian`."""

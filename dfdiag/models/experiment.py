@@ -3,14 +3,14 @@
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 from statsmodels.iolib.summary import Summary
 
 from dfdiag.arrays import Array
-from dfdiag.diagnostics.experiment import Description
+from dfdiag.diagnostics.experiment import REVISION, Description
 from dfdiag.diagnostics.remedy import in_words
 from dfdiag.exceptions import EstimationError, ModelError
 from dfdiag.inputs import Dataset
@@ -39,6 +39,7 @@ class ModelExperiment:
     windows: Sequence[Window]
     refit: bool = True
     order: tuple[int, ...] | None = None
+    revision: int = REVISION
 
     @property
     def refits(self) -> bool:
@@ -48,10 +49,13 @@ class ModelExperiment:
     def null_params(self) -> Array:
         """What the draws are simulated from."""
         params, plan = self.windows[0].params, self.plan
-        if not self.refits:
+        if not self.refits or self.revision == 1:
             return params
         window = self.model.on_data(self.model.dataset.rows(0, plan.nobs_fit), plan.nobs_fit)
         return window.null_params(params, ~np.isin(window.param_names, list(plan.fixed)))
+
+    def as_of(self, revision: int) -> Self:
+        return replace(self, revision=revision)
 
     def observed(self, noise: Noise | None = None) -> Sample:
         return self._sample(self.model, self.windows, noise or Noise(0))
@@ -106,6 +110,7 @@ class ModelExperiment:
             remedy=partial(in_words, advice=self.model.advice()),
             fits=len(self.windows) * self.refits,
             in_sample=self.plan.in_sample,
+            own_simulator=not type(self.model).__module__.startswith("dfdiag."),
         )
 
     def model_summary(self) -> Summary:

@@ -9,7 +9,7 @@ from typing import Any, Self, Unpack, cast
 import numpy as np
 import pandas as pd
 from scipy.special import ndtr
-from statsmodels.base.model import LikelihoodModelResults, LikelihoodResultsWrapper
+from statsmodels.base.model import LikelihoodResultsWrapper
 from statsmodels.base.wrapper import populate_wrapper
 from statsmodels.iolib.summary import Summary
 
@@ -19,7 +19,7 @@ from dfdiag.diagnostics.options import RunKeywords, Tests, takes_run_options
 from dfdiag.diagnostics.results import DiagnosticResults
 from dfdiag.diagnostics.run import diagnose
 from dfdiag.distributions import Distribution
-from dfdiag.exceptions import DataError
+from dfdiag.exceptions import DataError, NoClosedForm, OptionError
 from dfdiag.inputs import Dataset
 from dfdiag.inputs.side import continued, takes_side
 from dfdiag.models import storage
@@ -36,6 +36,7 @@ from dfdiag.models.experiment import ModelExperiment, checked_rows
 from dfdiag.models.forecasting import Forecast, last_labels, make_forecast, one_step_means
 from dfdiag.models.risk import RiskMethods
 from dfdiag.models.summary import summarize
+from dfdiag.models.wald import WaldTests
 from dfdiag.transforms.noise import Noise, read_seed
 from dfdiag.transforms.sample import Sample
 
@@ -53,7 +54,7 @@ class _SeesThroughWrappers(ABCMeta):
         )
 
 
-class DensityResults(RiskMethods, LikelihoodModelResults, metaclass=_SeesThroughWrappers):
+class DensityResults(RiskMethods, WaldTests, metaclass=_SeesThroughWrappers):
     """A fitted model, its forecasts and their diagnostics.
 
     It has what statsmodels' likelihood results have (``params``, ``bse``, ``conf_int``,
@@ -107,17 +108,21 @@ class DensityResults(RiskMethods, LikelihoodModelResults, metaclass=_SeesThrough
     @cached_property
     def cov_params_default(self) -> Array:
         """The covariance of the estimates; zero for those that are held or on a bound."""
-        plan, count = self.plan, len(self.params)
-        if not plan.estimated:
-            return np.zeros((count, count))
-        window = self._model.on_data(self.model.dataset.rows(0, plan.nobs_fit), plan.nobs_fit)
-        free = ~np.isin(window.param_names, list(plan.fixed))
-        return window.covariance(self.params, free, plan.method, plan.cov_type)
+        count = len(self.params)
+        inputs.check_memory("The covariance of the estimates", 8 * count**2, "Use bse.")
+        return self._spread("covariance") if self.plan.estimated else np.zeros((count, count))
 
     @cached_property
     def bse(self) -> Array:
         """The standard errors; NaN for parameters that are held or on a bound."""
-        variances = np.diag(self.cov_params_default)
+        variances = np.zeros(len(self.params))
+        if "cov_params_default" in vars(self):
+            variances = np.diag(self.cov_params_default)
+        elif self.plan.estimated:
+            try:
+                variances = self._spread("variances")
+            except NoClosedForm:
+                variances = np.diag(self.cov_params_default)
         return np.sqrt(np.where(variances > 0, variances, np.nan))
 
     @cached_property
@@ -133,8 +138,14 @@ class DensityResults(RiskMethods, LikelihoodModelResults, metaclass=_SeesThrough
         rows = self._model.predictive_from(self.params, self.model.burn)[: self.nobs]
         return one_step_means(self.model, rows, self.model.burn)
 
-    def predict(self) -> pd.DataFrame:
+    def predict(self, exog: Data | None = None, **keywords: Any) -> pd.DataFrame:
         """The one-step means of the evaluation rows; `forecast` goes beyond the data."""
+        if exog is not None or keywords:
+            raise OptionError(
+                "predict() gives the one-step means of the evaluation rows, and takes no "
+                "arguments. For the rows after the data use forecast(horizon, exog=...).mean; "
+                "for other data, apply(other, exog=...).predict()."
+            )
         return one_step_means(self._model, self.predictive, self.plan.first)
 
     @property
@@ -225,6 +236,9 @@ class DensityResults(RiskMethods, LikelihoodModelResults, metaclass=_SeesThrough
             A portfolio for the scanning and revision tests.
         period : float, optional
             The season's length in rows, where the dates do not give it.
+        randomisations : int, optional
+            How many randomisations of counts' PITs each statistic is averaged over. By default
+            8 or 16 where the counts are low enough for the seed to matter, and otherwise 1.
         order : sequence, optional
             The order in which the Rosenblatt transform conditions the series.
         refit : bool
@@ -339,6 +353,13 @@ class DensityResults(RiskMethods, LikelihoodModelResults, metaclass=_SeesThrough
         if self.model.endog is None:
             raise DataError("remove_data() dropped the data that this needs.")
         return self.model
+
+    def _spread(self, method: str) -> Array:
+        """The model's `covariance` or `variances` on the first window."""
+        plan = self.plan
+        window = self._model.on_data(self.model.dataset.rows(0, plan.nobs_fit), plan.nobs_fit)
+        free = ~np.isin(window.param_names, list(plan.fixed))
+        return getattr(window, method)(self.params, free, plan.method, plan.cov_type)
 
     def _further(
         self, exog: Any, side: Mapping[str, Data], read: Callable[[Dataset, Any], Dataset]

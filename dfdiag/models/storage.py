@@ -1,18 +1,20 @@
 """Saving results. Built-in models are stored as their data, settings and estimates."""
 
-import pickle
+import io
 from collections.abc import Sequence
 from dataclasses import asdict, replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from dfdiag import inputs
-from dfdiag.archive import read_archive, write_archive
+from dfdiag.archive import damage_reported, read_archive, write_archive, write_atomically
 from dfdiag.exceptions import DataError
 from dfdiag.inputs import Dataset
 from dfdiag.inputs.dataset import Columns
+from dfdiag.models import pickles
 from dfdiag.models.core import CLASSES, ModelCore
 from dfdiag.models.estimation.plan import Plan
 from dfdiag.models.estimation.schemes import Window
@@ -20,6 +22,10 @@ from dfdiag.report.text import TextSummary
 
 FORMAT = 2
 BUILT_IN = ("VARModel", "DCCModel", "CountCopulaModel")
+# Without the data, results of more parameters keep their standard errors but not their covariance.
+MOST_COVARIANCES = 3000
+# statsmodels' users expect `statsmodels.api.load` to open a file with such a name.
+PICKLE_SUFFIXES = (".pkl", ".pickle")
 
 
 def save(model: ModelCore, plan: Plan, windows: Sequence[Window], target: Any) -> None:
@@ -47,11 +53,21 @@ def save(model: ModelCore, plan: Plan, windows: Sequence[Window], target: Any) -
         header[axis], parts = inputs.index_to_arrays(labels)
         arrays.update({f"{axis}.{name}": part for name, part in parts.items()})
     name = type(model).__name__
-    if name in BUILT_IN and type(model) is _built_in(name) and model.settings() is not None:
+    if name in BUILT_IN and type(model) is CLASSES.get(name) and model.settings() is not None:
         header.update(model=name, settings=model.settings())
     else:
-        arrays["pickled_model"] = np.frombuffer(pickle.dumps(model), dtype=np.uint8)
-    write_archive(target, "results", FORMAT, header, arrays)
+        arrays["pickled_model"] = np.frombuffer(pickles.dump_model(model), dtype=np.uint8)
+    _write(target, header, arrays)
+
+
+def _write(target: Any, header: dict[str, Any], arrays: dict[str, Any]) -> None:
+    if hasattr(target, "write") or Path(target).suffix not in PICKLE_SUFFIXES:
+        write_archive(target, "results", FORMAT, header, arrays)
+        return
+    contents = io.BytesIO()
+    write_archive(contents, "results", FORMAT, header, arrays)
+    with write_atomically(target) as file:
+        file.write(pickles.envelope(contents.getvalue()))
 
 
 def estimates_of(results: Any) -> tuple[dict[str, Any], dict[str, Any]]:
@@ -66,12 +82,14 @@ def estimates_of(results: Any) -> tuple[dict[str, Any], dict[str, Any]]:
         "llf": results.llf,
         "summary": [text.title, {k[:-1]: v for k, v in text.facts}, text.bodies, text.notes],
     }
+    if len(results.params) > MOST_COVARIANCES:
+        return header, {"params": results.params, "bse": results.bse}
     return header, {"params": results.params, "cov_params": results.cov_params_default}
 
 
 def save_estimates(results: Any, target: Any) -> None:
     """Write the results without their data."""
-    write_archive(target, "results", FORMAT, *estimates_of(results))
+    _write(target, *estimates_of(results))
 
 
 def from_estimates(header: dict[str, Any], arrays: dict[str, Any]) -> Any:
@@ -82,7 +100,11 @@ def from_estimates(header: dict[str, Any], arrays: dict[str, Any]) -> Any:
     model.param_names, model.burn, model.endog = header["param_names"], header["burn"], None
     window = Window(0, plan.nobs_fit, plan.first, plan.first, arrays["params"], header["converged"])
     results = model.results_class(model, plan, [window])
-    results.llf, results.cov_params_default = header["llf"], arrays["cov_params"]
+    results.llf = header["llf"]
+    if "bse" in arrays:
+        results.bse = arrays["bse"]
+    else:
+        results.cov_params_default = arrays["cov_params"]
     results.kept_summary = TextSummary(*header["summary"])
     return results
 
@@ -110,14 +132,25 @@ def load(source: Any, *, allow_pickle: bool = False) -> Any:
     >>> dfdiag.load(io.BytesIO(file.getvalue())).llf == results.llf
     True
     """
+    source = pickles.without_envelope(source)
     header, arrays = read_archive(source, "results", FORMAT)
+    with damage_reported(source, "results"):
+        return _results(header, arrays, allow_pickle)
+
+
+def from_bytes(contents: bytes) -> Any:
+    """What unpickling an envelope calls. Stored files name it, so it must stay here."""
+    return load(io.BytesIO(contents), allow_pickle=True)
+
+
+def _results(header: dict[str, Any], arrays: dict[str, Any], allow_pickle: bool) -> Any:
     if "endog" not in arrays:
         return from_estimates(header, arrays).wrapped()
     plan = Plan(**header["plan"])
     if "pickled_model" not in arrays:
         model = _rebuild(header, arrays, plan.nobs_fit)
     elif allow_pickle:
-        model = pickle.loads(arrays["pickled_model"].tobytes())
+        model = pickles.load_model(arrays["pickled_model"].tobytes())
     else:
         raise DataError(
             "This file holds a custom model as a pickle. If you trust it, use "
@@ -142,13 +175,9 @@ def _rebuild(header: dict[str, Any], arrays: dict[str, Any], nobs_fit: int) -> M
     dataset = Dataset(arrays["endog"], arrays.get("exog"), index, columns, *names)
     side = header.get("side", {}).items()
     dataset = replace(dataset, side={r: Columns(arrays[f"side.{r}"], tuple(n)) for r, n in side})
-    model = _built_in(header["model"]).from_checked(dataset, nobs_fit, header["settings"])
+    model = CLASSES[inputs.check_choice("model", header["model"], BUILT_IN)].from_checked(
+        dataset, nobs_fit, header["settings"]
+    )
     if header["formula"] is not None:
         model.formula_design = inputs.Formula.from_dict(header["formula"])
     return model
-
-
-def _built_in(name: str) -> type[ModelCore]:
-    from dfdiag import models
-
-    return getattr(models, inputs.check_choice("model", name, BUILT_IN))

@@ -7,10 +7,13 @@ import numpy as np
 import pandas as pd
 from statsmodels.iolib.summary import Summary
 
+from dfdiag.arrays import Array
 from dfdiag.models.core import ModelCore
 from dfdiag.models.estimation.plan import Plan
 from dfdiag.models.estimation.schemes import Window, describe_failures
 from dfdiag.report.text import format_pvalue, list_names, make_summary, span_of_rows
+
+MOST_ROWS = 500
 
 
 def evaluation_facts(model: ModelCore, plan: Plan) -> dict[str, str]:
@@ -73,8 +76,27 @@ def summarize(results: Any, alpha: float) -> Summary:
     if len(results.windows) > 1:
         notes.append("These are the first window's estimates; params_path has every window's.")
     table = table[~table[""].isin(folded)]
+    if len(table) > MOST_ROWS:
+        shown = _about_one_series(table[""], model.names)
+        shown &= shown.cumsum() <= MOST_ROWS
+        notes.append(
+            f"Of {len(table):,} parameters, {shown.sum()} that concern one series each are shown; "
+            "params and bse have them all."
+        )
+        table = table[shown]
     table = table if table["note"].any() else table.drop(columns="note")
     return make_summary(model.title(), facts, [table, *model.summary_tables(results.params)], notes)
+
+
+def _about_one_series(parameters: Sequence[str], names: Sequence[str]) -> Array:
+    """False for such as ``L1.x.y`` and ``cov.x.y``, which link two series."""
+    links = {f".{x}.{y}" for x in names for y in names if x != y}
+    return np.array(
+        [
+            not any(name[at:] in links for at, letter in enumerate(name) if letter == ".")
+            for name in parameters
+        ]
+    )
 
 
 def _estimates(results: Any, alpha: float) -> pd.DataFrame:

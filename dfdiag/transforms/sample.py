@@ -1,7 +1,7 @@
 """Outcomes beside their forecasts: what every test is a function of."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -143,6 +143,18 @@ class Sample:
     def uniforms(self) -> Array:
         """The numbers that break ties, (rows, series)."""
         return self.noise.uniforms(self.first_row, self.nobs, self.nseries)
+
+    def rerandomised(self, number: int) -> "Sample":
+        """The same outcomes and forecasts, with other numbers to break ties."""
+        noise = self.noise.child("randomisation", number)
+        return self.with_uniforms(noise.uniforms(self.first_row, self.nobs, self.nseries))
+
+    def with_uniforms(self, uniforms: Array) -> "Sample":
+        """The same outcomes and forecasts, with ties broken by `uniforms`."""
+        twin = replace(self)
+        twin.uniforms = uniforms
+        twin._cache.update((k, kept) for k, kept in self._cache.items() if k[0] == "members")
+        return twin
 
     @property
     def randomised(self) -> bool:

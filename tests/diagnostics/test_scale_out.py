@@ -81,7 +81,7 @@ results.diagnostics(reps=1_000_000, rng=0, n_jobs=1, progress=False, checkpoint=
 
 
 def stored_draws(path):
-    return len(read_archive(path, "checkpoint", 1)[1]["finished"]) if path.exists() else 0
+    return len(read_archive(path, "checkpoint", 2)[1]["finished"]) if path.exists() else 0
 
 
 def test_a_killed_run_resumes_to_the_numbers_of_an_unbroken_one(results, tmp_path):

@@ -3,17 +3,15 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from dfdiag.arrays import Array
+from dfdiag.diagnostics.experiment import Experiment
 from dfdiag.exceptions import NotApplicable
-
-if TYPE_CHECKING:
-    from dfdiag.diagnostics.experiment import Experiment
-    from dfdiag.transforms.sample import Sample
+from dfdiag.transforms.sample import Sample
 
 
 @dataclass(slots=True)
@@ -57,13 +55,16 @@ class Family(ABC):
         The key in ``tests=`` and ``diag[name]``.
     description : str
         What the family looks at and which faults it sees, for the report.
+    min_rows : int
+        The fewest evaluation rows that it can test.
     """
 
     name: str
     description: str = ""
+    min_rows = 8
 
     @abstractmethod
-    def blocks(self, sample: "Sample") -> Iterator[Block]:
+    def blocks(self, sample: Sample) -> Iterator[Block]:
         """Every statistic of one sample.
 
         Draws are matched to the data by `test` and the constant `axes`, which must together
@@ -71,7 +72,7 @@ class Family(ABC):
         yielded as NaN with the reason; grid blocks that do not apply may be left out.
         """
 
-    def prepare(self, experiment: "Experiment", seed: int) -> "Family":
+    def prepare(self, experiment: Experiment, seed: int) -> "Family":
         """A version of this family fitted to the model once, before any draw."""
         return self
 
@@ -79,7 +80,7 @@ class Family(ABC):
         """Add columns to the finished grid. `draws` is (draws, rows of the grid)."""
         return grid
 
-    def statistics(self, sample: "Sample") -> dict[str, float]:
+    def statistics(self, sample: Sample) -> dict[str, float]:
         """The headline statistics, large values rejecting."""
         return {
             block.test: float(abs(block.values) if block.signed else block.values)
