@@ -58,9 +58,9 @@ def lead_lag(x: Array, drivers: Array) -> Array:
     return ((x[:, 1:] @ drivers[:, :-1].T) ** 2).sum(axis=1) / (x.shape[1] - 1)
 
 
-def recent_average(values: Array) -> Array:
+def recent_average(values: Array, decay: float = DECAY) -> Array:
     """The exponentially weighted average of the rows before each row."""
-    return lfilter([0, 1 - DECAY], [1, -DECAY], values, axis=1)
+    return lfilter([0, 1 - decay], [1, -decay], values)
 
 
 def persistence(target: Array, driver: Array) -> Array:
