@@ -1,24 +1,34 @@
 """The diagnostics: the table, the grids behind it and the verdict."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import cached_property
-from typing import Any
+from os import PathLike
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 from scipy.special import ndtr
 from statsmodels.iolib.summary import Summary
 
+from dfdiag.archive import write_atomically
 from dfdiag.arrays import Array
 from dfdiag.diagnostics.battery import Battery, forced_zeros
-from dfdiag.diagnostics.choice import listed_tests
+from dfdiag.diagnostics.execution import Run
 from dfdiag.diagnostics.experiment import Experiment
 from dfdiag.diagnostics.families.base import Family
+from dfdiag.diagnostics.families.curves import Curves
 from dfdiag.diagnostics.findings import Finding, explain
-from dfdiag.diagnostics.plotting import PlotMethods
+from dfdiag.diagnostics.misfit import Misfit, misfit_of
+from dfdiag.diagnostics.options import Tests
+from dfdiag.diagnostics.plot_data import Grid, PlotData, describe_data
 from dfdiag.diagnostics.pvalues import adjusted_pvalues, pvalues
 from dfdiag.exceptions import NotApplicable
-from dfdiag.report.text import format_pvalue, make_summary
+from dfdiag.report.document import Contents, document
+from dfdiag.report.panels import Panels
+from dfdiag.report.plots import PlotMethods
+from dfdiag.report.summary import misfit_sentence, printed_table, table_key
+from dfdiag.report.text import make_summary
 from dfdiag.transforms.sample import Sample
 
 LEVEL = 0.05
@@ -54,38 +64,24 @@ class DiagnosticResults(PlotMethods):
     ['family', 'test', 'statistic']
     """
 
-    def __init__(
-        self,
-        experiment: Experiment,
-        sample: Sample,
-        families: Sequence[Family],
-        battery: Battery,
-        draws: Array,
-        reps: int,
-        seed: int,
-        n_jobs: int | None,
-    ) -> None:
-        self.sample, self.families = sample, list(families)
-        self.reps, self.reps_failed, self.seed = reps, reps - len(draws), seed
-        self._experiment, self._battery, self._draws = experiment, battery, draws
-        self._n_jobs = n_jobs
-        self._description = experiment.description()
+    def __init__(self, run: Run) -> None:
+        battery, draws = run.battery, run.draws
+        self.sample, self.families = run.sample, list(run.families)
+        self.reps, self.seed = run.options.reps, run.seed
+        self.reps_failed = self.reps - len(draws)
+        self._run, self._battery, self._draws = run, battery, draws
+        self._description = run.experiment.description()
         self.in_sample = self._description.in_sample
-        self._randomised = sample.randomised
-        self._forced = forced_zeros(battery, draws, self._description.in_sample)
+        self._randomised = run.sample.randomised
+        self._forced = forced_zeros(battery, draws, self.in_sample)
         self._statistics = np.where(self._forced, np.nan, battery.observed)
         missing = np.isnan(self._statistics)
         self._asymptotic = np.where(missing, np.nan, battery.asymptotic)
-        self._grids = {family.name: battery.grid(family.name) for family in battery.families}
         self.table = self._headlines()
         self.pvalue = float(self.table["pvalue_adjusted"].min())
 
     def __getitem__(self, family: str) -> pd.DataFrame:
-        if family not in self._grids:
-            raise KeyError(
-                f"{family!r} was not run. Choose from {[f.name for f in self.families]}."
-            )
-        labels, cells = self._grids[family]
+        labels, cells = self._grid(family)
         grid = labels.assign(
             statistic=self._statistics[cells],
             pvalue_asymptotic=self._asymptotic[cells],
@@ -96,7 +92,7 @@ class DiagnosticResults(PlotMethods):
 
     def null_draws(self, family: str) -> Array:
         """The bootstrap draws of ``diag[family]``'s statistics, (draws, rows of the grid)."""
-        return self._draws[:, self._grids[family][1]]
+        return self._draws[:, self._grid(family)[1]]
 
     @cached_property
     def quantile_residuals(self) -> pd.DataFrame:
@@ -111,12 +107,32 @@ class DiagnosticResults(PlotMethods):
         """The PITs of `quantile_residuals`."""
         return ndtr(self.quantile_residuals)
 
+    @property
+    def misfit(self) -> float:
+        """How wrong the forecasts are: the log score that they lose per 1000 rows.
+
+        It is what a recalibration of their location, scale, skew, tails, simple dynamics and
+        correlations would gain, less the gain expected by chance. For right forecasts it is 0
+        give or take `misfit_se`, so it can be negative. See :doc:`/misfit`.
+        """
+        return self._misfit.total
+
+    @property
+    def misfit_by_series(self) -> pd.Series:
+        """Each series' part of `misfit`, given the series before it. They add up to it."""
+        return self._misfit.by_series.copy()
+
+    @property
+    def misfit_se(self) -> float:
+        """The standard error of `misfit`."""
+        return self._misfit.se
+
     @cached_property
     def findings(self) -> list[Finding]:
         """The likeliest causes of a rejection at 5%, likeliest first; otherwise none."""
         if not self.pvalue <= LEVEL:
             return []
-        labels, cells = self._grids["moments"]
+        labels, cells = self._grid("moments")
         observed = self._battery.magnitudes(self._statistics, cells)
         draws = self._battery.magnitudes(self._draws, cells)
         strongest = self.table.loc[self.table["pvalue_adjusted"].idxmin()]
@@ -130,7 +146,7 @@ class DiagnosticResults(PlotMethods):
         return {
             **self._description.facts,
             "Bootstrap": f"{draws}; seed {self.seed}" if self.reps else "none (reps=0)",
-            "Null": "the one-step forecast distributions are right",
+            "Null": self._description.null,
         }
 
     @property
@@ -151,7 +167,7 @@ class DiagnosticResults(PlotMethods):
     @property
     def notes(self) -> list[str]:
         """What a reader must know about the data and the run."""
-        notes = list(self._description.notes)
+        notes = [*self._description.notes, *self._run.notes]
         if self._randomised and self.sample.predictive.discrete:
             notes.append(
                 "The PITs are randomised. More bootstrap draws do not remove that noise; "
@@ -166,47 +182,63 @@ class DiagnosticResults(PlotMethods):
 
     def summary(self) -> Summary:
         """The table, the verdict and the findings, as a statsmodels summary."""
-        table = self.table
-        shown = pd.DataFrame(
-            {
-                "family": table["family"].mask(table["family"].duplicated(), ""),
-                "test": table["test"],
-                "stat": [_format_statistic(value) for value in table["statistic"]],
-                "asym. p": table["pvalue_asymptotic"].map(format_pvalue),
-                "p": table["pvalue"].map(format_pvalue),
-                "adj. p": table["pvalue_adjusted"].map(format_pvalue),
-                "note": table["note"].str.replace("not applicable", "n/a"),
-            }
-        )
-        shown = shown if self.reps else shown.drop(columns=["p", "adj. p"])
+        bootstrapped = bool(self.reps)
+        shown = printed_table(self.table, self._names(), bootstrapped)
         found = [f"{number}. {finding}" for number, finding in enumerate(self.findings, 1)]
-        lead = " The evidence points to:" if found else ""
-        notes = [*self.notes, self.verdict + lead, *found]
-        return make_summary("Density forecast diagnostics", self.facts, [shown], notes)
+        lead = "The evidence points to:" if found else ""
+        notes = [table_key(self.table, bootstrapped), *self.notes]
+        notes += [self.verdict, self._misfit_sentence(), lead, *found]
+        tables = [shown, *self._extra_tables().values()]
+        return make_summary("Density forecast diagnostics", self.facts, tables, notes)
+
+    def to_html(self, path: str | PathLike[str] | None = None) -> str | None:
+        """Write a report to `path`, or without one return it as text.
+
+        It is one file that loads nothing: the verdict, the misfit, the findings, the model, the
+        data, the tables, the figures, what each test means, the seed and the versions. A file
+        that is already there is replaced only once the new one is complete.
+        """
+        estimates = self.model_summary()
+        contents = Contents(
+            verdict=self.verdict,
+            rejected=self.pvalue <= LEVEL,
+            misfit=self._misfit_sentence(),
+            findings=[str(finding) for finding in self.findings],
+            facts=self.facts,
+            notes=self.notes,
+            estimates="" if estimates is None else estimates.as_text(),
+            data=self._data_table(),
+            table=self.table,
+            grids={family.name: self[family.name] for family in self.families},
+            tables=self._extra_tables(),
+            figures=self._figures(),
+            meanings={each.name: each.description for each in self.families if each.description},
+            seed=f"{self.seed}; rng={self.seed} with reps={self.reps} repeats the run",
+        )
+        text = document(contents)
+        if path is None:
+            return text
+        with write_atomically(Path(path).expanduser()) as file:
+            file.write(text.encode("utf-8"))
+        return None
 
     def model_summary(self) -> Summary | None:
         """The summary of the model behind the forecasts, if there is one."""
-        return self._experiment.model_summary()
+        return self._run.experiment.model_summary()
 
-    def rerun(self, tests: Any, reps: int | None = None) -> "DiagnosticResults":
+    def rerun(self, tests: Tests, reps: int | None = None) -> "DiagnosticResults":
         """Other tests on the same bootstrap draws, which are simulated again from the seed.
 
         A family of this run, given by name, keeps its settings.
         """
-        from dfdiag.diagnostics.run import diagnose
-
-        reps = self.reps if reps is None else reps
-        own = {family.name: family for family in self.families}
-        if tests is not None:
-            tests = [own.get(t, t) if isinstance(t, str) else t for t in listed_tests(tests)]
-        return diagnose(self._experiment, tests, reps=reps, rng=self.seed, n_jobs=self._n_jobs)
+        return DiagnosticResults(self._run.again(tests, reps))
 
     def on(
         self, experiment: Experiment, sample: Sample, families: Sequence[Family], battery: Battery
     ) -> "DiagnosticResults":
         """The results of another sample that has the same null distribution and statistics."""
-        run = self.reps, self.seed, self._n_jobs
-        return DiagnosticResults(experiment, sample, families, battery, self._draws, *run)
+        parts = {"experiment": experiment, "sample": sample, "families": families}
+        return DiagnosticResults(replace(self._run, battery=battery, **parts))  # type: ignore[arg-type]
 
     def __repr__(self) -> str:
         return self.summary().as_text()
@@ -214,12 +246,56 @@ class DiagnosticResults(PlotMethods):
     def _repr_html_(self) -> str:
         return self.summary().as_html()
 
-    def cell_pvalues(self, cells: Array, method: Any = pvalues) -> Array:
+    def cell_pvalues(self, cells: Array, method: Callable[..., Array] = pvalues) -> Array:
         """The p-values at these positions of the battery's vector."""
         if not len(self._draws):
             return np.full(len(cells), np.nan)
         magnitudes = self._battery.magnitudes
         return method(magnitudes(self._statistics, cells), magnitudes(self._draws, cells))
+
+    @cached_property
+    def _misfit(self) -> Misfit:
+        return misfit_of(self.sample, self.in_sample)
+
+    def _misfit_sentence(self) -> str:
+        qualifiers = {
+            "beyond what estimation on these rows removed": self.in_sample,
+            "in the margins alone": not self._misfit.joint,
+        }
+        applying = [words for words, applies in qualifiers.items() if applies]
+        return misfit_sentence(self._misfit.by_series, self.misfit_se, applying)
+
+    def _extra_tables(self) -> dict[str, pd.DataFrame]:
+        """Further tables for the summary and the report, by heading."""
+        return {}
+
+    def _data_table(self) -> pd.DataFrame:
+        parts = getattr(self, "by_series", {"all": self}).values()
+        table = pd.concat([describe_data(part.sample) for part in parts])
+        losses = self.misfit_by_series.to_numpy().round(1)
+        return table.assign(misfit=list(map(str, losses))) if len(losses) == len(table) else table
+
+    def _names(self) -> list[str]:
+        return list(getattr(self, "by_series", self.sample.names))
+
+    @cached_property
+    def _panels(self) -> Panels:
+        return Panels(PlotData(self))
+
+    def _grid(self, family: str) -> tuple[pd.DataFrame, Array]:
+        if family not in (each.name for each in self._battery.families):
+            raise KeyError(
+                f"{family!r} was not run. Choose from {[f.name for f in self.families]}."
+            )
+        return self._battery.grid(family)
+
+    def _grid_and_draws(self, family: str | Family) -> Grid:
+        if isinstance(family, str):
+            return self[family], self.null_draws(family)
+        ran = [each.name for each in self._battery.families]
+        known = isinstance(family, Curves) and not family.columns and family.name in ran
+        source = self if known else DiagnosticResults(self._run.again([family]))
+        return source._grid_and_draws(family.name)
 
     def _headlines(self) -> pd.DataFrame:
         slots = self._battery.headline_slots([family.name for family in self.families])
@@ -246,9 +322,3 @@ class DiagnosticResults(PlotMethods):
         missing = int(np.isnan(self._draws[:, cell]).sum())
         counted = f"NaN in {missing} draws, counted as large" if missing else ""
         return "; ".join(part for part in (note, counted) if part)
-
-
-def _format_statistic(value: float) -> str:
-    return (
-        "-" if np.isnan(value) else f"{value:.2f}" if 0.01 <= abs(value) < 1e5 else f"{value:.2g}"
-    )

@@ -18,5 +18,4 @@ def diagnose(
 
 def results_of(run: Run) -> DiagnosticResults:
     """The table and the verdict of a run."""
-    parts = run.experiment, run.sample, run.families, run.battery, run.draws
-    return DiagnosticResults(*parts, run.options.reps, run.seed, run.options.n_jobs)
+    return DiagnosticResults(run)

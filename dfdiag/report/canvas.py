@@ -8,6 +8,7 @@ import pandas as pd
 
 from dfdiag.arrays import Array
 from dfdiag.exceptions import OptionError
+from dfdiag.report.text import printable, shortened
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -27,9 +28,7 @@ Panel = Callable[["Axes"], None]
 
 def plain(label: object, length: int = _LABEL_LENGTH) -> str:
     """A user's label, shortened, in a form that matplotlib prints as it is."""
-    text = "".join(c if c.isprintable() else " " for c in str(label))
-    if len(text) > length:
-        text = f"{text[: length - 9]}…{text[-8:]}"
+    text = shortened(printable(str(label)), length, "…")
     # Legends skip labels that start with an underscore.
     guard = "\N{ZERO WIDTH SPACE}" if text.startswith("_") else ""
     return guard + text.replace("$", r"\$")

@@ -1,16 +1,16 @@
 """A self-contained HTML page. Every argument is text or a table, and is escaped here."""
 
 import base64
+import html
 import io
 import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from html import escape
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from dfdiag.report.canvas import BLUE, GREY, SHADE, VERMILION, detached_figure
-from dfdiag.report.text import as_rows, html_table
+from dfdiag.report.text import as_rows, html_table, printable
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -45,6 +45,11 @@ summary {{ cursor: pointer; margin: .3em 0; }}
 """
 
 
+def escape(text: str) -> str:
+    """One line of text as HTML."""
+    return html.escape(printable(text))
+
+
 def page(title: str, sections: Mapping[str, Sequence[str]]) -> str:
     """The document. `sections` maps headings to fragments from this module; empty ones go."""
     filled = [(heading, parts) for heading, parts in sections.items() if any(parts)]
@@ -75,7 +80,7 @@ def preformatted(heading: str, text: str) -> str:
     """Aligned text, in smaller type if it is wide, and folded under `heading` if it is long."""
     lines = text.splitlines()
     pixels = max(8, min(13, _PRE_PIXELS // max(map(len, lines))))
-    block = f'<pre style="font-size:{pixels}px">{escape(text)}</pre>'
+    block = f'<pre style="font-size:{pixels}px">{html.escape(text)}</pre>'
     return folded(heading, block) if len(lines) > _UNFOLDED_LINES else block
 
 

@@ -12,7 +12,8 @@ from statsmodels.iolib.summary import Summary
 from statsmodels.iolib.table import SimpleTable
 
 MIN_WIDTH = 78
-MAX_WIDTH = 100
+MAX_WIDTH = 88
+_NARROWEST_NOTE = 10
 _NUMBER = re.compile(r"[<>]?[-+]?(\d[\d,]*\.?\d*|\.\d+|inf|nan)(e[-+]?\d+)?%?|-|", re.IGNORECASE)
 _LATEX = {
     **{character: "\\" + character for character in "&%$#_{}"},
@@ -39,17 +40,17 @@ class TextSummary(Summary):
         self, title: str, facts: Mapping[str, str], bodies: Sequence[Rows], notes: Sequence[str]
     ) -> None:
         super().__init__()
-        self.title = title
-        self.facts = [[f"{label}:", value] for label, value in facts.items()]
-        self.bodies = list(bodies)
-        self.notes = list(notes)
-        self.tables = [SimpleTable(self.facts, title=title)]
-        self.tables += [SimpleTable(rows[1:], headers=rows[0]) for rows in bodies if rows[1:]]
-        self.extra_txt = "\n".join(notes)
+        self.title = printable(title)
+        self.facts = [[printable(f"{label}:"), printable(text)] for label, text in facts.items()]
+        self.bodies = [[list(map(printable, row)) for row in rows] for rows in bodies]
+        self.tables = [SimpleTable(self.facts, title=self.title)]
+        self.tables += [SimpleTable(rows[1:], headers=rows[0]) for rows in self.bodies if rows[1:]]
+        self.notes: list[str] = []
+        self.add_extra_txt(notes)
 
     def add_extra_txt(self, etext: Iterable[str]) -> None:
         """Add lines under the tables."""
-        self.notes += list(etext)
+        self.notes += map(printable, etext)
         self.extra_txt = "\n".join(self.notes)
 
     def as_text(self) -> str:
@@ -110,6 +111,17 @@ def make_summary(
     return TextSummary(title, facts, [as_rows(table) for table in tables], [n for n in notes if n])
 
 
+def printable(text: str) -> str:
+    """`text` with a space for each control character, which a terminal would obey."""
+    return text if text.isprintable() else "".join(c if c.isprintable() else " " for c in text)
+
+
+def shortened(text: str, length: int, gap: str = "..") -> str:
+    """`text` without its middle if it is longer than `length`; names often differ at the end."""
+    end = min(8, length // 3)
+    return text if len(text) <= length else text[: length - end - len(gap)] + gap + text[-end:]
+
+
 def as_rows(table: pd.DataFrame) -> Rows:
     """A table as strings, header first."""
     cells = [[format_cell(cell) for cell in row] for row in table.itertuples(index=False)]
@@ -138,7 +150,7 @@ def html_table(rows: Rows) -> str:
 
     def line(row: list[str], tag: str) -> str:
         cells = (
-            f'<{tag} style="text-align:{side}">{html.escape(cell)}</{tag}>'
+            f'<{tag} style="text-align:{side}">{html.escape(printable(cell))}</{tag}>'
             for cell, side in zip(row, sides, strict=True)
         )
         return f"<tr>{''.join(cells)}</tr>"
@@ -154,7 +166,20 @@ def _numeric_columns(rows: Rows) -> list[bool]:
     ]
 
 
+def _with_last_column_wrapped(rows: Rows) -> Rows:
+    """The rows with a closing column of text continued below itself, if that makes them fit."""
+    room = MAX_WIDTH - sum(max(map(len, column)) + 2 for column in [*zip(*rows, strict=True)][:-1])
+    if room < max(_NARROWEST_NOTE, len(rows[0][-1])) or _numeric_columns(rows)[-1]:
+        return rows
+    wrapped = []
+    for *cells, note in rows:
+        first, *rest = textwrap.wrap(note, room, break_on_hyphens=False) or [""]
+        wrapped += [[*cells, first], *([*[""] * len(cells), line] for line in rest)]
+    return wrapped
+
+
 def _aligned(rows: Rows) -> list[str]:
+    rows = _with_last_column_wrapped(rows)
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     layout = list(zip(widths, _numeric_columns(rows), strict=True))
     spare = MIN_WIDTH - sum(widths)

@@ -81,7 +81,12 @@ def _fitted_logpdf(z: Array, location: Array, scale: Array, shaped: bool) -> Arr
     settings = {"ftol": 1e-10, "gtol": 1e-6}
     with np.errstate(over="ignore", invalid="ignore"):
         best = optimize.minimize(
-            loss, np.zeros(len(bounds)), jac=True, method="L-BFGS-B", bounds=bounds, options=settings
+            loss,
+            np.zeros(len(bounds)),
+            jac=True,
+            method="L-BFGS-B",
+            bounds=bounds,
+            options=settings,
         )
     return sinh_arcsinh(best.x, errors, location, scale)[0] - np.log(unit)
 

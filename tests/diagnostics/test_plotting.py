@@ -12,9 +12,9 @@ from matplotlib.figure import Figure
 from scipy import special, stats
 
 import dfdiag
-from dfdiag.diagnostics.plotting import PlotMethods
 from dfdiag.exceptions import NotApplicable, OptionError
 from dfdiag.report.canvas import SHADE, detached_figure
+from dfdiag.report.plots import PlotMethods
 
 NAMES = ["$x$ $", "<b>", "a_b & 5%", "=1+1", "_x", "A very long name of a company, Incorporated"]
 PLOTS = [name for name in vars(PlotMethods) if name.startswith("plot_")]

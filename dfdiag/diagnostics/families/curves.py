@@ -1,4 +1,4 @@
-"""The curves behind the plots, computed in every draw so that the plots have bands."""
+"""The curves behind the plots, computed in the draws too so that the plots have bands."""
 
 from collections.abc import Iterator, Sequence
 from functools import lru_cache
@@ -10,12 +10,12 @@ from scipy import special
 from dfdiag.arrays import Array
 from dfdiag.diagnostics.families.base import Block, Family
 from dfdiag.exceptions import NotApplicable
+from dfdiag.report.panels import TAIL_SHARE
 
 if TYPE_CHECKING:
     from dfdiag.transforms.sample import Sample
 
 POOLED = -1
-TAIL_SHARE = 0.02
 _TAIL_SQUARE = float(special.ndtri(TAIL_SHARE / 2)) ** 2
 _SERIES_IN_EVERY_RUN = 3
 
@@ -36,6 +36,12 @@ class Layout:
         stops = np.unique(np.ceil(np.linspace(0, nobs, 61)).astype(int))
         self.starts, self.stops, self.rows = stops[:-1], stops[1:], stops[1:] - 1
 
+    def positions(self, curve: str) -> Array:
+        """The x values of a curve."""
+        if curve.endswith("autocorrelation"):
+            return self.lags
+        return {"histogram": self.edges, "quantiles": self.quantiles}.get(curve, self.rows)
+
 
 layout = lru_cache(maxsize=16)(Layout)
 
@@ -53,12 +59,13 @@ class Curves(Family):
     def __init__(self, columns: Sequence[int] | None = None) -> None:
         self.columns = columns
 
+    def columns_of(self, sample: "Sample") -> Sequence[int]:
+        """The columns that get curves."""
+        few = 1 < sample.nseries <= _SERIES_IN_EVERY_RUN
+        return self.columns or range(POOLED, sample.nseries if few else 0)
+
     def blocks(self, sample: "Sample") -> Iterator[Block]:
-        columns = self.columns
-        if columns is None:
-            few = 1 < sample.nseries <= _SERIES_IN_EVERY_RUN
-            columns = range(POOLED, sample.nseries if few else 0)
-        for column in columns:
+        for column in self.columns_of(sample):
             z = _pooled_residuals(sample) if column == POOLED else sample.z("marginal")[:, [column]]
             for test, values in curves(z).items():
                 yield Block(test, values, {"column": column, "point": range(len(values))})

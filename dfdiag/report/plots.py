@@ -1,20 +1,23 @@
-"""The plots and the report of the diagnostics."""
+"""The plots of the diagnostics."""
 
-from functools import cached_property
-from pathlib import Path
-from typing import TYPE_CHECKING, Any, cast
+from collections.abc import Iterator, Sequence
+from functools import partial
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
-from dfdiag.diagnostics.document import document
-from dfdiag.diagnostics.panels import EVIDENCE, Panels
+import pandas as pd
+from numpy.typing import ArrayLike
+
 from dfdiag.exceptions import OptionError
 from dfdiag.report.canvas import WIDE_SIZE, render
+from dfdiag.report.document import Picture
 from dfdiag.report.overview import draw_overview
+from dfdiag.report.panels import EVIDENCE, Band, Panels, Series
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-    from dfdiag.diagnostics.results import DiagnosticResults
-
+Targets: TypeAlias = "Axes | Sequence[Axes] | None"
 _CIRCLES = (0.5, 0.9, 0.99)
 
 
@@ -27,16 +30,20 @@ class PlotMethods:
     that the diagnostics did not compute repeats the bootstrap for it, once.
     """
 
-    @property
-    def _diag(self) -> "DiagnosticResults":
-        return cast("DiagnosticResults", self)
+    table: pd.DataFrame
+    families: list[Any]
 
-    @cached_property
+    @property
+    def verdict(self) -> str:
+        """The overall result in a sentence or two."""
+        raise NotImplementedError
+
+    @property
     def _panels(self) -> Panels:
-        return Panels(self._diag)
+        raise NotImplementedError
 
     def plot(
-        self, series: Any = None, *, band: str = "simultaneous", fig: "Figure | None" = None
+        self, series: Series = None, *, band: Band = "simultaneous", fig: "Figure | None" = None
     ) -> "Figure":
         """Plot the overview: every p-value, and the shape, dynamics and timing of the misfit.
 
@@ -67,14 +74,14 @@ class PlotMethods:
             panels.circles(series, 1, _CIRCLES),
             panels.evidence("scale", series, band),
         ]
-        return draw_overview(fig, self._diag.verdict, self._diag.table, shown)
+        return draw_overview(fig, self.verdict, self.table, shown)
 
     def plot_histogram(
         self,
-        series: Any = None,
+        series: Series = None,
         *,
-        band: str = "simultaneous",
-        ax: Any = None,
+        band: Band = "simultaneous",
+        ax: Targets = None,
         fig: "Figure | None" = None,
     ) -> "Figure":
         """Plot the PITs' histogram: all Rosenblatt PITs, or the marginal ones of `series`."""
@@ -82,10 +89,10 @@ class PlotMethods:
 
     def plot_qq(
         self,
-        series: Any = None,
+        series: Series = None,
         *,
-        band: str = "simultaneous",
-        ax: Any = None,
+        band: Band = "simultaneous",
+        ax: Targets = None,
         fig: "Figure | None" = None,
     ) -> "Figure":
         """Plot the quantile residuals' order statistics against the standard normal's."""
@@ -93,10 +100,10 @@ class PlotMethods:
 
     def plot_correlogram(
         self,
-        series: Any = None,
+        series: Series = None,
         *,
-        band: str = "simultaneous",
-        ax: Any = None,
+        band: Band = "simultaneous",
+        ax: Targets = None,
         fig: "Figure | None" = None,
     ) -> "Figure":
         """Plot the autocorrelations of the quantile residuals, and of their squares."""
@@ -104,11 +111,11 @@ class PlotMethods:
 
     def plot_evidence(
         self,
-        series: Any = None,
-        of: str | None = None,
+        series: Series = None,
+        of: Literal["location", "scale", "tails"] | None = None,
         *,
-        band: str = "simultaneous",
-        ax: Any = None,
+        band: Band = "simultaneous",
+        ax: Targets = None,
         fig: "Figure | None" = None,
     ) -> "Figure":
         """Plot cumulative sums that drift from the date on which the forecasts go wrong.
@@ -121,10 +128,10 @@ class PlotMethods:
 
     def plot_angles(
         self,
-        series: Any = None,
+        series: Series = None,
         *,
-        band: str = "simultaneous",
-        ax: Any = None,
+        band: Band = "simultaneous",
+        ax: Targets = None,
         fig: "Figure | None" = None,
     ) -> "Figure":
         """Plot the Kolmogorov-Smirnov statistic of a linear scan by its angle (Ishida 2005).
@@ -135,12 +142,12 @@ class PlotMethods:
 
     def plot_autocontours(
         self,
-        series: Any = None,
+        series: Series = None,
         lag: int = 1,
-        levels: Any = _CIRCLES,
+        levels: ArrayLike = _CIRCLES,
         *,
-        band: str = "simultaneous",
-        ax: Any = None,
+        band: Band = "simultaneous",
+        ax: Targets = None,
         fig: "Figure | None" = None,
     ) -> "Figure":
         """Plot lagged quantile residuals in their circles, and every circle's coverage.
@@ -152,12 +159,12 @@ class PlotMethods:
 
     def plot_autocontourgram(
         self,
-        series: Any = None,
+        series: Series = None,
         level: float = 0.95,
         lags: int | None = None,
         *,
-        band: str = "simultaneous",
-        ax: Any = None,
+        band: Band = "simultaneous",
+        ax: Targets = None,
         fig: "Figure | None" = None,
     ) -> "Figure":
         """Plot the autocontour t at `level`, and J over all levels, by lag.
@@ -168,11 +175,11 @@ class PlotMethods:
 
     def plot_gacr(
         self,
-        series: Any = None,
+        series: Series = None,
         lag: int = 1,
-        levels: Any = None,
+        levels: ArrayLike | None = None,
         *,
-        ax: Any = None,
+        ax: Targets = None,
         fig: "Figure | None" = None,
     ) -> "Figure":
         """Plot PITs in the squares or cubes of Gonzalez-Rivera and Sun (2014).
@@ -188,10 +195,10 @@ class PlotMethods:
 
     def plot_heatmap(
         self,
-        family: str = "gacr",
-        series: Any = None,
+        family: Literal["gacr", "autocontour"] = "gacr",
+        series: Series = None,
         *,
-        ax: Any = None,
+        ax: Targets = None,
         fig: "Figure | None" = None,
     ) -> "Figure":
         """Plot the t-statistics of "gacr" or "autocontour" by lag and level.
@@ -200,14 +207,28 @@ class PlotMethods:
         """
         return render([self._panels.heatmap(family, series)], ax, fig, WIDE_SIZE)
 
-    def to_html(self, path: Any = None) -> str | None:
-        """Write a report to `path`, or without one return it as text.
-
-        It is one file that loads nothing: the verdict, the findings, the model, the data, the
-        tables, the figures, what each test means, the seed and the versions.
-        """
-        text = document(self._diag)
-        if path is None:
-            return text
-        Path(path).expanduser().write_text(text, encoding="utf-8")
-        return None
+    def _figures(self) -> Iterator[Picture]:
+        """The report's figures and their captions."""
+        yield (
+            self.plot,
+            "Overview. Diamonds mark what a right model would seldom show. A U-shaped histogram "
+            "means forecasts that are too narrow, and a hump ones that are too wide. "
+            "Autocorrelation of z points to the mean, and of z² to the variance.",
+        )
+        yield (
+            self.plot_evidence,
+            "When the forecasts failed. Each sum wanders around zero while they are right, and "
+            "drifts while they are wrong.",
+        )
+        run = {family.name: family for family in self.families}
+        reading = "Rows that are alike point to the shape of the forecasts, others to dynamics."
+        if getattr(run.get("autocontour"), "cov", None) == "exact":
+            yield (
+                self.plot_autocontours,
+                "Each quantile residual against the one before, and the share inside each circle.",
+            )
+        if "autocontour" in run:
+            yield partial(self.plot_heatmap, "autocontour"), f"The autocontour tests. {reading}"
+        if "gacr" in run:
+            yield self.plot_gacr, "Right forecasts spread their PITs evenly."
+            yield self.plot_heatmap, f"The G-ACR tests. {reading}"

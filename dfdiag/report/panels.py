@@ -1,0 +1,181 @@
+"""The panels of the diagnostics' plots: which arrays each draws, and under which words."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, Literal, Protocol, TypeAlias
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from scipy.special import ndtr
+
+from dfdiag.arrays import Array
+from dfdiag.inputs import check_choice, check_probability, read_levels
+from dfdiag.report import contours, curves
+from dfdiag.report.bands import SIZE, Curve, with_band
+from dfdiag.report.canvas import Panel, plain
+from dfdiag.report.selection import series_positions
+
+Series: TypeAlias = Hashable | Sequence[Hashable]
+Band: TypeAlias = Literal["simultaneous", "pointwise"]
+
+TAIL_SHARE = 0.02
+EVIDENCE = {
+    "location": ("sum of z", "Location"),
+    "scale": ("sum of z² - 1", "Scale"),
+    "tails": (f"excess rows in outer {TAIL_SHARE:.0%}", "Tails"),
+}
+_TITLE_NAME = 18
+
+
+@dataclass(frozen=True, eq=False)
+class Points:
+    """A curve of the data, the same in each bootstrap draw, and the series that it is of."""
+
+    x: Array
+    values: Array
+    draws: Array
+    name: str = ""
+
+    def banded(self, band: Band, upper_only: bool = False) -> Curve:
+        """The values with their band."""
+        check_choice("band", band, ("simultaneous", "pointwise"))
+        return with_band(self.values, self.draws, band, upper_only)
+
+
+class Source(Protocol):
+    """Where the arrays come from; see `dfdiag.diagnostics.plot_data.PlotData`."""
+
+    names: Sequence[str]
+    index: pd.Index
+
+    def curve(self, test: str, series: Series) -> Points: ...
+    def angles(self, pair: Sequence[int]) -> Points: ...
+    def coverage(self, series: Series, lag: int) -> Points: ...
+    def autocontourgram(self, series: Series, level: float, lags: int | None) -> list[Points]: ...
+    def heatmap(self, family: str, series: Series) -> tuple[pd.DataFrame, Array | None, str]: ...
+    def conditional(self, position: int) -> tuple[Array, str]: ...
+    def single(self, series: Series) -> tuple[Array, str]: ...
+    def read_lag(self, lag: int) -> int: ...
+
+
+class Panels:
+    """Builds each panel as a function of its axes."""
+
+    def __init__(self, source: Source) -> None:
+        self.source, self.names = source, source.names
+
+    def histogram(self, series: Series, band: Band) -> Panel:
+        points = self.source.curve("histogram", series)
+        title = self._titled("PIT histogram", points.name)
+        return partial(curves.draw_histogram, density=points.banded(band), title=title)
+
+    def qq(self, series: Series, band: Band) -> Panel:
+        points = self.source.curve("quantiles", series)
+        title, quantiles = self._titled("QQ plot", points.name), points.banded(band)
+        return partial(curves.draw_qq, expected=points.x, quantiles=quantiles, title=title)
+
+    def correlograms(self, series: Series, band: Band) -> list[Panel]:
+        return [
+            self._by_lag(self.source.curve(test, series), band, title, "autocorrelation")
+            for test, title in (
+                ("autocorrelation", "Correlogram of z"),
+                ("squared autocorrelation", "Correlogram of z²"),
+            )
+        ]
+
+    def evidence(self, of: str, series: Series, band: Band) -> Panel:
+        ylabel, title = EVIDENCE[check_choice("of", of, EVIDENCE)]
+        points = self.source.curve(of, series)
+        return partial(
+            curves.draw_over_time,
+            index=self.source.index,
+            rows=points.x,
+            curve=points.banded(band),
+            title=self._titled(f"{title} over time", points.name),
+            ylabel=ylabel,
+        )
+
+    def angles(self, series: Series, band: Band) -> Panel:
+        pair = series_positions(series, self.names, [2])
+        points = self.source.angles(pair)
+        first, second = (plain(self.names[j], 14) for j in pair)
+        return partial(
+            curves.draw_angles,
+            degrees=points.x,
+            curve=points.banded(band, upper_only=True),
+            title="Linear scans by angle",
+            labels=[first, "sum", second, "difference", first],
+        )
+
+    def circles(self, series: Series, lag: int, levels: ArrayLike) -> Panel:
+        z, name = self.source.single(series)
+        lag = self.source.read_lag(lag)
+        return partial(
+            contours.draw_circles,
+            earlier=z[:-lag],
+            later=z[lag:],
+            levels=read_levels(levels),
+            lag=lag,
+            title=self._titled("Autocontours", name),
+        )
+
+    def coverage(self, series: Series, lag: int, band: Band) -> Panel:
+        points = self.source.coverage(series, lag)
+        return partial(
+            curves.draw_line,
+            x=points.x,
+            curve=points.banded(band),
+            title=self._titled("Coverage", points.name),
+            xlabel="nominal coverage (%)",
+            ylabel="observed less nominal (points)",
+            marker="o",
+        )
+
+    def autocontourgram(
+        self, series: Series, level: float, lags: int | None, band: Band
+    ) -> list[Panel]:
+        level = check_probability("level", level)
+        t, j = self.source.autocontourgram(series, level, lags)
+        return [
+            self._by_lag(t, band, f"t at {100 * level:g}%", "t (positive: too many outside)"),
+            self._by_lag(j, band, "J over all levels", "J", upper_only=True),
+        ]
+
+    def heatmap(self, family: str, series: Series) -> Panel:
+        t, pvalues, name = self.source.heatmap(family, series)
+        side, title = ("outside", "Autocontour") if family == "autocontour" else ("inside", "G-ACR")
+        caption, marked = f"red: too many pairs {side}", np.zeros(t.shape, dtype=bool)
+        if pvalues is not None:
+            marked = pvalues <= SIZE
+            caption += "; framed: rejects at 5%, simultaneous over all cells"
+        title = self._titled(f"{title} t by lag and level", name)
+        return partial(contours.draw_heatmap, t=t, marked=marked, title=title, caption=caption)
+
+    def gacr(self, series: Series, lag: int, levels: ArrayLike | None) -> tuple[Panel, bool]:
+        """The panel, and whether it needs three-dimensional axes."""
+        default = 3 if len(self.names) == 3 else 1
+        chosen = series_positions(series, self.names, [default, 1, 2, 3])
+        columns, names = zip(*map(self.source.conditional, chosen), strict=True)
+        u, labels = ndtr(np.column_stack(columns)), [plain(name, 24) for name in names]
+        lag, cube = self.source.read_lag(lag), len(chosen) == 3
+        if levels is None:
+            levels = (0.1, 0.8) if cube else (0.1, 0.5, 0.9)
+        shared: dict[str, Any] = {"levels": read_levels(levels), "labels": labels}
+        if cube:
+            return partial(contours.draw_cube, pits=u, title="G-ACR cubes", **shared), True
+        x, y, title = u[:, 0], u[:, -1], "G-ACR squares, same row"
+        if len(chosen) == 1:
+            x, y, title = x[:-lag], y[lag:], self._titled("G-ACR squares", names[0])
+            shared["labels"] = [f"PIT(t-{lag})", "PIT(t)"]
+        return partial(contours.draw_squares, x=x, y=y, title=title, **shared), False
+
+    def _by_lag(
+        self, points: Points, band: Band, title: str, ylabel: str, upper_only: bool = False
+    ) -> Panel:
+        curve, title = points.banded(band, upper_only), self._titled(title, points.name)
+        return partial(curves.draw_by_lag, lags=points.x, curve=curve, title=title, ylabel=ylabel)
+
+    def _titled(self, title: str, name: str) -> str:
+        return f"{title}: {plain(name if len(self.names) > 1 else self.names[0], _TITLE_NAME)}"

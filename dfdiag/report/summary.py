@@ -1,0 +1,72 @@
+"""The diagnostics' table and misfit as the summary prints them."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from dfdiag.report.text import format_pvalue, shortened
+
+_LONGEST_FAMILY, _LONGEST_TEST, _LONGEST_NAME = 12, 28, 15
+_SERIES_SHOWN = 4
+
+
+def printed_table(table: pd.DataFrame, names: Sequence[str], bootstrapped: bool) -> pd.DataFrame:
+    """The rows that apply, as text."""
+    table = table[table["statistic"].notna()]
+    long_names = sorted((name for name in names if len(name) > _LONGEST_NAME), key=len)[::-1]
+    notes = list(table["note"])
+    for name in long_names:
+        notes = [note.replace(name, shortened(name, _LONGEST_NAME)) for note in notes]
+    families = table["family"].mask(table["family"].duplicated(), "")
+    shown = pd.DataFrame(
+        {
+            "family": [shortened(family, _LONGEST_FAMILY) for family in families],
+            "test": [shortened(test, _LONGEST_TEST) for test in table["test"]],
+            "stat": [_format_statistic(value) for value in table["statistic"]],
+            "asym. p": [format_pvalue(value) for value in table["pvalue_asymptotic"]],
+            "p": [format_pvalue(value) for value in table["pvalue"]],
+            "adj. p": [format_pvalue(value) for value in table["pvalue_adjusted"]],
+            "note": notes,
+        }
+    )
+    return shown if bootstrapped else shown.drop(columns=["p", "adj. p"])
+
+
+def table_key(table: pd.DataFrame, bootstrapped: bool) -> str:
+    """What the columns mean, and how many rows were left out."""
+    key = (
+        "asym. p ignores estimation; for the worst of several series or tests it is "
+        "Bonferroni's bound, and can be 1."
+    )
+    if bootstrapped:
+        key += " p is the bootstrap's; adj. p allows for all the rows."
+    hidden = int(table["statistic"].isna().sum())
+    rows = "1 row does" if hidden == 1 else f"{hidden} rows do"
+    return f"{key} {rows} not apply: .table says why." if hidden else key
+
+
+def misfit_sentence(by_series: pd.Series, se: float, qualifiers: Sequence[str]) -> str:
+    """The misfit, its noise, the series with most of it, and what it is a misfit of."""
+    total = by_series.sum(skipna=False)
+    if np.isnan(total):
+        return "Misfit: too few rows to measure it."
+    noise = "" if np.isnan(se) else f" (standard error {_rounded(se)})"
+    text = ", ".join(
+        [f"Misfit {_rounded(total)}{noise}: log score lost per 1000 rows", *qualifiers]
+    )
+    if len(by_series) > 1:
+        largest = by_series.sort_values(ascending=False, kind="stable").head(_SERIES_SHOWN)
+        parts = [f"{shortened(str(name), 24)} {_rounded(loss)}" for name, loss in largest.items()]
+        text += f"; {'most in ' * (len(by_series) > _SERIES_SHOWN)}{', '.join(parts)}"
+    return f"{text}."
+
+
+def _rounded(loss: float) -> str:
+    if abs(loss) < 9.95:
+        return f"{round(loss, 1) + 0.0:.1f}"
+    return f"{loss:.0f}" if abs(loss) < 1e6 else f"{loss:.2g}"
+
+
+def _format_statistic(value: float) -> str:
+    return f"{value:.2f}" if 0.01 <= abs(value) < 1e4 else f"{value:.2g}"
