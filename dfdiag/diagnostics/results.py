@@ -4,14 +4,13 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cached_property
 from os import PathLike
-from pathlib import Path
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
 from scipy.special import ndtr
 from statsmodels.iolib.summary import Summary
 
-from dfdiag.archive import write_atomically
 from dfdiag.arrays import Array
 from dfdiag.diagnostics.battery import Battery, forced_zeros
 from dfdiag.diagnostics.execution import Run
@@ -25,6 +24,7 @@ from dfdiag.diagnostics.plot_data import Grid, PlotData, describe_data
 from dfdiag.diagnostics.pvalues import adjusted_pvalues, pvalues
 from dfdiag.exceptions import NotApplicable
 from dfdiag.report.document import Contents, document
+from dfdiag.report.page import deliver, provenance
 from dfdiag.report.panels import Panels
 from dfdiag.report.plots import PlotMethods
 from dfdiag.report.summary import misfit_sentence, printed_table, table_key
@@ -38,6 +38,7 @@ class DiagnosticResults(PlotMethods):
     """The result of `DensityResults.diagnostics` or `evaluate`.
 
     ``diag["gacr"]`` gives a family's full grid as a tidy DataFrame, with pointwise p-values.
+    ``diag.backtest(0.01)`` backtests the forecasts' VaR and ES.
 
     Attributes
     ----------
@@ -63,6 +64,8 @@ class DiagnosticResults(PlotMethods):
     >>> list(diag.table.columns[:3])
     ['family', 'test', 'statistic']
     """
+
+    backtest: ClassVar[Callable[..., Any]]  # Set by `dfdiag.risk`, which lies above this layer.
 
     def __init__(self, run: Run) -> None:
         battery, draws = run.battery, run.draws
@@ -213,14 +216,9 @@ class DiagnosticResults(PlotMethods):
             tables=self._extra_tables(),
             figures=self._figures(),
             meanings={each.name: each.description for each in self.families if each.description},
-            seed=f"{self.seed}; rng={self.seed} with reps={self.reps} repeats the run",
+            provenance=provenance(self.seed, self.reps),
         )
-        text = document(contents)
-        if path is None:
-            return text
-        with write_atomically(Path(path).expanduser()) as file:
-            file.write(text.encode("utf-8"))
-        return None
+        return deliver(document(contents), path)
 
     def model_summary(self) -> Summary | None:
         """The summary of the model behind the forecasts, if there is one."""
@@ -294,7 +292,7 @@ class DiagnosticResults(PlotMethods):
             return self[family], self.null_draws(family)
         ran = [each.name for each in self._battery.families]
         known = isinstance(family, Curves) and not family.columns and family.name in ran
-        source = self if known else DiagnosticResults(self._run.again([family]))
+        source = self if known else DiagnosticResults(self._run.again([family], support=False))
         return source._grid_and_draws(family.name)
 
     def _headlines(self) -> pd.DataFrame:

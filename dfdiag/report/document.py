@@ -1,22 +1,18 @@
 """What goes into the HTML report."""
 
-import platform
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from importlib.metadata import version
 from typing import Any, TypeAlias
 
 import pandas as pd
 
 from dfdiag.report import page
 from dfdiag.report.text import format_pvalue
-from dfdiag.version import __version__
 
 # A function that draws on ``fig=``, and its caption.
 Picture: TypeAlias = tuple[Callable[..., Any], str]
 
 _GRID_ROWS = 15
-_LIBRARIES = ("numpy", "scipy", "pandas", "statsmodels", "numba", "matplotlib")
 _HEADERS = {
     "pvalue_asymptotic": "asymptotic p",
     "pvalue": "p",
@@ -56,14 +52,12 @@ class Contents:
     tables: Mapping[str, pd.DataFrame]
     figures: Iterable[Picture]
     meanings: Mapping[str, str]
-    seed: str
+    provenance: Mapping[str, str]
 
 
 def document(shown: Contents) -> str:
     """The whole report."""
     lead = "The evidence points to these causes, likeliest first. It is not proof."
-    versions = {"dfdiag": __version__, "Python": platform.python_version()}
-    versions.update({library: version(library) for library in _LIBRARIES})
     return page.page(
         "Density forecast diagnostics",
         {
@@ -85,7 +79,7 @@ def document(shown: Contents) -> str:
             **{heading: [page.table(table)] for heading, table in shown.tables.items()},
             "Figures": [page.figure(*picture) for picture in shown.figures],
             "What the tests mean": [page.definitions(shown.meanings), page.definitions(_TERMS)],
-            "Seed and versions": [page.definitions({"Seed": shown.seed, **versions})],
+            "Seed and versions": [page.definitions(shown.provenance)],
         },
     )
 

@@ -3,14 +3,20 @@
 import base64
 import html
 import io
+import platform
 import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from importlib.metadata import version
+from os import PathLike
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from dfdiag.archive import write_atomically
 from dfdiag.report.canvas import BLUE, GREY, SHADE, VERMILION, detached_figure
 from dfdiag.report.text import as_rows, html_table, printable
+from dfdiag.version import __version__
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -20,6 +26,7 @@ _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 # The page's width over that of a monospace character of size 1.
 _PRE_PIXELS = 1700
 _UNFOLDED_LINES = 50
+_LIBRARIES = ("numpy", "scipy", "pandas", "statsmodels", "numba", "matplotlib")
 _STYLE = f"""
 body {{ font: 15px/1.5 system-ui, sans-serif; color: #1a1a1a; background: #fff;
   max-width: 1040px; margin: 2em auto; padding: 0 1.2em; overflow-wrap: break-word; }}
@@ -42,6 +49,9 @@ summary {{ cursor: pointer; margin: .3em 0; }}
 .verdict {{ border-left: 6px solid {BLUE}; background: #f4f6f8; padding: .7em 1em;
   font-size: 1.1em; }}
 .verdict.rejected {{ border-color: {VERMILION}; }}
+@media print {{ nav {{ display: none; }} body {{ margin: 0; font-size: 12px; }}
+  section {{ overflow: visible; }} h2 {{ break-after: avoid; }}
+  tr, dd, li {{ break-inside: avoid; }} }}
 """
 
 
@@ -64,6 +74,25 @@ def page(title: str, sections: Mapping[str, Sequence[str]]) -> str:
     for i, (heading, parts) in enumerate(filled):
         lines += [f'<section id="s{i}">\n<h2>{escape(heading)}</h2>', *parts, "</section>"]
     return "\n".join([*lines, "</body>\n</html>\n"])
+
+
+def deliver(text: str, path: str | PathLike[str] | None) -> str | None:
+    """Write the page to `path`, whole or not at all; without a path, return it."""
+    if path is None:
+        return text
+    with write_atomically(Path(path).expanduser()) as file:
+        file.write(text.encode("utf-8"))
+    return None
+
+
+def provenance(seed: int, reps: int) -> dict[str, str]:
+    """What it takes to repeat a run."""
+    return {
+        "Seed": f"{seed}; rng={seed} with reps={reps} repeats the run",
+        "dfdiag": __version__,
+        "Python": platform.python_version(),
+        **{library: version(library) for library in _LIBRARIES},
+    }
 
 
 def verdict(text: str, rejected: bool) -> str:
