@@ -1,10 +1,11 @@
-"""Finding regressors that are lags of the series."""
+"""Finding regressors that are made from the series, which the bootstrap would hold fixed."""
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from dfdiag.arrays import Array
-from dfdiag.exceptions import DataError
+from dfdiag.exceptions import DataError, DataWarning, warn
+from dfdiag.inputs.made_from import Search
 
 _LONGEST_LAG = 370
 _WINDOW = 16
@@ -14,9 +15,31 @@ _SAME = 1 - 1e-9
 def check_exogenous(
     endog: Array, exog: Array, names: tuple[str, ...], exog_names: tuple[str, ...]
 ) -> None:
-    """Refuse a regressor that is a series or one of its lags, in any units. NaNs are skipped."""
+    """Refuse a regressor that is made from the series' past, or warn if it nearly is."""
     if len(endog) < _WINDOW:
         return
+    _refuse_copies(endog, exog, names, exog_names)
+    search = Search(endog, exog)
+    for j, name in enumerate(exog_names):
+        origin = search.origin(j)
+        if origin is None:
+            continue
+        message = (
+            f"exog column {name!r} {'is' if origin.exact else 'seems to be'} made from the series "
+            f"{names[origin.series]!r}, as its lags, differences, rolling statistics and their "
+            "logs or squares are. The bootstrap holds exog fixed, which would leave the tests "
+            "with little power. Drop it and use lags=, or vol= for the size of past shocks; for "
+            "any other function of the past, write a dfdiag.DensityModel."
+        )
+        if origin.exact:
+            raise DataError(message)
+        warn(message, DataWarning)
+
+
+def _refuse_copies(
+    endog: Array, exog: Array, names: tuple[str, ...], exog_names: tuple[str, ...]
+) -> None:
+    """Refuse a regressor that is a series or one of its lags, in any units. NaNs are skipped."""
     longest = min(_LONGEST_LAG, (len(endog) - _WINDOW) // 2)
     # A cheap screen: each regressor's last rows against every window of the series.
     windows = _shapes(sliding_window_view(endog[-longest - _WINDOW :], _WINDOW, axis=0)[::-1])
