@@ -123,7 +123,9 @@ class Search:
         for part in (ordered[np.linspace(0, len(x) - 1, 16).astype(int)], ordered):
             rises = np.flatnonzero(np.diff(self.exog[part, column]) > 1e-6 * np.ptp(x))
             blocks = statistics(self.endog, part, longest)
-            matches = (_keep_order(block, rises) for block in blocks)
+            matches = (
+                _keep_order(block, rises, few_values and part is ordered) for block in blocks
+            )
             series = next((int(match.argmax()) for match in matches if match.any()), None)
             if series is None:
                 return None
@@ -134,14 +136,20 @@ class Search:
         return Origin(series, not few_values)
 
 
-def _keep_order(block: Array, rises: Array) -> Array:
-    """For each series, whether some term steps up, or down, after every one of the rows `rises`."""
+def _keep_order(block: Array, rises: Array, close: bool) -> Array:
+    """For each series, whether some term steps up, or down, after every one of the rows `rises`.
+
+    If `close`, the steps must be small: a threshold cuts through the values, where a dummy with
+    a large effect leaves a gap.
+    """
     kept = np.zeros(block.shape[2], dtype=bool)
     if len(rises):
         starts = np.append(0, rises + 1)
         highest, lowest = np.maximum.reduceat(block, starts), np.minimum.reduceat(block, starts)
-        for below, above in ((highest[:-1], lowest[1:]), (highest[1:], lowest[:-1])):
-            kept |= (below < above).all(axis=0).any(axis=0)
+        with np.errstate(all="ignore"):
+            widest = block.std(axis=0) / 2 if close else np.inf
+            for steps in (lowest[1:] - highest[:-1], lowest[:-1] - highest[1:]):
+                kept |= ((steps > 0) & (steps < widest) | (steps == 1)).all(axis=0).any(axis=0)
     return kept
 
 
