@@ -1,8 +1,7 @@
 """Negative binomial probabilities, tails and quantiles, with Poisson as dispersion 0.
 
 SciPy's tails underflow during an outbreak and lose digits as the dispersion vanishes; these are
-computed in logs and written in terms of the dispersion. The simulation of an autoregression is
-here too, since it calls the quantile and a cached kernel must share its callees' file.
+computed in logs and written in terms of the dispersion.
 """
 
 import math
@@ -14,8 +13,6 @@ from dfdiag.arrays import Array
 
 # Stirling's series is good to 1e-14 once the negative binomial's size is this large.
 STIRLING_SIZE = 16
-# Above this a float no longer holds every whole number in a count's range.
-LARGEST_MEAN = 1e13
 # A longer walk to a quantile means that rounding has stalled it.
 LONGEST_WALK = 5000
 
@@ -53,26 +50,59 @@ def _stirling_rising(y: float, alpha: float) -> tuple[float, float, float]:
 
 
 @kernel
-def log_rising(y: Array, alpha: float) -> Array:
-    """The sum of log(1 + j alpha) over j < y, and its two derivatives by alpha: (3, rows)."""
-    head = np.zeros((3, STIRLING_SIZE + 1))
-    for j in range(STIRLING_SIZE):
+def _log_rising(y: float, alpha: float) -> tuple[float, float, float]:
+    """The sum of log(1 + j alpha) over j < y, and its two derivatives by alpha."""
+    product, slope, bend = 1.0, 0.0, 0.0
+    for j in range(1, int(min(y, STIRLING_SIZE))):
         rate = j / (1 + j * alpha)
-        head[0, j + 1] = head[0, j] + math.log1p(j * alpha)
-        head[1, j + 1], head[2, j + 1] = head[1, j] + rate, head[2, j] - rate * rate
-    # The terms after the head are those of a smaller dispersion, stretched.
-    shrink, log_stretch = 1 / (1 + STIRLING_SIZE * alpha), math.log1p(STIRLING_SIZE * alpha)
-    rate, result = STIRLING_SIZE * shrink, np.empty((3, len(y)))
-    for t in range(len(y)):
-        j = int(min(y[t], STIRLING_SIZE))
-        rest = y[t] - j
-        value, slope, bend = _stirling_rising(rest, alpha * shrink)
-        result[0, t] = head[0, j] + rest * log_stretch + value
-        result[1, t] = head[1, j] + rest * rate + slope * shrink**2
-        result[2, t] = (
-            head[2, j] - rest * rate**2 + (bend * shrink**2 - 2 * rate * slope) * shrink**2
-        )
-    return result
+        product, slope, bend = product * (1 + j * alpha), slope + rate, bend - rate * rate
+    if y <= STIRLING_SIZE:
+        return math.log(product), slope, bend
+    # The other terms are those of a smaller dispersion, stretched.
+    rest, shrink = y - STIRLING_SIZE, 1 / (1 + STIRLING_SIZE * alpha)
+    rate, tail = STIRLING_SIZE * shrink, _stirling_rising(rest, alpha * shrink)
+    return (
+        math.log(product) + rest * math.log1p(STIRLING_SIZE * alpha) + tail[0],
+        slope + rest * rate + tail[1] * shrink**2,
+        bend - rest * rate**2 + (tail[2] * shrink**2 - 2 * rate * tail[1]) * shrink**2,
+    )
+
+
+@kernel
+def derivatives(y: Array, mu: Array, alphas: Array) -> tuple[Array, Array, Array]:
+    """log(y! P(Y = y)), and its derivatives by log(mu) and by one alpha, or one a row."""
+    rows, shared = len(y), len(alphas) == 1
+    value, first, second = np.empty(rows), np.empty((2, rows)), np.empty((2, 2, rows))
+    known = np.empty((rows // 4 if shared else 0, 3))
+    for j in range(len(known)):
+        known[j, 0] = -1.0
+    for t in range(rows):
+        alpha, j = alphas[0 if shared else t], int(y[t])
+        if j >= len(known) or known[j, 0] < 0:
+            rising = _log_rising(y[t], alpha)
+            if j < len(known):
+                known[j, 0], known[j, 1], known[j, 2] = rising
+        else:
+            rising = known[j, 0], known[j, 1], known[j, 2]
+        g = alpha * mu[t]
+        damping = 1 / (1 + g)
+        # With f = log(1 + g) / g these are f, -f' and f'', by their series where they would cancel.
+        if g < 1e-3:
+            level = 1 - g * (1 / 2 - g * (1 / 3 - g * (1 / 4 - g / 5)))
+            slope = 1 / 2 - g * (2 / 3 - g * (3 / 4 - g * 4 / 5))
+            bend = 2 / 3 - g * (3 / 2 - g * 12 / 5)
+        else:
+            inverse = 1 / g
+            level = math.log1p(g) * inverse
+            slope = (level - damping) * inverse
+            bend = (2 * slope - damping * damping) * inverse
+        damped, surprise = mu[t] * damping, (y[t] - mu[t]) * damping
+        value[t] = rising[0] + y[t] * math.log(damped) - mu[t] * level
+        first[0, t], first[1, t] = surprise, rising[1] + mu[t] ** 2 * slope - y[t] * damped
+        second[0, 0, t] = -damped * (1 + alpha * y[t]) * damping
+        second[0, 1, t] = second[1, 0, t] = -surprise * damped
+        second[1, 1, t] = rising[2] + y[t] * damped**2 - mu[t] ** 3 * bend
+    return value, first, second
 
 
 @kernel
@@ -137,6 +167,15 @@ def _tail_odds(y: float, mu: float, alpha: float, lower: bool) -> float:
 
 
 @kernel
+def log_pmf(y: Array, mu: Array, alpha: Array) -> Array:
+    """The log probabilities of flat arrays of counts."""
+    result = np.empty(len(y))
+    for t in range(len(y)):
+        result[t] = _log_pmf(y[t], mu[t], alpha[t])
+    return result
+
+
+@kernel
 def log_cells(y: Array, mu: Array, alpha: Array) -> tuple[Array, Array, Array]:
     """The logs of P(Y < y), P(Y = y) and P(Y > y), for flat arrays of counts."""
     below, mass, above = np.empty(len(y)), np.empty(len(y)), np.empty(len(y))
@@ -151,7 +190,7 @@ def log_cells(y: Array, mu: Array, alpha: Array) -> tuple[Array, Array, Array]:
 
 
 @kernel
-def _quantile(u: float, mu: float, alpha: float) -> float:
+def quantile(u: float, mu: float, alpha: float) -> float:
     """The smallest count whose distribution function reaches u: a guess, then a walk."""
     damped = mu / (1 + alpha * mu)
     y = mass = cdf = 0.0
@@ -194,41 +233,5 @@ def quantiles(u: Array, mu: Array, alpha: Array) -> Array:
     for t in range(u.shape[0]):
         for k in range(u.shape[1]):
             for i in range(u.shape[2]):
-                y[t, k, i] = _quantile(u[t, k, i], mu[t, i], alpha[t, i])
-    return y
-
-
-@kernel
-def autoregression(
-    u: Array,
-    intercepts: Array,
-    lags: Array,
-    effects: Array,
-    feedback_lags: Array,
-    feedback: Array,
-    alpha: Array,
-    inputs: Array,
-    states: Array,
-    log_link: bool,
-) -> Array:
-    """Paths of counts at the uniforms `u`, (paths, rows, series); NaN once a path explodes.
-
-    `inputs` and `states` hold the past on the link's scale, then room for one path.
-    """
-    npaths, nobs, nseries = u.shape
-    past, y = len(inputs) - nobs, np.empty(u.shape)
-    for path in range(npaths):
-        for t in range(past, past + nobs):
-            for i in range(nseries):
-                state = intercepts[t - past, i]
-                for k in range(len(lags)):
-                    for j in range(nseries):
-                        state += effects[k, i, j] * inputs[t - lags[k], j]
-                for k in range(len(feedback_lags)):
-                    state += feedback[k, i] * states[t - feedback_lags[k], i]
-                mu, count = math.exp(state) if log_link else state, math.nan
-                if mu < LARGEST_MEAN:
-                    count = _quantile(u[path, t - past, i], mu, alpha[i])
-                y[path, t - past, i], states[t, i] = count, state
-                inputs[t, i] = math.log1p(count) if log_link else count
+                y[t, k, i] = quantile(u[t, k, i], mu[t, i], alpha[t, i])
     return y

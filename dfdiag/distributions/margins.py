@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from scipy.special import log_ndtr
 
-from dfdiag.arrays import Array
+from dfdiag.arrays import Array, Data
 from dfdiag.distributions.base import Distribution
 from dfdiag.distributions.copulas.cells import Cells
 from dfdiag.distributions.frozen import Frozen, as_distribution
@@ -78,7 +79,7 @@ class CountMargins(Margins):
 
     lowest = 0.0
 
-    def __init__(self, mean: Any, dispersion: Any = 0.0) -> None:
+    def __init__(self, mean: Data, dispersion: ArrayLike = 0.0) -> None:
         self.index = mean.index if isinstance(mean, pd.Series | pd.DataFrame) else None
         values = np.array(mean, dtype=float, order="C", ndmin=1)
         self.mean = values.reshape(len(values), -1) if values.ndim == 1 else values
@@ -94,22 +95,19 @@ class CountMargins(Margins):
         return len(self.mean)
 
     def __getitem__(self, rows: Any) -> Margins:
-        part = CountMargins(self.mean[rows], self.dispersion[rows])
+        part = self._part(rows)
         part.index = None if self.index is None else self.index[rows]
         return part
 
     def select(self, series: Sequence[int]) -> Margins:
-        return CountMargins(self.mean[:, series], self.dispersion[:, series])
+        return self._part((slice(None), series))
 
     def cells(self, y: Array) -> Cells:
-        from dfdiag.distributions.count_kernel import log_cells
-
         counts = np.array(np.broadcast_to(y, self.mean.shape), dtype=float).ravel()
         invalid = ~np.isfinite(counts) | (counts < 0) | (counts != np.floor(counts))
         if invalid.any():
             raise DataError(f"Counts are non-negative integers, but one is {counts[invalid][0]:g}.")
-        logs = log_cells(counts, self.mean.ravel(), self.dispersion.ravel())
-        below, mass, above = (part.reshape(self.mean.shape) for part in logs)
+        below, mass, above = (part.reshape(self.mean.shape) for part in self._log_cells(counts))
         return Cells(below, mass, above, ~self.discrete)
 
     def quantiles(self, u: Array) -> Array:
@@ -126,11 +124,22 @@ class CountMargins(Margins):
     def tail_means(self, probability: float, weights: Array) -> Array:
         level = np.where(weights < 0, 1 - probability, probability)
         edge = self.quantiles(level[:, None])[:, 0]
-        cells = self.cells(edge)
-        # E[Y; Y <= k] = mu F(k) - mu (1 + alpha k) P(Y = k); the level cuts the last step.
-        cdf, step = np.exp(cells.through), (1 + self.dispersion * edge) * np.exp(cells.mass)
-        lowest = self.mean * (cdf - step) - edge * (cdf - level)
+        # The level cuts the last step.
+        lowest = self._partial_means(edge) - edge * (np.exp(self.cells(edge).through) - level)
         return weights * np.where(weights < 0, self.mean - lowest, lowest) / probability
+
+    def _part(self, at: Any) -> "CountMargins":
+        return CountMargins(self.mean[at], self.dispersion[at])
+
+    def _log_cells(self, counts: Array) -> tuple[Array, Array, Array]:
+        from dfdiag.distributions.count_kernel import log_cells
+
+        return log_cells(counts, self.mean.ravel(), self.dispersion.ravel())
+
+    def _partial_means(self, counts: Array) -> Array:
+        """``E[Y; Y <= count]``."""
+        cells = self.cells(counts)
+        return self.mean * (np.exp(cells.below) - self.dispersion * counts * np.exp(cells.mass))
 
 
 class ListedMargins(Margins):

@@ -1,7 +1,7 @@
 """The copula of a count model: its families, parameter names and bounds."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from itertools import combinations, cycle
 from typing import Any
@@ -24,46 +24,27 @@ from dfdiag.distributions.copulas.cells import Cells
 from dfdiag.distributions.copulas.foreign import as_copula, copulae_family, has_parameters
 from dfdiag.exceptions import OptionError
 from dfdiag.inputs import check_choice
+from dfdiag.models.parts import Part
 
-ARCHIMEDEAN: dict[str, type[ArchimedeanCopula]] = {
-    "clayton": ClaytonCopula,
-    "gumbel": GumbelCopula,
-    "frank": FrankCopula,
-    "survival-clayton": ClaytonCopula,
-    "survival-gumbel": GumbelCopula,
-}
-FAMILIES = ("independent", "gaussian", *ARCHIMEDEAN)
 MAX_THETA = 100.0
 MAX_CORRELATION = 1 - 1e-6
 
 
-def read_copula(copula: Any, nseries: int) -> dict[str, Copula | None]:
-    """The families in ``copula=``, each with its object if that came with parameters."""
-    entries = list(copula) if isinstance(copula, list | tuple) else [copula]
-    chosen: dict[str, Copula | None] = {}
-    for entry in entries:
-        family, size, given = entry, nseries, None
-        if foreign := copulae_family(entry):
-            family, size = foreign, entry.dim
-            given = as_copula(entry) if has_parameters(entry) else None
-        elif isinstance(entry, Copula):
-            family, size, given = entry.family, entry.nseries, entry
-        chosen[check_choice("copula", family, FAMILIES)] = given
-        if size != nseries:
-            raise OptionError(f"The {family} copula has {size} series, but endog has {nseries}.")
-    if not entries or len(chosen) < len(entries):
-        raise OptionError(f"A mixture needs copulas of different families, not {entries}.")
-    return chosen
+class Component(Part, ABC):
+    """One family of copulas. `noise` is what a quadrature may add to a log-likelihood."""
 
+    noise = 1e-6
 
-class Component(ABC):
-    """One family. `names` are its parameters, which share the bounds `limits`."""
-
-    names: list[str]
-    limits = (0.0, 0.0)
+    def __init__(self, name: str, neighbours: tuple[str, ...]) -> None:
+        self.name = name
+        self.neighbours = {"dependence": neighbours}  # type: ignore[misc]
 
     @abstractmethod
-    def copula(self, params: Array) -> Copula:
+    def bounds(self, series: Sequence[str], prefix: str) -> dict[str, tuple[float, float]]:
+        """The parameters' names and bounds."""
+
+    @abstractmethod
+    def copula(self, params: Array, nseries: int) -> Copula:
         """The copula at these parameters."""
 
     @abstractmethod
@@ -74,110 +55,150 @@ class Component(ABC):
     def guess(self, corr: Array) -> Array:
         """Parameters that roughly give normal scores this correlation matrix."""
 
-    @abstractmethod
     def evaluate(self, params: Array, cells: Cells) -> tuple[Array, Callable[[], Array]]:
         """Each cell's log probability, and a function that gives its derivatives."""
+        nseries = len(cells.point)
+        value = self.copula(params, nseries).log_measure(cells)
+
+        def scores() -> Array:
+            # With one parameter, a difference costs no more than a formula would.
+            result = np.empty((len(value), len(params)))
+            for at, step in enumerate(np.diag(1e-6 * np.maximum(abs(params), 1))):
+                moved = self.copula(params + step, nseries).log_measure(cells)
+                result[:, at] = (moved - value) / step[at]
+            return result
+
+        return value, scores
 
 
 class Independence(Component):
     """No parameters."""
 
-    def __init__(self, nseries: int) -> None:
-        self.names, self.nseries = [], nseries
+    def bounds(self, series: Sequence[str], prefix: str) -> dict[str, tuple[float, float]]:
+        return {}
 
-    def copula(self, params: Array) -> Copula:
-        return IndependentCopula(self.nseries)
+    def copula(self, params: Array, nseries: int) -> Copula:
+        return IndependentCopula(nseries)
 
     def read(self, copula: Any) -> Array:
         return np.zeros(0)
 
     def guess(self, corr: Array) -> Array:
         return np.zeros(0)
-
-    def evaluate(self, params: Array, cells: Cells) -> tuple[Array, Callable[[], Array]]:
-        return cells.mass.sum(axis=1), lambda: np.zeros((len(cells.mass), 0))
 
 
 class Gaussian(Component):
     """A correlation for each pair of series."""
 
-    limits = (-MAX_CORRELATION, MAX_CORRELATION)
+    noise = 0.05
 
-    def __init__(self, series: Sequence[str]) -> None:
-        self.names = [f"corr.{x}.{y}" for x, y in combinations(series, 2)]
-        self.upper = ~np.tri(len(series), dtype=bool)
+    def bounds(self, series: Sequence[str], prefix: str) -> dict[str, tuple[float, float]]:
+        limits = (-MAX_CORRELATION, MAX_CORRELATION)
+        return {f"corr.{x}.{y}": limits for x, y in combinations(series, 2)}
 
-    def copula(self, params: Array) -> GaussianCopula:
-        corr = np.eye(len(self.upper))
-        corr[self.upper] = corr.T[self.upper] = params
+    def copula(self, params: Array, nseries: int) -> GaussianCopula:
+        corr, upper = np.eye(nseries), ~np.tri(nseries, dtype=bool)
+        corr[upper] = corr.T[upper] = params
         return GaussianCopula(corr)
 
     def read(self, copula: Any) -> Array:
-        return copula.corr[self.upper]
+        return self.guess(copula.corr)
 
     def guess(self, corr: Array) -> Array:
-        return corr[self.upper]
+        return corr[~np.tri(len(corr), dtype=bool)]
 
     def evaluate(self, params: Array, cells: Cells) -> tuple[Array, Callable[[], Array]]:
-        value, scores = self.copula(params).log_measure_and_scores(cells)
+        value, scores = self.copula(params, len(cells.point)).log_measure_and_scores(cells)
         return value, lambda: scores
 
 
 class Archimedean(Component):
-    """One theta."""
+    """One theta, which lies about ``slope * tau / (1 - tau)`` above independence."""
 
-    def __init__(self, family: str, nseries: int, name: str) -> None:
-        self.names, self.nseries = [name], nseries
-        self.kind, self.survival = ARCHIMEDEAN[family], family.startswith("survival")
-        self.limits = (max(self.kind.smallest(nseries), -MAX_THETA), MAX_THETA)
+    def __init__(
+        self, name: str, neighbours: tuple[str, ...], kind: type[ArchimedeanCopula], slope: float
+    ) -> None:
+        super().__init__(name, neighbours)
+        self.kind, self.slope, self.survival = kind, slope, name != kind.family
 
-    def copula(self, params: Array) -> Copula:
-        copula = self.kind(params[0], self.nseries)
+    def bounds(self, series: Sequence[str], prefix: str) -> dict[str, tuple[float, float]]:
+        return {f"{prefix}.theta": (max(self.kind.smallest(len(series)), -MAX_THETA), MAX_THETA)}
+
+    def copula(self, params: Array, nseries: int) -> Copula:
+        copula = self.kind(params[0], nseries)
         return SurvivalCopula(copula) if self.survival else copula
 
     def read(self, copula: Any) -> Array:
         return np.array([(copula.copula if self.survival else copula).theta])
 
     def guess(self, corr: Array) -> Array:
-        mean = (corr.sum() - self.nseries) / (self.nseries * (self.nseries - 1))
+        mean = (corr.sum() - len(corr)) / (corr.size - len(corr))
         tau = np.clip(2 / np.pi * np.arcsin(mean), 0.02, 0.9)
-        # Frank's tau has no simple inverse; this is within a third of it.
-        slope = {ClaytonCopula: 2, GumbelCopula: 1, FrankCopula: 6}[self.kind]
-        return np.array([self.kind.independence + slope * tau / (1 - tau)])
+        return np.array([self.kind.independence + self.slope * tau / (1 - tau)])
 
-    def evaluate(self, params: Array, cells: Cells) -> tuple[Array, Callable[[], Array]]:
-        value, step = self.copula(params).log_measure(cells), 1e-6 * max(abs(params[0]), 1)
-        # With one parameter, a difference costs no more than a formula would.
-        return (
-            value,
-            lambda: (self.copula(params + step).log_measure(cells) - value)[:, None] / step,
-        )
+
+COMPONENTS = {
+    part.name: part
+    for part in (
+        Independence("independent", ("gaussian",)),
+        Gaussian("gaussian", ("gumbel", "survival-gumbel", "frank")),
+        Archimedean("clayton", ("gaussian", "survival-gumbel", "gumbel"), ClaytonCopula, 2),
+        Archimedean("gumbel", ("gaussian", "survival-clayton", "frank"), GumbelCopula, 1),
+        Archimedean("frank", ("gaussian", "gumbel", "survival-gumbel"), FrankCopula, 6),
+        Archimedean("survival-clayton", ("gaussian", "gumbel", "frank"), ClaytonCopula, 2),
+        Archimedean("survival-gumbel", ("gaussian", "clayton", "frank"), GumbelCopula, 1),
+    )
+}
+
+
+def read_copula(copula: Any) -> tuple[str | Copula, ...]:
+    """The entries of ``copula=``: each a family, or our copula if it came with parameters."""
+    entries = list(copula) if isinstance(copula, list | tuple) else [copula]
+    chosen = {}
+    for entry in entries:
+        if foreign := copulae_family(entry):
+            entry = as_copula(entry) if has_parameters(entry) else foreign
+        chosen[check_choice("copula", family_of(entry), COMPONENTS)] = entry
+    if not entries or len(chosen) < len(entries):
+        raise OptionError(f"A mixture needs copulas of different families, not {entries}.")
+    return tuple(chosen.values())
+
+
+def check_series(copula: Any, nseries: int) -> None:
+    """Refuse a copula object in ``copula=`` that joins another number of series."""
+    for entry in copula if isinstance(copula, list | tuple) else [copula]:
+        size = entry.dim if copulae_family(entry) else getattr(entry, "nseries", nseries)
+        if size != nseries:
+            family = copulae_family(entry) or entry.family
+            raise OptionError(f"The {family} copula has {size} series, but endog has {nseries}.")
+
+
+def family_of(entry: str | Copula) -> str:
+    """The name of an entry of ``copula=``."""
+    return entry.family if isinstance(entry, Copula) else entry
 
 
 class Dependence:
     """The components in order, each with its parameters and then, in a mixture, its weight."""
 
-    def __init__(self, chosen: Mapping[str, Copula | None], series: Sequence[str]) -> None:
+    def __init__(self, entries: Sequence[str | Copula], series: Sequence[str]) -> None:
         self.nseries = len(series)
-        self.chosen = chosen
-        self.families = tuple(chosen) if self.nseries > 1 else ("independent",)
+        self.given = {entry.family: entry for entry in entries if isinstance(entry, Copula)}
+        self.families = tuple(map(family_of, entries)) if self.nseries > 1 else ("independent",)
         self.mixed = len(self.families) > 1
-        self.components: list[Component] = []
-        self.param_names: list[str] = []
+        self.components = [COMPONENTS[family] for family in self.families]
+        self.noise = max(c.noise for c in self.components) if self.nseries > 2 else Component.noise
         self.spans: list[slice] = []
         self.weights: list[int] = []
-        self.bounds: list[tuple[float, float]] = []
-        for family in self.families:
-            prefix = f"copula.{family}" if self.mixed else "copula"
-            component = self._component(family, series, f"{prefix}.theta")
-            self.components.append(component)
-            self.spans.append(slice(len(self.bounds), len(self.bounds) + len(component.names)))
-            self.param_names += component.names
-            self.bounds += [component.limits] * len(component.names)
+        bounds: dict[str, tuple[float, float]] = {}
+        for component in self.components:
+            prefix, first = f"copula.{component.name}" if self.mixed else "copula", len(bounds)
+            bounds.update(component.bounds(series, prefix))
+            self.spans.append(slice(first, len(bounds)))
             if self.mixed:
-                self.weights.append(len(self.bounds))
-                self.param_names.append(f"{prefix}.weight")
-                self.bounds.append((0.0, 1.0))
+                self.weights.append(len(bounds))
+                bounds[f"{prefix}.weight"] = (0.0, 1.0)
+        self.param_names, self.bounds = list(bounds), list(bounds.values())
 
     @cached_property
     def limits(self) -> tuple[Array, Array]:
@@ -187,7 +208,8 @@ class Dependence:
 
     def copula(self, params: Array) -> Copula:
         """The copula at these parameters."""
-        parts = [c.copula(params[at]) for c, at in zip(self.components, self.spans, strict=True)]
+        pairs = zip(self.components, self.spans, strict=True)
+        parts = [component.copula(params[at], self.nseries) for component, at in pairs]
         if not self.mixed:
             return parts[0]
         return MixtureCopula(parts, params[self.weights] / params[self.weights].sum())
@@ -202,9 +224,9 @@ class Dependence:
     def with_given(self, params: Array) -> Array:
         """`params`, overwritten with those of the copula objects that were passed."""
         params = params.copy()
-        for family, component, span in zip(self.families, self.components, self.spans, strict=True):
-            if self.chosen.get(family) is not None:
-                params[span] = component.read(self.chosen[family])
+        for component, span in zip(self.components, self.spans, strict=True):
+            if component.name in self.given:
+                params[span] = component.read(self.given[component.name])
         return params
 
     def idle(self, params: Array) -> Array:
@@ -213,8 +235,3 @@ class Dependence:
         for span, weight in zip(self.spans, self.weights, strict=False):
             result[span] = params[weight] == 0
         return result
-
-    def _component(self, family: str, series: Sequence[str], theta_name: str) -> Component:
-        if family in ARCHIMEDEAN:
-            return Archimedean(family, self.nseries, theta_name)
-        return Gaussian(series) if family == "gaussian" else Independence(self.nseries)

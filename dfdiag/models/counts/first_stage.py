@@ -1,6 +1,6 @@
 """The first stage: each margin by its own maximum likelihood, the system kept stationary."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 
 import numpy as np
@@ -8,10 +8,10 @@ from scipy.linalg import block_diag
 
 from dfdiag.arrays import Array
 from dfdiag.exceptions import EstimationError, OptionError
-from dfdiag.models.counts.equation import Equation
-from dfdiag.models.counts.newton import Peak, Slopes, climb, highest
+from dfdiag.models.counts.equation import Equation, Evaluation
 from dfdiag.models.counts.recursion import Recursion
 from dfdiag.models.counts.stationarity import barrier, is_stationary, persistence
+from dfdiag.models.estimation.newton import Maximum, Region, Slopes, climb, highest
 
 # Totals of own lags and of feedback. The likelihood can peak at short and at long memory.
 STARTS: tuple[tuple[float, float], ...] = ((0.3, 0.4), (0.05, 0.9), (0.3, 0.0))
@@ -19,6 +19,10 @@ STARTS: tuple[tuple[float, float], ...] = ((0.3, 0.4), (0.05, 0.9), (0.3, 0.0))
 ALTERNATING = (0.05, -0.8)
 # Below this many standard errors, lags barely identify the feedback and a warm start is not enough.
 WEAK_DYNAMICS = 5.0
+# Lags that add this much to a chi-square, and three more for each of them, are not weak.
+CLEAR_DYNAMICS = 40.0
+# A dispersion with regressors is in logs. It is 0 if it adds less than this share to any variance.
+NO_DISPERSION = 1e-4
 # The last is about the log-likelihood that the barrier costs.
 BARRIER_WEIGHTS = (1.0, 0.03, 1e-3)
 
@@ -28,16 +32,16 @@ def fit_margins(recursion: Recursion, start: Array | None, held: Array) -> tuple
     equations = [Equation(recursion, i) for i in range(recursion.nseries)]
     bounds = np.array([_bounds(eq, row) for eq, row in zip(equations, held, strict=True)])
     peaks = [
-        _fit_equation(eq, None if start is None else start[i], (bounds[i, 0], bounds[i, 1]))
+        _fit_equation(eq, None if start is None else start[i], Region(*bounds[i]))
         for i, eq in enumerate(equations)
     ]
     if not np.isfinite([peak.value for peak in peaks]).all():
         raise EstimationError("The likelihood of the counts is not finite at any starting value.")
     x, converged = np.array([peak.x for peak in peaks]), all(peak.converged for peak in peaks)
     if not is_stationary(recursion, x):
-        peak = _fit_stationary(equations, x, (bounds[:, 0].ravel(), bounds[:, 1].ravel()))
+        peak = _fit_stationary(equations, x, Region(bounds[:, 0].ravel(), bounds[:, 1].ravel()))
         x, converged = peak.x.reshape(x.shape), peak.converged
-    coef = np.array([eq.outer(row) for eq, row in zip(equations, x, strict=True)])
+    coef = np.array([_settled(eq, row) for eq, row in zip(equations, x, strict=True)])
     return np.where(np.isnan(held), coef, held), converged
 
 
@@ -45,45 +49,68 @@ def _bounds(equation: Equation, held: Array) -> Array:
     return np.where(np.isnan(held), equation.limits(), equation.inner(held))
 
 
-def _fit_equation(equation: Equation, start: Array | None, bounds: tuple[Array, Array]) -> Peak:
-    def climb_from(x: Array) -> Peak:
-        return climb(equation, x, bounds, equation.noise, equation.stride)
+def _fit_equation(equation: Equation, start: Array | None, region: Region) -> Maximum:
+    def climb_from(x: Array) -> Maximum:
+        return climb(equation, x, region, noise=equation.noise, stride=equation.stride)
 
-    peaks = [] if start is None else [climb_from(equation.inner(start))]
-    if peaks and peaks[0].converged and not _weak(equation, peaks[0].x):
+    # A dispersion of 0 has no log to start from.
+    usable = start is not None and all(start[first] > 0 for first in equation.logged)
+    peaks = [climb_from(equation.inner(start))] if start is not None and usable else []
+    if peaks and peaks[0].converged and not _weak(equation, peaks[0]):
         return peaks[0]
-    starts = (*STARTS, ALTERNATING) if equation.recursion.log_link else STARTS
+    starts = (*STARTS, ALTERNATING) if equation.recursion.link.logarithmic else STARTS
     starts = starts if len(equation.feedback) else STARTS[-1:]
     return highest(peaks + [climb_from(equation.guess(*totals)) for totals in starts])
 
 
-def _weak(equation: Equation, x: Array) -> bool:
-    if not len(equation.feedback):
+def _weak(equation: Equation, peak: Maximum) -> bool:
+    """Whether the lags say so little about the feedback that it may have another peak."""
+    x, terms = peak.x, equation.terms
+    if not len(equation.feedback) or peak.curvature is None:
         return False
     # A small total of lags has a standard error of about sqrt((1 - feedback^2) / rows). The floor
     # is there because counts without dynamics have chance peaks at a feedback near one.
-    variance = max(1 - x[equation.feedback_terms].sum() ** 2, 0.25) / len(equation.y)
-    return bool(abs(x[equation.own_lags]).sum() < WEAK_DYNAMICS * np.sqrt(variance))
+    variance = max(1 - x[terms.feedback].sum() ** 2, 0.25) / len(equation.y)
+    if abs(x[equation.own_lags]).sum() >= WEAK_DYNAMICS * np.sqrt(variance):
+        return False
+    # The share of the states' movement that the lags alone explain, as a chi-square.
+    at = Evaluation(equation, x)
+    score = at.derivatives[1][0]
+    weighted = at.tangents[0] * (np.sqrt(abs(at.derivatives[2][0, 0])) * at.rate)[:, None]
+    moved, others = weighted[:, terms.lags] @ x[terms.lags], weighted[:, terms.intercept]
+    own = moved - others @ np.linalg.lstsq(others, moved, rcond=None)[0]
+    inflation = max(score @ score / abs(at.derivatives[2][0, 0]).sum(), 1.0)
+    return bool(own @ own < inflation * (CLEAR_DYNAMICS + 3 * len(x[terms.lags])))
 
 
-def _fit_stationary(equations: list[Equation], x: Array, bounds: tuple[Array, Array]) -> Peak:
+def _settled(equation: Equation, x: Array) -> Array:
+    """The row of ``coef``, with a dispersion in logs that has all but vanished set to 0."""
+    coef = equation.outer(x)
+    for first, (at, _) in equation.logged.items():
+        if first:
+            point = Evaluation(equation, x)
+            coef[at] *= (point.scaled[first] * point.mean).max() > NO_DISPERSION
+    return coef
+
+
+def _fit_stationary(equations: list[Equation], x: Array, region: Region) -> Maximum:
     """Maximise the equations together, behind a barrier that is lowered in steps."""
     recursion = equations[0].recursion
-    dynamics = slice(recursion.columns[1].start, recursion.columns[2].stop)
+    dynamics = slice(recursion.terms.lags.start, recursion.terms.feedback.stop)
     x, shrink = x.copy(), 0.99
     while persistence(recursion, x) > 0.995 and shrink > 1e-6:
         x[:, dynamics] *= shrink
-        x, shrink = np.clip(x.ravel(), *bounds).reshape(x.shape), shrink**1.5
+        x, shrink = region.clip(x.ravel()).reshape(x.shape), shrink**1.5
     if not is_stationary(recursion, x):
         raise OptionError("The lags and feedback in fixed= leave no stationary model.")
 
     def stride(step: Array) -> float:
         return min(eq.stride(row) for eq, row in zip(equations, step.reshape(x.shape), strict=True))
 
-    peak, noise = Peak(x.ravel(), -np.inf, False), sum(eq.noise for eq in equations)
+    peak, noise = Maximum(x.ravel(), -np.inf, False), sum(eq.noise for eq in equations)
     for weight in BARRIER_WEIGHTS:
         objective = partial(_penalised, equations, weight)
-        peak = climb(objective, peak.x, bounds, noise, stride, walled=True)
+        peak = climb(objective, peak.x, region, noise=noise, stride=stride, walled=True)
     return peak
 
 
@@ -94,7 +121,8 @@ def _penalised(
     wall, derivatives = barrier(equations[0].recursion, rows)
     parts = [eq(row) for eq, row in zip(equations, rows, strict=True)] if wall > -np.inf else []
 
-    def curvatures(blocks: tuple[Iterator[Array], ...], hessian: Array) -> Iterator[Array]:
+    def curvatures(each: tuple[Iterable[Array], ...], hessian: Array) -> Iterator[Array]:
+        blocks = list(map(iter, each))
         yield block_diag(*map(next, blocks)) - weight * hessian
         values, vectors = np.linalg.eigh(-weight * hessian)
         yield block_diag(*map(next, blocks)) + (vectors * np.maximum(values, 0)) @ vectors.T

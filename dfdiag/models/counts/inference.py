@@ -5,9 +5,9 @@ from scipy.linalg import block_diag
 
 from dfdiag.arrays import Array
 from dfdiag.distributions.copulas.cells import Cells
-from dfdiag.distributions.margins import CountMargins
 from dfdiag.models.counts.dependence import Dependence
 from dfdiag.models.counts.equation import Equation, Evaluation
+from dfdiag.models.counts.families.margins import FamilyMargins
 from dfdiag.models.counts.recursion import Recursion
 from dfdiag.models.counts.second_stage import CopulaLikelihood
 from dfdiag.models.estimation.covariance import invert, sandwich
@@ -30,11 +30,11 @@ def two_stage_covariance(
     equations = [Equation(recursion, i) for i in range(recursion.nseries)]
     points = [Evaluation(eq, eq.inner(row)) for eq, row in zip(equations, coef, strict=True)]
     counts = np.column_stack([eq.y for eq in equations])
-    margins = CountMargins(np.column_stack([p.mean for p in points]), recursion.dispersions(coef))
+    margins = recursion.margins(coef, recursion.burn, recursion.nobs_fit)
     held = np.where(used[size:], np.nan, params[size:])
     copula = CopulaLikelihood(dependence, margins.cells(counts), held)
     x = copula.inner(params[size:])
-    moving = copula.bounds[0] < copula.bounds[1]
+    moving = copula.region.free
     used = np.concatenate([used[:size], moving])
     block = np.ix_(used, used)
 
@@ -47,8 +47,8 @@ def two_stage_covariance(
         inner[block] = invert(block_diag(*(part.T @ part for part in scores))[block])
     else:
         steps = moving * STEP / np.sqrt(np.maximum((scores[-1] ** 2).mean(axis=0), 1e-2))
-        second = differences(lambda at: copula_scores(at).sum(axis=0), x, steps, copula.bounds)
-        jacobian = block_diag(*(next(point.slopes()[1]) for point in points), -second)
+        second = differences(lambda at: copula_scores(at).sum(axis=0), x, steps, copula.region[:2])
+        jacobian = block_diag(*(next(iter(point.slopes()[1])) for point in points), -second)
         if cov_type == "hessian":
             inner[block] = invert(jacobian[block])
         else:
@@ -56,34 +56,37 @@ def two_stage_covariance(
                 jacobian[size:, :size] = -_by_margins(copula, x, points, margins, counts)
             inner[block] = sandwich(jacobian[block], np.hstack(scores)[:, used])
 
-    stretch = np.ones(coef.shape)
-    stretch[:, 0] = coef[:, 0] if equations[0].multiplicative else 1
+    stretch, logged = np.ones(coef.shape), list(equations[0].logged)
+    stretch[:, logged] = coef[:, logged]
     outer = block_diag(np.diag(stretch.ravel()), copula.jacobian(x))
     return outer[:, used] @ inner[block] @ outer[:, used].T
 
 
 def _by_margins(
-    copula: CopulaLikelihood, x: Array, points: list[Evaluation], margins: CountMargins, y: Array
+    copula: CopulaLikelihood, x: Array, points: list[Evaluation], margins: FamilyMargins, y: Array
 ) -> Array:
     """The derivatives of the copula's gradient by the margins' parameters.
 
-    A row's score depends on them only through that row's means and the dispersions, so one
-    difference serves all the parameters of a series' mean.
+    A row's score depends on them only through that row's mean and shape, so one difference
+    serves all the parameters behind each of those.
     """
+    family, values = margins.family, np.array([margins.mean, *margins.shape])
+    mean, blocks = margins.mean, []
+    limits = [(0.0, np.inf), *((p.low, p.high) for p in family.parameters)]
+    steps = STEP * (abs(values) + 1 / (1 + mean.max(axis=0)))
+    steps[0] = STEP * np.minimum(mean, np.sqrt(margins.variances()))
 
-    def scores(mean: Array, dispersion: Array) -> Array:
-        return copula.rows(x, CountMargins(mean, dispersion).cells(y))[1]()
+    def scores(k: int, i: int, sign: int) -> tuple[Array, Array]:
+        moved = values.copy()
+        # Regressors may carry a dispersion past its bound.
+        low, high = limits[k][0], np.maximum(limits[k][1], values[k, :, i])
+        moved[k, :, i] = np.clip(values[k, :, i] + sign * steps[k, :, i], low, high)
+        cells = FamilyMargins(family, moved[0], list(moved[1:])).cells(y)
+        return moved[k, :, i], copula.rows(x, cells)[1]()
 
-    mean, alpha, blocks = margins.mean, margins.dispersion, []
     for i, point in enumerate(points):
-        unit = np.arange(len(points)) == i
-        step = STEP * unit * np.minimum(mean, np.sqrt(margins.variances()))
-        by_mean = (scores(mean + step, alpha) - scores(mean - step, alpha)) / (2 * step[:, [i]])
-        by_state = by_mean * mean[:, [i]] if point.recursion.log_link else by_mean
-        blocks.append(by_state.T @ point.tangents)
-        if point.recursion.dispersed:
-            up = STEP * (point.alpha + 1 / mean[:, i].max())
-            down = min(up, point.alpha)
-            change = scores(mean, alpha + up * unit) - scores(mean, alpha - down * unit)
-            blocks.append(change.sum(axis=0)[:, None] / (up + down))
+        for k, tangent in enumerate(point.tangents):
+            (right, above), (left, below) = scores(k, i, 1), scores(k, i, -1)
+            chain = 1 if k else mean[:, i] * point.rate
+            blocks.append((above - below).T * (chain / (right - left)) @ tangent)
     return np.hstack(blocks)

@@ -1,39 +1,43 @@
 """The autoregressive model of several count series."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from dfdiag import inputs
-from dfdiag.arrays import Array
+from dfdiag.arrays import Array, Data
 from dfdiag.distributions import Distribution
 from dfdiag.distributions.copulas import Copula
 from dfdiag.distributions.copulas.cells import Cells
 from dfdiag.distributions.joint import CopulaJoint
-from dfdiag.distributions.margins import CountMargins
 from dfdiag.exceptions import DataError, OptionError
 from dfdiag.inputs import Dataset
-from dfdiag.models.base import DensityModel, Estimate
-from dfdiag.models.counts.dependence import Dependence, read_copula
+from dfdiag.inputs.seasonal import Seasonal
+from dfdiag.models.base import Estimate
+from dfdiag.models.built_in import BuiltInModel
+from dfdiag.models.counts import options, paths
+from dfdiag.models.counts.dependence import Dependence, check_series, family_of, read_copula
 from dfdiag.models.counts.equation import Equation
+from dfdiag.models.counts.families import FAMILIES, CountFamily
+from dfdiag.models.counts.families.inflated import ZeroInflated
+from dfdiag.models.counts.families.negbin import DISPERSION
 from dfdiag.models.counts.first_stage import STARTS, fit_margins
 from dfdiag.models.counts.inference import two_stage_covariance
+from dfdiag.models.counts.links import LINKS
 from dfdiag.models.counts.recursion import Recursion
 from dfdiag.models.counts.results import CountResults, residual_table
 from dfdiag.models.counts.second_stage import fit_copula, guesses
 from dfdiag.models.counts.stationarity import ON_LIMIT, persistence
 from dfdiag.models.mean import read_lags
-
-MAX_SERIES = 8
-# Beyond this, rounding in the log-factorials swamps the differences that a fit depends on.
-MAX_COUNT = 1e9
+from dfdiag.models.parts import Part
 
 
-class CountCopulaModel(DensityModel):
-    r"""Poisson or negative binomial autoregressions, joined by a copula.
+class CountCopulaModel(BuiltInModel):
+    r"""Autoregressions of counts, joined by a copula.
 
     .. math:: \mu_t = w \exp(x_t' g) + \sum_l A_l y_{t-l} + \sum_l B_l \mu_{t-l}
 
@@ -56,14 +60,24 @@ class CountCopulaModel(DensityModel):
         The order, or the lags to include, of the counts and of the means.
     cross : bool
         Whether a series depends on the others' past counts.
-    family : {"negbin", "poisson"}
-        The negative binomial's variance is ``mu + dispersion * mu**2``.
+    family : {"negbin", "poisson", "pig"} or CountFamily
+        The negative binomial and the Poisson-inverse Gaussian have the variance
+        ``mu + dispersion * mu**2``.
+    zero_inflated : bool
+        Whether a share ``zero`` of the rows are extra zeros. ``mu`` is the mean with them.
     link : {"identity", "log"}
     copula : str, copula object, or a list of these
         ``"gaussian"``, ``"independent"``, ``"clayton"``, ``"gumbel"``, ``"frank"``,
         ``"survival-clayton"`` or ``"survival-gumbel"``. A list is a mixture with estimated
         weights. An object of dfdiag or of copulae gives its family and starting values.
         One series has no copula.
+    exposure : array_like, optional
+        Positive sizes, such as populations: one column for all the series, or one for each. The
+        recursion is then for ``mu / exposure``, and lagged counts are over their own exposures.
+    dispersion_exog : array_like, optional
+        Regressors ``z``, without a constant: a row's dispersion is ``dispersion * exp(z @ h)``.
+    seasonal : bool, number, str, list or mapping, optional
+        Dummies or harmonics among the regressors, from the dates or of a period in rows.
     missing : {"raise", "drop"}
 
     Examples
@@ -79,37 +93,65 @@ class CountCopulaModel(DensityModel):
     cov_types = ("robust", "hessian", "opg")
     results_class = CountResults
 
+    spec: options.CountSpec
+
     def __init__(
         self,
-        endog: Any,
-        exog: Any = None,
+        endog: Data,
+        exog: Data | None = None,
         *,
-        lags: Any = 1,
-        feedback: Any = 1,
+        lags: int | Sequence[int] = 1,
+        feedback: int | Sequence[int] = 1,
         cross: bool = True,
-        family: str = "negbin",
-        link: str = "identity",
-        copula: Any = "gaussian",
-        missing: str = "raise",
+        family: Literal["negbin", "poisson", "pig"] | CountFamily | type[CountFamily] = "negbin",
+        zero_inflated: bool = False,
+        link: Literal["identity", "log"] = "identity",
+        copula: str | Copula | Sequence[str | Copula] = "gaussian",
+        exposure: Data | None = None,
+        dispersion_exog: Data | None = None,
+        seasonal: Seasonal = None,
+        missing: Literal["raise", "drop"] = "raise",
     ) -> None:
-        self.lags, self.feedback = read_lags("lags", lags), read_lags("feedback", feedback)
-        self.cross = bool(inputs.check_choice("cross", cross, (True, False, np.True_, np.False_)))
-        self.family = inputs.check_choice("family", family, ("negbin", "poisson"))
-        self.link = inputs.check_choice("link", link, ("identity", "log"))
-        super().__init__(endog, exog, missing=missing)
-        if self.feedback and not self.lags and self.exog is None:
+        inflated, entries = options.read_flag("zero_inflated", zero_inflated), read_copula(copula)
+        spec = options.CountSpec(
+            lags=read_lags("lags", lags),
+            feedback=read_lags("feedback", feedback),
+            cross=options.read_flag("cross", cross),
+            family=options.read_family(family, inflated, dispersion_exog is not None),
+            zero_inflated=inflated,
+            link=LINKS.read(link).name,
+            copula=entries if len(entries) > 1 else entries[0],
+            seasonal=seasonal,
+            missing=missing,
+        )
+        super().__init__(spec, endog, exog, exposure=exposure, dispersion_exog=dispersion_exog)
+        check_series(copula, self.nseries)
+        if self.feedback and not self.lags and self.regressors.exog is None:
             raise OptionError("Without lags or exog the mean is constant: use feedback=0 as well.")
-        self.dependence = Dependence(read_copula(copula, self.nseries), self.names)
+
+    def set_up(self) -> None:
+        """Compose the recursion, the family and the copula."""
+        spec, family = self.spec, FAMILIES.read(self.spec.family)
+        self.lags, self.feedback, self.cross = spec.lags, spec.feedback, spec.cross
+        self.family, self.link, self.zero_inflated = family.name, spec.link, spec.zero_inflated
+        self.dependence = Dependence(self._copulas, self.names)
         self.recursion = Recursion(
-            self.dataset,
+            self.regressors,
             self.nobs_fit,
-            self.lags,
-            self.feedback,
-            self.cross,
-            log_link=link == "log",
-            dispersed=family == "negbin",
+            spec.lags,
+            spec.feedback,
+            spec.cross,
+            LINKS.read(spec.link),
+            ZeroInflated(family) if spec.zero_inflated else family,
+            options.exposures(self.dataset),
+            self.side("dispersion_exog"),
         )
         self.burn = self.recursion.burn
+
+    def parts(self) -> Mapping[str, Part]:
+        """The family, the link and, for several series, the copula or a mixture's first."""
+        parts = {"family": FAMILIES.read(self.spec.family), "link": self.recursion.link}
+        return {**parts, "copula": self.dependence.components[0]} if self.nseries > 1 else parts
 
     @property
     def param_names(self) -> list[str]:
@@ -119,12 +161,14 @@ class CountCopulaModel(DensityModel):
     @property
     def bounds(self) -> list[tuple[float | None, float | None]]:
         """The identity link allows no negative term in the mean."""
-        fixed_terms, lags, _ = self.recursion.columns
-        least = None if self.link == "log" else 0.0
-        row: list[tuple[float | None, float | None]] = [(least, None)]
-        row += [(None, None)] * (fixed_terms.stop - 1) + [(least, None)] * (lags.stop - lags.start)
-        row += [(-1.0 if least is None else 0.0, 1.0)] * len(self.feedback)
-        row += [(0.0, None)] * self.recursion.dispersed
+        terms, free = self.recursion.terms, self.recursion.link.logarithmic
+        row: list[tuple[float | None, float | None]] = [(None, None)] * self.recursion.shape[1]
+        for at in (0, *range(len(row))[terms.lags]):
+            row[at] = (None if free else 0.0, None)
+        row[terms.feedback] = [(-1.0 if free else 0.0, 1.0)] * len(self.feedback)
+        for span, parameter in zip(terms.shape, self.recursion.family.parameters, strict=True):
+            # The dispersion's limit is the search's, not the distribution's.
+            row[span.start] = (parameter.low, None if parameter is DISPERSION else parameter.high)
         return [*row * self.nseries, *self.dependence.bounds]
 
     @property
@@ -133,7 +177,7 @@ class CountCopulaModel(DensityModel):
         coef = np.array([eq.outer(eq.guess(*STARTS[0])) for eq in self._equations])
         return np.concatenate([coef.ravel(), guesses(self.dependence, self._cells(coef))[0]])
 
-    def copula_at(self, params: Any) -> Copula:
+    def copula_at(self, params: ArrayLike) -> Copula:
         """The copula at these parameters."""
         return self.dependence.copula(self._split(params)[1])
 
@@ -143,7 +187,7 @@ class CountCopulaModel(DensityModel):
 
     def predictive_from(self, params: Array, first: int) -> Distribution:
         """The one-step distributions of the rows from `first` on."""
-        margins = self._margins(self._split(params)[0], first, len(self.endog))
+        margins = self.recursion.margins(self._split(params)[0], first, len(self.endog))
         return CopulaJoint(margins, self.copula_at(params))
 
     def simulate(self, params: Array, nobs: int, rng: np.random.Generator, start: int) -> Array:
@@ -155,7 +199,7 @@ class CountCopulaModel(DensityModel):
     ) -> Array:
         """Independent continuations of ``endog[:start]``."""
         u = self.copula_at(params).sample(npaths * nobs, rng).reshape(npaths, nobs, self.nseries)
-        return self.recursion.simulate(self._split(params)[0], np.ascontiguousarray(u), start)
+        return paths.simulate(self.recursion, self._split(params)[0], u, start)
 
     def estimate(self, start: Array | None, fixed: Mapping[int, float], method: str) -> Estimate:
         """The margins by Newton's method, then the copula given them."""
@@ -183,44 +227,27 @@ class CountCopulaModel(DensityModel):
         The variance is that of independent margins at those means.
         """
         coef = self._split(params)[0]
-        means = self.recursion.multistep(coef, horizon, first)
-        return means @ weights, means * (1 + self.recursion.dispersions(coef) * means) @ weights**2
+        means = paths.multistep(self.recursion, coef, horizon, first)
+        shapes = self.recursion.shapes(coef, first, len(self.endog))
+        return means @ weights, self.recursion.family.variance(means, *shapes) @ weights**2
 
     def forecast_moments(self, params: Array, horizon: int, start: int) -> tuple[Array, Array]:
         """Exact for independent margins under the identity link."""
-        if self.dependence.families != ("independent",) or (self.link == "log" and horizon > 1):
+        linear = self.recursion.family.quadratic and not self.recursion.link.logarithmic
+        if self.dependence.families != ("independent",) or (horizon > 1 and not linear):
             return super().forecast_moments(params, horizon, start)
         coef = self._split(params)[0]
-        mean, alpha = (
-            self.recursion.expected(coef, horizon, start),
-            self.recursion.dispersions(coef),
-        )
-        responses = self.recursion.responses(coef, horizon)
-        cov, surprises = np.empty(responses.shape), np.empty(mean.shape)
-        for h in range(horizon):
-            lagged = responses[h:0:-1]
-            of_mean = np.einsum("kij,kj,klj->il", lagged, surprises[:h], lagged)
-            surprises[h] = mean[h] + alpha * (mean[h] ** 2 + of_mean.diagonal())
-            cov[h] = of_mean + np.diag(surprises[h])
-        return mean, cov
+        mean = paths.expected(self.recursion, coef, horizon, start)
+        return mean, paths.independent_covariances(self.recursion, coef, mean, start)
 
     def forecast_means(self, params: Array, horizon: int, start: int) -> Array:
         """The means after ``endog[:start]`` that are exact: under the log link, only the first."""
-        steps = 1 if self.link == "log" else horizon
-        return self.recursion.expected(self._split(params)[0], steps, start)
+        steps = 1 if self.recursion.link.logarithmic else horizon
+        return paths.expected(self.recursion, self._split(params)[0], steps, start)
 
     def check_data(self, dataset: Dataset) -> None:
         """Refuse what are not counts, and more series than the copulas can take."""
-        nobs, nseries = dataset.endog.shape
-        terms = len(dataset.exog_names) + nseries * len(self.lags) + len(self.feedback) + 20
-        inputs.check_size("CountCopulaModel", nseries, MAX_SERIES, 32 * nobs * nseries * terms)
-        inputs.check_counts(dataset)
-        largest = dataset.endog.max(axis=0)
-        if largest.max() > MAX_COUNT:
-            raise DataError(
-                f"Column {dataset.names[largest.argmax()]!r} has counts up to {largest.max():.3g}, "
-                f"and the model takes at most {MAX_COUNT:g}. Count in larger lots."
-            )
+        options.check_counts(dataset, self.spec)
 
     def check_window(self, nfree: int) -> None:
         """Require more rows than an equation has parameters, and usable regressors."""
@@ -231,7 +258,8 @@ class CountCopulaModel(DensityModel):
                 f"Too few rows: {rows} are left for the {terms} parameters of each series. "
                 "Use fewer lags, cross=False or a shorter hold-out."
             )
-        inputs.check_regressors(self.dataset, "c", self.nobs_fit)
+        inputs.check_regressors(self.regressors, "c", self.nobs_fit)
+        options.check_dispersion_exog(self.dataset, self.nobs_fit)
 
     def check_params(self, params: Array) -> None:
         """Require positive means, stationarity and a valid copula."""
@@ -251,9 +279,8 @@ class CountCopulaModel(DensityModel):
         """Parameters on a bound, those that this leaves idle, and those at a unit root."""
         flagged, coef = self._pinned(params), self._split(params)[0]
         if persistence(self.recursion, coef) > ON_LIMIT:
-            own = [
-                [*eq.own_lags, *range(coef.shape[1])[eq.feedback_terms]] for eq in self._equations
-            ]
+            feedback = range(coef.shape[1])[self.recursion.terms.feedback]
+            own = [[*eq.own_lags, *feedback] for eq in self._equations]
             i = int(np.argmax([row[at].sum() for row, at in zip(coef, own, strict=True)]))
             flagged[i * coef.shape[1] + np.array(own[i])] = True
         return [name for name, hit in zip(self.param_names, flagged, strict=True) if hit]
@@ -264,23 +291,9 @@ class CountCopulaModel(DensityModel):
             len(lags) if len(lags) == max(lags, default=0) else list(lags)
             for lags in (self.lags, self.feedback)
         )
-        margin = "Poisson" if self.family == "poisson" else "Negative binomial"
-        name = "{} {}INGARCH({}, {})".format(margin, "log-" * (self.link == "log"), *orders)
+        family, link = self.recursion.family, self.recursion.link
+        name = "{} {}INGARCH({}, {})".format(family.title, "log-" * link.logarithmic, *orders)
         return name + f", {' + '.join(self.dependence.families)} copula" * (self.nseries > 1)
-
-    def advice(self) -> Mapping[str, str]:
-        """What to try for each cause."""
-        moving = 'scheme="rolling"'
-        spread = 'family="negbin"' if self.family == "poisson" else f'{moving}, or link="log"'
-        more = f"lags={len(self.lags) + 1} or a seasonal lag" + ", cross=True" * (not self.cross)
-        return {
-            "location": f"a seasonal regressor, or {moving}",
-            "scale": spread,
-            "tails": spread if self.family == "poisson" else "regressors for the outbreaks",
-            "mean-dynamics": f"{more}, or another link=",
-            "volatility-dynamics": "seasonal regressors, or another link=",
-            "dependence": 'another copula=, or a mixture such as ["survival-gumbel", "clayton"]',
-        }
 
     def summary_tables(self, params: Array) -> list[pd.DataFrame]:
         """The Pearson residuals' moments and Ljung-Box statistics, and the persistence."""
@@ -292,33 +305,34 @@ class CountCopulaModel(DensityModel):
 
     def pearson_residuals(self, params: Array) -> Array:
         """``(y - mean) / sd`` for the rows in the likelihood."""
-        margins = self._margins(self._split(params)[0], self.burn, self.nobs_fit)
+        margins = self.recursion.margins(self._split(params)[0], self.burn, self.nobs_fit)
         return (self.endog[self.burn : self.nobs_fit] - margins.mean) / np.sqrt(margins.variances())
 
-    def settings(self) -> dict[str, Any]:
-        """The constructor's keywords."""
-        orders = {"lags": list(self.lags), "feedback": list(self.feedback), "cross": self.cross}
-        kinds = {"family": self.family, "link": self.link, "copula": list(self.dependence.chosen)}
-        return {**orders, **kinds, "missing": self.missing}
+    def settings(self) -> dict[str, Any] | None:
+        """The constructor's keywords; a copula object, which is only a start, by its name."""
+        if isinstance(self.spec.family, CountFamily):
+            return None
+        lists = {"lags": list(self.lags), "feedback": list(self.feedback)}
+        return {**self.spec.keywords(), **lists, "copula": list(map(family_of, self._copulas))}
+
+    @property
+    def _copulas(self) -> tuple[str | Copula, ...]:
+        return self.spec.copula if isinstance(self.spec.copula, tuple) else (self.spec.copula,)
 
     @cached_property
     def _equations(self) -> list[Equation]:
         return [Equation(self.recursion, i) for i in range(self.nseries)]
 
-    def _split(self, params: Any) -> tuple[Array, Array]:
+    def _split(self, params: ArrayLike) -> tuple[Array, Array]:
         values, (nseries, terms) = np.asarray(params, dtype=float), self.recursion.shape
         return values[: nseries * terms].reshape(nseries, terms), values[nseries * terms :]
 
-    def _margins(self, coef: Array, first: int, stop: int) -> CountMargins:
-        means = self.recursion.mean_of(self.recursion.states(coef, stop)[first:])
-        return CountMargins(means, self.recursion.dispersions(coef))
-
     def _cells(self, coef: Array) -> Cells:
-        margins = self._margins(coef, self.burn, self.nobs_fit)
+        margins = self.recursion.margins(coef, self.burn, self.nobs_fit)
         return margins.cells(self.endog[self.burn : self.nobs_fit])
 
     def _check_constants(self, coef: Array) -> None:
-        if self.link == "identity" and (coef[:, 0] <= 0).any():
+        if not self.recursion.link.logarithmic and (coef[:, 0] <= 0).any():
             name = self.names[int((coef[:, 0] <= 0).argmax())]
             raise OptionError(f"Under the identity link const.{name} must be positive.")
 

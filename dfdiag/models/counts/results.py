@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -10,8 +10,9 @@ from scipy.special import ndtr
 from statsmodels.stats.diagnostic import acorr_ljungbox
 
 from dfdiag import inputs
-from dfdiag.arrays import Array
+from dfdiag.arrays import Array, Data, Seed
 from dfdiag.distributions.copulas import Copula
+from dfdiag.inputs.side import takes_side
 from dfdiag.models.estimation.plan import Plan
 from dfdiag.models.estimation.schemes import Window
 from dfdiag.models.forecasting import Forecast
@@ -52,7 +53,9 @@ class CountResults(DensityResults):
         labels = self.fittedvalues
         return pd.DataFrame(model.pearson_residuals(self.params), labels.index, labels.columns)
 
-    def pit_histogram(self, bins: int = 10, kind: str = "marginal") -> pd.DataFrame:
+    def pit_histogram(
+        self, bins: int = 10, kind: Literal["marginal", "rosenblatt"] = "marginal"
+    ) -> pd.DataFrame:
         """The non-randomised PIT histogram of Czado, Gneiting and Held (2009).
 
         Each outcome is spread evenly over its step of the distribution function. That is the
@@ -79,16 +82,23 @@ class CountResults(DensityResults):
         index = pd.IntervalIndex.from_breaks(edges.round(12), name="PIT")
         return pd.DataFrame(bins * shares, index=index, columns=self._model.dataset.columns)
 
+    @takes_side
     def forecast(
-        self, horizon: int = 1, *, exog: Any = None, paths: int = 2000, rng: Any = None
+        self,
+        horizon: int = 1,
+        *,
+        exog: Data | None = None,
+        paths: int = 2000,
+        rng: Seed = None,
+        **side: Data,
     ) -> Forecast:
         """Means, covariances and simulated `paths` for the `horizon` rows after the data.
 
         The means are exact under the identity link, and for the first row under the log link.
         """
-        forecast = super().forecast(horizon, exog=exog, paths=paths, rng=rng)
+        forecast = super().forecast(horizon, exog=exog, paths=paths, rng=rng, **side)
         model: Any
-        model, params = self._extended(horizon, exog)
+        model, params = self._extended(horizon, exog, side)
         exact = model.forecast_means(params, horizon, len(model.endog) - horizon)
         mean = forecast.mean.copy()
         mean.iloc[: len(exact)] = exact

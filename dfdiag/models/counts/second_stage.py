@@ -1,6 +1,6 @@
 """The second stage: the copula's parameters, by the exact likelihood of the cells."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import reduce
 
 import numpy as np
@@ -9,12 +9,7 @@ from dfdiag.arrays import Array
 from dfdiag.distributions.copulas.cells import Cells, log_add
 from dfdiag.exceptions import EstimationError, OptionError
 from dfdiag.models.counts.dependence import Dependence
-from dfdiag.models.counts.newton import Peak, Slopes, climb, highest
-
-# How many changes of the gradient correct the outer product of the scores.
-SECANTS = 6
-# What Gaussian quadrature in many dimensions may add to a log-likelihood; other errors are tiny.
-QUADRATURE_NOISE = 0.05
+from dfdiag.models.estimation.newton import Maximum, Region, Slopes, climb, highest
 
 
 class CopulaLikelihood:
@@ -33,8 +28,7 @@ class CopulaLikelihood:
         pinned = held.copy()
         pinned[self.shares[-1:]] = 1
         low, high = np.where(np.isnan(pinned), dependence.limits, pinned)
-        self.bounds = (low, high)
-        self.trail: list[tuple[Array, Array]] = []
+        self.region = Region(low, high)
 
     def outer(self, x: Array) -> Array:
         """The parameters for a vector ``x``."""
@@ -49,7 +43,7 @@ class CopulaLikelihood:
         for k, at in enumerate(self.shares):
             left = params[self.shares[k:]].sum()
             x[at] = params[at] / left if left > 0 else 0.5
-        return np.clip(x, *self.bounds)
+        return self.region.clip(x)
 
     def jacobian(self, x: Array) -> Array:
         """The derivatives of the parameters by ``x``; a weight is linear in each share."""
@@ -85,34 +79,22 @@ class CopulaLikelihood:
 
         return total, scores
 
-    def maximise(self, start: Array) -> Peak:
-        """Climb from the parameters `start`."""
-        self.trail = []
-        rough = "gaussian" in self.dependence.families and self.dependence.nseries > 2
-        return climb(
-            self._objective, self.inner(start), self.bounds, QUADRATURE_NOISE if rough else 1e-6
-        )
+    def maximise(self, start: Array, known: Sequence[Maximum] = ()) -> Maximum:
+        """Climb from the parameters `start`, unless the way leads to a `known` maximum."""
+        x, noise = self.inner(start), self.dependence.noise
+        return climb(self._objective, x, self.region, secants=True, noise=noise, known=known)
 
     def _objective(self, x: Array) -> tuple[float, Callable[[], Slopes]]:
         try:
             rows, scores = self.rows(x, self.cells)
         except OptionError:  # The correlations are not positive definite.
-            return -np.inf, lambda: (x, iter(()))
-        return float(rows.sum()), lambda: self._slopes(x, scores())
+            return -np.inf, lambda: (x, ())
 
-    def _slopes(self, x: Array, scores: Array) -> Slopes:
-        """The outer product is the information only if the model is right, so BFGS mends it."""
-        scores = scores * (self.bounds[0] < self.bounds[1])
-        gradient, outer = scores.sum(axis=0), scores.T @ scores
-        self.trail = [*self.trail[-SECANTS:], (x, gradient)]
-        mended = outer
-        for (before, was), (after, now) in zip(self.trail, self.trail[1:], strict=False):
-            move, drop = after - before, (was - now) * (outer.diagonal() > 0)
-            implied = mended @ move
-            if move @ implied > 0 and move @ drop > 1e-8 * (move @ implied):
-                mended = mended - np.outer(implied, implied) / (move @ implied)
-                mended = mended + np.outer(drop, drop) / (move @ drop)
-        return gradient, iter((mended, outer))
+        def slopes() -> Slopes:
+            free = np.where(self.region.free, scores(), 0)
+            return free.sum(axis=0), [free.T @ free]
+
+        return float(rows.sum()), slopes
 
 
 def fit_copula(
@@ -120,19 +102,13 @@ def fit_copula(
 ) -> tuple[Array, bool]:
     """The copula's parameters, and whether they converged."""
     likelihood = CopulaLikelihood(dependence, cells, held)
-    low, high = likelihood.bounds
-    if (low == high).all():
-        return likelihood.outer(low), True
-
-    def identified(x: Array) -> bool:
-        """A mixture on a bound has idle parameters, and may be on a lesser peak."""
-        return not (dependence.mixed and ((low < high) & ((x == low) | (x == high))).any())
-
-    peaks = []
-    if start is not None and identified(likelihood.inner(start)):
-        peaks.append(likelihood.maximise(start))
-    if not (peaks and peaks[0].converged and identified(peaks[0].x)):
-        peaks += [likelihood.maximise(guess) for guess in guesses(dependence, cells)]
+    if not likelihood.region.free.any():
+        return likelihood.outer(likelihood.region.low), True
+    peaks = [] if start is None else [likelihood.maximise(start)]
+    # A mixture can have a peak for each way of sharing the tails among its components.
+    if dependence.mixed or not (peaks and peaks[0].converged):
+        for guess in guesses(dependence, cells):
+            peaks.append(likelihood.maximise(guess, peaks))
     if not highest(peaks).converged:
         peaks.append(likelihood.maximise(dependence.guess([np.eye(dependence.nseries)])))
     best = highest(peaks)

@@ -68,7 +68,7 @@ def barrier(recursion: Recursion, coef: Array) -> tuple[float, Callable[[], tupl
 def _transition(recursion: Recursion, coef: Array) -> Array:
     """The companion matrix. Where no coefficient is negative, the sum over lags says the same."""
     positions, rows, columns = _entries(recursion)
-    order = max((*recursion.lags, *recursion.feedback, 1)) if recursion.log_link else 1
+    order = max((*recursion.lags, *recursion.feedback, 1)) if recursion.link.logarithmic else 1
     result = np.eye(order * recursion.nseries, k=-recursion.nseries)
     np.add.at(result, (rows, columns), coef.ravel()[positions])
     return result
@@ -80,6 +80,6 @@ def _entries(recursion: Recursion) -> Array:
     for i in range(nseries):
         terms = [(lag, j) for lag in recursion.lags for j in recursion.sources(i)]
         terms += [(lag, i) for lag in recursion.feedback]
-        for at, (lag, j) in enumerate(terms, i * width + recursion.columns[1].start):
-            entries.append((at, i, j + nseries * (lag - 1) * recursion.log_link))
+        for at, (lag, j) in enumerate(terms, i * width + recursion.terms.lags.start):
+            entries.append((at, i, j + nseries * (lag - 1) * recursion.link.logarithmic))
     return np.array(entries, dtype=int).reshape(-1, 3).T

@@ -8,6 +8,7 @@ from statsmodels.tools.numdiff import approx_fprime
 from dfdiag import CountCopulaModel, check_model
 from dfdiag.exceptions import ModelError
 from dfdiag.models.counts.equation import Equation, Evaluation
+from dfdiag.models.counts.paths import expected
 from dfdiag.models.counts.stationarity import barrier
 
 LINKS = ["identity", "log"]
@@ -83,7 +84,7 @@ def test_gradient_and_hessian_equal_differences(counts, season, link, dispersion
     # The likelihood is near 1e5, so its differences carry a rounding error of 1e-5.
     np.testing.assert_allclose(gradient, differences(lambda at: equation(at)[0]), 1e-5, 1e-4)
     second = differences(lambda at: equation(at)[1]()[0])
-    np.testing.assert_allclose(-next(curvatures), second, 1e-5, 1e-5)
+    np.testing.assert_allclose(-next(iter(curvatures)), second, 1e-5, 1e-5)
     np.testing.assert_allclose(Evaluation(equation, x).scores().sum(axis=0), gradient)
 
 
@@ -110,7 +111,7 @@ def test_multistep_means_are_the_forecasts_from_each_origin(counts, season, link
     means, _ = model.multistep_moments(values, 5, weights, 3)
     coef = values.reshape(2, -1)
     for origin in (3, 4, 300):
-        ahead = model.recursion.expected(coef, 5, origin) @ weights
+        ahead = expected(model.recursion, coef, 5, origin) @ weights
         np.testing.assert_allclose([means[h, origin - 3 + h] for h in range(5)], ahead)
     np.testing.assert_array_equal(np.isnan(means).sum(axis=1), range(5))
 

@@ -1,0 +1,101 @@
+"""The settings of a count model, and the checks of what is given with its counts."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from dfdiag import inputs
+from dfdiag.arrays import Array
+from dfdiag.distributions.copulas import Copula
+from dfdiag.exceptions import DataError, OptionError
+from dfdiag.inputs import Dataset
+from dfdiag.inputs.labels import row_name
+from dfdiag.models.built_in import Spec
+from dfdiag.models.counts.families import FAMILIES, CountFamily
+from dfdiag.models.counts.families.base import check_family
+
+MAX_SERIES = 8
+# Beyond this, rounding in the log-factorials swamps the differences that a fit depends on.
+MAX_COUNT = 1e9
+
+
+@dataclass(frozen=True, kw_only=True)
+class CountSpec(Spec):
+    """The keywords of `CountCopulaModel`."""
+
+    lags: tuple[int, ...]
+    feedback: tuple[int, ...]
+    cross: bool
+    family: str | CountFamily
+    zero_inflated: bool
+    link: str
+    copula: str | Copula | tuple[str | Copula, ...]
+
+
+def read_flag(name: str, value: object) -> bool:
+    """True or False."""
+    return bool(inputs.check_choice(name, value, (True, False, np.True_, np.False_)))
+
+
+def read_family(value: object, zero_inflated: bool, varying: bool) -> str | CountFamily:
+    """A built-in family's name, or a user's own; `varying` if it is given ``dispersion_exog``."""
+    family = FAMILIES.read(value)
+    built_in = type(family) in map(type, FAMILIES.parts.values())
+    if not built_in:
+        check_family(family)
+    if zero_inflated and "zero" in family.names:
+        raise OptionError(f"The {family.name} family has its own zero: drop zero_inflated=True.")
+    if varying and not any(p.name == "dispersion" and p.low == 0 for p in family.parameters):
+        raise OptionError(
+            f"The {family.name} family has no dispersion, bounded by 0, for dispersion_exog to "
+            'multiply. Use family="negbin" or "pig".'
+        )
+    return family.name if built_in else family
+
+
+def check_counts(dataset: Dataset, spec: CountSpec) -> None:
+    """Refuse what are not counts or exposures, and more series than the copulas can take."""
+    nobs, nseries = dataset.endog.shape
+    terms = len(dataset.exog_names) + sum(len(columns.names) for columns in dataset.side.values())
+    terms += nseries * len(spec.lags) + len(spec.feedback) + 20
+    inputs.check_size("CountCopulaModel", nseries, MAX_SERIES, 32 * nobs * nseries * terms)
+    inputs.check_counts(dataset)
+    largest = dataset.endog.max(axis=0)
+    if largest.max() > MAX_COUNT:
+        raise DataError(
+            f"Column {dataset.names[largest.argmax()]!r} has counts up to {largest.max():.3g}, "
+            f"and the model takes at most {MAX_COUNT:g}. Count in larger lots."
+        )
+
+
+def check_dispersion_exog(dataset: Dataset, nobs_fit: int) -> None:
+    """Refuse regressors of the dispersion that its constant or the others determine."""
+    if "dispersion_exog" not in dataset.side:
+        return
+    values, names = dataset.side["dispersion_exog"]
+    try:
+        inputs.check_regressors(replace(dataset, exog=values, exog_names=names), "c", nobs_fit)
+    except DataError as error:
+        raise DataError(str(error).replace("exog column", "dispersion_exog column")) from None
+
+
+def exposures(dataset: Dataset) -> Array:
+    """Each count's exposure, (rows, series). Columns named as the series are matched by name."""
+    if "exposure" not in dataset.side:
+        return np.ones(dataset.endog.shape)
+    values, names = dataset.side["exposure"]
+    if len(names) not in (1, len(dataset.names)):
+        raise DataError(
+            f"exposure has {len(names)} columns for {len(dataset.names)} series. Give one "
+            "column for all the series, or one for each."
+        )
+    if not values.min() > 0:
+        row, j = np.argwhere(~(values > 0))[0]
+        raise DataError(
+            f"An exposure must be positive, but column {names[j]!r} is {values[row, j]:g} at "
+            f"{row_name(dataset.index, row)}. Give the exposure itself and not its log, and leave "
+            "out the rows that had none."
+        )
+    if set(names) == set(dataset.names):
+        values = values[:, [names.index(name) for name in dataset.names]]
+    return np.full(dataset.endog.shape, values)

@@ -1,0 +1,146 @@
+"""The count recursion run forwards: simulated paths, and forecasts of several steps."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from dfdiag.arrays import Array
+from dfdiag.exceptions import ModelError
+from dfdiag.models.counts.families.base import by_row
+from dfdiag.models.counts.families.margins import FamilyMargins
+from dfdiag.models.counts.links import LARGEST_MEAN
+from dfdiag.models.counts.recursion import Recursion
+
+EXPLODED = (
+    "A simulated path exploded: its mean passed 1e13, so these parameters cannot "
+    "describe the data. Try the other link=, or cross=False."
+)
+
+
+def simulate(recursion: Recursion, coef: Array, u: Array, start: int) -> Array:
+    """The counts after ``endog[:start]`` at the uniforms `u`, (paths, rows, series)."""
+    (npaths, nobs, _), stop = u.shape, start + u.shape[1]
+    shapes = recursion.shapes(coef, start, stop)
+    compiled = recursion.family.compiled_quantile(*shapes)
+    if compiled is None:
+        shapes = by_row(u[0], *shapes)[1:]
+
+        def draw(row: int, means: Array) -> Array:
+            if not means.max() < LARGEST_MEAN:
+                raise ModelError(EXPLODED)
+            margins = FamilyMargins(recursion.family, means, [values[row] for values in shapes])
+            return margins.quantiles(u[:, row, None])[:, 0]
+
+        return _unroll(recursion, coef, start, nobs, npaths, draw)
+
+    from dfdiag.models.counts.simulation_kernel import autoregression
+
+    given = recursion.intercepts(coef, start, stop), recursion.exposures(start, stop)
+    counts = autoregression(
+        compiled.kernel,
+        np.ascontiguousarray(u),
+        np.array(by_row(*given, compiled.dispersion, compiled.zero)),
+        np.array(recursion.lags, dtype=np.int64),
+        np.array(recursion.effects(coef), order="C"),
+        np.array(recursion.feedback, dtype=np.int64),
+        np.array(recursion.feedbacks(coef), order="C"),
+        *_history(recursion, coef, start, nobs),
+        recursion.link.logarithmic,
+    )
+    if np.isnan(counts).any():
+        raise ModelError(EXPLODED)
+    return counts
+
+
+def expected(recursion: Recursion, coef: Array, horizon: int, start: int) -> Array:
+    """The means of the rows after ``endog[:start]``; exact under the identity link."""
+    return _unroll(recursion, coef, start, horizon, 1, lambda row, means: means)[0]
+
+
+def independent_covariances(recursion: Recursion, coef: Array, mean: Array, start: int) -> Array:
+    """The covariances that go with `expected`, for independent margins of quadratic variance."""
+    stop, family = start + len(mean), recursion.family
+    exposure, shapes = recursion.exposures(start, stop), recursion.shapes(coef, start, stop)
+    variance = family.variance(mean, *shapes)
+    excess = family.variance(np.ones(mean.shape), *shapes) - 1
+    responses = _responses(recursion, coef, len(mean))
+    cov, surprises = np.empty(responses.shape), np.empty(mean.shape)
+    for h in range(len(mean)):
+        lagged = responses[h:0:-1]
+        of_rate = np.einsum("kij,kj,klj->il", lagged, surprises[:h], lagged)
+        surprises[h] = variance[h] / exposure[h] ** 2 + excess[h] * of_rate.diagonal()
+        cov[h] = (of_rate + np.diag(surprises[h])) * np.outer(exposure[h], exposure[h])
+    return cov
+
+
+def multistep(recursion: Recursion, coef: Array, horizon: int, first: int) -> Array:
+    """The means of the rows from `first` on, made 1 to `horizon` rows ahead.
+
+    A count that is not yet known is replaced by its forecast.
+    """
+    link, exposure = recursion.link, recursion.exposure
+    states = [recursion.states(coef, len(exposure))]
+    for ahead in range(2, horizon + 1):
+        state = states[0].copy()
+        for lag, effect in zip(recursion.lags, recursion.effects(coef), strict=True):
+            if lag < ahead:
+                guess = link.input(link.rate(states[ahead - lag - 1]) * exposure, exposure)
+                state[lag:] += (guess - recursion.inputs)[:-lag] @ effect.T
+        for lag, weight in zip(recursion.feedback, recursion.feedbacks(coef), strict=True):
+            if lag < ahead:
+                state[lag:] += weight * (states[ahead - lag - 1] - states[0])[:-lag]
+        states.append(state)
+    means = link.rate(np.array([state[first:] for state in states])) * exposure[first:]
+    for ahead in range(horizon):
+        means[ahead, : max(recursion.burn + ahead - first, 0)] = np.nan
+    return means
+
+
+def _unroll(
+    recursion: Recursion,
+    coef: Array,
+    start: int,
+    nobs: int,
+    npaths: int,
+    outcome: Callable[[int, Array], Array],
+) -> Array:
+    """Paths whose counts are ``outcome(row, means)``, the means being (paths, series)."""
+    history = _history(recursion, coef, start, nobs)
+    inputs, states = (np.repeat(part[:, None], npaths, axis=1) for part in history)
+    past, exposure = len(states) - nobs, recursion.exposures(start, start + nobs)
+    states[past:] = recursion.intercepts(coef, start, start + nobs)[:, None]
+    effects = list(zip(recursion.lags, recursion.effects(coef), strict=True))
+    feedbacks = list(zip(recursion.feedback, recursion.feedbacks(coef), strict=True))
+    counts = np.empty((npaths, nobs, recursion.nseries))
+    for row, t in enumerate(range(past, past + nobs)):
+        states[t] += sum(inputs[t - lag] @ effect.T for lag, effect in effects)
+        states[t] += sum(weight * states[t - lag] for lag, weight in feedbacks)
+        counts[:, row] = outcome(row, recursion.link.rate(states[t]) * exposure[row])
+        inputs[t] = recursion.link.input(counts[:, row], exposure[row])
+    return counts
+
+
+def _responses(recursion: Recursion, coef: Array, horizon: int) -> Array:
+    """How a surprise in the inputs moves the states 0 to `horizon` - 1 rows later."""
+    result = np.zeros((horizon, recursion.nseries, recursion.nseries))
+    inputs = result.copy()
+    inputs[0] = np.eye(recursion.nseries)
+    for h in range(1, horizon):
+        for lag, effect in zip(recursion.lags, recursion.effects(coef), strict=True):
+            result[h] += effect @ inputs[h - lag] if lag <= h else 0
+        for lag, weight in zip(recursion.feedback, recursion.feedbacks(coef), strict=True):
+            result[h] += weight[:, None] * result[h - lag] if lag <= h else 0
+        inputs[h] = result[h]
+    return result
+
+
+def _history(recursion: Recursion, coef: Array, start: int, room: int) -> tuple[Array, Array]:
+    """The inputs and states that the rows from `start` on depend on, and room for those."""
+    past = max((*recursion.lags, *recursion.feedback), default=0)
+    known, size = min(past, start), (past + room, recursion.nseries)
+    exposure = recursion.exposure[0]
+    inputs = np.full(size, recursion.link.input(recursion.level * exposure, exposure))
+    states = np.full(size, recursion.start_state)
+    inputs[past - known : past] = recursion.inputs[start - known : start]
+    states[past - known : past] = recursion.states(coef, start)[start - known :]
+    return inputs, states
