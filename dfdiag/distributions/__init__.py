@@ -19,6 +19,7 @@ from dfdiag.distributions.joint import CopulaJoint
 from dfdiag.distributions.margins import CountMargins
 from dfdiag.distributions.mixture import Mixture
 from dfdiag.distributions.quantiles import Quantiles
+from dfdiag.distributions.two_piece import TwoPieceNormal
 
 __all__ = [
     "ClaytonCopula",
@@ -37,5 +38,6 @@ __all__ = [
     "Quantiles",
     "StudentT",
     "SurvivalCopula",
+    "TwoPieceNormal",
     "as_copula",
 ]

@@ -105,6 +105,24 @@ class Distribution(ABC):
         """The distribution of ``y[:, order]``, for a permutation `order`."""
         raise self._no_formula("way to reorder its series")
 
+    def stacked(self, rows: Array, series: Array) -> "Distribution":
+        """The margins of these pairs of a row and a series, as the rows of one series."""
+        return self[rows] if self.nseries == 1 else StackedMargins(self, rows, series)
+
+    def absent(self) -> Array:
+        """Where there is no forecast, (rows, series)."""
+        if not self.linear:
+            return np.zeros((len(self), self.nseries), dtype=bool)
+        return np.isnan(self.means()) | np.isnan(self.variances())
+
+    def impossible(self, y: Array) -> Array:
+        """Where the outcome is outside the support, (rows, series), as far as that is known."""
+        return np.zeros(y.shape, dtype=bool)
+
+    def remarks(self) -> list[str]:
+        """What a summary should say about these rows' forecasts."""
+        return []
+
     def means(self) -> Array:
         """The predictive means, (rows, series)."""
         raise self._no_formula("mean")
@@ -163,3 +181,51 @@ class Distribution(ABC):
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__}: {len(self)} rows, {self.nseries} series>"
+
+
+class StackedMargins(Distribution):
+    """Some margins of a joint distribution, one a row. No pair of row and series comes twice."""
+
+    nseries = 1
+
+    def __init__(self, joint: Distribution, rows: Array, series: Array) -> None:
+        self.joint, self.rows, self.series = joint, rows, series
+        self.discrete = joint.discrete
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def __getitem__(self, rows: Any) -> "StackedMargins":
+        rows = [rows] if isinstance(rows, int | np.integer) else rows
+        return StackedMargins(self.joint, self.rows[rows], self.series[rows])
+
+    def sample(self, size: int, rng: np.random.Generator) -> Array:
+        return self.joint.sample(size, rng)[self.rows, :, self.series][:, :, None]
+
+    def marginal(self, y: Array, v: Array | None = None) -> Array:
+        ties = None if v is None else self._spread(v, 0.5)
+        return self._gathered(self.joint.marginal(self._spread(y, 0.0), ties))
+
+    def impossible(self, y: Array) -> Array:
+        return self._gathered(self.joint.impossible(self._spread(y, 0.0)))
+
+    def means(self) -> Array:
+        return self._gathered(self.joint.means())
+
+    def covariances(self) -> Array:
+        return self._gathered(self.joint.variances())[:, :, None]
+
+    def quantile(self, probability: float, weights: Array) -> Array:
+        result, spread = np.empty(len(self)), self._spread(weights, 1.0)
+        for at in np.unique(self.series):
+            alone, own = spread * (np.arange(self.joint.nseries) == at), self.series == at
+            result[own] = self.joint.quantile(probability, alone)[self.rows[own]]
+        return result
+
+    def _spread(self, values: Array, elsewhere: float) -> Array:
+        wide = np.full((len(self.joint), self.joint.nseries), elsewhere)
+        wide[self.rows, self.series] = values[:, 0]
+        return wide
+
+    def _gathered(self, wide: Array) -> Array:
+        return wide[self.rows, self.series][:, None]

@@ -1,24 +1,42 @@
 """Frozen SciPy distributions as batches of forecasts."""
 
-from typing import Any
+import copy
+from typing import Any, Self
 
 import numpy as np
-from scipy.special import ndtr, roots_hermitenorm
+from scipy import stats
+from scipy.special import exprel, roots_legendre
 
 from dfdiag.arrays import Array
 from dfdiag.distributions.base import Distribution
 from dfdiag.distributions.elliptical import Normal, StudentT
+from dfdiag.distributions.foreign import ONE_ORIGIN, RandomVariableFamily, prediction_moments
 from dfdiag.distributions.matrices import shared_columns, shared_index
 from dfdiag.distributions.scores import z_from_logs
 from dfdiag.exceptions import DataError
+from dfdiag.inputs.members import as_parameter
+
+# Tails are integrated down to this share of their probability; 1 - p is still accurate there.
+TAIL_DEPTH = 1e-8
+# A Pareto tail with this index or more has no mean, up to the error of estimating the index.
+NO_MEAN = 0.9995
 
 
 def as_distribution(forecasts: Any) -> Distribution:
-    """Our own distributions as they are, and frozen SciPy ones wrapped."""
+    """Our own distributions as they are, and SciPy's and statsmodels' wrapped."""
     if isinstance(forecasts, Distribution):
         return forecasts
     if all(hasattr(forecasts, part) for part in ("dist", "args", "kwds")):
         return Frozen(forecasts.dist, forecasts.args, forecasts.kwds)
+    if hasattr(forecasts, "xk"):
+        return Frozen(forecasts, (), {})
+    if hasattr(forecasts, "logccdf"):
+        family = RandomVariableFamily(forecasts)
+        return Frozen(family, (family.positions(),), {})
+    if type(forecasts).__module__.startswith("statsmodels.") and hasattr(
+        forecasts, "summary_frame"
+    ):
+        return _from_prediction(forecasts)
     if type(forecasts).__name__ == "multivariate_normal_frozen":
         return Normal(forecasts.mean[None], forecasts.cov[None])
     if type(forecasts).__name__ == "multivariate_t_frozen":
@@ -26,18 +44,32 @@ def as_distribution(forecasts: Any) -> Distribution:
         return StudentT(forecasts.loc[None], inflation * forecasts.shape[None], forecasts.df)
     raise TypeError(
         f"{type(forecasts)} is not a predictive distribution. Use dfdiag's Normal(mean, cov), "
-        "StudentT(mean, cov, df), Ensemble(draws), a frozen scipy.stats distribution "
-        "such as scipy.stats.gamma(shape, scale=scale), or a subclass of Distribution."
+        "StudentT(mean, cov, df), Ensemble(draws), Quantiles(values, levels), a frozen scipy.stats "
+        "distribution such as scipy.stats.gamma(shape, scale=scale), or a subclass of Distribution."
     )
+
+
+def _from_prediction(prediction: Any) -> Distribution:
+    mean, variance, df = prediction_moments(prediction)
+    if df is not None:
+        return Frozen(stats.t, (df, mean, np.sqrt(variance).reshape(np.shape(mean))), {})
+    forecasts = Normal(mean, variance)
+    if ".tsa." in type(prediction).__module__:
+        forecasts.notes = (ONE_ORIGIN,)
+    return forecasts
 
 
 class Frozen(Distribution):
     """A univariate SciPy family with array parameters; columns are independent series."""
 
     def __init__(self, family: Any, args: Any, kwds: dict[str, Any]) -> None:
-        self.index = shared_index(*args, *kwds.values())
-        self.columns = shared_columns(*args, *kwds.values())
-        arrays = np.broadcast_arrays(*(np.asarray(a) for a in (*args, *kwds.values())), 0)
+        parameters = [as_parameter(value) for value in (*args, *kwds.values())]
+        self.index, self.columns = shared_index(*parameters), shared_columns(*parameters)
+        try:
+            arrays = np.broadcast_arrays(*map(np.asarray, parameters), 0)
+        except ValueError:
+            shapes = [np.shape(value) for value in parameters]
+            raise DataError(f"The parameters' shapes do not fit: {shapes}.") from None
         if arrays[0].ndim > 2:
             raise DataError("SciPy parameters must be (rows,) or (rows, series).")
         self.shape = (*arrays[0].shape, 1, 1)[:2]
@@ -45,35 +77,57 @@ class Frozen(Distribution):
         self.family, self.args = family, columns[: len(args)]
         self.kwds = dict(zip(kwds, columns[len(args) :], strict=True))
         self.nseries = self.shape[1]
-        self.discrete = hasattr(family, "pmf")
+        self.discrete = getattr(family, "discrete", hasattr(family, "pmf"))
+        # SciPy rounds a discrete family's draws after shifting them, so the shift is kept apart.
+        self.shift = np.zeros(self.shape)
+        if self.discrete and len(self.args) > family.numargs:
+            self.shift = self.args.pop()
+        elif self.discrete:
+            self.shift = self.kwds.pop("loc", self.shift)
 
     def __len__(self) -> int:
         return self.shape[0]
 
-    def __getitem__(self, rows: Any) -> "Frozen":
+    def __getitem__(self, rows: Any) -> Self:
         rows = [rows] if isinstance(rows, int | np.integer) else rows
-        part = self._select(rows, slice(None))
+        part = self._select(rows)
         part.index = None if self.index is None else self.index[rows]
         return part
 
-    def reorder(self, order: Any) -> "Frozen":
+    def stacked(self, rows: Array, series: Array) -> Self:
+        """The forecasts of these pairs of a row and a series, as one series."""
+        return self._select((rows[:, None], series[:, None]))
+
+    def absent(self) -> Array:
+        """Where a parameter is missing."""
+        return np.isnan([self.shift, *self.args, *self.kwds.values()]).any(axis=0)
+
+    def impossible(self, y: Array) -> Array:
+        """Where the outcome is outside the support."""
+        lowest, highest = self._call("support")
+        if not self.discrete:
+            return (y < lowest) | (y > highest)
+        point, nearest = self._points(y)
+        return (point != nearest) | (point < lowest) | (point > highest)
+
+    def reorder(self, order: Any) -> Self:
         """The distribution of ``y[:, order]``."""
-        return self._select(slice(None), list(order))
+        return self._select((slice(None), list(order)))
 
     def sample(self, size: int, rng: np.random.Generator) -> Array:
         """Independent draws, (rows, size, series)."""
         args = [array[:, None] for array in self.args]
         kwds = {name: array[:, None] for name, array in self.kwds.items()}
         shape = (len(self), size, self.nseries)
-        return np.asarray(self.family.rvs(*args, **kwds, size=shape, random_state=rng), float)
+        return self.family.rvs(*args, **kwds, size=shape, random_state=rng) + self.shift[:, None]
 
     def logpdf(self, y: Array) -> Array:
         """The log density or log probability of each row's outcome."""
-        return self._call("logpmf" if self.discrete else "logpdf", y).sum(axis=1)
+        return self._log_densities(y).sum(axis=1)
 
     def leading_logpdf(self, y: Array) -> Array:
         """In column j, the log density of the series before j."""
-        logs = self._call("logpmf" if self.discrete else "logpdf", y)
+        logs = self._log_densities(y)
         return np.column_stack([np.zeros(len(logs)), logs[:, :-1].cumsum(axis=1)])
 
     def linear_scan(self, y: Array, weights: Array, v: Array | None = None) -> Array:
@@ -88,9 +142,11 @@ class Frozen(Distribution):
             return z_from_logs(self._call("logcdf", y), self._call("logsf", y))
         if v is None:
             raise ValueError("A discrete distribution needs uniform numbers v.")
-        step = self._call("logpmf", y)
-        below = np.logaddexp(self._call("logcdf", np.ceil(y) - 1), step + np.log(v))
-        return z_from_logs(below, np.logaddexp(self._call("logsf", y), step + np.log1p(-v)))
+        point, _ = self._points(y)
+        before = np.nextafter(point, -np.inf) if hasattr(self.family, "xk") else np.ceil(point) - 1
+        step = self._call("logpmf", point)
+        below = np.logaddexp(self._call("logcdf", before), step + np.log(v))
+        return z_from_logs(below, np.logaddexp(self._call("logsf", point), step + np.log1p(-v)))
 
     def rosenblatt(self, y: Array, v: Array | None = None) -> Array:
         """The marginal residuals, since the series are independent."""
@@ -108,35 +164,69 @@ class Frozen(Distribution):
 
     def means(self) -> Array:
         """The means, (rows, series)."""
-        return np.broadcast_to(self._call("mean"), self.shape)
+        return self._call("mean") + self.shift
+
+    def variances(self) -> Array:
+        """The variances, (rows, series)."""
+        return np.broadcast_to(self._call("var"), self.shape)
 
     def covariances(self) -> Array:
         """Diagonal covariances."""
         result = np.zeros((*self.shape, self.nseries))
-        np.einsum("tii->ti", result)[:] = self._call("var")
+        np.einsum("tii->ti", result)[:] = self.variances()
         return result
 
     def quantile(self, probability: float, weights: Array) -> Array:
         """The `probability` quantile of a multiple of one series."""
         if (np.count_nonzero(weights, axis=1) > 1).any():
             return super().quantile(probability, weights)
-        edge = np.where(weights < 0, self._call("isf", probability), self._call("ppf", probability))
-        return (weights * edge).sum(axis=1)
+        lower = self._call("ppf", probability) if (weights > 0).any() else 0
+        upper = self._call("isf", probability) if (weights < 0).any() else 0
+        edge = np.where(weights < 0, upper, lower) + self.shift
+        return (weights * np.where(weights == 0, 0, edge)).sum(axis=1)
 
     def tail_mean(self, probability: float, weights: Array) -> Array:
-        """The average of the quantiles below `probability`, by Gauss-Hermite quadrature."""
+        """The average of the quantiles below `probability`; minus infinity if there is none.
+
+        Gauss-Legendre quadrature in the log of the level covers all but the far end, which is
+        continued as the generalised Pareto tail through three quantiles there.
+        """
         if self.discrete:
             return super().tail_mean(probability, weights)
-        nodes, mass = roots_hermitenorm(24)
-        levels = probability * ndtr(nodes)
-        return mass / mass.sum() @ np.array([self.quantile(level, weights) for level in levels])
+        nodes, mass = roots_legendre(32)
+        half = -np.log(TAIL_DEPTH) / 2
+        shares = np.exp(-half * (nodes + 1))
+        body = half * (mass * shares) @ [self.quantile(probability * s, weights) for s in shares]
+        end, near, nearer = (
+            self.quantile(probability * TAIL_DEPTH * np.exp(step), weights) for step in range(3)
+        )
+        with np.errstate(divide="ignore", invalid="ignore"):
+            index = np.nan_to_num(np.log((near - end) / (nearer - near)), posinf=0, neginf=0)
+            excess = np.where(index < NO_MEAN, (near - end) / exprel(-index) / (1 - index), np.inf)
+        return body + TAIL_DEPTH * (end - excess)
 
-    def _select(self, rows: Any, columns: Any) -> "Frozen":
-        args = [array[rows][:, columns] for array in self.args]
-        kwds = {name: array[rows][:, columns] for name, array in self.kwds.items()}
-        if not args and not kwds:
-            kwds = {"loc": np.zeros(self.shape)[rows]}
-        return Frozen(self.family, args, kwds)
+    def _points(self, y: Array) -> tuple[Array, Array]:
+        """A discrete outcome before its shift, free of rounding; and the nearest that can be."""
+        point = y - self.shift
+        if hasattr(self.family, "xk"):
+            values = self.family.xk[self.family.pk > 0].astype(float)
+            nearest = values[np.searchsorted((values[1:] + values[:-1]) / 2, point)]
+        else:
+            nearest = np.round(point)
+        return np.where(np.abs(point - nearest) <= 1e-12 * np.abs(y), nearest, point), nearest
+
+    def _log_densities(self, y: Array) -> Array:
+        if self.discrete:
+            return self._call("logpmf", self._points(y)[0])
+        return self._call("logpdf", y)
+
+    def _select(self, key: Any) -> Self:
+        part = copy.copy(self)
+        part.args = [array[key] for array in self.args]
+        part.kwds = {name: array[key] for name, array in self.kwds.items()}
+        part.shift, part.index, part.columns = self.shift[key], None, None
+        part.shape, part.nseries = part.shift.shape, part.shift.shape[1]
+        return part
 
     def _call(self, method: str, *points: Any) -> Array:
         with np.errstate(divide="ignore"):

@@ -13,6 +13,7 @@ from dfdiag.arrays import Array, Data
 from dfdiag.distributions.base import Distribution
 from dfdiag.distributions.matrices import shared_index
 from dfdiag.exceptions import DataError, NoClosedForm
+from dfdiag.inputs.labels import counted
 from dfdiag.inputs.members import read_members, shown_rows
 
 # Quantiles that fall by less than this share of their size were rounded, and do not cross.
@@ -48,7 +49,7 @@ class Quantiles(Distribution):
     >>> import numpy as np
     >>> from dfdiag.distributions import Quantiles
     >>> forecasts = Quantiles([[1.0, 2.5, 4.0]], [0.1, 0.5, 0.9])
-    >>> [bound.item() for bound in forecasts.pit_bounds(np.array([[3.2]]))]
+    >>> [bound.item() for bound in forecasts.pit_bounds(np.array([[np.pi]]))]
     [0.5, 0.9]
     """
 
@@ -118,6 +119,17 @@ class Quantiles(Distribution):
         """Where there is no quantile at all."""
         return np.isnan(self.values).all(axis=1)
 
+    def remarks(self) -> list[str]:
+        """How many quantiles are absent."""
+        missing = np.count_nonzero(np.isnan(self.values))
+        return [f"{counted(missing, 'quantile')} missing, and absent."] if missing else []
+
+    def null_draw(self, y: Array, rng: np.random.Generator) -> tuple[Array, "Quantiles"]:
+        """Standard normal outcomes and quantiles: any right forecasts have the same PITs."""
+        return rng.standard_normal(y.shape), self._with(
+            0 * self.values + ndtri(self.levels)[:, None]
+        )
+
     def sample(self, size: int, rng: np.random.Generator) -> Array:
         """Quantiles do not determine a distribution, so there is nothing to draw from."""
         raise NoClosedForm("quantile forecasts cannot be sampled")
@@ -151,10 +163,14 @@ class Quantiles(Distribution):
         along its possible range the division lies; by default halfway.
         """
         outcome = y[:, None]
+        tied = self.tied(y)
+        if not tied.any():
+            levels = self.levels[:, None]
+            lower = ((self.values < outcome) * levels).max(axis=1)
+            return lower, 1 - ((self.values > outcome) * (1 - levels)).max(axis=1)
         step = _common_step(self.values, y)
         lower_start, lower_end = self._inner(self.values < outcome, y, step, shares)
         upper_start, upper_end = self._inner(self.values <= outcome, y, step, shares)
-        tied = self.tied(y)
         return np.where(tied, lower_end, lower_start), np.where(tied, upper_start, upper_end)
 
     def _inner(
@@ -175,16 +191,18 @@ class Quantiles(Distribution):
         outer = (left == 0) | (right > count)
         width = np.where(outer, spread / max(count - 1, 1) + step, high - low)
         one_value = step / np.maximum(np.maximum(width, step), 1e-300)
-        first, last = (
-            np.where((self.values == edge[:, None]).sum(axis=1) > 1, 1.0, one_value)
-            for edge in (low, high)
-        )
+        first, last = (np.where(self._is_atom(edge, step), 1.0, one_value) for edge in (low, high))
         share = 0.5 if shares is None else np.take_along_axis(shares, left, axis=1)
         first, last = first * share * (left > 0), last * (1 - share) * (right <= count)
         # Nothing lies below a zero of a series that is never negative.
         last = np.where((left == 0) & (high == 0) & ~(y < 0).any(axis=0), 1.0, last)
         size = levels[right] - levels[left]
         return levels[left] + first * size, levels[right] - last * size
+
+    def _is_atom(self, value: Array, step: Array) -> Array:
+        """Whether a quantile has a probability of its own, beyond that of any point on a grid."""
+        repeated = (self.values == value[:, None]).sum(axis=1) > 1
+        return repeated | ((value == 0) & (step == 0))
 
     def _at(self, level: float) -> Array:
         found = np.flatnonzero(np.isclose(self.levels, level, rtol=0, atol=1e-9))
@@ -242,4 +260,4 @@ def _common_step(values: Array, y: Array) -> Array:
 
 
 def _off_grid(values: Array, size: float) -> Array:
-    return np.abs(values / size - np.round(values / size)) > 1e-7
+    return np.abs(values / size - np.round(values / size)) > 1e-12 * np.abs(values / size)

@@ -9,16 +9,17 @@ import pandas as pd
 from dfdiag.arrays import Array
 from dfdiag.exceptions import DataError
 from dfdiag.inputs.cells import to_numbers
+from dfdiag.inputs.containers import time_axis, to_pandas
 from dfdiag.inputs.labels import (
-    COUNTER_NAME,
-    TIME_NAME,
     column_name,
     is_dated,
     is_positions,
     listed,
     row_name,
+    same_rows,
 )
 from dfdiag.inputs.tables import as_table, index_dates, with_dates
+from dfdiag.inputs.time_names import names_row_numbers, names_time
 
 MEMBER_DIMENSIONS = {
     *("chain", "draw", "draws", "sample", "samples", "member", "members", "number", "ens"),
@@ -53,6 +54,34 @@ def read_members(data: Any, role: str, noun: str) -> Members:
     return members
 
 
+def read_member_weights(weights: Any, members: Members) -> Array:
+    """A weight for each row and member; zero for one that is absent."""
+    shape = members.values.shape[:2]
+    table = np.atleast_2d(weights) if np.ndim(weights) < 2 else weights
+    given = read_members(table, "weights", "weight")
+    if given.values.shape not in ((*shape, 1), (1, shape[1], 1)):
+        raise DataError(
+            f"weights has the shape {np.shape(weights)}. Give one weight for each of the "
+            f"{shape[1]} members, or a row of them for each forecast: {shape}."
+        )
+    if not (given.index is None or members.index is None or same_rows(given.index, members.index)):
+        raise DataError("The members and their weights are on different indexes. Align them.")
+    absent = np.isnan(members.values).all(axis=2)
+    values = np.where(absent, 0, given.values[:, :, 0])
+    faulty = ~(values >= 0).all(axis=1) | ~(values.any(axis=1) | absent.all(axis=1))
+    if faulty.any():
+        raise DataError(
+            f"The weights at {shown_rows(faulty, members.index)} are missing, negative or all "
+            "zero. For log weights, pass np.exp(weights - weights.max(axis=1, keepdims=True))."
+        )
+    return values
+
+
+def as_parameter(value: Any) -> Any:
+    """A distribution's parameter with its labels, if it has any, in pandas; NaN where masked."""
+    return to_pandas(value, "a parameter")
+
+
 def shown_rows(faulty: Array, index: pd.Index | None, limit: int = 5) -> str:
     """The first few rows that `faulty` marks, and how many more there are."""
     rows = np.flatnonzero(faulty)
@@ -63,7 +92,7 @@ def shown_rows(faulty: Array, index: pd.Index | None, limit: int = 5) -> str:
 
 def _from_array(data: Any, role: str, noun: str) -> Members:
     try:
-        values = np.ma.filled(np.ma.asarray(data, dtype=float), np.nan)
+        values = np.asarray(to_pandas(data, role), dtype=float)
     except (TypeError, ValueError) as error:
         raise DataError(
             f"{role} is not an array of numbers: {error}. Pad short rows with NaN."
@@ -72,7 +101,7 @@ def _from_array(data: Any, role: str, noun: str) -> Members:
         raise DataError(
             f"{role} has the shape {values.shape}. Give (rows, {noun}s) or (rows, {noun}s, series)."
         )
-    return Members(np.asarray(values[:, :, None] if values.ndim == 2 else values))
+    return Members(values[:, :, None] if values.ndim == 2 else values)
 
 
 def _from_frame(data: Any, role: str, noun: str) -> Members:
@@ -87,9 +116,10 @@ def _from_frame(data: Any, role: str, noun: str) -> Members:
             f"{role} has {listed(foreign)} among its columns, which would be read as a {noun}. "
             f"Use .drop(columns={foreign}), or dfdiag.ForecastTable for a long table."
         )
-    clocks = [
-        label for label, name in names.items() if TIME_NAME.match(name) or COUNTER_NAME.match(name)
-    ]
+    clocks = [label for label in names if names_time(label) or names_row_numbers(label)]
+    labelled = is_dated(frame.index) or table.given_index is not None
+    if (times := [label for label in clocks if names_time(label)]) and not is_dated(frame.index):
+        frame, labelled = frame.set_index(times, drop=False), True
     frame = frame.drop(columns=clocks)
     if frame.shape[1] == 0:
         raise DataError(f"{role} holds labels but no column of {noun}s.")
@@ -101,10 +131,8 @@ def _from_frame(data: Any, role: str, noun: str) -> Members:
             clocks += list(frame.columns[counting])
             frame, values = frame.loc[:, ~counting], values[:, ~counting]
     notes = (f"Left out {listed(clocks)} of {role}: labels, not {noun}s.",) if clocks else ()
-    labelled = is_dated(frame.index) or not (table.given_index is None or clocks)
-    return Members(
-        values[:, :, None], frame.index if labelled else None, frame.columns, None, notes
-    )
+    index = frame.index if labelled else None
+    return Members(values[:, :, None], index, frame.columns, None, notes)
 
 
 def _from_named_dimensions(data: Any, role: str) -> Members:
@@ -114,8 +142,8 @@ def _from_named_dimensions(data: Any, role: str) -> Members:
     indexes = {dim: data.indexes.get(dim) for dim in data.dims}
     across = [dim for dim in data.dims if str(dim).lower() in MEMBER_DIMENSIONS]
     rest = [dim for dim in data.dims if dim not in across]
-    timed = [dim for dim in rest if isinstance(indexes[dim], pd.DatetimeIndex | pd.PeriodIndex)]
-    timed = timed or [dim for dim in rest if TIME_NAME.match(str(dim))] or rest[:1]
+    axis = time_axis(data)
+    timed, index = ([axis[0]], axis[1]) if axis and axis[0] in rest else (rest[:1], None)
     rest = [dim for dim in rest if dim not in timed]
     if not across:
         across, rest = rest[:1], rest[1:]
@@ -126,7 +154,7 @@ def _from_named_dimensions(data: Any, role: str) -> Members:
         )
     values = np.asarray(data.transpose(*timed, *across, *rest), dtype=float)
     values = values.reshape(len(values), -1, data.sizes[rest[0]] if rest else 1)
-    index = indexes[timed[0]]
+    index = indexes[timed[0]] if index is None else index
     if index is not None:
         dates = index_dates(index, role)
         index = None if is_positions(index) else index if dates is None else dates

@@ -1,5 +1,8 @@
 """Inputs of the stand-alone tests: PITs, and series that must share their rows."""
 
+import zlib
+from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -7,12 +10,13 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from dfdiag.arrays import Array
+from dfdiag.arrays import Array, Data
 from dfdiag.exceptions import DataError, DataWarning, warn
 from dfdiag.inputs.cells import to_numbers
 from dfdiag.inputs.clocks import without_clock
 from dfdiag.inputs.dataset import Dataset
-from dfdiag.inputs.labels import column_names, counted, row_name
+from dfdiag.inputs.grids import find_grid
+from dfdiag.inputs.labels import column_names, counted, listed, row_name
 from dfdiag.inputs.reading import in_time_order, shared_index
 from dfdiag.inputs.tables import Table, read_table
 
@@ -20,35 +24,69 @@ from dfdiag.inputs.tables import Table, read_table
 _SMALLEST_PIT = 2.0**-53
 
 
-def read_pits(u: Any = None, z: Any = None) -> Dataset:
-    """Quantile residuals, from PITs `u` or given directly as `z`."""
+def read_pits(u: Data | None = None, z: Data | None = None) -> Dataset:
+    """Quantile residuals, from PITs `u` or given directly as `z`.
+
+    PITs on a grid are randomised within their cells, with a warning.
+    """
     if (u is None) == (z is None):
         raise DataError("Give either the PITs u or the quantile residuals z=, and not both.")
     role = "u" if z is None else "z"
-    table = without_clock(read_table(u if z is None else z, role, "y"))
+    table = without_clock(read_table(u if z is None else z, role, "y"), role)
     names = column_names(table.frame.columns, role)
     dataset = _complete(to_numbers(table.frame), table.frame.index, table.frame.columns, names)
     if z is not None:
         return dataset
-    pits = dataset.endog
+    scores, notes = normal_scores(dataset.endog, dataset.index, names)
+    for note in notes:
+        warn(note, DataWarning)
+    return replace(dataset, endog=scores, notes=(*dataset.notes, *notes))
+
+
+def normal_scores(pits: Array, index: pd.Index, names: Sequence[str]) -> tuple[Array, list[str]]:
+    """The quantile residuals of (rows, series) PITs, and what was done to those on a grid."""
     outside = (pits < 0) | (pits > 1)
     if outside.any():
         row, j = np.argwhere(outside)[0]
         raise DataError(
             f"PITs lie between 0 and 1, but column {names[j]!r} is {pits[row, j]} at "
-            f"{row_name(dataset.index, row)}. Pass quantile residuals as z=."
+            f"{row_name(index, row)}. Pass quantile residuals as z=."
         )
+    pits, notes = _off_their_grids(pits, names)
     extreme = (pits == 0) | (pits == 1)
     if extreme.any():
-        first = row_name(dataset.index, int(extreme.any(axis=1).argmax()))
+        first = row_name(index, int(extreme.any(axis=1).argmax()))
         warn(
             f"Clipped {counted(extreme.sum(), 'PIT')} of exactly 0 or 1 (the first at {first}) to "
             "keep the quantile residuals finite. Pass z= to keep the tails exact.",
             DataWarning,
         )
-    return replace(
-        dataset, endog=ndtri(np.where(pits == 0, _SMALLEST_PIT, pits - extreme * _SMALLEST_PIT))
-    )
+    return ndtri(np.where(pits == 0, _SMALLEST_PIT, pits - extreme * _SMALLEST_PIT)), notes
+
+
+def _off_their_grids(pits: Array, names: Sequence[str]) -> tuple[Array, list[str]]:
+    """Randomise each series that is on a grid. The PITs are the seed, so a rerun agrees."""
+    rng = np.random.default_rng(zlib.crc32(np.ascontiguousarray(pits).data))
+    result, present, found = pits.copy(), ~np.isnan(pits), defaultdict(list)
+    # Short series show their grid, and the reading of its ends, far better together.
+    shared = find_grid(pits[present]) if len(names) > 1 and len(pits) < 100 else None
+    for j, name in enumerate(names):
+        column = pits[present[:, j], j]
+        if grid := shared or find_grid(column):
+            result[present[:, j], j] = grid.randomised(column, rng.uniform(1e-9, 1, len(column)))
+            found[str(grid)].append(name)
+        elif len(column) >= 20 and len(np.unique(column)) < 0.8 * len(column):
+            warn(
+                f"Many PITs of {name!r} tie, but not on an even grid. PITs of counts, or of "
+                "ensembles of varying size, are not uniform even when the forecasts are right. "
+                "Give dfdiag.evaluate the outcomes and the forecasts instead.",
+                DataWarning,
+            )
+    return result, [
+        f"The PITs of {listed(series)} are on a grid ({grid}), and were randomised within its "
+        "cells."
+        for grid, series in found.items()
+    ]
 
 
 def read_aligned(**named: Any) -> Dataset:
@@ -56,7 +94,7 @@ def read_aligned(**named: Any) -> Dataset:
     tables: dict[str, Table] = {}
     for name, data in named.items():
         if not _is_scalar(data):
-            tables[name] = without_clock(read_table(data, name, name))
+            tables[name] = without_clock(read_table(data, name, name), name)
             if (width := tables[name].frame.shape[1]) != 1:
                 raise DataError(f"{name} must be one series, but it has {width} columns.")
     if not tables:
