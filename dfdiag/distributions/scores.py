@@ -16,9 +16,9 @@ _NODES = np.polynomial.chebyshev.chebpts1(28)
 _FROM_VALUES = np.linalg.inv(np.polynomial.chebyshev.chebvander(_NODES, len(_NODES) - 1))
 
 
-def z_from_logs(log_below: Array, log_above: Array) -> Array:
+def z_from_logs(log_below: Array, log_above: Array, limit: float = IMPOSSIBLE) -> Array:
     """The normal score of a probability given as the logs of itself and of its complement."""
-    z = np.maximum(special.ndtri_exp(np.minimum(log_below, log_above)), -IMPOSSIBLE)
+    z = np.maximum(special.ndtri_exp(np.minimum(np.minimum(log_below, log_above), 0)), -limit)
     return np.where(log_below <= log_above, z, -z)
 
 
