@@ -64,8 +64,7 @@ class Battery:
         values = self._values(sample)
         if self.randomisations == 1:
             return values
-        others = (self._values(sample.rerandomised(k)) for k in range(1, self.randomisations))
-        each = np.array([values, *others])
+        each = np.array([values, *map(self._values, sample.rerandomised(self.randomisations))])
         with np.errstate(invalid="ignore"):
             mean = each.mean(axis=0)
         # A headline is the worst of several, whose signs must not cancel.

@@ -39,16 +39,21 @@ def read_like(dataset: Dataset, other: Any, exog: Any = None, missing: str = "ra
 def append_rows(dataset: Dataset, new: Any, exog: Any = None, missing: str = "raise") -> Dataset:
     """The data followed by `new`, which may be a single row."""
     added = _read_same_columns(dataset, new, exog, missing, continues=True)
-    labels = _given_labels(dataset.index, added.index, "The new rows")
+    longer = _extended(dataset, added.endog, added.exog, labels_after(dataset.index, added.index))
+    return replace(longer, notes=dataset.notes + added.notes)
+
+
+def labels_after(index: pd.Index, new: pd.Index) -> pd.Index:
+    """The labels of rows that follow `index`: their own, or else the next in a regular index."""
+    labels = _given_labels(index, new, "The new rows")
     if labels is None:
-        labels = _next_labels(dataset.index, len(added))
+        labels = _next_labels(index, len(new))
     if labels is None:
         raise DataError(
             "The new rows have no dates, and the data's index has no regular frequency to "
             "continue. Pass a DataFrame or Series with the new rows' own index."
         )
-    longer = _extended(dataset, added.endog, added.exog, labels)
-    return replace(longer, notes=dataset.notes + added.notes)
+    return labels
 
 
 def future_rows(dataset: Dataset, horizon: int, exog: Any = None, dated: bool = False) -> Dataset:
@@ -99,10 +104,10 @@ def _read_same_columns(
     dataset: Dataset, data: Any, exog: Any, missing: str, continues: bool
 ) -> Dataset:
     table = read_table(as_rows(data, dataset.names), "the new data", "y")
-    with suppress(DataError):  # Calendar columns are among those that `_select` leaves out.
+    with suppress(DataError):  # Calendar columns are among those that `select_columns` leaves out.
         table = without_clock(table)
     may_rename = not continues and len(dataset.names) == 1
-    series = _select(table, dataset.names, "The new data", "y", may_rename)
+    series = select_columns(table, dataset.names, "The new data", "y", may_rename)
     regressors = _read_regressors(dataset, exog, "the new rows")
     read = assemble(series, regressors, missing, continues=continues)
     return replace(read, columns=dataset.columns)
@@ -116,10 +121,10 @@ def _read_regressors(dataset: Dataset, exog: Any, rows: str) -> Table | None:
         return None
     if exog is None:
         raise DataError(f"The model has regressors ({listed(names)}): pass exog= for {rows}.")
-    return _select(read_table(as_rows(exog, names), "exog", "x"), names, "exog", "x", False)
+    return select_columns(read_table(as_rows(exog, names), "exog", "x"), names, "exog", "x", False)
 
 
-def _select(
+def select_columns(
     table: Table, names: tuple[str, ...], role: str, prefix: str, may_rename: bool
 ) -> Table:
     """The table's columns in the order of `names`: by name if both have names."""

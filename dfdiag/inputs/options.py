@@ -12,10 +12,11 @@ Choice = TypeVar("Choice")
 def check_choice(name: str, value: Choice, choices: Iterable[Any]) -> Choice:
     """Return `value` if it is one of `choices`, which the error lists otherwise."""
     allowed = list(choices)
-    if not any(isinstance(value, type(choice)) and value == choice for choice in allowed):
-        listed = ", ".join(repr(choice) for choice in allowed)
-        raise OptionError(f"{name}={value!r} is not available. Choose from {listed}.")
-    return value
+    for choice in allowed:
+        if isinstance(value, type(choice)) and value == choice:
+            return value
+    listed = ", ".join(repr(choice) for choice in allowed)
+    raise OptionError(f"{name}={value!r} is not available. Choose from {listed}.")
 
 
 def check_integer(name: str, value: Any, minimum: int = 0) -> int:

@@ -4,12 +4,13 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import special
 
-from dfdiag.arrays import Array
+from dfdiag.arrays import Array, Data
 from dfdiag.inputs import check_choice, check_integer, read_levels, read_pits
 from dfdiag.stats.contours import ContourGrids, Panel, whitening
-from dfdiag.stats.grids import Grid, pair_counts, require_a_pair, two_sided_normal, upper_chi2
+from dfdiag.stats.grids import Block, require_a_pair, two_sided_normal, upper_chi2
 from dfdiag.stats.result import StatResult
 from dfdiag.transforms.aggregation import aggregated_z
 
@@ -18,7 +19,12 @@ INDEFINITE = "The sample covariance is not positive definite; use cov='exact'."
 
 
 def autocontour(
-    u: Any = None, *, z: Any = None, lags: int = 5, levels: Any = None, cov: str = "exact"
+    u: Data | None = None,
+    *,
+    z: Data | None = None,
+    lags: int = 5,
+    levels: ArrayLike | None = None,
+    cov: str = "exact",
 ) -> StatResult:
     r"""Test that PITs are independent and uniform, by their autocontours.
 
@@ -76,14 +82,12 @@ def autocontour_grids(panel: Panel, lags: int, levels: tuple[float, ...], cov: s
     """t by group, lag and level, and J by group and lag."""
     from dfdiag.stats.contour_kernels import shares_inside
 
-    scores = panel.singles**2
-    if panel.joint is not None:
-        scores = np.vstack([(panel.joint**2).sum(axis=0), scores])
-    bounds, deviations, whiteners = _null_constants(panel.sizes, levels)
-    shares = shares_inside(scores, bounds, lags, False)
-    excess = np.sqrt(pair_counts(panel.rows, lags))[:, None] * (np.array(levels) - shares)
+    scores = panel.scores(np.square, np.add)
+    bounds, coverage, whiteners, deviations = _null_constants(panel.sizes, levels)
+    shares, inside, j = shares_inside(scores, bounds, coverage, whiteners, lags, False)
+    excess = -inside
     if cov == "exact":
-        t, j = excess / deviations, ((excess @ whiteners) ** 2).sum(axis=-1)
+        t = excess / deviations
     else:
         xi = _sample_covariances(scores, bounds, lags, levels)
         variances = np.diagonal(xi, axis1=-2, axis2=-1)
@@ -91,8 +95,8 @@ def autocontour_grids(panel: Panel, lags: int, levels: tuple[float, ...], cov: s
         j = (excess * np.linalg.solve(xi, excess[..., None])[..., 0]).sum(axis=-1)
     axes: dict[str, Any] = {"series": panel.labels, "lag": range(1, lags + 1)}
     grids = {
-        "t": Grid("t", t, {**axes, "level": levels}, two_sided_normal, signed=True),
-        "J": Grid("J", j, axes, upper_chi2(len(levels))),
+        "t": Block("t", t, {**axes, "level": levels}, two_sided_normal, signed=True),
+        "J": Block("J", j, axes, upper_chi2(len(levels))),
     }
     return ContourGrids(shares, grids)
 
@@ -129,12 +133,13 @@ def _same_pair_covariance(levels: tuple[float, ...]) -> Array:
 
 @lru_cache(maxsize=32)
 def _null_constants(sizes: tuple[int, ...], levels: tuple[float, ...]) -> tuple[Array, ...]:
-    """For each group, the contours' bounds, the shares' standard deviations and their whitener."""
+    """For each group, the contours' bounds and levels; the shares' whitener and deviations."""
     xi = [exact_covariance(size, levels) for size in sizes]
     return (
         np.array([squared_radii(size, levels) for size in sizes]),
-        np.sqrt([np.diag(matrix) for matrix in xi])[:, None],
+        np.array(levels),
         np.array([whitening(matrix) for matrix in xi]),
+        np.sqrt([np.diag(matrix) for matrix in xi])[:, None],
     )
 
 

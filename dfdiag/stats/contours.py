@@ -11,7 +11,7 @@ from dfdiag.inputs import Dataset
 from dfdiag.stats.grids import (
     AGGREGATE,
     JOINT,
-    Grid,
+    Block,
     series_labels,
     short_sample_note,
     tidy,
@@ -44,12 +44,20 @@ class Panel(NamedTuple):
         if aggregate is None:
             return cls([JOINT, *series_labels(names)], columns, columns)
         labels = [JOINT, AGGREGATE, *series_labels(names)]
-        return cls(labels, columns, np.vstack([aggregate, columns]))
+        return cls(labels, columns, np.concatenate([aggregate[None], columns]))
 
     @classmethod
     def of_marginals(cls, z: Array, names: Sequence[str]) -> "Panel":
         """Each series alone, since marginal residuals are not independent of each other."""
         return cls(series_labels(names), None, np.ascontiguousarray(z.T))
+
+    def scores(self, of_one: np.ufunc, joined: np.ufunc) -> Array:
+        """(groups, rows): each residual's score `of_one`, `joined` over the series of a group."""
+        scores = np.empty((len(self.labels), self.rows))
+        of_one(self.singles, out=scores[self.joint is not None :])
+        if self.joint is not None:
+            joined.reduce(of_one(self.joint), out=scores[0])
+        return scores
 
     @property
     def rows(self) -> int:
@@ -66,7 +74,7 @@ class ContourGrids(NamedTuple):
     """The shares inside the contours, (groups, lags, levels), and the tests' grids by name."""
 
     shares: Array
-    grids: dict[str, Grid]
+    grids: dict[str, Block]
 
     def result(self, test: str, title: str, null: str, data: Dataset, note: str = "") -> StatResult:
         """The joint `test` over all levels at lag 1, with every statistic as its table."""

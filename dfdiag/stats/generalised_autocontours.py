@@ -5,16 +5,19 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import special
 
-from dfdiag.arrays import Array
+from dfdiag.arrays import Array, Data
 from dfdiag.inputs import check_integer, read_levels, read_pits
 from dfdiag.stats.contours import ContourGrids, Panel, whitening
-from dfdiag.stats.grids import Grid, pair_counts, require_a_pair, two_sided_normal, upper_chi2
+from dfdiag.stats.grids import Block, require_a_pair, two_sided_normal, upper_chi2
 from dfdiag.stats.result import StatResult
 
 
-def gacr(u: Any = None, *, z: Any = None, lags: int = 5, levels: Any = None) -> StatResult:
+def gacr(
+    u: Data | None = None, *, z: Data | None = None, lags: int = 5, levels: ArrayLike | None = None
+) -> StatResult:
     r"""Test that PITs are independent and uniform, by their generalised autocontours.
 
     Under the null a share :math:`\alpha` of the pairs :math:`(u_t, u_{t-k})` lies in the cube
@@ -69,21 +72,16 @@ def gacr_grids(panel: Panel, lags: int, levels: tuple[float, ...]) -> ContourGri
     """t by group, lag and level, L by group and level, and C by group and lag."""
     from dfdiag.stats.contour_kernels import shares_inside
 
-    scores = panel.singles
-    if panel.joint is not None:
-        scores = np.vstack([panel.joint.max(axis=0), scores])
-    bounds, deviations, whitener = _null_constants(panel.sizes, levels)
-    volumes = np.array(levels)
-    shares = shares_inside(scores, bounds, lags, True)
-    excess = np.sqrt(pair_counts(panel.rows, lags))[:, None] * (shares - volumes)
+    scores = panel.scores(np.positive, np.maximum)
+    bounds, volumes, whiteners, deviations = _null_constants(panel.sizes, levels)
+    shares, excess, over_levels = shares_inside(scores, bounds, volumes, whiteners, lags, True)
     usable = min(lags, panel.rows - 1)
     series, lag, level = {"series": panel.labels}, {"lag": range(1, lags + 1)}, {"level": levels}
-    over_lags = _quadratic_form_over_lags(excess[:, :usable], volumes)
-    over_levels = ((excess @ whitener) ** 2).sum(axis=-1)
+    over_lags = _quadratic_form_over_lags(excess[:, :usable], levels)
     grids = {
-        "t": Grid("t", excess / deviations, {**series, **lag, **level}, two_sided_normal, True),
-        "L": Grid("L", over_lags, {**series, **level}, upper_chi2(usable)),
-        "C": Grid("C", over_levels, {**series, **lag}, upper_chi2(len(levels))),
+        "t": Block("t", excess / deviations, {**series, **lag, **level}, two_sided_normal, True),
+        "L": Block("L", over_lags, {**series, **level}, upper_chi2(usable)),
+        "C": Block("C", over_levels, {**series, **lag}, upper_chi2(len(levels))),
     }
     return ContourGrids(shares, grids)
 
@@ -119,19 +117,24 @@ def _mahalanobis(values: Array, draws: Array) -> Array:
     return ((values[..., None, :] @ axes)[..., 0, :] ** 2 / variances).sum(axis=-1)
 
 
-def _quadratic_form_over_lags(excess: Array, volumes: Array) -> Array:
+def _quadratic_form_over_lags(excess: Array, levels: tuple[float, ...]) -> Array:
     """L without an inverse: Lambda is `own` times the identity, plus `common` everywhere."""
-    lags, root = excess.shape[1], np.sqrt(volumes)
+    of_squares, of_sum = _lambda_weights(excess.shape[1], levels)
+    return of_squares * (excess * excess).sum(axis=1) - of_sum * excess.sum(axis=1) ** 2
+
+
+@lru_cache(maxsize=32)
+def _lambda_weights(lags: int, levels: tuple[float, ...]) -> tuple[Array, Array]:
+    volumes, root = np.array(levels), np.sqrt(levels)
     own, common = volumes * (1 - root) ** 2, 4 * volumes * root * (1 - root)
-    mean = excess.mean(axis=1)
-    spread = ((excess - mean[:, None]) ** 2).sum(axis=1)
-    return spread / own + lags * mean**2 / (own + lags * common)
+    return 1 / own, common / (own * (own + lags * common))
 
 
 @lru_cache(maxsize=32)
 def _null_constants(sizes: tuple[int, ...], levels: tuple[float, ...]) -> tuple[Array, ...]:
-    """The cubes' sides for each group, as quantile residuals; Omega's scale and whitener."""
+    """The cubes' sides for each group, as quantile residuals; volumes; Omega's whitener and scale."""
     bounds = special.ndtri_exp(np.log(levels) / (2 * np.array(sizes)[:, None]))
     low, high = np.minimum.outer(levels, levels), np.maximum.outer(levels, levels)
     omega = low * (1 - high) + 2 * low * (np.sqrt(high) - high)
-    return bounds, np.sqrt(np.diag(omega)), whitening(omega)
+    whiteners = np.array([whitening(omega)] * len(sizes))
+    return bounds, np.array(levels), whiteners, np.sqrt(np.diag(omega))

@@ -1,28 +1,50 @@
 """Grids of statistics by series, lag and level."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from functools import partial
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field
+from functools import cache, partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
-from dfdiag.arrays import Array
 from dfdiag.exceptions import DataError
 
 JOINT = "joint"
 AGGREGATE = "aggregate"
 
 
-class Grid(NamedTuple):
-    """One test's values, with a dimension for each of `axes`, and their asymptotic p-values."""
+@dataclass(slots=True)
+class Block:
+    """One statistic, or a grid of them. Blocks are built for every draw, so keep them light.
+
+    Attributes
+    ----------
+    test : str
+        The label in the table or the grid; at most 34 characters for a headline.
+    values : float or ndarray
+        Large values reject. One dimension for each sequence in `axes`, in that order.
+    axes : mapping
+        Column name to labels, such as ``{"series": "joint", "lag": [1, 2]}``. A list, tuple,
+        range or array spans a dimension; anything else is a constant column.
+    asymptotic : callable or None
+        Values to asymptotic p-values. Called for the data only. None if no valid one exists.
+    signed : bool
+        Whether large *absolute* values reject. The sign is kept for display.
+    headline : bool
+        Whether this is a row of the table (a single value) rather than part of the grid.
+    note : str
+        For a NaN, why the test does not apply. For a maximum, where it was reached.
+    """
 
     test: str
-    values: Array
-    axes: Mapping[str, Sequence[Any]]
-    asymptotic: Callable[[Any], Any] | None
+    values: Any
+    axes: Mapping[str, Any] = field(default_factory=dict)
+    asymptotic: Callable[[Any], Any] | None = None
     signed: bool = False
+    headline: bool = False
+    note: str = ""
 
 
 def two_sided_normal(values: Any) -> Any:
@@ -30,6 +52,7 @@ def two_sided_normal(values: Any) -> Any:
     return 2 * special.ndtr(-np.abs(values))
 
 
+@cache
 def upper_chi2(df: int) -> Callable[[Any], Any]:
     """The upper tail of a chi-square, as a function. A negative statistic has no p-value."""
     return partial(_upper_chi2, df)
@@ -50,12 +73,6 @@ def series_labels(names: Iterable[str]) -> list[str]:
     return labels
 
 
-def pair_counts(rows: int, lags: int) -> Array:
-    """The number of pairs at each lag from 1 on; NaN where there is none."""
-    pairs = rows - np.arange(1.0, lags + 1)
-    return np.where(pairs > 0, pairs, np.nan)
-
-
 def short_sample_note(rows: int, lags: int) -> str:
     """Why the longest lags are NaN, if they are."""
     if lags < rows:
@@ -69,7 +86,7 @@ def require_a_pair(rows: int) -> None:
         raise DataError(f"This test pairs each row with an earlier one, but there is only {rows}.")
 
 
-def tidy(grids: Iterable[Grid]) -> pd.DataFrame:
+def tidy(grids: Iterable[Block]) -> pd.DataFrame:
     """The grids as one table with a row for each statistic."""
     frames = []
     for grid in grids:

@@ -1,55 +1,72 @@
 """The compiled loops of the Hong-Li test."""
 
+import math
+
 import numpy as np
 
 from dfdiag.arrays import Array
 from dfdiag.compiled import kernel
 
-
-@kernel
-def kernel_heights(
-    offsets: Array, width: float, first: Array, scale: Array, roots: Array, band: int
-) -> tuple[Array, Array]:
-    """Each row's quartic kernel on its `band` nodes, times their `scale`; and its integral.
-
-    `offsets` is the distance from a row's PIT to its `first` node and `width` the bandwidth,
-    both in steps of the grid. `roots` are the square roots of the quadrature weights. `scale`
-    holds them once, so that a sum of squared heights is an integral.
-    """
-    heights, masses = np.empty((len(first), band)), np.zeros(len(first))
-    for t in range(len(first)):
-        for a in range(band):
-            x, node = (offsets[t] + a) / width, first[t] + a
-            heights[t, a] = 15 / 16 * max(1 - x * x, 0.0) ** 2 * scale[node]
-            masses[t] += heights[t, a] * roots[node]
-    return heights, masses
+NODES_PER_BANDWIDTH = 12
+# A constant, so that the loops over a kernel's nodes are unrolled.
+BAND = 2 * NODES_PER_BANDWIDTH
+# Gregory's end corrections to the trapezoidal rule: outside, the first four nodes, inside.
+END_WEIGHTS = np.array([0, 251 / 720, 299 / 240, 211 / 240, 739 / 720, 1])
 
 
 @kernel(fastmath=True)
-def integrated_squares(heights: Array, first: Array, order: Array, lags: int) -> Array:
-    """For each lag j, the sum over nodes a, b of (sum_t k_t(a) k_{t-j}(b))^2.
+def scaled_distances(u: Array, order: Array, h: float, lags: int) -> Array:
+    """For each lag j, (P - j) times the integral of (g_j - 1)^2 on an even grid of the square.
 
-    Row t's kernel k_t takes the values `heights[t]` on the nodes from `first[t]` on, and is zero
-    elsewhere. Visiting the rows in the `order` of `first` keeps the active strip in the cache.
+    `order` sorts `u`. Only the nodes under some row's kernel are kept, since bunched PITs make
+    h tiny and the whole grid huge. Heights carry the root of the quadrature weight, so that a
+    sum of squares is an integral.
     """
-    band = heights.shape[1]
-    nodes = first[order[-1]] + band
-    surface = np.empty((nodes, nodes))
-    totals = np.empty(lags)
+    rows, steps = len(u), int(NODES_PER_BANDWIDTH / h)
+    width = steps * h
+    heights, masses = np.empty((rows, BAND)), np.zeros(rows)
+    packed = np.zeros(rows, dtype=np.uint64)
+    scale, roots = np.empty(BAND), np.empty(BAND)
+    position, previous = 0, -2 * BAND
+    for rank in range(rows):
+        t = order[rank]
+        first = int(u[t] * steps) + 1 - NODES_PER_BANDWIDTH
+        if first != previous:
+            position += min(first - previous, BAND) if rank else 0
+            previous = first
+            for a in range(BAND):
+                from_edge = min(first + a, steps - first - a)
+                roots[a] = math.sqrt(END_WEIGHTS[max(min(from_edge + 1, 5), 0)] / steps)
+                b = max(min(from_edge / width, 1.0), 0.0)
+                scale[a] = roots[a] / (h * (8 / 15 + b * (1 - b * b * (2 / 3 - b * b / 5))))
+        packed[t] = position
+        for a in range(BAND):
+            x = (first - u[t] * steps + a) / width
+            inside = max(1 - x * x, 0.0)
+            heights[t, a] = inside * inside * scale[a]
+            masses[t] += heights[t, a] * roots[a]
+
+    nodes = position + BAND
+    surface, totals = np.zeros(nodes * nodes), np.empty(lags)
+    earlier = np.empty(BAND)
     for lag in range(1, lags + 1):
-        surface[:] = 0.0
+        cross = 0.0
+        # In this order the active strip of the surface stays in the cache.
         for t in order:
             if t < lag:
                 continue
+            cross += masses[t] * masses[t - lag]
+            for b in range(BAND):
+                earlier[b] = heights[t - lag, b]
             # Unsigned indices spare the test for negative ones, which blocks vectorisation.
-            earlier, column = np.uint64(t - lag), np.uint64(first[t - lag])
-            for a in range(band):
-                height, row = heights[t, a], np.uint64(first[t] + a)
-                for b in range(np.uint64(band)):
-                    surface[row, column + b] += height * heights[earlier, b]
+            corner = packed[t] * np.uint64(nodes) + packed[t - lag]
+            for a in range(BAND):
+                height, start = heights[t, a], corner + np.uint64(a * nodes)
+                for b in range(BAND):
+                    surface[start + np.uint64(b)] += height * earlier[b]
         total = 0.0
-        for a in range(nodes):
-            for c in range(nodes):
-                total += surface[a, c] ** 2
-        totals[lag - 1] = total
+        for cell in range(len(surface)):
+            total += surface[cell] * surface[cell]
+            surface[cell] = 0.0
+        totals[lag - 1] = total / (rows - lag) - 2 * cross + (rows - lag)
     return totals

@@ -1,13 +1,14 @@
 """The kernel test of Hong and Li (2005) and Hong, Li and Zhao (2007)."""
 
+import math
 from typing import Any
 
 import numpy as np
 from scipy import special
 
-from dfdiag.arrays import Array
+from dfdiag.arrays import Array, Data, Seed
 from dfdiag.inputs import check_integer, read_pits
-from dfdiag.stats.grids import Grid, require_a_pair, short_sample_note, tidy
+from dfdiag.stats.grids import Block, require_a_pair, short_sample_note, tidy
 from dfdiag.stats.result import StatResult
 from dfdiag.transforms.aggregation import aggregated_z
 
@@ -17,14 +18,11 @@ KERNEL_SQUARE = 5 / 7
 BOUNDARY_SQUARE = 0.9198592727
 VARIANCE = 0.5333671436
 
-NODES_PER_BANDWIDTH = 12
-# Gregory's end corrections to the trapezoidal rule: outside, the first four nodes, inside.
-END_WEIGHTS = np.array([0, 251 / 720, 299 / 240, 211 / 240, 739 / 720, 1])
 SMALLEST_BANDWIDTH = 1e-12
 
 
 def hong_li(
-    u: Any = None, *, z: Any = None, lags: int = 5, reps: int = 499, rng: Any = 0
+    u: Data | None = None, *, z: Data | None = None, lags: int = 5, reps: int = 499, rng: Seed = 0
 ) -> StatResult:
     r"""Test that PITs are independent and uniform, by a kernel estimate of their joint density.
 
@@ -91,48 +89,28 @@ def hong_li(
     )
 
 
-def hong_li_grids(q: Array, leading_axes: dict[str, Any]) -> tuple[Grid, Grid]:
+def hong_li_grids(q: Array, leading_axes: dict[str, Any]) -> tuple[Block, Block]:
     """Q and W by lag, from Q with the lags on its last axis."""
     lags = range(1, q.shape[-1] + 1)
     axes = {**leading_axes, "lag": lags}
-    return Grid("Q", q, axes, None), Grid("W", q.cumsum(axis=-1) / np.sqrt(lags), axes, None)
+    return Block("Q", q, axes, None), Block("W", q.cumsum(axis=-1) / np.sqrt(lags), axes, None)
 
 
 def hong_li_q(u: Array, lags: int) -> Array:
     """Q at the lags from 1 on, to about 3e-4 under the null; NaN where there is no pair."""
+    from dfdiag.stats.hong_li_kernels import scaled_distances
+
     rows = len(u)
     usable = min(lags, rows - 1)
     q = np.full(lags, np.nan)
-    h = float(u.std(ddof=1)) * rows ** (-1 / 6)
+    centred = u - u.sum() / rows
+    h = math.sqrt(centred @ centred / (rows - 1)) * rows ** (-1 / 6)
     if h < SMALLEST_BANDWIDTH:
         # All PITs coincide, and Q grows like 1/h.
         q[:usable] = np.inf
-    elif np.isfinite(h):
+    elif math.isfinite(h):
         centre = ((1 / h - 2) * KERNEL_SQUARE + 2 * BOUNDARY_SQUARE) ** 2 - 1
-        q[:usable] = h * (_scaled_distances(u, h, usable) - centre) / np.sqrt(VARIANCE)
+        q[:usable] = (
+            h * (scaled_distances(u, u.argsort(), h, usable) - centre) / math.sqrt(VARIANCE)
+        )
     return q
-
-
-def _scaled_distances(u: Array, h: float, lags: int) -> Array:
-    """(P - j) times the integral of (g_j - 1)^2, on an even grid of the unit square."""
-    from dfdiag.stats.hong_li_kernels import integrated_squares, kernel_heights
-
-    steps, band = int(NODES_PER_BANDWIDTH / h), 2 * NODES_PER_BANDWIDTH
-    first = (u * steps).astype(np.int64) + 1 - NODES_PER_BANDWIDTH
-    order = np.argsort(first)
-    # Only nodes under some kernel are kept: bunched PITs make h tiny and the whole grid huge.
-    packed = np.zeros_like(first)
-    packed[order[1:]] = np.minimum(np.diff(first[order]), band).cumsum()
-    skipped = np.full(packed.max() + band, first.min())
-    skipped[packed] = first - packed
-    nodes = np.arange(len(skipped)) + np.maximum.accumulate(skipped)
-
-    from_edge = np.minimum(nodes, steps - nodes)
-    roots = np.sqrt(END_WEIGHTS[np.clip(from_edge + 1, 0, len(END_WEIGHTS) - 1)] / steps)
-    b = np.clip(from_edge / (steps * h), 0, 1)
-    scale = roots / (h * (0.5 + 15 / 16 * (b - 2 * b**3 / 3 + b**5 / 5)))
-    heights, masses = kernel_heights(first - u * steps, steps * h, packed, scale, roots, band)
-
-    pairs = len(u) - np.arange(1, lags + 1)
-    cross = np.array([masses[lag:] @ masses[:-lag] for lag in range(1, lags + 1)])
-    return integrated_squares(heights, packed, order, lags) / pairs - 2 * cross + pairs

@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from scipy import special
+from scipy.linalg import lapack
 
-from dfdiag.arrays import Array
+from dfdiag.arrays import Array, Data
 from dfdiag.exceptions import DataError, NotApplicable
 from dfdiag.inputs import read_data
 from dfdiag.stats.result import StatResult
@@ -47,44 +48,31 @@ def revision_regression(forecasts: Array, variances: Array | None = None) -> Reg
     horizon, nobs = forecasts.shape
     if nobs <= horizon:
         raise NotApplicable(f"{horizon} horizons need more than {horizon} rows")
-    # The last revision, the longest forecast, then the earlier revisions.
-    series = np.empty((horizon, nobs))
-    series[0], series[1] = forecasts[0] - forecasts[1], forecasts[-1]
-    series[2:] = forecasts[1:-1] - forecasts[2:]
-    centres = series.sum(axis=1) / nobs
-    centred = series - centres[:, None]
-    spreads = np.sqrt(np.einsum("ht,ht->h", centred, centred) / nobs)
-    kept = spreads > _CONSTANT * np.sqrt(np.vdot(forecasts, forecasts) / forecasts.size)
-    if not kept[0]:
+    from dfdiag.stats.revision_kernel import reduce_regression
+
+    root_weights = np.ones(nobs) if variances is None else 1 / np.sqrt(variances)
+    triangle, projected, unstandardise, unexplained, varies = reduce_regression(
+        np.array(forecasts, order="C"), root_weights, _CONSTANT
+    )
+    if not varies:
         raise NotApplicable("the last revision of the forecasts never varies")
-
-    # From here on, row 0 stands for the intercept.
-    target = series[0]
-    design = centred[kept] / spreads[kept, None]
-    design[0] = 1.0
-    if variances is not None:
-        root_weights = 1 / np.sqrt(variances)
-        design, target = design * root_weights, target * root_weights
-    left, sizes, right = np.linalg.svd(design.T, full_matrices=False)
+    left, sizes, right, failed = lapack.dgesvd(triangle)
+    if failed:
+        raise NotApplicable("the forecasts are not finite")
     rank = int(np.count_nonzero(sizes > _COLLINEAR * sizes[0]))
-    explained = target @ left[:, :rank]
-    residuals = target - left[:, :rank] @ explained
-    variance = residuals @ residuals / (nobs - rank)
-
-    unstandardise = np.diag(1 / spreads[kept])
-    unstandardise[0] = -centres[kept] / spreads[kept]
-    unstandardise[0, 0] = 1.0
+    rotated = projected @ left
+    explained, beyond = rotated[:rank], rotated[rank:]
+    variance = (unexplained + beyond @ beyond) / (nobs - rank)
     loadings = unstandardise @ right[:rank].T / sizes[:rank]
-    coefficients, tvalues = np.full((2, horizon), np.nan)
-    coefficients[kept] = loadings @ explained
+    coefficients = np.where(unstandardise.diagonal() > 0, loadings @ explained, np.nan)
     # A revision that is wholly predictable leaves no residual, and an infinite statistic.
     with np.errstate(divide="ignore", invalid="ignore"):
-        tvalues[kept] = coefficients[kept] / np.sqrt(variance * (loadings**2).sum(axis=1))
+        tvalues = coefficients / np.sqrt(variance * (loadings**2).sum(axis=1))
         statistic = float(explained @ explained / rank / variance)
     return Regression(statistic, rank, nobs - rank, coefficients, tvalues)
 
 
-def revision(forecasts: Any, variances: Any = None) -> StatResult:
+def revision(forecasts: Data, variances: Data | None = None) -> StatResult:
     r"""Test that the last revision of a forecast is unpredictable.
 
     With :math:`V_h` the forecast for a row made :math:`h` rows earlier, regress

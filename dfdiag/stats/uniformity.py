@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy import special, stats
 
-from dfdiag.arrays import Array
+from dfdiag.arrays import Array, Data
 from dfdiag.exceptions import OptionError
 from dfdiag.inputs import check_integer, read_pits
 from dfdiag.stats.result import StatResult
@@ -43,14 +43,11 @@ def ks_pvalue(distance: Any, nobs: int) -> Any:
     return stats.kstwo.sf(distance, nobs)
 
 
-def ad_statistic(sorted_z: Array, sorted_u: Array) -> float:
-    """Anderson and Darling's statistic of sorted quantile residuals and their PITs."""
-    nobs = len(sorted_z)
-    if sorted_z[0] > -5 and sorted_z[-1] < 5:
-        log_below, log_above = np.log(sorted_u), np.log(1 - sorted_u)
-    else:
-        log_below, log_above = special.log_ndtr(sorted_z), special.log_ndtr(-sorted_z)
-    return float(-nobs - np.arange(1.0, 2 * nobs, 2) @ (log_below + log_above[::-1]) / nobs)
+def uniformity_statistics(z: Array, bins: int = 2) -> tuple[float, float, float]:
+    """The Anderson-Darling, Kolmogorov-Smirnov and Pearson statistics of quantile residuals."""
+    from dfdiag.stats.uniformity_kernel import distances
+
+    return distances(np.sort(z, axis=None), bins)
 
 
 def ad_pvalue(statistic: Any) -> Any:
@@ -82,7 +79,7 @@ def read_stacked(u: Any, z: Any) -> tuple[Array, str]:
     return data.endog.ravel(order="F"), " ".join(notes)
 
 
-def pearson(u: Any = None, *, z: Any = None, bins: int | None = None) -> StatResult:
+def pearson(u: Data | None = None, *, z: Data | None = None, bins: int | None = None) -> StatResult:
     r"""Pearson's chi-square test that PITs are uniform.
 
     With :math:`n_k` of the :math:`P` PITs in the :math:`k`-th of :math:`K` equal bins,
@@ -137,7 +134,7 @@ def pearson(u: Any = None, *, z: Any = None, bins: int | None = None) -> StatRes
     )
 
 
-def kolmogorov_smirnov(u: Any = None, *, z: Any = None) -> StatResult:
+def kolmogorov_smirnov(u: Data | None = None, *, z: Data | None = None) -> StatResult:
     r"""The Kolmogorov-Smirnov test that PITs are uniform.
 
     .. math:: D = \sup_x |\hat F(x) - x|,
@@ -170,7 +167,7 @@ def kolmogorov_smirnov(u: Any = None, *, z: Any = None) -> StatResult:
     return StatResult("Kolmogorov-Smirnov test", statistic, pvalue, _NULL, "exact", nobs, note=note)
 
 
-def anderson_darling(u: Any = None, *, z: Any = None) -> StatResult:
+def anderson_darling(u: Data | None = None, *, z: Data | None = None) -> StatResult:
     r"""The test of Anderson and Darling (1952) that PITs are uniform.
 
     .. math:: A^2 = -P - \frac1P \sum_{i=1}^P (2i - 1)
@@ -199,8 +196,7 @@ def anderson_darling(u: Any = None, *, z: Any = None) -> StatResult:
     True
     """
     scores, note = read_stacked(u, z)
-    scores = np.sort(scores)
-    statistic = ad_statistic(scores, special.ndtr(scores))
+    statistic = uniformity_statistics(scores)[0]
     pvalue = float(ad_pvalue(statistic))
     return StatResult(
         "Anderson-Darling test", statistic, pvalue, _NULL, "asymptotic", len(scores), note=note

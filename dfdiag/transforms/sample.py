@@ -1,8 +1,9 @@
 """Outcomes beside their forecasts: what every test is a function of."""
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -90,13 +91,10 @@ class Sample:
 
     def z(self, kind: str = "rosenblatt", **options: Any) -> Array:
         """The quantile residuals of a `kind`; see `DensityResults.pit`. Cached and read-only."""
-        key = (kind, *((name, _cache_key(value)) for name, value in options.items()))
+        key = (kind, *options, *map(_cache_key, options.values()))
         if key not in self._cache:
-            transform = KINDS[inputs.check_choice("kind", kind, KINDS)]
-            for name in options:
-                _check_option(kind, name)
-            values = transform(self, **options)
-            if np.isnan(values).any():
+            values = _transform(kind, tuple(options))(self, **options)
+            if values.size and math.isnan(values.min()):
                 first = np.argwhere(np.isnan(values))[0][0]
                 where = f" at {self.index[first]}" if len(values) == self.nobs else ""
                 raise ModelError(
@@ -144,10 +142,16 @@ class Sample:
         """The numbers that break ties, (rows, series)."""
         return self.noise.uniforms(self.first_row, self.nobs, self.nseries)
 
-    def rerandomised(self, number: int) -> "Sample":
-        """The same outcomes and forecasts, with other numbers to break ties."""
-        noise = self.noise.child("randomisation", number)
-        return self.with_uniforms(noise.uniforms(self.first_row, self.nobs, self.nseries))
+    def rerandomised(self, count: int) -> Iterator["Sample"]:
+        """``count - 1`` samples that differ from this one only in how ties are broken.
+
+        With this one, each row's numbers are evenly spaced round the unit interval, in a random
+        order. A mean over them all is then far less noisy than one over independent numbers.
+        """
+        shifts = np.broadcast_to(np.arange(1, count) / count, (*self.outcomes.shape, count - 1))
+        shuffled = self.noise.generator("randomisations").permuted(shifts, axis=-1)
+        for shift in np.moveaxis(shuffled, -1, 0):
+            yield self.with_uniforms(np.maximum((self.uniforms + shift) % 1, 2.0**-54))
 
     def with_uniforms(self, uniforms: Array) -> "Sample":
         """The same outcomes and forecasts, with ties broken by `uniforms`."""
@@ -185,7 +189,12 @@ def _cache_key(value: Any) -> Any:
     return value if value is None or isinstance(value, str | int | float) else ("id", id(value))
 
 
-def _check_option(kind: str, name: str) -> None:
-    choices = list(argument_names(KINDS[kind])[0][1:])
-    if name not in choices:
-        raise OptionError(f"The {kind} PIT has no option {name!r}. Its options are {choices}.")
+@lru_cache(maxsize=128)
+def _transform(kind: str, options: tuple[str, ...]) -> Callable[..., Array]:
+    """The transform of a `kind`, if it has these options."""
+    transform = KINDS[inputs.check_choice("kind", kind, KINDS)]
+    choices = list(argument_names(transform)[0][1:])
+    for name in options:
+        if name not in choices:
+            raise OptionError(f"The {kind} PIT has no option {name!r}. Its options are {choices}.")
+    return transform

@@ -1,14 +1,14 @@
 """The autocontour family."""
 
 from collections.abc import Iterator
-from typing import Any
+
+from numpy.typing import ArrayLike
 
 from dfdiag.diagnostics.families.base import Block
 from dfdiag.diagnostics.families.contours import ContourFamily
 from dfdiag.inputs import check_choice
 from dfdiag.stats.autocontours import COVARIANCES, INDEFINITE, autocontour_grids
 from dfdiag.stats.contours import ContourGrids, Panel
-from dfdiag.stats.grids import Grid
 from dfdiag.transforms.sample import Sample
 
 
@@ -41,7 +41,7 @@ class Autocontour(ContourFamily):
     )
     chi_square = "J"
 
-    def __init__(self, lags: int = 5, levels: Any = None, cov: str = "exact") -> None:
+    def __init__(self, lags: int = 5, levels: ArrayLike | None = None, cov: str = "exact") -> None:
         super().__init__(lags, levels)
         self.cov = check_choice("cov", cov, COVARIANCES)
 
@@ -53,7 +53,7 @@ class Autocontour(ContourFamily):
     def _grids(self, panel: Panel) -> ContourGrids:
         return autocontour_grids(panel, self.lags, self.levels, self.cov)
 
-    def _joint_headlines(self, grids: dict[str, Grid], sample: Sample) -> Iterator[Block]:
+    def _joint_headlines(self, grids: dict[str, Block], sample: Sample) -> Iterator[Block]:
         j = grids["J"]
         for test, value in zip(("J_z, lag 1", "J_q, lag 1"), j.values[:, 0], strict=False):
             note = INDEFINITE if value < 0 else ""

@@ -1,9 +1,7 @@
 """What a family of tests hands to the bootstrap."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import Any
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import pandas as pd
@@ -11,39 +9,8 @@ import pandas as pd
 from dfdiag.arrays import Array
 from dfdiag.diagnostics.experiment import Experiment
 from dfdiag.exceptions import NotApplicable
+from dfdiag.stats.grids import Block as Block
 from dfdiag.transforms.sample import Sample
-
-
-@dataclass(slots=True)
-class Block:
-    """One statistic, or a grid of them. Blocks are built for every draw, so keep them light.
-
-    Attributes
-    ----------
-    test : str
-        The label in the table or the grid; at most 34 characters for a headline.
-    values : float or ndarray
-        Large values reject. One dimension for each sequence in `axes`, in that order.
-    axes : mapping
-        Column name to labels, such as ``{"series": "joint", "lag": [1, 2]}``. A list, tuple,
-        range or array spans a dimension; anything else is a constant column.
-    asymptotic : callable or None
-        Values to asymptotic p-values. Called for the data only. None if no valid one exists.
-    signed : bool
-        Whether large *absolute* values reject. The sign is kept for display.
-    headline : bool
-        Whether this is a row of the table (a single value) rather than part of the grid.
-    note : str
-        For a NaN, why the test does not apply. For a maximum, where it was reached.
-    """
-
-    test: str
-    values: Any
-    axes: Mapping[str, Any] = field(default_factory=dict)
-    asymptotic: Callable[[Any], Any] | None = None
-    signed: bool = False
-    headline: bool = False
-    note: str = ""
 
 
 class Family(ABC):

@@ -3,17 +3,18 @@
 import copy
 from abc import abstractmethod
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from dfdiag.arrays import Array
 from dfdiag.diagnostics.families.base import Block, Family
 from dfdiag.exceptions import NotApplicable
 from dfdiag.inputs import check_integer, read_levels
 from dfdiag.stats.contours import ContourGrids, Panel, with_shares
-from dfdiag.stats.grids import Grid, short_sample_note
+from dfdiag.stats.grids import short_sample_note
 from dfdiag.transforms.noise import Noise
 from dfdiag.transforms.sample import Sample
 
@@ -29,7 +30,7 @@ class ContourFamily(Family):
     chi_square: str
     """The test that combines the levels."""
 
-    def __init__(self, lags: int = 5, levels: Any = None) -> None:
+    def __init__(self, lags: int = 5, levels: ArrayLike | None = None) -> None:
         self.lags = check_integer("lags", lags, 1)
         self.levels = tuple(map(float, read_levels(levels)))
         self._observed: Array | None = None
@@ -43,7 +44,7 @@ class ContourFamily(Family):
         """Every statistic."""
 
     @abstractmethod
-    def _joint_headlines(self, grids: dict[str, Grid], sample: Sample) -> Iterator[Block]:
+    def _joint_headlines(self, grids: dict[str, Block], sample: Sample) -> Iterator[Block]:
         """The table's first rows, from the leading groups of the grids."""
 
     def blocks(self, sample: Sample) -> Iterator[Block]:
@@ -55,7 +56,8 @@ class ContourFamily(Family):
         if sample.nseries > 1:
             yield _worst_series(grids[self.chi_square], sample.nseries)
         for grid in grids.values():
-            yield Block(*grid, note=short)
+            grid.note = short
+            yield grid
 
     def prepare(self, experiment: "Experiment", seed: int) -> "ContourFamily":
         prepared = copy.copy(self)
@@ -74,14 +76,14 @@ class ContourFamily(Family):
             return Panel.of_marginals(sample.z("marginal"), sample.names), str(reason)
 
 
-def _largest_t(t: Grid) -> Block:
-    sizes = np.nan_to_num(np.abs(t.values[0]), nan=-1.0)
+def _largest_t(t: Block) -> Block:
+    sizes = np.fmax(np.abs(t.values[0]), -1.0)  # NaN becomes -1.
     lag, level = divmod(int(sizes.argmax()), sizes.shape[1])
     where = f"lag {lag + 1}, level {t.axes['level'][level]:g}"
     return Block(LARGEST_T, abs(t.values[0, lag, level]), headline=True, note=where)
 
 
-def _worst_series(grid: Grid, nseries: int) -> Block:
+def _worst_series(grid: Block, nseries: int) -> Block:
     first_lag = grid.values[-nseries:, 0]
     worst = int(first_lag.argmax())
     where = f"{grid.axes['series'][worst - nseries]}, lag 1"

@@ -10,7 +10,7 @@ from dfdiag.diagnostics.families.base import Block
 from dfdiag.diagnostics.families.contours import ContourFamily
 from dfdiag.stats.contours import ContourGrids, Panel
 from dfdiag.stats.generalised_autocontours import gacr_grids, with_bootstrapped_covariance
-from dfdiag.stats.grids import Grid, short_sample_note
+from dfdiag.stats.grids import short_sample_note
 from dfdiag.transforms.sample import Sample
 
 
@@ -49,7 +49,7 @@ class GACR(ContourFamily):
     def _grids(self, panel: Panel) -> ContourGrids:
         return gacr_grids(panel, self.lags, self.levels)
 
-    def _joint_headlines(self, grids: dict[str, Grid], sample: Sample) -> Iterator[Block]:
+    def _joint_headlines(self, grids: dict[str, Block], sample: Sample) -> Iterator[Block]:
         over_levels, over_lags = grids["C"], grids["L"]
         middle = min(self.levels, key=lambda level: abs(level - 0.5))
         yield Block(

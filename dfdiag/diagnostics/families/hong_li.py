@@ -52,5 +52,5 @@ class HongLi(Family):
         q, w = hong_li_grids(by_lag, {"series": labels})
         value = np.nan if reason else w.values[0, min(self.lags, sample.nobs - 1) - 1]
         yield Block(f"W({self.lags})", value, headline=True, note=reason or short)
-        yield Block(*q, note=short)
-        yield Block(*w, note=short)
+        q.note = w.note = short
+        yield from (q, w)

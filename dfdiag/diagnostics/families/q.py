@@ -6,7 +6,6 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from scipy import special
 
 from dfdiag.arrays import Array
 from dfdiag.diagnostics.experiment import Experiment
@@ -14,6 +13,7 @@ from dfdiag.diagnostics.families.base import Block, Family
 from dfdiag.exceptions import NotApplicable, OptionError
 from dfdiag.inputs import check_choice, check_integer
 from dfdiag.stats import uniformity
+from dfdiag.stats.grids import upper_chi2
 from dfdiag.transforms.q_scores import COORDINATES, read_signs
 from dfdiag.transforms.sample import Sample
 
@@ -110,15 +110,10 @@ class QTests(Family):
         }
 
     def _uniformity(self, score: str, z: Array) -> Iterator[Block]:
-        z = np.sort(z, axis=None)
-        u, axes = special.ndtr(z), {"score": score}
-        bins = self.bins or uniformity.default_bins(len(u))
-        distance = uniformity.ad_statistic(z, u)
+        bins, axes = self.bins or uniformity.default_bins(z.size), {"score": score}
+        ad, ks, chi2 = uniformity.uniformity_statistics(z, bins)
         if score in HEADLINES:
-            yield Block(HEADLINES[score], distance, asymptotic=uniformity.ad_pvalue, headline=True)
-        chi2 = uniformity.pearson_statistic(u, bins)
-        yield Block("Pearson", chi2, axes, partial(special.chdtrc, bins - 1))
-        yield Block(
-            "KS", uniformity.ks_statistic(u), axes, partial(uniformity.ks_pvalue, nobs=len(u))
-        )
-        yield Block("AD", distance, axes, uniformity.ad_pvalue)
+            yield Block(HEADLINES[score], ad, asymptotic=uniformity.ad_pvalue, headline=True)
+        yield Block("Pearson", chi2, axes, upper_chi2(bins - 1))
+        yield Block("KS", ks, axes, partial(uniformity.ks_pvalue, nobs=z.size))
+        yield Block("AD", ad, axes, uniformity.ad_pvalue)

@@ -1,6 +1,7 @@
 """The forecast revision family."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from copy import copy
 from typing import Any
 
@@ -86,10 +87,10 @@ class Revision(Family):
         weights, note = self._portfolio(sample)
         means, variances = sample.multistep(self.horizon, weights)
         # In sample, the first rows have no forecast made `horizon` rows before.
-        rows = slice(int(np.isnan(means[-1]).sum()), None)
+        rows = slice(np.count_nonzero(np.isnan(means[-1])), None)
         one_step = variances[0]
-        constant = np.ptp(one_step) <= 1e-12 * one_step[0]
-        classical = constant and isinstance(sample.predictive, Normal)
+        normal = isinstance(sample.predictive, Normal)
+        classical = normal and one_step.max() - one_step.min() <= 1e-12 * one_step[0]
         if classical and self._two_steps_in_sample:
             raise NotApplicable("in sample, estimation forces F to zero; use a longer horizon")
         if forecast == "volatility":
@@ -99,10 +100,10 @@ class Revision(Family):
         else:
             factor = self._tail_factor(sample, forecast, weights, means[0, 0], one_step[0])
             values = means + factor * np.sqrt(variances)
-        # The last revision is news of the row before. The first row takes its own variance as
+        # The last revision comes from the row before. The first row takes its own variance as
         # forecast two rows ahead, which was known as early.
-        news = np.concatenate([variances[1, :1], one_step[:-1]])[rows] if self.weighted else None
-        fit = revision_regression(values[:, rows], news)
+        scales = np.concatenate([variances[1, :1], one_step[:-1]])[rows] if self.weighted else None
+        fit = revision_regression(values[:, rows], scales)
         f_table, t_table = (fit.pvalue, fit.t_pvalues) if classical else (None, None)
         axes = {"regressor": regressor_names(self.horizon)}
         yield Block(label, fit.statistic, asymptotic=f_table, headline=True, note=note)
@@ -119,19 +120,21 @@ class Revision(Family):
             note = "default portfolio: the weights vary"
         if sample.nseries == 1:
             return np.ones(1), note
-        sd = np.ascontiguousarray(sample.outcomes.T).std(axis=1)
+        centred = sample.outcomes - sample.outcomes[0]
+        means = np.ones(sample.nobs) @ centred / sample.nobs
+        sd = np.sqrt(np.einsum("ti,ti->i", centred, centred) / sample.nobs - means**2)
         return 1 / np.where(sd > 0, sd, 1), note
 
     def _tail_factor(
         self, sample: Sample, forecast: str, weights: Array, mean: float, variance: float
     ) -> float:
         """How many standard deviations from its mean the first row's VaR or ES lies."""
-        first = sample.predictive[:1]
-        try:
-            measure = first.quantile if forecast == "var" else first.tail_mean
-            return float((measure(self.alpha, weights[None])[0] - mean) / np.sqrt(variance))
-        except NoClosedForm:
+        if not isinstance(sample.predictive, Normal):
+            first = sample.predictive[:1]
             # The factor only mixes mean and volatility, so the bootstrap is valid with any.
-            quantile = float(special.ndtri(self.alpha))
-            density = np.exp(-(quantile**2) / 2) / np.sqrt(2 * np.pi)
-            return quantile if forecast == "var" else -density / self.alpha
+            with suppress(NoClosedForm):
+                measure = first.quantile if forecast == "var" else first.tail_mean
+                return float((measure(self.alpha, weights[None])[0] - mean) / np.sqrt(variance))
+        quantile = float(special.ndtri(self.alpha))
+        density = np.exp(-(quantile**2) / 2) / np.sqrt(2 * np.pi)
+        return quantile if forecast == "var" else -density / self.alpha
