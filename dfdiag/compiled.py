@@ -16,7 +16,7 @@ class _Announcer(event.Listener):
     announced = False
 
     def on_start(self, happening: Any) -> None:
-        ours = happening.data["dispatcher"].py_func.__module__.startswith("dfdiag.")
+        ours = str(happening.data["dispatcher"].py_func.__module__).startswith("dfdiag.")
         if ours and not self.announced and multiprocessing.parent_process() is None:
             self.announced = True
             print("dfdiag: compiling the kernels in use; they are cached.", file=sys.stderr)

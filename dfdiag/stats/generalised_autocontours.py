@@ -132,7 +132,7 @@ def _lambda_weights(lags: int, levels: tuple[float, ...]) -> tuple[Array, Array]
 
 @lru_cache(maxsize=32)
 def _null_constants(sizes: tuple[int, ...], levels: tuple[float, ...]) -> tuple[Array, ...]:
-    """The cubes' sides for each group, as quantile residuals; volumes; Omega's whitener and scale."""
+    """By group, the cubes' sides as quantile residuals; volumes; Omega's whitener and scale."""
     bounds = special.ndtri_exp(np.log(levels) / (2 * np.array(sizes)[:, None]))
     low, high = np.minimum.outer(levels, levels), np.maximum.outer(levels, levels)
     omega = low * (1 - high) + 2 * low * (np.sqrt(high) - high)
