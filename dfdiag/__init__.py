@@ -4,7 +4,15 @@ from dfdiag import datasets, diagnostics, distributions, exceptions, stats
 from dfdiag.diagnostics.comparison import compare
 from dfdiag.diagnostics.evaluation import evaluate
 from dfdiag.diagnostics.study import power_study
-from dfdiag.distributions import Distribution, Ensemble, Mixture, Normal, StudentT
+from dfdiag.distributions import (
+    Distribution,
+    Ensemble,
+    Mixture,
+    Normal,
+    Quantiles,
+    StudentT,
+    TwoPieceNormal,
+)
 from dfdiag.models import (
     CountCopulaModel,
     DCCModel,
@@ -31,7 +39,9 @@ __all__ = [
     "Estimate",
     "Mixture",
     "Normal",
+    "Quantiles",
     "StudentT",
+    "TwoPieceNormal",
     "VARModel",
     "__version__",
     "check_model",

@@ -4,6 +4,7 @@ from dfdiag.models.adapters import from_results
 from dfdiag.models.base import DensityModel, Estimate
 from dfdiag.models.check import check_model
 from dfdiag.models.counts import CountCopulaModel, CountResults
+from dfdiag.models.counts.families import CountFamily
 from dfdiag.models.dcc import DCCModel
 from dfdiag.models.forecasting import Forecast
 from dfdiag.models.parts import Parameter
@@ -13,6 +14,7 @@ from dfdiag.models.var import VARModel
 
 __all__ = [
     "CountCopulaModel",
+    "CountFamily",
     "CountResults",
     "DCCModel",
     "DensityModel",

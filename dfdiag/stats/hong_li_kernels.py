@@ -8,7 +8,6 @@ from dfdiag.arrays import Array
 from dfdiag.compiled import kernel
 
 NODES_PER_BANDWIDTH = 12
-# A constant, so that the loops over a kernel's nodes are unrolled.
 BAND = 2 * NODES_PER_BANDWIDTH
 # Gregory's end corrections to the trapezoidal rule: outside, the first four nodes, inside.
 END_WEIGHTS = np.array([0, 251 / 720, 299 / 240, 211 / 240, 739 / 720, 1])
@@ -48,7 +47,8 @@ def scaled_distances(u: Array, order: Array, h: float, lags: int) -> Array:
 
     nodes = position + BAND
     surface, totals = np.zeros(nodes * nodes), np.empty(lags)
-    earlier = np.empty(BAND)
+    # A loop of constant length would be unrolled into scalar code, at half the speed.
+    stride, band = np.uint64(nodes), np.uint64(min(BAND, nodes))
     for lag in range(1, lags + 1):
         cross = 0.0
         # In this order the active strip of the surface stays in the cache.
@@ -56,14 +56,18 @@ def scaled_distances(u: Array, order: Array, h: float, lags: int) -> Array:
             if t < lag:
                 continue
             cross += masses[t] * masses[t - lag]
-            for b in range(BAND):
-                earlier[b] = heights[t - lag, b]
             # Unsigned indices spare the test for negative ones, which blocks vectorisation.
-            corner = packed[t] * np.uint64(nodes) + packed[t - lag]
-            for a in range(BAND):
-                height, start = heights[t, a], corner + np.uint64(a * nodes)
-                for b in range(BAND):
-                    surface[start + np.uint64(b)] += height * earlier[b]
+            earlier, corner = np.uint64(t - lag), packed[t] * stride + packed[t - lag]
+            for a in range(0, BAND, 4):  # Four rows share each load of the earlier kernel.
+                h0, h1 = heights[t, a], heights[t, a + 1]
+                h2, h3 = heights[t, a + 2], heights[t, a + 3]
+                start = corner + np.uint64(a) * stride
+                for b in range(band):
+                    height = heights[earlier, b]
+                    surface[start + b] += h0 * height
+                    surface[start + stride + b] += h1 * height
+                    surface[start + stride + stride + b] += h2 * height
+                    surface[start + stride + stride + stride + b] += h3 * height
         total = 0.0
         for cell in range(len(surface)):
             total += surface[cell] * surface[cell]

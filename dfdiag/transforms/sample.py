@@ -13,7 +13,7 @@ from scipy.special import ndtr
 from dfdiag import inputs
 from dfdiag.arrays import Array
 from dfdiag.distributions import Distribution, Ensemble
-from dfdiag.exceptions import ModelError, NotApplicable, OptionError
+from dfdiag.exceptions import ModelError, NoClosedForm, NotApplicable, OptionError
 from dfdiag.inputs.keywords import argument_names
 from dfdiag.transforms import paths, q_scores, residuals, scans
 from dfdiag.transforms.noise import Noise
@@ -175,7 +175,10 @@ class Sample:
         key = ("members", inputs.check_integer("draws", size, 1))
         if key not in self._cache:
             rng = self.noise.generator("members")
-            self._cache[key] = Ensemble(self.predictive.members(size, rng))
+            try:
+                self._cache[key] = Ensemble.unchecked(self.predictive.members(size, rng))
+            except NoClosedForm as reason:
+                raise NotApplicable(str(reason)) from None
         return self._cache[key]
 
     def remember(self, name: str, compute: Callable[["Sample"], Any]) -> Any:
