@@ -8,13 +8,6 @@ import pandas as pd
 
 from dfdiag.exceptions import DataError
 
-_DATE = r"(?:\w+[_ ])?date|datetime|timestamp|time|epoch|datum|fecha|yyyymm(?:dd)?"
-TIME_NAME = re.compile(
-    rf"(?:{_DATE}|t|ds|dt|step|period|year|yr|jahr|quarter|qtr|month|monat|week|woche|day|weekday"
-    r"|hour|minute|second)$",
-    re.I,
-)
-COUNTER_NAME = re.compile(r"(?:unnamed: \d+|n|no|nr|#|id|obs|row|rownames|index|level_0)$", re.I)
 # Control characters, line separators and the marks that reverse the direction of text.
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
 _NUMPY_SCALAR = re.compile(r"np\.(?:u?int\d+|float\d+|str_)\(([^()]*)\)")

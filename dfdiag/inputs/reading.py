@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from dfdiag.arrays import Array
+from dfdiag.arrays import Array, Data
 from dfdiag.exceptions import DataError, DataWarning, warn
 from dfdiag.inputs.cells import to_numbers, warn_of_misread_numbers
 from dfdiag.inputs.clocks import without_clock
@@ -26,7 +26,17 @@ from dfdiag.inputs.order import newest_first
 from dfdiag.inputs.tables import Table, read_table
 
 
-def read_data(endog: Any, exog: Any = None, *, missing: str = "raise") -> Dataset:
+class _KeepMissing(str):
+    """A value of `missing` that users cannot give."""
+
+
+# For a filter that runs through missing outcomes: their rows stay, as NaN.
+KEEP_MISSING = _KeepMissing("raise")
+
+
+def read_data(
+    endog: Data, exog: Data | None = None, *, missing: str = "raise", exogenous: bool = True
+) -> Dataset:
     """Read series and regressors into a checked copy.
 
     Parameters
@@ -38,6 +48,8 @@ def read_data(endog: Any, exog: Any = None, *, missing: str = "raise") -> Datase
     missing : {"raise", "drop"}
         What a missing value between complete rows leads to. Incomplete rows at either end are
         always trimmed.
+    exogenous : bool
+        Whether `exog` is held fixed in simulations, and so may not be made from the series.
 
     Returns
     -------
@@ -52,11 +64,16 @@ def read_data(endog: Any, exog: Any = None, *, missing: str = "raise") -> Datase
     """
     series = without_clock(read_table(endog, "endog", "y"), "endog")
     regressors = None if _is_absent(exog) else read_table(exog, "exog", "x")
-    return assemble(series, regressors, missing)
+    return assemble(series, regressors, missing, exogenous=exogenous)
 
 
 def assemble(
-    series: Table, regressors: Table | None, missing: str, *, continues: bool = False
+    series: Table,
+    regressors: Table | None,
+    missing: str,
+    *,
+    continues: bool = False,
+    exogenous: bool = True,
 ) -> Dataset:
     """Read the tables' cells, and order and complete their rows.
 
@@ -78,9 +95,12 @@ def assemble(
     complete = None
     if not np.isfinite(values).all():
         check_no_infinity(values, labels, index)
-        complete, completing = _complete_rows(values, labels, index, missing, continues)
-        ordering += completing
-    if regressors is not None:
+        if missing is KEEP_MISSING:
+            _check_regressors_complete(values[:, nseries:], exog_names, index)
+        else:
+            complete, completing = _complete_rows(values, labels, index, missing, continues)
+            ordering += completing
+    if regressors is not None and exogenous:
         check_exogenous(values[:, :nseries], values[:, nseries:], names, exog_names)
     if complete is not None:
         values, index = values[complete], index[complete]
@@ -139,6 +159,15 @@ def check_no_infinity(values: Array, names: tuple[str, ...], index: pd.Index) ->
             f"Column {names[column]!r} is infinite ({values[row, column]}) at "
             f"{row_name(index, row)}. Returns and logarithms of a zero price are; correct the "
             "value, or replace it by NaN and pass missing='drop'."
+        )
+
+
+def _check_regressors_complete(exog: Array, names: tuple[str, ...], index: pd.Index) -> None:
+    if np.isnan(exog).any():
+        row, column = np.argwhere(np.isnan(exog))[0]
+        raise DataError(
+            f"exog column {names[column]!r} has a missing value (NaN) at {row_name(index, row)}. "
+            "Fill it: only outcomes may be missing."
         )
 
 
