@@ -1,4 +1,5 @@
 import ast
+import graphlib
 import subprocess
 import sys
 from pathlib import Path
@@ -54,6 +55,43 @@ def test_imports_go_one_way():
     }
     assert ("models", "diagnostics", "results.py") in edges
     assert [edge for edge in edges if LAYERS.index(edge[1]) < LAYERS.index(edge[0])] == []
+
+
+def module_graph():
+    """Which modules each one imports: at the top, inside functions, or for types alone."""
+    paths = {
+        ".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts).removesuffix(
+            ".__init__"
+        ): path
+        for path in PACKAGE.rglob("*.py")
+    }
+    graph = {module: set() for module in paths}
+    for module, path in paths.items():
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.ImportFrom) and node.module in paths:
+                names = (f"{node.module}.{alias.name}" for alias in node.names)
+                graph[module] |= {name if name in paths else node.module for name in names}
+    return graph
+
+
+def test_no_imports_go_in_a_circle():
+    graph = module_graph()
+    assert "dfdiag.models.results" in graph["dfdiag.models.base"]
+    graphlib.TopologicalSorter(graph).prepare()
+
+
+def test_no_module_is_shadowed_by_a_name_in_its_package():
+    for module in module_graph():
+        parent, _, name = module.rpartition(".")
+        if parent in sys.modules and module in sys.modules:
+            assert getattr(sys.modules[parent], name) is sys.modules[module]
+
+
+def test_released_import_paths_keep_working():
+    from dfdiag.stats.backtest import backtest
+    from dfdiag.stats.duan import duan
+
+    assert (backtest, duan) == (dfdiag.stats.backtest, dfdiag.stats.duan)
 
 
 def test_heavy_libraries_are_imported_on_first_use():

@@ -15,10 +15,9 @@ Tests: TypeAlias = str | Family | Iterable[Any] | None
 Weights: TypeAlias = ArrayLike | Mapping[Any, Any] | None
 
 
-class RunKeywords(TypedDict, total=False):
-    """`RunOptions` as keywords, for editors and type checkers."""
+class StudyKeywords(TypedDict, total=False):
+    """Those of `RunOptions` that a power study takes too."""
 
-    reps: int
     lags: int
     levels: ArrayLike | None
     weights: Weights
@@ -27,6 +26,12 @@ class RunKeywords(TypedDict, total=False):
     rng: Seed
     n_jobs: int | None
     progress: bool | None
+
+
+class RunKeywords(StudyKeywords, total=False):
+    """`RunOptions` as keywords, for editors and type checkers."""
+
+    reps: int
     checkpoint: str | PathLike[str] | None
 
 
@@ -48,3 +53,4 @@ class RunOptions:
 
 
 takes_run_options = spelt_out({field.name: field.default for field in fields(RunOptions)})
+takes_study_options = spelt_out({k: getattr(RunOptions, k) for k in StudyKeywords.__annotations__})

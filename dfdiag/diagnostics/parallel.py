@@ -73,17 +73,21 @@ def run_tasks(
             results = spread(task, rest, max(size, 1), workers)
         if progress or (progress is None and expected > WORTH_A_BAR and _someone_is_watching()):
             done = len(tasks) - len(rest)
-            results = _with_bar(results, label, len(tasks), done)
+            bar = progress_bar(label, True, iterable=results, total=len(tasks), initial=done)
+            results = iter(bar)
         yield from results
 
 
-def _with_bar(results: Iterator[Any], label: str, total: int, done: int) -> Iterator[Any]:
+def progress_bar(label: str, progress: bool | None, **options: Any) -> Any:
+    """A tqdm bar. By default it shows in a terminal or a notebook, once the wait is long."""
     from tqdm import tqdm
 
     class Bar(tqdm):
         monitor_interval = 0  # Its watching thread would rule out forking from then on.
 
-    return iter(Bar(results, label, total, leave=False, initial=done))
+    shown = _someone_is_watching() if progress is None else progress
+    delay = WORTH_A_BAR if progress is None else 0
+    return Bar(desc=label, leave=False, disable=not shown, delay=delay, **options)
 
 
 def single_threaded() -> Any:

@@ -17,6 +17,10 @@ IN_WORDS = {
     "seasonality": "seasonal terms in the mean or the variance",
     "zeros": "a distribution that gives zero a probability of its own",
 }
+WHEN_MOVING = {
+    "location": "a shorter window, or a regressor for the shift",
+    "scale": "a shorter window, or a variance that can move",
+}
 UNEXPLAINED = "reading the strongest family's grid and diag.plot()"
 
 
@@ -69,6 +73,20 @@ class Symptom:
     aspect: str = ""
 
 
-def in_words(symptom: Symptom, advice: Mapping[str, str] | None = None) -> Remedy:
-    """The kind of change that would help, where none can be made for the user."""
-    return Remedy({**IN_WORDS, **(advice or {})}.get(symptom.cause, UNEXPLAINED))
+def in_words(
+    symptom: Symptom, advice: Mapping[str, str] | None = None, moving: bool = False
+) -> Remedy:
+    """The kind of change that would help, where none can be made for the user.
+
+    `advice` is a model's own, by cause. If its window is `moving`, refitting is no news.
+    """
+    if "asymmetric" in symptom.test:
+        tail, copula = ("upper", "Gumbel") if symptom.sign > 0 else ("lower", "Clayton")
+        return Remedy(
+            f"a copula whose {tail} tail is the more dependent, such as {copula}'s; no normal or "
+            "t dependence has one"
+        )
+    if symptom.cause == "seasonality" and symptom.aspect == "scale":
+        return Remedy("seasonal dummies as regressors in the variance (DCCModel's variance_exog=)")
+    words = {**IN_WORDS, **(WHEN_MOVING if moving else {}), **(advice or {})}
+    return Remedy(words.get(symptom.cause, UNEXPLAINED))

@@ -1,30 +1,28 @@
 """Size and power by simulation."""
 
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal, Unpack
 
 import numpy as np
 
 from dfdiag import inputs
 from dfdiag.diagnostics.battery import Battery
 from dfdiag.diagnostics.bootstrap import Draw, report_failures
-from dfdiag.diagnostics.choice import choose_families
-from dfdiag.diagnostics.execution import Run, observe
+from dfdiag.diagnostics.execution import MOST_DRAWS, Run, families_of, observe
 from dfdiag.diagnostics.experiment import Experiment
 from dfdiag.diagnostics.families.base import Family
 from dfdiag.diagnostics.given import read_forecasts
-from dfdiag.diagnostics.options import RunOptions
+from dfdiag.diagnostics.options import RunOptions, StudyKeywords, Tests, takes_study_options
 from dfdiag.diagnostics.parallel import check_jobs, run_tasks
 from dfdiag.diagnostics.run import results_of
 from dfdiag.diagnostics.study_results import Replication, StudyResults
 from dfdiag.exceptions import BootstrapError, EstimationError, OptionError
-from dfdiag.inputs.keywords import lists_keywords
 from dfdiag.transforms.noise import Noise, read_seed
 
 
-@lists_keywords
+@takes_study_options
 def power_study(
     truth: Any,
     model: Any,
@@ -32,18 +30,13 @@ def power_study(
     nobs: int | None = None,
     holdout: int = 0,
     replications: int = 1000,
-    method: str = "warp",
+    method: Literal["warp", "double"] = "warp",
     reps: int | None = None,
     alpha: float = 0.05,
-    tests: Any = None,
-    lags: int = 5,
-    levels: Any = None,
-    weights: Any = None,
-    order: Any = None,
+    tests: Tests = None,
+    order: Sequence[Any] | None = None,
     refit: bool = True,
-    rng: Any = None,
-    n_jobs: int | None = None,
-    progress: bool | None = None,
+    **options: Unpack[StudyKeywords],
 ) -> StudyResults:
     """How often each test rejects `model` on data from `truth`.
 
@@ -57,7 +50,8 @@ def power_study(
         Fitted or filtered results to simulate from. Or ``truth(rng)``, or ``truth(rng, nobs)``
         if `nobs` is given, which returns the data or ``(endog, exog)``.
     model : callable or model
-        Takes the data (and exog), and returns a model, which is then fitted with `holdout`;
+        Takes the data (and exog, and by keyword the truth's `exposure` and the like), and
+        returns a model, which is then fitted with `holdout`;
         or results; or ``(outcomes, predictive)`` as for `evaluate`. A model is cloned.
     nobs : int, optional
         The rows of each sample. By default results give samples like their own data.
@@ -67,7 +61,7 @@ def power_study(
         The draws in each replication of the double loop; 199 by default.
     alpha : float
         The nominal level.
-    tests, lags, levels, weights, order, refit, rng, n_jobs, progress
+    tests, lags, levels, weights, period, randomisations, order, refit, rng, n_jobs, progress
         As in `DensityResults.density_diagnostics`.
 
     Returns
@@ -85,20 +79,24 @@ def power_study(
     """
     inputs.check_choice("method", method, ("warp", "double"))
     inputs.check_count(
-        "replications", inputs.check_integer("replications", replications, 2), 8, 10**7
+        "replications", inputs.check_integer("replications", replications, 2), 8, MOST_DRAWS
     )
     inputs.check_probability("alpha", alpha)
     if method == "warp" and reps is not None:
         raise OptionError('reps= is for method="double"; the warp-speed method takes one draw.')
     reps = 1 if method == "warp" else inputs.check_integer("reps", 199 if reps is None else reps, 2)
-    seed, families = read_seed(rng), choose_families(tests, lags, levels, weights)
+    run = RunOptions(tests, reps, **options)
+    seed, families, n_jobs = read_seed(run.rng), families_of(run), check_jobs(run.n_jobs)
+    inputs.check_count("reps", reps, 8, MOST_DRAWS)
+    if nobs is not None:
+        inputs.check_count("nobs", inputs.check_integer("nobs", nobs, 1), 1000, MOST_DRAWS)
     design = _Design(truth, model, nobs, holdout, order, refit)
     layout = _first_layout(design, families, Noise(seed))
-    task = _Replicate(design, families, layout, reps, Noise(seed))
+    inputs.check_count("replications", replications, 32 * layout.size)
+    inputs.check_count("reps", reps, 16 * layout.size)
+    task = _Replicate(design, families, layout, reps, run.randomisations, Noise(seed))
     shortcuts = 'fewer replications= or tests=, method="warp", or more n_jobs='
-    done = dict(
-        run_tasks(task, range(replications), check_jobs(n_jobs), progress, "study", shortcuts)
-    )
+    done = dict(run_tasks(task, range(replications), n_jobs, run.progress, "study", shortcuts))
     outcomes = [done[number] for number in range(replications)]
     report_failures(
         [each for each in outcomes if isinstance(each, str)], replications, "replications"
@@ -119,8 +117,10 @@ class _Design:
     refit: bool
 
     def __call__(self, noise: Noise) -> Experiment:
-        build: Callable[..., Any] = self.model if callable(self.model) else self.model.clone
-        built = build(*self._data(noise))
+        data, side = self._data(noise)
+        built = (
+            self.model(*data, **side) if callable(self.model) else self.model.clone(*data, **side)
+        )
         if hasattr(built, "fit"):
             built = built.fit(self.holdout)
         elif self.holdout:
@@ -131,16 +131,17 @@ class _Design:
             raise EstimationError("The fit did not converge.")
         return built.experiment(self.refit, self.order)
 
-    def _data(self, noise: Noise) -> tuple[Any, ...]:
+    def _data(self, noise: Noise) -> tuple[tuple[Any, ...], dict[str, Any]]:
+        """The series and any regressors, and the truth's side columns by their keyword."""
         rng = noise.generator("truth")
         if callable(self.truth):
             data = self.truth(rng) if self.nobs is None else self.truth(rng, self.nobs)
-            return data if isinstance(data, tuple) else (data,)
+            return data if isinstance(data, tuple) else (data,), {}
         if self.nobs is not None:
-            return (self.truth.simulate(self.nobs, rng=rng),)
+            return (self.truth.simulate(self.nobs, rng=rng),), {}
         dataset = self.truth.experiment().simulated(noise.child("truth"))
         frames = dataset.endog_frame(), dataset.exog_frame()
-        return frames if dataset.exog is not None else frames[:1]
+        return frames if dataset.exog is not None else frames[:1], dataset.side_frames()
 
 
 def _first_layout(design: _Design, families: Sequence[Family], noise: Noise) -> Battery:
@@ -163,6 +164,7 @@ class _Replicate:
     families: Sequence[Family]
     layout: Battery
     reps: int
+    randomisations: int | None
     noise: Noise
 
     def __call__(self, number: int) -> Replication | str:
@@ -176,7 +178,9 @@ class _Replicate:
 
     def _run(self, noise: Noise) -> Replication | str:
         experiment, seed = self.design(noise), read_seed(noise.generator("bootstrap"))
-        sample, families, battery = observe(experiment, self.families, seed, self.reps > 1)
+        sample, families, battery = observe(
+            experiment, self.families, seed, self.reps > 1, self.randomisations
+        )
         outcomes = list(map(Draw(experiment, battery, Noise(seed)), range(self.reps)))
         reasons = [each for each in outcomes if isinstance(each, str)]
         if self.reps == 1 and reasons:

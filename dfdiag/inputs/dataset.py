@@ -8,6 +8,8 @@ import pandas as pd
 
 from dfdiag.arrays import Array
 
+SIDE_ROLES = ("variance_exog", "exposure", "dispersion_exog")
+
 
 class Columns(NamedTuple):
     """Checked values, (rows, columns), and the columns' names."""
@@ -70,3 +72,11 @@ class Dataset:
         if self.exog is None:
             return None
         return pd.DataFrame(self.exog, index=self.index, columns=self.exog_names, copy=False)
+
+    def side_frames(self) -> dict[str, pd.DataFrame]:
+        """The side columns that the user gave, by their keyword."""
+        return {
+            role: pd.DataFrame(values, self.index, list(names))
+            for role, (values, names) in self.side.items()
+            if role in SIDE_ROLES
+        }

@@ -11,7 +11,8 @@ import pandas as pd
 from dfdiag.arrays import Array
 from dfdiag.exceptions import DataError
 from dfdiag.inputs.cells import to_numbers
-from dfdiag.inputs.clocks import without_clock
+from dfdiag.inputs.clocks import time_in_columns, without_clock
+from dfdiag.inputs.containers import to_pandas
 from dfdiag.inputs.dataset import Dataset
 from dfdiag.inputs.labels import (
     column_name,
@@ -26,6 +27,7 @@ from dfdiag.inputs.labels import (
 from dfdiag.inputs.options import check_integer
 from dfdiag.inputs.reading import assemble, in_time_order
 from dfdiag.inputs.tables import Table, read_table
+from dfdiag.inputs.times import time_key
 
 
 def read_like(dataset: Dataset, other: Any, exog: Any = None, missing: str = "raise") -> Dataset:
@@ -87,6 +89,7 @@ def future_rows(dataset: Dataset, horizon: int, exog: Any = None, dated: bool = 
 
 def as_rows(data: Any, names: tuple[str, ...]) -> Any:
     """Turn the usual spellings of a single row into a table of one row."""
+    data = to_pandas(data, "the new data")
     if isinstance(data, pd.Series):
         if set(map(column_name, data.index)) >= set(names):
             return data.to_frame().T.infer_objects()
@@ -104,8 +107,10 @@ def _read_same_columns(
     dataset: Dataset, data: Any, exog: Any, missing: str, continues: bool
 ) -> Dataset:
     table = read_table(as_rows(data, dataset.names), "the new data", "y")
-    with suppress(DataError):  # Calendar columns are among those that `select_columns` leaves out.
-        table = without_clock(table)
+    try:
+        table = without_clock(table, "the new data")
+    except DataError:  # Calendar columns are left out below, but they still order the rows.
+        table = replace(table, frame=table.frame.set_axis(time_in_columns(table.frame)))
     may_rename = not continues and len(dataset.names) == 1
     series = select_columns(table, dataset.names, "The new data", "y", may_rename)
     regressors = _read_regressors(dataset, exog, "the new rows")
@@ -162,7 +167,9 @@ def _given_labels(index: pd.Index, new: pd.Index, role: str) -> pd.Index | None:
                 "Give them the same kind of index and time zone."
             ) from None
     else:
-        follows = not new.isin(index).any()
+        key = time_key(index.append(new))
+        later = key is None or key[len(index) :].min() >= key[: len(index)].max()
+        follows = later and not new.isin(index).any()
     if not follows:
         raise DataError(
             f"{role} must come after the data, but they start at {row_name(new, 0)} and the data "

@@ -2,6 +2,7 @@
 
 import os
 import sys
+from functools import cache
 from pathlib import Path
 
 from dfdiag.exceptions import OptionError
@@ -32,16 +33,21 @@ def check_count(name: str, count: int, bytes_each: float, most: float = float("i
     return count
 
 
+@cache
+def _machine_memory() -> float:
+    """Bytes of the machine or the container. It is read once, since draws ask too."""
+    total = float(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
+    try:
+        return min(total, float(_CONTAINER_LIMIT.read_text()))
+    except (ValueError, OSError):
+        return total
+
+
 def available_memory() -> float:
     """Bytes of the machine, the container or the process, whichever has least."""
     if sys.platform == "win32":
         return 16e9  # The standard library cannot tell.
     import resource
 
-    limits = [float(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))]
     caps = (resource.getrlimit(kind)[0] for kind in (resource.RLIMIT_AS, resource.RLIMIT_DATA))
-    limits += [float(cap) for cap in caps if cap != resource.RLIM_INFINITY]
-    try:
-        return min(*limits, float(_CONTAINER_LIMIT.read_text()))
-    except (ValueError, OSError):
-        return min(limits)
+    return min([_machine_memory(), *(cap for cap in caps if cap != resource.RLIM_INFINITY)])

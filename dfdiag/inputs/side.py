@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 
 from dfdiag.exceptions import DataError
-from dfdiag.inputs.dataset import Columns, Dataset
+from dfdiag.inputs.dataset import SIDE_ROLES, Columns, Dataset
 from dfdiag.inputs.keywords import spelt_out
 from dfdiag.inputs.labels import counted
 
 SEASONAL = "seasonal"
-takes_side = spelt_out(dict.fromkeys(("variance_exog", "exposure", "dispersion_exog")))
+takes_side = spelt_out(dict.fromkeys(SIDE_ROLES))
 
 
 def with_side(main: Dataset, side: Mapping[str, Any], read: Callable[[str], Dataset]) -> Dataset:

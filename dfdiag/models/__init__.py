@@ -7,6 +7,7 @@ from dfdiag.models.counts import CountCopulaModel, CountResults
 from dfdiag.models.counts.families import CountFamily
 from dfdiag.models.dcc import DCCModel
 from dfdiag.models.forecasting import Forecast
+from dfdiag.models.improvement.outcome import Improvement
 from dfdiag.models.parts import Parameter
 from dfdiag.models.results import DensityResults
 from dfdiag.models.storage import load
@@ -21,6 +22,7 @@ __all__ = [
     "DensityResults",
     "Estimate",
     "Forecast",
+    "Improvement",
     "Parameter",
     "VARModel",
     "check_model",

@@ -1,6 +1,7 @@
 """The base class of every model."""
 
-from collections.abc import Mapping
+import copy
+from collections.abc import Mapping, Sequence
 from contextvars import ContextVar
 from typing import Any, Self
 
@@ -209,6 +210,24 @@ class DensityModel(ModelCore):
             return cls(dataset.endog, dataset.exog, **settings)
         finally:
             _pending.reset(token)
+
+    def keywords(self) -> dict[str, Any]:
+        """The constructor's keywords that this model was given, apart from its data."""
+        args, kwargs = self._replay
+        names = [name for name in _parameters(type(self))[1:] if name != "exog"]
+        return {**dict(zip(names, args, strict=False)), **kwargs}
+
+    def changeable(self) -> Sequence[str]:
+        """The constructor's keywords that `respecify` can give."""
+        return _parameters(type(self))[1:]
+
+    def rebuilt(self, kind: Any, dataset: Dataset, keywords: Mapping[str, Any]) -> Any:
+        """A model of this `kind` with these `keywords`, on data that were read before."""
+        draft = copy.copy(self)
+        draft._replay = ((), dict(keywords))
+        model = DensityModel.on_data(draft, dataset, len(dataset))
+        model.check_data(model.dataset)
+        return model
 
     def _read(self, endog: Data, exog: Data | None) -> Dataset:
         return inputs.read_data(endog, exog, missing=self.missing)

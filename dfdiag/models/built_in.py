@@ -14,7 +14,6 @@ from dfdiag.inputs.dataset import Columns
 from dfdiag.inputs.seasonal import read_seasonal, seasonal_columns
 from dfdiag.inputs.side import SEASONAL, with_side
 from dfdiag.models.base import DensityModel
-from dfdiag.models.parts import Part
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -48,7 +47,9 @@ class BuiltInModel(DensityModel):
         self._given_side = {role: value for role, value in side.items() if value is not None}
         super().__init__(endog, exog, missing=spec.missing)
         del self._given_side
-        if spec.seasonal is not None:
+        if spec.seasonal is not None and SEASONAL not in self.dataset.side:
+            self._attach(self._with_seasons(self.dataset), self.nobs_fit)
+        elif isinstance(spec.seasonal, list | tuple):  # As saved results hold it.
             self.spec = replace(
                 spec, seasonal=read_seasonal(self.spec.seasonal, self.dataset.index)
             )
@@ -58,17 +59,13 @@ class BuiltInModel(DensityModel):
         """Derive everything else from `spec` and the data. It runs in every draw."""
         raise NotImplementedError
 
-    def parts(self) -> Mapping[str, Part]:
-        """The parts in use, by the keyword that chooses each."""
-        return {}
-
     def side(self, role: str) -> Columns | None:
         """The columns given as `role`, such as ``"exposure"``, on the rows of `endog`."""
         return self.dataset.side.get(role)
 
     def clone(self, endog: Data, exog: Data | None = None, **side: Data | None) -> Self:
         """The same model on other data, with their own `exposure` and the like."""
-        if not self._is_its_spec():
+        if not self.is_its_spec():
             return super().clone(endog, exog)
         for role in self.dataset.side.keys() - {SEASONAL, *side}:
             raise OptionError(f"The model has {role}: pass {role}= for the other data too.")
@@ -76,8 +73,11 @@ class BuiltInModel(DensityModel):
 
     def on_data(self, dataset: Dataset, nobs_fit: int) -> Self:
         """A clone on data that need no checking, whose window is their first `nobs_fit` rows."""
-        if not self._is_its_spec():
-            return super().on_data(dataset, nobs_fit)
+        if not self.is_its_spec():
+            model = super().on_data(dataset, nobs_fit)
+            if SEASONAL in dataset.side:
+                model.spec = replace(model.spec, seasonal=self.spec.seasonal)
+            return model
         model = object.__new__(type(self))
         model.spec, model.missing = self.spec, self.missing
         model.formula_design = self.formula_design
@@ -90,7 +90,21 @@ class BuiltInModel(DensityModel):
         keywords = self.spec.keywords()
         return keywords if _is_plain(list(keywords.values())) else None
 
-    def _is_its_spec(self) -> bool:
+    def keywords(self) -> dict[str, Any]:
+        """The constructor's keywords, apart from the data."""
+        return self.spec.keywords() if self.is_its_spec() else super().keywords()
+
+    def rebuilt(self, kind: Any, dataset: Dataset, keywords: Mapping[str, Any]) -> Any:
+        """A model of this `kind` with these `keywords`, on data that were read before."""
+        if not self.is_its_spec():
+            return super().rebuilt(kind, dataset, keywords)
+        # The constructor decides which options go with side columns by whether it is given any.
+        side = {role: columns.values for role, columns in dataset.side.items() if role != SEASONAL}
+        model = kind.from_checked(dataset, len(dataset), {**keywords, **side})
+        model.check_data(model.dataset)
+        return model
+
+    def is_its_spec(self) -> bool:
         """False for a user's subclass with a constructor or a `clone` of its own."""
         own = type(self)
         if "spec" not in vars(self):  # Unpickled from results of format 1.
@@ -107,6 +121,9 @@ class BuiltInModel(DensityModel):
             side,
             lambda role: inputs.read_data(endog, side[role], missing=missing),
         )
+        return self._with_seasons(dataset)
+
+    def _with_seasons(self, dataset: Dataset) -> Dataset:
         self.spec = replace(self.spec, seasonal=read_seasonal(self.spec.seasonal, dataset.index))
         return self._completed(dataset)
 

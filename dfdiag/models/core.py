@@ -16,6 +16,7 @@ from dfdiag.exceptions import DataError, ModelError, NoClosedForm, NotApplicable
 from dfdiag.inputs import Dataset, Formula
 from dfdiag.models.estimation import covariance, derivatives, optimize
 from dfdiag.models.estimation.optimize import Estimate
+from dfdiag.models.parts import Part
 
 # The package's own model classes by name, for loading and `respecify`, which lie below them.
 CLASSES: dict[str, Any] = {}
@@ -234,6 +235,40 @@ class ModelCore(LikelihoodModel):
     def settings(self) -> dict[str, Any] | None:
         """A built-in model's constructor keywords as JSON types, which `save` stores."""
         return None
+
+    def keywords(self) -> dict[str, Any]:
+        """The constructor's keywords that this model was given, apart from its data."""
+        return {}
+
+    def changeable(self) -> Sequence[str]:
+        """The constructor's keywords that `respecify` can give."""
+        return ()
+
+    def is_its_spec(self) -> bool:
+        """Whether this is a built-in model, which its `keywords` describe in full."""
+        return False
+
+    def parts(self) -> Mapping[str, Part]:
+        """A built-in model's parts, by the keyword that chooses each."""
+        return {}
+
+    def rebuilt(self, kind: Any, dataset: Dataset, keywords: Mapping[str, Any]) -> Any:
+        """A model of this `kind` with these `keywords`, on data that were read before."""
+        raise NotImplementedError
+
+    def new_rows(self, data: Any, exog: Any, horizon: int = 0) -> tuple[Any, Any]:
+        """Further outcomes and regressors as the user has them, in the model's columns.
+
+        For the `horizon` rows of a forecast, `data` is None.
+        """
+        design = self.formula_design
+        if design is None:
+            return data, exog
+        if exog is None and isinstance(data, pd.DataFrame):
+            return design.endog(data), design.exog(data)
+        built = isinstance(exog, pd.DataFrame) and tuple(exog.columns) == self.dataset.exog_names
+        raw = isinstance(exog, pd.DataFrame | Mapping) and not built
+        return data, design.exog(exog) if raw else exog
 
     def on_data(self, dataset: Dataset, nobs_fit: int) -> Self:
         """A clone on data that need no checking, whose window is their first `nobs_fit` rows."""

@@ -11,7 +11,6 @@ from statsmodels.iolib.summary import Summary
 
 from dfdiag.arrays import Array
 from dfdiag.diagnostics.experiment import REVISION, Description
-from dfdiag.diagnostics.remedy import in_words
 from dfdiag.exceptions import EstimationError, ModelError
 from dfdiag.inputs import Dataset
 from dfdiag.models import summary
@@ -24,6 +23,8 @@ from dfdiag.models.estimation.schemes import (
     multistep_rows,
     predictive_rows,
 )
+from dfdiag.models.improvement.outcome import IGNORES_SEARCH
+from dfdiag.models.improvement.remedies import remedy_for
 from dfdiag.transforms.noise import Noise
 from dfdiag.transforms.sample import Sample
 
@@ -100,6 +101,8 @@ class ModelExperiment:
     def description(self) -> Description:
         held = "simulated samples at fixed parameters"
         notes = summary.cautions(self.model, self.windows)
+        if self.plan.searched and self.plan.in_sample:
+            notes.append(IGNORES_SEARCH)
         if self.plan.estimated and not self.refit:
             notes.append("With refit=False the p-values treat the estimates as the true values.")
         return Description(
@@ -107,7 +110,7 @@ class ModelExperiment:
             draws="simulated samples, each re-estimated" if self.refits else held,
             notes=notes,
             advice=self.model.advice(),
-            remedy=partial(in_words, advice=self.model.advice()),
+            remedy=partial(remedy_for, self.model, self.plan, self._residuals),
             fits=len(self.windows) * self.refits,
             in_sample=self.plan.in_sample,
             own_simulator=not type(self.model).__module__.startswith("dfdiag."),
@@ -124,6 +127,9 @@ class ModelExperiment:
         settings += [model.methods.index(plan.method), self.refits, *(self.order or ())]
         held = np.isin(model.param_names, list(plan.fixed))
         return [data, self.windows[0].params, np.array(settings, dtype=float), held]
+
+    def _residuals(self) -> Array:
+        return self.observed().z("marginal")
 
     def _results(self) -> Any:
         return self.model.results_class(self.model, self.plan, self.windows)

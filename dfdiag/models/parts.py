@@ -3,7 +3,8 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from math import inf
-from typing import ClassVar, Generic, TypeVar
+from types import MappingProxyType
+from typing import Generic, TypeVar
 
 from dfdiag.inputs import check_choice
 
@@ -46,13 +47,16 @@ class Part:
         The option's value, and the word in summaries.
     parameters : sequence of Parameter
     neighbours : mapping
-        For each cause of a finding, the names of the parts that answer it, best first.
-        Remedies and `improve` come from these.
+        For a directed test's label, a finding's cause or ``"thin tails"``, the names of the
+        parts that answer it, best first. Remedies come from these, and `improve` tries them all.
+    nonparametric : bool
+        Whether BIC cannot judge it, so that `improve` must compare forecasts.
     """
 
     name: str
     parameters: Sequence[Parameter] = ()
-    neighbours: ClassVar[Mapping[str, Sequence[str]]] = {}
+    neighbours: Mapping[str, Sequence[str]] = MappingProxyType({})
+    nonparametric = False
 
 
 Kind = TypeVar("Kind", bound=Part)

@@ -2,7 +2,7 @@
 
 import copy
 from abc import ABCMeta
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from functools import cached_property
 from typing import Any, Self, Unpack, cast
 
@@ -21,7 +21,8 @@ from dfdiag.diagnostics.run import diagnose
 from dfdiag.distributions import Distribution
 from dfdiag.exceptions import DataError, NoClosedForm, OptionError
 from dfdiag.inputs import Dataset
-from dfdiag.inputs.side import continued, takes_side
+from dfdiag.inputs.keywords import lists_keywords
+from dfdiag.inputs.side import SEASONAL, continued, takes_side
 from dfdiag.models import storage
 from dfdiag.models.core import ModelCore
 from dfdiag.models.estimation.plan import Holdout, Plan, make_plan
@@ -34,6 +35,9 @@ from dfdiag.models.estimation.schemes import (
 )
 from dfdiag.models.experiment import ModelExperiment, checked_rows
 from dfdiag.models.forecasting import Forecast, last_labels, make_forecast, one_step_means
+from dfdiag.models.improvement.changes import respecify
+from dfdiag.models.improvement.outcome import Improvement
+from dfdiag.models.improvement.search import improve
 from dfdiag.models.risk import RiskMethods
 from dfdiag.models.summary import summarize
 from dfdiag.models.wald import WaldTests
@@ -305,7 +309,7 @@ class DensityResults(RiskMethods, WaldTests, metaclass=_SeesThroughWrappers):
 
         Under the fixed scheme nothing is estimated. The other schemes carry on.
         """
-        endog, exog = self._through_formula(new, exog)
+        endog, exog = self._model.new_rows(new, exog)
         missing = self.model.missing
         dataset = self._further(
             exog, side, lambda old, x: inputs.append_rows(old, endog, x, missing)
@@ -321,12 +325,73 @@ class DensityResults(RiskMethods, WaldTests, metaclass=_SeesThroughWrappers):
         self, other: Data, *, exog: Data | None = None, holdout: Holdout = 0, **side: Data
     ) -> "DensityResults":
         """Results for `other` data at these parameters, as from `DensityModel.filter`."""
-        endog, exog = self._through_formula(other, exog)
+        endog, exog = self._model.new_rows(other, exog)
         missing = self.model.missing
         dataset = self._further(exog, side, lambda old, x: inputs.read_like(old, endog, x, missing))
         plan = make_plan(self._checked_model(dataset, len(dataset)), holdout, estimated=False)
         model = self.model.on_data(dataset, plan.nobs_fit)
         return type(self)(model, plan, [given_window(model, plan, self.params)]).wrapped()
+
+    def respecify(self, **changes: Any) -> "DensityResults":
+        """Fit the same data and hold-out with these settings changed, and all others kept.
+
+        Parameters
+        ----------
+        **changes
+            Keywords of the model's constructor or of `fit`, such as a finding's
+            ``remedy.changes``. A `VARModel` given ``vol=`` becomes a `DCCModel` with its lags.
+
+        Examples
+        --------
+        >>> import dfdiag
+        >>> results = dfdiag.VARModel(dfdiag.datasets.macro(), lags=2).fit(holdout=40)
+        >>> results.respecify(dist="t").model.title()
+        'VAR(2), t errors'
+        """
+        return respecify(self._model, self.plan, changes)
+
+    @lists_keywords
+    def improve(
+        self,
+        *,
+        hold: Collection[str] = (),
+        candidates: Mapping[str, Sequence[Any]] | None = None,
+        max_steps: int = 20,
+        period: float | None = None,
+        progress: bool | None = None,
+    ) -> Improvement:
+        r"""Search for a better model in the estimation window, which leaves the hold-out unused.
+
+        Each step fits every model one change away, and takes the one with the lowest
+        :math:`\mathrm{BIC} = -2 \log L + k \log n` (Schwarz 1978) if it gains at least 6. Then
+        empirical innovations and rolling refits, which BIC cannot judge, are taken if they
+        forecast the window's last quarter better by two standard errors of the log score.
+
+        Parameters
+        ----------
+        hold : collection of str
+            Settings to leave as they are, such as ``["lags", "scheme"]``.
+        candidates : mapping, optional
+            For a setting, the only values to try: ``{"vol": ["gjr", "egarch"]}``.
+        max_steps : int
+        period : float, optional
+            The season's length in rows, where the dates do not give it.
+        progress : bool, optional
+            By default a long search shows a bar in a terminal or a notebook.
+
+        Returns
+        -------
+        Improvement
+
+        Examples
+        --------
+        >>> import dfdiag
+        >>> results = dfdiag.VARModel(dfdiag.datasets.macro()).fit(holdout=40)
+        >>> results.improve(candidates={"dist": ["t"]}, hold=["vol", "copula"]).changes
+        {'dist': 't'}
+        """
+        model, limits = self._model, {} if candidates is None else candidates
+        return improve(self.wrapped(), model, hold, limits, max_steps, period, progress)
 
     def save(self, fname: Any, remove_data: bool = False) -> None:
         """Write the data, the settings and the estimates to a file that `dfdiag.load` reads.
@@ -370,22 +435,14 @@ class DensityResults(RiskMethods, WaldTests, metaclass=_SeesThroughWrappers):
         self.model.check_data(dataset)
         return self.model.on_data(dataset, nobs_fit)
 
-    def _through_formula(self, data: Any, exog: Any) -> tuple[Any, Any]:
-        design = self.model.formula_design
-        if design is None or exog is not None or not isinstance(data, pd.DataFrame):
-            return data, exog
-        return design.endog(data), design.exog(data)
-
     def _extended(
         self, horizon: int, exog: Any, side: Mapping[str, Data]
     ) -> tuple[ModelCore, Array]:
         """The last window's model with placeholder rows after the data, and its parameters."""
-        dataset, design, window = self._model.dataset, self.model.formula_design, self.windows[-1]
-        built = isinstance(exog, pd.DataFrame) and tuple(exog.columns) == dataset.exog_names
-        if design is not None and isinstance(exog, pd.DataFrame) and not built:
-            exog = design.exog(exog)
+        window = self.windows[-1]
         inputs.check_count("horizon", horizon, 400 * (self.model.nseries + 1), MOST_ROWS_AHEAD)
-        dated = getattr(getattr(self.model, "spec", None), "seasonal", None) is not None
+        exog = self._model.new_rows(None, exog, horizon)[1]
+        dated = SEASONAL in self.model.dataset.side
         future = self._further(
             exog, side, lambda old, x: inputs.future_rows(old, horizon, x, dated)
         )

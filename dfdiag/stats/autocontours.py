@@ -8,9 +8,9 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from dfdiag.arrays import Array, Data
-from dfdiag.inputs import check_choice, check_integer, read_levels, read_pits
+from dfdiag.inputs import check_choice, read_levels, read_pits
 from dfdiag.stats.contours import ContourGrids, Panel, whitening
-from dfdiag.stats.grids import Block, require_a_pair, two_sided_normal, upper_chi2
+from dfdiag.stats.grids import Block, check_lags, require_a_pair, two_sided_normal, upper_chi2
 from dfdiag.stats.result import StatResult
 from dfdiag.transforms.aggregation import aggregated_z
 
@@ -68,7 +68,7 @@ def autocontour(
     ('chi2(13)', True)
     """
     data = read_pits(u, z)
-    lags, coverage = check_integer("lags", lags, 1), tuple(map(float, read_levels(levels)))
+    lags, coverage = check_lags(lags), tuple(map(float, read_levels(levels)))
     check_choice("cov", cov, COVARIANCES)
     require_a_pair(len(data))
     panel = Panel.of_joint(data.endog, data.names, aggregated_z(data.endog))

@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from dfdiag.arrays import Array, Data
-from dfdiag.inputs import check_integer, read_levels, read_pits
+from dfdiag.inputs import read_levels, read_pits
 from dfdiag.stats.contours import ContourGrids, Panel, whitening
-from dfdiag.stats.grids import Block, require_a_pair, two_sided_normal, upper_chi2
+from dfdiag.stats.grids import Block, check_lags, require_a_pair, two_sided_normal, upper_chi2
 from dfdiag.stats.result import StatResult
 
 
@@ -61,7 +61,7 @@ def gacr(
     ['test', 'series', 'lag', 'level', 'statistic', 'pvalue', 'observed']
     """
     data = read_pits(u, z)
-    lags, volumes = check_integer("lags", lags, 1), tuple(map(float, read_levels(levels)))
+    lags, volumes = check_lags(lags), tuple(map(float, read_levels(levels)))
     require_a_pair(len(data))
     found = gacr_grids(Panel.of_joint(data.endog, data.names), lags, volumes)
     null = "the PITs are independent and uniform."

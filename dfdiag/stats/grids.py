@@ -10,6 +10,7 @@ import pandas as pd
 from scipy import special
 
 from dfdiag.exceptions import DataError
+from dfdiag.inputs import check_count, check_integer
 
 JOINT = "joint"
 AGGREGATE = "aggregate"
@@ -71,6 +72,11 @@ def series_labels(names: Iterable[str]) -> list[str]:
                 label += " (series)"
             labels[position] = label
     return labels
+
+
+def check_lags(lags: int) -> int:
+    """Return `lags` if a grid can have so many."""
+    return check_count("lags", check_integer("lags", lags, 1), 10_000, most=100_000)
 
 
 def short_sample_note(rows: int, lags: int) -> str:

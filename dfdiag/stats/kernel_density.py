@@ -7,8 +7,8 @@ import numpy as np
 from scipy import special
 
 from dfdiag.arrays import Array, Data, Seed
-from dfdiag.inputs import check_integer, read_pits
-from dfdiag.stats.grids import Block, require_a_pair, short_sample_note, tidy
+from dfdiag.inputs import check_count, check_integer, read_pits
+from dfdiag.stats.grids import Block, check_lags, require_a_pair, short_sample_note, tidy
 from dfdiag.stats.result import StatResult
 from dfdiag.transforms.aggregation import aggregated_z
 
@@ -62,8 +62,9 @@ def hong_li(
     0.01
     """
     data = read_pits(u, z)
-    lags, reps, rows = check_integer("lags", lags, 1), check_integer("reps", reps), len(data)
+    lags, reps, rows = check_lags(lags), check_integer("reps", reps), len(data)
     require_a_pair(rows)
+    check_count("reps", reps, 200 + 40 * lags, most=10**7)
     q = hong_li_q(special.ndtr(aggregated_z(data.endog)), lags)
     table = tidy(hong_li_grids(q, {}))
     if reps:

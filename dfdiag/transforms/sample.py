@@ -174,6 +174,7 @@ class Sample:
         """The forecasts as `size` draws a row; an ensemble keeps its own members."""
         key = ("members", inputs.check_integer("draws", size, 1))
         if key not in self._cache:
+            inputs.check_count("draws", size, 16 * self.outcomes.size)
             rng = self.noise.generator("members")
             try:
                 self._cache[key] = Ensemble.unchecked(self.predictive.members(size, rng))

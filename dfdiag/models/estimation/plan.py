@@ -1,7 +1,7 @@
 """How a model is to be estimated and evaluated: the checked arguments of `fit`."""
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 from typing import Any, Literal, TypeAlias, get_args
@@ -27,6 +27,8 @@ class Plan:
     """What the bootstrap repeats on each simulated sample.
 
     The first window is the rows before `nobs_fit`; the rows from `first` on are evaluated.
+    `departed` has the settings and values that `respecify` left behind on the way here, and
+    `searched` says whether `improve` chose the model.
     """
 
     nobs_fit: int
@@ -37,6 +39,8 @@ class Plan:
     cov_type: str
     estimated: bool
     fixed: Mapping[str, float] = field(default_factory=dict)
+    departed: Sequence[Sequence[str]] = ()
+    searched: bool = False
 
     @property
     def in_sample(self) -> bool:

@@ -1,0 +1,124 @@
+"""The same data and hold-out under changed settings."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from dfdiag.exceptions import OptionError
+from dfdiag.inputs.dataset import SIDE_ROLES
+from dfdiag.inputs.keywords import argument_names
+from dfdiag.inputs.side import SEASONAL
+from dfdiag.models.core import CLASSES, ModelCore
+from dfdiag.models.estimation.plan import Plan
+
+FIT_OPTIONS = ("holdout", "scheme", "refit_every", "method", "cov_type", "start_params", "fixed")
+DATA_OPTIONS = ("exog", *SIDE_ROLES)
+# The class that takes over when a model is given a setting that only it has, and the settings
+# under which it starts as the same model.
+WIDER = {"VARModel": ("DCCModel", {"vol": "constant"})}
+
+
+def settings_of(model: ModelCore, plan: Plan) -> dict[str, Any]:
+    """Every setting that can be changed, with its value."""
+    return {**model.keywords(), "scheme": plan.scheme, "refit_every": plan.refit_every}
+
+
+def respecify(model: ModelCore, plan: Plan, changes: Mapping[str, Any]) -> Any:
+    """Fit again; the new plan remembers the settings that were left behind."""
+    changed = changed_model(model, changes)
+    results = changed.fit(**fit_options(model, changed, plan, changes))
+    before, after = settings_of(model, plan), settings_of(results.model, results.plan)
+    left = [
+        (name, spelt(value))
+        for name, value in before.items()
+        if spelt(value) != spelt(after.get(name))
+    ]
+    departed = tuple(dict.fromkeys([*map(tuple, plan.departed), *left]))
+    results._results.plan = replace(results.plan, departed=departed, searched=plan.searched)
+    return results
+
+
+def changed_model(model: ModelCore, changes: Mapping[str, Any]) -> Any:
+    """An unfitted model with those of `changes` that are not options of `fit`."""
+    own = {name: value for name, value in changes.items() if name not in FIT_OPTIONS}
+    if not own:
+        return model
+    kind, keywords = _class_for(model, own)
+    data = {name: own.pop(name) for name in DATA_OPTIONS if name in own}
+    dataset = model.dataset
+    if "seasonal" in own:
+        side = {role: columns for role, columns in dataset.side.items() if role != SEASONAL}
+        dataset = replace(dataset, side=side)
+
+    def build(settings: Mapping[str, Any]) -> Any:
+        if data:
+            given = {"exog": dataset.exog_frame(), **dataset.side_frames(), **data}
+            given = {name: value for name, value in given.items() if value is not None}
+            return kind(dataset.endog_frame(), **given, **settings)
+        changed = model.rebuilt(kind, dataset, settings)
+        changed.formula_design = model.formula_design
+        return changed
+
+    try:
+        return build({**keywords, **own})
+    except OptionError:
+        if "dist" not in own or "df" in own or keywords.get("df") is None:
+            raise
+        return build({**keywords, **own, "df": None})  # The old distribution's own setting.
+
+
+def fit_options(
+    model: ModelCore, changed: ModelCore, plan: Plan, changes: Mapping[str, Any]
+) -> dict[str, Any]:
+    """The arguments of `fit`: the plan's, as far as they apply to the changed model."""
+    held, names = {**model.held_params(), **changed.held_params()}, set(changed.param_names)
+    options = {
+        "holdout": len(model.endog) - plan.nobs_fit,
+        "scheme": plan.scheme,
+        "refit_every": 1 if changes.get("scheme") == "fixed" else plan.refit_every,
+        "method": _kept(plan.method, model.methods, changed.methods),
+        "cov_type": _kept(plan.cov_type, model.cov_types, changed.cov_types),
+        "fixed": {k: v for k, v in plan.fixed.items() if k in names and k not in held},
+    }
+    return {**options, **{name: changes[name] for name in FIT_OPTIONS if name in changes}}
+
+
+def spelt(value: Any) -> str:
+    """A setting's value as it would be typed; also the key by which values are compared."""
+    if isinstance(value, np.generic):
+        value = value.item()
+    if isinstance(value, str):
+        return f'"{value}"'
+    if isinstance(value, list | tuple):
+        items = ", ".join(map(spelt, value))
+        return f"[{items}]" if isinstance(value, list) or len(value) == 1 else f"({items})"
+    if value is None or isinstance(value, int | float):
+        return repr(value)
+    return str(getattr(value, "__name__", f"{type(value).__name__}()"))
+
+
+def call_text(changes: Mapping[str, Any]) -> str:
+    """Such as ``vol="gjr", lags=2``."""
+    return ", ".join(f"{name}={spelt(value)}" for name, value in changes.items())
+
+
+def _class_for(model: ModelCore, changes: Mapping[str, Any]) -> tuple[Any, dict[str, Any]]:
+    """The class that takes these settings, and the model's present ones for it."""
+    kind: Any = type(model)
+    keywords = model.keywords()
+    takes = [*keywords, *model.changeable()]
+    if kind is CLASSES.get(kind.__name__) and kind.__name__ in WIDER and changes.keys() - takes:
+        name, same = WIDER[kind.__name__]
+        kind, keywords = CLASSES[name], {**same, **keywords}
+        takes = list(argument_names(kind.__init__)[0][1:])
+    for name in changes.keys() - takes:
+        choices = ", ".join(dict.fromkeys([*takes, *FIT_OPTIONS]))
+        raise OptionError(f"This model has no setting {name!r}. It can change {choices}.")
+    return kind, keywords
+
+
+def _kept(value: str, before: tuple[str, ...], after: tuple[str, ...]) -> str | None:
+    """A choice that the user made, if the changed model has it; a default stays the default."""
+    return value if value != before[0] and value in after else None

@@ -1,0 +1,195 @@
+"""The changes that answer a fault, and all that the search may try."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from dfdiag.arrays import Array
+from dfdiag.diagnostics.remedy import Symptom
+from dfdiag.inputs.seasons import read_seasons
+from dfdiag.models.core import CLASSES, ModelCore
+from dfdiag.models.estimation.plan import Plan
+from dfdiag.models.improvement.changes import WIDER
+
+Changes = dict[str, Any]
+
+MOST_LAGS = 8
+# Longer seasons cost too many rows to be tried as a lag.
+LONGEST_SEASONAL_LAG = 24
+REFITS_A_WINDOW = 80
+
+
+def answers(
+    model: ModelCore, plan: Plan, symptom: Symptom, residuals: Callable[[], Array]
+) -> Iterator[Changes]:
+    """Changes that may cure the symptom, likeliest first. Some may not suit this model."""
+    cause, settings = symptom.cause, model.keywords()
+    if "asymmetric" in symptom.test:
+        yield from _tail_copulas(settings, symptom.sign)
+        return
+    if cause == "location" and settings.get("trend") == "n":
+        yield {"trend": "c"}
+    # The estimates fit their own window, so a wrong level after it means that the data moved.
+    if cause in ("location", "scale", "break") or symptom.test == "correlation":
+        yield from rolling(model, plan)
+    if cause == "mean-dynamics":
+        yield from _more_lags(settings, residuals())
+    if cause == "seasonality":
+        yield from _seasonal_answers(model, settings, symptom)
+        return
+    if cause == "zeros" and symptom.sign >= 0 and "zero_inflated" in settings:
+        yield {"zero_inflated": True}
+    keys = [symptom.test, "thin tails" if cause == "tails" and symptom.sign < 0 else cause]
+    if cause == "break":
+        keys += {"scale": ["volatility-dynamics"], "dependence": ["correlation dynamics"]}.get(
+            symptom.aspect, []
+        )
+    yield from _from_parts(model, keys)
+    if _widens(model):
+        if symptom.test == "leverage":
+            yield {"vol": "gjr"}
+        if {"volatility-dynamics", "scale"} & {*keys} or "correlation dynamics" in keys:
+            yield {"vol": "garch"}
+    if cause == "mean-dynamics" and "cross" in settings:
+        yield {"cross": True}
+
+
+def neighbourhood(model: ModelCore, period: float | None) -> Iterator[Changes]:
+    """Every change of one setting that the search tries from this model."""
+    settings = model.keywords()
+    yield from _from_parts(model, None)
+    if _widens(model):
+        yield from ({"vol": "garch"}, {"vol": "gjr"})
+        if model.nseries > 1:
+            yield from ({"vol": "garch", "correlation": "constant"}, {"correlation": "dcc"})
+    if "copula" in settings and "dist" in settings and model.nseries > 1:
+        yield from ({"copula": "gaussian"}, {"copula": "t"})
+    seasons = read_seasons(model.dataset.index, period)
+    order, seasonal_lags = _order(settings["lags"])
+    for other in (order + 1, order + 2, order - 1, 0):
+        if 0 <= other <= MOST_LAGS:
+            yield _lags(other, seasonal_lags)
+    for season in seasons:
+        yield from _with_season(settings, season.name)
+        if order + 1 < round(season.period) <= min(LONGEST_SEASONAL_LAG, model.nobs_fit / 10):
+            yield _lags(order, [*seasonal_lags, round(season.period)])
+    yield from _more_harmonics(settings)
+    if settings.get("trend") == "n":
+        yield {"trend": "c"}
+    if "feedback" in settings:
+        yield {"feedback": 0 if settings["feedback"] else 1}
+        yield {"lags": 0, "feedback": 0} if settings["lags"] else {"lags": 1, "feedback": 1}
+    if "cross" in settings and model.nseries > 1:
+        yield {"cross": not settings["cross"]}
+    if "zero_inflated" in settings and (model.endog == 0).any():
+        yield {"zero_inflated": not settings["zero_inflated"]}
+
+
+def rolling(model: ModelCore, plan: Plan) -> Iterator[Changes]:
+    """A moving window, if there are held-out rows for it to move through."""
+    held_out = len(model.endog) - plan.nobs_fit
+    if held_out > 1 and plan.estimated and plan.scheme != "rolling":
+        every = min(plan.nobs_fit // REFITS_A_WINDOW, held_out // 10)
+        yield {"scheme": "rolling", "refit_every": max(every, held_out // 50, 1)}
+
+
+def _from_parts(model: ModelCore, keys: Sequence[str] | None) -> Iterator[Changes]:
+    """The parts' neighbours under these keys, or under all of them."""
+    parts = model.parts()
+    for key in {k: None for p in parts.values() for k in p.neighbours} if keys is None else keys:
+        for option, part in parts.items():
+            yield from ({option: name} for name in part.neighbours.get(key, ()))
+
+
+def _widens(model: ModelCore) -> bool:
+    name = type(model).__name__
+    return name in WIDER and type(model) is CLASSES[name]
+
+
+def _tail_copulas(settings: Mapping[str, Any], sign: float) -> Iterator[Changes]:
+    """Only the counts have copulas with one dependent tail."""
+    if "family" in settings:
+        upper = ("gumbel", "survival-clayton")
+        yield from (
+            {"copula": name} for name in (upper if sign > 0 else ("clayton", "survival-gumbel"))
+        )
+
+
+def _seasonal_answers(
+    model: ModelCore, settings: Mapping[str, Any], symptom: Symptom
+) -> Iterator[Changes]:
+    if symptom.season is None or "seasonal" not in settings:
+        return
+    # A count's spread follows its mean; in the other models seasonal= moves the mean alone.
+    if symptom.aspect == "scale" and "family" not in settings:
+        return
+    if "autocorrelation" not in symptom.test and "lag" not in symptom.test:
+        yield from _with_season(settings, symptom.season)
+        yield from _more_harmonics(settings)
+        return
+    period = symptom.season
+    if isinstance(period, str):
+        period = next(s.period for s in read_seasons(model.dataset.index) if s.name == period)
+    order, others = _order(settings["lags"])
+    if round(period) <= model.nobs_fit / 4:
+        yield _lags(order, [*others, round(period)])
+    yield from _with_season(settings, symptom.season)
+
+
+def _with_season(settings: Mapping[str, Any], name: str | float) -> Iterator[Changes]:
+    present = _requests(settings)
+    if name in [term.season for term in settings["seasonal"] or ()]:
+        return
+    change = {"seasonal": [*present, name] if present else name}
+    # Seasons scale a count's mean, and added ones could make it negative.
+    if settings.get("link") == "identity":
+        yield {**change, "link": "log"}
+    yield change
+
+
+def _more_harmonics(settings: Mapping[str, Any]) -> Iterator[Changes]:
+    for at, term in enumerate(settings["seasonal"] or ()):
+        if 0 < term.harmonics < MOST_LAGS:
+            requests = _requests(settings)
+            requests[at] = (term.season, term.harmonics + 1)
+            yield {"seasonal": requests}
+
+
+def _requests(settings: Mapping[str, Any]) -> list[Any]:
+    """The model's seasonal terms, as a user would ask for them."""
+    return [(term.season, term.harmonics or "dummies") for term in settings["seasonal"] or ()]
+
+
+def _more_lags(settings: Mapping[str, Any], residuals: Array) -> Iterator[Changes]:
+    if "lags" not in settings:
+        return
+    order, others = _order(settings["lags"])
+    wanted = max(order + 1, *(_autoregressive_order(column) for column in residuals.T))
+    if settings.get("feedback") == () and order:
+        yield {"feedback": 1}
+    if wanted <= MOST_LAGS:
+        yield _lags(wanted, others)
+
+
+def _autoregressive_order(z: Array) -> int:
+    """The order that BIC chooses, by the Durbin-Levinson recursion."""
+    from statsmodels.tsa.stattools import levinson_durbin
+
+    longest = min(MOST_LAGS, len(z) // 4)
+    if longest < 1 or not np.ptp(z):
+        return 0
+    partial = levinson_durbin(np.clip(z, -5, 5), longest)[2][1:]
+    gains = np.cumsum(-len(z) * np.log1p(-(partial**2)) - np.log(len(z)))
+    return int(np.argmax([0, *gains]))
+
+
+def _order(lags: Sequence[int]) -> tuple[int, list[int]]:
+    """How many lags run from 1 without a gap, and the lags beyond them."""
+    order = sum(lag == at for at, lag in enumerate(lags, 1))
+    return order, list(lags[order:])
+
+
+def _lags(order: int, others: Sequence[int]) -> Changes:
+    beyond = sorted({lag for lag in others if lag > order})
+    return {"lags": [*range(1, order + 1), *beyond] if beyond else order}

@@ -1,0 +1,101 @@
+"""What a search tried, and what it found."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, fields
+from typing import Any
+
+import pandas as pd
+from statsmodels.iolib.summary import Summary
+
+from dfdiag.models.improvement.changes import call_text
+from dfdiag.report.text import make_summary, span_of_rows
+
+CRITERIA = (
+    'The gain is the fall in BIC or, for "last rows", the rise in the log score of forecasts of '
+    "the window's last quarter."
+)
+HONEST = (
+    "The search saw the estimation window alone, so the hold-out's verdict on its result holds."
+)
+IGNORES_SEARCH = (
+    "The model was chosen by improve() on the rows that are tested, and the p-value ignores that "
+    "search. Fit with a holdout for one that holds."
+)
+
+
+@dataclass(frozen=True)
+class Trial:
+    """One row of `Improvement.steps`."""
+
+    step: int
+    change: str
+    criterion: str
+    gain: float
+    outcome: str
+
+
+class Improvement:
+    """The result of `DensityResults.improve`.
+
+    Attributes
+    ----------
+    results, start : DensityResults
+        The model that was found, and the one that the search began with.
+    changes : dict
+        ``start.respecify(**changes)`` gives `results`.
+    steps : DataFrame
+        A row for each change that was tried: its ``step``, the ``change``, the ``criterion``
+        that judged it, its ``gain``, and the ``outcome``: taken, not taken, or why it failed.
+        The last row says why the search stopped.
+    stopped : str
+        That reason.
+
+    Examples
+    --------
+    >>> import dfdiag
+    >>> found = dfdiag.VARModel(dfdiag.datasets.macro()).fit(holdout=40).improve(hold="vol")
+    >>> list(found.steps.columns)
+    ['step', 'change', 'criterion', 'gain', 'outcome']
+    """
+
+    def __init__(
+        self,
+        start: Any,
+        results: Any,
+        changes: Mapping[str, Any],
+        trials: Sequence[Trial],
+        stopped: str,
+    ) -> None:
+        self.start, self.results, self.changes = start, results, dict(changes)
+        self.stopped, self._trials = stopped, list(trials)
+        end = Trial(trials[-1].step if trials else 0, "", "", float("nan"), f"stopped: {stopped}")
+        rows = [asdict(trial) for trial in (*trials, end)]
+        self.steps = pd.DataFrame(rows, columns=[field.name for field in fields(Trial)])
+
+    def summary(self) -> Summary:
+        """The steps that were taken, the candidates that failed, and why the search stopped."""
+        model, plan = self.results.model, self.results.plan
+        facts = {
+            "Start": self.start.model.title(),
+            "Result": model.title() + f", {plan.scheme} window" * (plan.scheme != "fixed"),
+            "Window": span_of_rows(model.dataset.index[: plan.nobs_fit]),
+            "Tried": f"{len(self._trials)} changes",
+        }
+        taken = self.steps[self.steps["outcome"] == "taken"].drop(columns="outcome")
+        taken = taken.assign(gain=taken["gain"].map("{:.1f}".format))
+        trouble = {t.change: t.outcome for t in self._trials if not t.outcome.endswith("taken")}
+        notes = [CRITERIA] * bool(len(taken))
+        notes += [f"{change} {outcome.rstrip('.')}." for change, outcome in trouble.items()]
+        notes.append(f"It stopped because {self.stopped}.")
+        if self.changes:
+            notes.append(f"To repeat it: results.respecify({call_text(self.changes)}).")
+        else:
+            notes.append("The model is unchanged.")
+        notes.append(IGNORES_SEARCH if plan.nobs_fit == len(model.endog) else HONEST)
+        return make_summary("Search for a better model", facts, [taken] * bool(len(taken)), notes)
+
+    def __repr__(self) -> str:
+        return self.summary().as_text()
+
+    def _repr_html_(self) -> str:
+        return self.summary().as_html()
