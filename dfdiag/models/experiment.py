@@ -64,6 +64,15 @@ class ModelExperiment:
     def draw(self, noise: Noise) -> Sample:
         params = self.null_params
         dataset = _simulated(self.model, params, noise.generator("simulation"))
+        return self._refitted(dataset, params, noise)
+
+    def with_outcomes(self, outcomes: Array, noise: Noise) -> Sample:
+        """The sample if the evaluation rows had been these, estimated again as a draw is."""
+        endog = np.vstack([self.model.endog[: self.plan.first], outcomes])
+        dataset = replace(self.model.dataset, endog=endog)
+        return self._refitted(dataset, self.windows[0].params, noise)
+
+    def _refitted(self, dataset: Dataset, params: Array, noise: Noise) -> Sample:
         model = self.model.on_data(dataset, self.plan.nobs_fit)
         if not self.refits:
             return self._sample(model, [given_window(model, self.plan, params)], noise)

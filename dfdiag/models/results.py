@@ -297,11 +297,16 @@ class DensityResults(RiskMethods, WaldTests, metaclass=_SeesThroughWrappers):
 
         Under a rolling or recursive scheme it uses the last window's parameters.
         """
-        model, params = self._extended(inputs.check_integer("horizon", horizon, 1), exog, side)
-        generator = Noise(read_seed(rng)).generator("forecast")
-        return make_forecast(
-            model, params, horizon, inputs.check_integer("paths", paths, 2), generator
+        horizon, paths = (
+            inputs.check_integer("horizon", horizon, 1),
+            inputs.check_integer("paths", paths, 2),
         )
+        needed = 32 * horizon * self.model.nseries * (paths + self.model.nseries)
+        what = f"horizon={horizon:,} with paths={paths:,}"
+        inputs.check_memory(what, needed, "Use fewer paths or a shorter horizon.")
+        model, params = self._extended(horizon, exog, side)
+        generator = Noise(read_seed(rng)).generator("forecast")
+        return make_forecast(model, params, horizon, paths, generator)
 
     @takes_side
     def append(self, new: Data, *, exog: Data | None = None, **side: Data) -> "DensityResults":
@@ -440,7 +445,9 @@ class DensityResults(RiskMethods, WaldTests, metaclass=_SeesThroughWrappers):
     ) -> tuple[ModelCore, Array]:
         """The last window's model with placeholder rows after the data, and its parameters."""
         window = self.windows[-1]
-        inputs.check_count("horizon", horizon, 400 * (self.model.nseries + 1), MOST_ROWS_AHEAD)
+        inputs.check_count(
+            "number of rows", horizon, 400 * (self.model.nseries + 1), MOST_ROWS_AHEAD
+        )
         exog = self._model.new_rows(None, exog, horizon)[1]
         dated = SEASONAL in self.model.dataset.side
         future = self._further(

@@ -116,7 +116,7 @@ def revision(forecasts: Data, variances: Data | None = None) -> StatResult:
     >>> result.distribution, result.pvalue < 0.001
     ('F(3, 494)', True)
     """
-    data = read_data(forecasts, variances)
+    data = read_data(forecasts, variances, exogenous=False)
     nobs, horizon = data.endog.shape
     if horizon < 2 or nobs <= horizon:
         raise DataError(

@@ -1,7 +1,8 @@
 """What a family of tests hands to the bootstrap."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from types import MappingProxyType
 
 import numpy as np
 import pandas as pd
@@ -24,11 +25,14 @@ class Family(ABC):
         What the family looks at and which faults it sees, for the report.
     min_rows : int
         The fewest evaluation rows that it can test.
+    row_weights : mapping
+        How many ordinary rows' share of the overall level a row gets, by label; 1 if absent.
     """
 
     name: str
     description: str = ""
     min_rows = 8
+    row_weights: Mapping[str, float] = MappingProxyType({})
 
     @abstractmethod
     def blocks(self, sample: Sample) -> Iterator[Block]:
