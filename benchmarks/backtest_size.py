@@ -2,10 +2,9 @@
 
 import numpy as np
 import pandas as pd
+from dfdiag.stats.backtests import backtest
 from montecarlo import options, publish, size_band
 from scipy import special
-
-from dfdiag.stats.backtests import backtest
 
 
 def garch_paths(runs, nobs, rng):

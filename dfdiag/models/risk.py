@@ -1,30 +1,29 @@
 """Risk measures of a model's forecasts, their backtests and their plots."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from scipy.special import ndtr
 
-from dfdiag.arrays import Array
-from dfdiag.diagnostics.selection import series_positions
+from dfdiag.arrays import Array, Seed
+from dfdiag.diagnostics.experiment import Experiment
 from dfdiag.exceptions import NoClosedForm, NotApplicable
-from dfdiag.inputs import check_tail_probability, read_weights
 from dfdiag.report.canvas import WIDE_SIZE, plain, render
 from dfdiag.report.contours import draw_copula
+from dfdiag.report.selection import series_positions
 from dfdiag.report.series import draw_paths, draw_threshold
-from dfdiag.stats.backtests import BacktestResult, mvar_backtest, var_backtest
-from dfdiag.stats.violations import Violations, tail_sign
+from dfdiag.risk import forecasts
+from dfdiag.risk.forecasts import Alphas, Weights
+from dfdiag.risk.results import BacktestResult
+from dfdiag.stats.violations import Tail, Violations
+from dfdiag.transforms.noise import Noise, read_seed
 from dfdiag.transforms.sample import Sample
-from dfdiag.transforms.thresholds import (
-    Threshold,
-    orthant_threshold,
-    portfolio_threshold,
-    tail_quantity,
-)
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 
@@ -38,11 +37,18 @@ class RiskMethods:
     model: Any
     params: Any
     sample: Callable[..., Sample]
+    experiment: Callable[..., Experiment]
 
     def value_at_risk(
-        self, alpha: float = 0.01, weights: Any = None, tail: str = "lower", *, rng: Any = 0
+        self,
+        alpha: float = 0.01,
+        weights: Weights = None,
+        tail: Tail = "lower",
+        *,
+        horizon: int = 1,
+        rng: Seed = 0,
     ) -> pd.Series:
-        r"""The one-step Value at Risk: :math:`P(w'y_t < VaR_t) = \alpha` given earlier rows.
+        r"""The Value at Risk: :math:`P(w'y_t < VaR_t) = \alpha` given earlier rows.
 
         Parameters
         ----------
@@ -51,6 +57,9 @@ class RiskMethods:
         weights : array_like, mapping or DataFrame, optional
             The portfolio, fixed or by row. By default each of N series has weight 1 / N.
         tail : {"lower", "upper"}
+        horizon : int
+            10 gives the VaR of the sum of ten rows, as forecast before the first of them and
+            under the label of the last, like ``y.rolling(10).sum()``.
         rng : int or Generator
 
         Returns
@@ -66,41 +75,91 @@ class RiskMethods:
         >>> len(var), bool((results.expected_shortfall(0.01, weights=[0.6, 0.4]) < var).all())
         (250, True)
         """
-        return _tail_series(self.sample(rng), "quantile", alpha, weights, tail).rename("VaR")
+        return self._tail_series("quantile", alpha, weights, tail, horizon, rng).rename("VaR")
 
     def expected_shortfall(
-        self, alpha: float = 0.01, weights: Any = None, tail: str = "lower", *, rng: Any = 0
+        self,
+        alpha: float = 0.01,
+        weights: Weights = None,
+        tail: Tail = "lower",
+        *,
+        horizon: int = 1,
+        rng: Seed = 0,
     ) -> pd.Series:
         r"""The mean of the tail, :math:`\alpha^{-1} \int_0^\alpha VaR_t(a) \, da`.
 
         This is the definition of Acerbi and Tasche (2002), which also holds for counts. The
         arguments and the sign are those of `value_at_risk`.
         """
-        return _tail_series(self.sample(rng), "tail_mean", alpha, weights, tail).rename("ES")
+        return self._tail_series("tail_mean", alpha, weights, tail, horizon, rng).rename("ES")
 
     def backtest(
         self,
-        alpha: float = 0.01,
-        weights: Any = None,
-        tail: str = "lower",
+        alpha: Alphas = None,
+        weights: Weights = None,
+        tail: Tail = "lower",
         *,
+        horizon: int = 1,
+        confidence: Alphas = None,
         lags: int = 4,
         window: int = 250,
-        reps: int = 1999,
-        rng: Any = 0,
+        refit: bool | None = None,
+        reps: int | None = None,
+        rng: Seed = 0,
+        n_jobs: int | None = None,
+        progress: bool | None = None,
     ) -> BacktestResult:
-        """Backtest `value_at_risk` and the tail beyond it; see `dfdiag.stats.backtest`."""
-        sample = self.sample(rng)
-        data, pits = _portfolio_violations(sample, alpha, weights, tail)
-        return var_backtest(data, pits, lags, window, reps, sample.noise.generator("backtest"))
+        """Backtest `value_at_risk` and `expected_shortfall`; see `dfdiag.stats.backtest`.
+
+        Parameters
+        ----------
+        alpha : float or sequence of float
+            One tail probability or several; by default 0.01.
+        weights, tail, horizon
+            As in `value_at_risk`.
+        confidence, lags, window, rng
+            As in `dfdiag.stats.backtest`.
+        refit : bool, optional
+            Whether the overall p-value allows for estimation error, by estimating the model
+            again on samples simulated from it. By default it does, unless the VaR has no closed
+            form or a draw takes over 12 fits; the summary then says so.
+        reps : int, optional
+            The number of draws: by default 499 with refitting, and 1999 without.
+        n_jobs, progress
+            As in `density_diagnostics`.
+
+        Returns
+        -------
+        BacktestResult
+
+        Examples
+        --------
+        >>> import dfdiag
+        >>> results = dfdiag.VARModel(dfdiag.datasets.equity_returns()).fit(holdout=1000)
+        >>> results.backtest([0.01, 0.025], reps=99).levels["alpha"].tolist()
+        [0.01, 0.025]
+        """
+        return forecasts.backtest_experiment(
+            self._sums(horizon),
+            forecasts.default_alphas(alpha, confidence),
+            weights,
+            tail,
+            lags=lags,
+            window=window,
+            refit=refit,
+            reps=reps,
+            rng=rng,
+            n_jobs=n_jobs,
+            progress=progress,
+        )
 
     def mvar(
         self,
         alpha: float = 0.01,
-        coordinates: Any = "standardised",
-        signs: Any = None,
+        coordinates: str | ArrayLike = "standardised",
+        signs: Weights = None,
         *,
-        rng: Any = 0,
+        rng: Seed = 0,
     ) -> pd.Series:
         r"""Polanski and Stoja's (2009) multidimensional VaR.
 
@@ -128,57 +187,61 @@ class RiskMethods:
         >>> bool(results.mvar(0.01).between(-2.33, -1.28).all())
         True
         """
-        data = _orthant_violations(self.sample(rng), alpha, coordinates, signs)
+        data = forecasts.orthant_violations(self.sample(rng), alpha, coordinates, signs)
         return pd.Series(data.var, data.index, name="MVaR")
 
     def mvar_backtest(
         self,
         alpha: float = 0.01,
-        coordinates: Any = "standardised",
-        signs: Any = None,
+        coordinates: str | ArrayLike = "standardised",
+        signs: Weights = None,
         *,
-        rng: Any = 0,
+        rng: Seed = 0,
     ) -> BacktestResult:
         r"""Kupiec's and Christoffersen's tests of `mvar`, and Polanski and Stoja's t.
 
         With :math:`\hat p` the share of violations,
         :math:`t = (\hat p - \alpha) / \sqrt{\hat p (1 - \hat p) / n}`.
         """
-        return mvar_backtest(_orthant_violations(self.sample(rng), alpha, coordinates, signs))
+        return forecasts.backtest_orthant(self.sample(rng), alpha, coordinates, signs)
 
     def plot_var(
         self,
         alpha: float = 0.01,
-        weights: Any = None,
-        tail: str = "lower",
+        weights: Weights = None,
+        tail: Tail = "lower",
         *,
-        rng: Any = 0,
-        ax: Any = None,
+        rng: Seed = 0,
+        ax: "Axes | None" = None,
         fig: "Figure | None" = None,
     ) -> "Figure":
         """Plot the portfolio, its `value_at_risk` and the violations."""
         sample = self.sample(rng)
-        data, _ = _portfolio_violations(sample, alpha, weights, tail)
+        data = forecasts.portfolio_violations(sample, alpha, weights, tail)
         label = "portfolio" if sample.nseries > 1 else plain(sample.names[0])
         return _plot_violations(data, "VaR", label, ax, fig)
 
     def plot_mvar(
         self,
         alpha: float = 0.01,
-        coordinates: Any = "standardised",
-        signs: Any = None,
+        coordinates: str | ArrayLike = "standardised",
+        signs: Weights = None,
         *,
-        rng: Any = 0,
-        ax: Any = None,
+        rng: Seed = 0,
+        ax: "Axes | None" = None,
         fig: "Figure | None" = None,
     ) -> "Figure":
         """Plot each row's largest coordinate, the `mvar` and the violations."""
-        data = _orthant_violations(self.sample(rng), alpha, coordinates, signs)
+        data = forecasts.orthant_violations(self.sample(rng), alpha, coordinates, signs)
         units = coordinates if isinstance(coordinates, str) else "rotated"
         return _plot_violations(data, "MVaR", f"largest {units} coordinate", ax, fig)
 
     def plot_volatility(
-        self, series: Any = None, *, ax: Any = None, fig: "Figure | None" = None
+        self,
+        series: Hashable | Sequence[Hashable] = None,
+        *,
+        ax: "Axes | None" = None,
+        fig: "Figure | None" = None,
     ) -> "Figure":
         """Plot the predictive standard deviations of all series, or of those in `series`."""
         sample = self.sample(0)
@@ -188,7 +251,11 @@ class RiskMethods:
         return _plot_paths(paths, "standard deviation", caption, ax, fig)
 
     def plot_correlation(
-        self, series: Any = None, *, ax: Any = None, fig: "Figure | None" = None
+        self,
+        series: Hashable | Sequence[Hashable] = None,
+        *,
+        ax: "Axes | None" = None,
+        fig: "Figure | None" = None,
     ) -> "Figure":
         """Plot the predictive correlations of all pairs, or of those within `series`."""
         sample = self.sample(0)
@@ -206,7 +273,12 @@ class RiskMethods:
         return _plot_paths(paths, "correlation", caption, ax, fig)
 
     def plot_copula(
-        self, series: Any = None, *, rng: Any = 0, ax: Any = None, fig: "Figure | None" = None
+        self,
+        series: Hashable | Sequence[Hashable] = None,
+        *,
+        rng: Seed = 0,
+        ax: "Axes | None" = None,
+        fig: "Figure | None" = None,
     ) -> "Figure":
         """Plot the contours of the fitted copula of two `series`, by default the first two."""
         if not hasattr(self.model, "copula_at"):
@@ -224,44 +296,17 @@ class RiskMethods:
 
         return render([panel], ax, fig, (6.0, 4.8))
 
-
-def _signed_weights(sample: Sample, weights: Any, tail: str) -> Array:
-    """The portfolio whose lower tail is the `tail` of `weights`."""
-    if weights is None:
-        weights = np.full(sample.nseries, 1 / sample.nseries)
-    return tail_sign(tail) * read_weights(weights, sample.columns, sample.index)
-
-
-def _tail_series(sample: Sample, method: str, alpha: float, weights: Any, tail: str) -> pd.Series:
-    signed = _signed_weights(sample, weights, tail)
-    values, _ = tail_quantity(sample, method, check_tail_probability(alpha), signed)
-    return pd.Series(tail_sign(tail) * values, sample.index)
-
-
-def _portfolio_violations(
-    sample: Sample, alpha: float, weights: Any, tail: str
-) -> tuple[Violations, Array]:
-    alpha = check_tail_probability(alpha)
-    threshold = portfolio_threshold(sample, alpha, _signed_weights(sample, weights, tail))
-    return _violations(sample, threshold, alpha, tail), threshold.pits
-
-
-def _orthant_violations(sample: Sample, alpha: float, coordinates: Any, signs: Any) -> Violations:
-    alpha = check_tail_probability(alpha)
-    return _violations(sample, orthant_threshold(sample, alpha, coordinates, signs), alpha, "lower")
-
-
-def _violations(sample: Sample, threshold: Threshold, alpha: float, tail: str) -> Violations:
-    notes = []
-    if threshold.draws:
-        notes.append(f"The quantiles come from {threshold.draws} draws a row.")
-    if sample.predictive.discrete:
-        notes.append(
-            "These forecasts are discrete, so an outcome at its quantile is a violation at "
-            "random, with the chance that makes up the tail probability."
+    def _sums(self, horizon: int) -> Experiment:
+        """The forecasts of each row's sum with the `horizon` - 1 rows before it."""
+        return (
+            self.experiment() if horizon == 1 else self.experiment(horizon=horizon, cumulative=True)
         )
-    outcomes, values = tail_sign(tail) * np.array([threshold.outcomes, threshold.values])
-    return Violations(outcomes, values, threshold.hits, alpha, tail, sample.index, tuple(notes))
+
+    def _tail_series(
+        self, method: str, alpha: float, weights: Weights, tail: Tail, horizon: int, rng: Seed
+    ) -> pd.Series:
+        sample = self._sums(horizon).observed(Noise(read_seed(rng)))
+        return forecasts.tail_series(sample, method, alpha, weights, tail)
 
 
 def _plot_violations(data: Violations, name: str, ylabel: str, ax: Any, fig: Any) -> "Figure":

@@ -1,17 +1,17 @@
 """Tests of how often, and how independently, a VaR is violated."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
-from dfdiag.arrays import Array
+from dfdiag.arrays import Array, Data
 from dfdiag.inputs import check_integer
+from dfdiag.inputs.labels import counted
 from dfdiag.stats.result import StatResult
-from dfdiag.stats.small_sample import DualTest, at_least
-from dfdiag.stats.violations import Violations, read_violations
+from dfdiag.stats.small_sample import DualTest, at_least, chi_square_test
+from dfdiag.stats.violations import Tail, Violations, read_violations
 
 __all__ = ["christoffersen", "kupiec", "traffic_light"]
 
@@ -21,7 +21,7 @@ _YELLOW, _RED = 0.95, 0.9999
 
 
 def kupiec(
-    y: Any, var: Any, alpha: float, *, tail: str = "lower", exact: bool = False
+    y: Data, var: Data, alpha: float, *, tail: Tail = "lower", exact: bool = False
 ) -> StatResult:
     r"""Kupiec's (1995) test that a VaR is violated on a share `alpha` of rows.
 
@@ -62,7 +62,7 @@ def kupiec(
 
 
 def christoffersen(
-    y: Any, var: Any, alpha: float, *, tail: str = "lower", exact: bool = False
+    y: Data, var: Data, alpha: float, *, tail: Tail = "lower", exact: bool = False
 ) -> StatResult:
     r"""Christoffersen's (1998) test that violations are independent with probability `alpha`.
 
@@ -101,7 +101,7 @@ def christoffersen(
 
 
 def traffic_light(
-    y: Any, var: Any, alpha: float = 0.01, *, tail: str = "lower", window: int = 250
+    y: Data, var: Data, alpha: float = 0.01, *, tail: Tail = "lower", window: int = 250
 ) -> StatResult:
     r"""The Basel Committee's (1996) zone for the violations in the last `window` rows.
 
@@ -138,9 +138,7 @@ def basel_zone(data: Violations, window: int) -> StatResult:
     recent = data.hits[-check_integer("window", window, 1) :]
     count, nobs = int(recent.sum()), len(recent)
     probability = float(special.bdtr(count, nobs, data.alpha))
-    zone = "red" if probability >= _RED else "yellow"
-    if count == 0 or probability < _YELLOW:
-        zone = "green"
+    zone = str(zone_names(count, probability))
     rows = f"the last {nobs} rows" if nobs == window else f"all {nobs} rows (fewer than {window})"
     return StatResult(
         "Basel traffic light",
@@ -152,14 +150,20 @@ def basel_zone(data: Violations, window: int) -> StatResult:
         pd.DataFrame(
             {"zone": [zone], "violations": count, "rows": nobs, "probability": probability}
         ),
-        f"The traffic light is {zone}: {count} violations in {rows}.",
+        f"The traffic light is {zone}: {counted(count, 'violation')} in {rows}.",
     )
+
+
+def zone_names(count: int | Array, probability: float | Array) -> Array:
+    """The zones of counts of violations, given the `probability` of at most as many."""
+    green = (np.asarray(count) == 0) | (probability < _YELLOW)
+    return np.select([green, probability < _RED], ["green", "yellow"], "red")
 
 
 def unconditional_coverage(hits: Array, alpha: float) -> DualTest:
     """Kupiec's test of a boolean series."""
     nobs = len(hits)
-    values = _coverage_lr(np.arange(nobs + 1), nobs, alpha)
+    values = coverage_lr(np.arange(nobs + 1), nobs, alpha)
     statistic = float(values[hits.sum()])
     exact = _binomial_mass(nobs, alpha)[at_least(values, statistic)].sum()
     null = f"the probability of a violation is {alpha:g}."
@@ -170,12 +174,11 @@ def coverage_tests(hits: Array, alpha: float) -> list[DualTest]:
     """Unconditional coverage, independence and conditional coverage of a boolean series."""
     nobs, count = len(hits), int(hits.sum())
     coverage = unconditional_coverage(hits, alpha)
-    runs = count - int(np.sum(hits[1:] & hits[:-1]))
-    clustering = float(_independence_lr(nobs, count, runs, int(hits[0]), int(hits[-1])))
+    clustering = float(independence_lr(hits))
     joint = coverage.statistic + clustering
     mass = _binomial_mass(nobs, alpha)
     joint_exact = sum(
-        mass[x] * _independence_tail(nobs, x, joint - float(_coverage_lr(x, nobs, alpha)))
+        mass[x] * _independence_tail(nobs, x, joint - float(coverage_lr(x, nobs, alpha)))
         for x in np.flatnonzero(mass > _NEGLIGIBLE).tolist()
     )
     return [
@@ -198,20 +201,35 @@ def coverage_tests(hits: Array, alpha: float) -> list[DualTest]:
 
 
 def coverage_t(hits: Array, alpha: float) -> DualTest:
-    """The t-statistic of Polanski and Stoja (2009), studentised by the observed rate.
-
-    With no violations, or nothing else, that rate has no variance and `alpha` takes its place.
-    """
+    """The test of Polanski and Stoja (2009)."""
     nobs = len(hits)
-    rates = np.arange(nobs + 1) / nobs
-    variances = rates * (1 - rates)
-    variances[[0, -1]] = alpha * (1 - alpha)
-    values = (rates - alpha) / np.sqrt(variances / nobs)
+    values = studentised_rate(np.arange(nobs + 1), nobs, alpha)
     statistic = float(values[hits.sum()])
     exact = _binomial_mass(nobs, alpha)[at_least(np.abs(values), abs(statistic))].sum()
     pvalue = float(2 * special.ndtr(-abs(statistic)))
     null = f"the probability of a violation is {alpha:g}."
-    return DualTest("Coverage t", statistic, "N(0, 1)", pvalue, _bounded(exact), "exact", null)
+    test = DualTest("Coverage t", statistic, "N(0, 1)", pvalue, _bounded(exact), "exact", null)
+    return test.guarded(int(hits.sum()))
+
+
+def studentised_rate(count: Array, nobs: int, alpha: float) -> Array:
+    """The t-statistic of `count` violations, with the variance of the observed rate.
+
+    With no violations, or nothing else, that rate has no variance and `alpha` takes its place.
+    """
+    rates = count / nobs
+    variances = np.where(count % nobs == 0, alpha * (1 - alpha), rates * (1 - rates))
+    return (rates - alpha) / np.sqrt(variances / nobs)
+
+
+def multinomial_chi2(counts: Array, nobs: int, alphas: Array) -> Array:
+    """Pearson's statistic of the rows between the VaRs of several levels.
+
+    `counts` has the violations of each of the rising `alphas` along its last axis.
+    """
+    cells = np.diff(counts, prepend=0, append=nobs)
+    expected = nobs * np.diff(alphas, prepend=0, append=1)
+    return ((cells - expected) ** 2 / expected).sum(axis=-1)
 
 
 def _notes(data: Violations) -> Iterator[str]:
@@ -220,20 +238,27 @@ def _notes(data: Violations) -> Iterator[str]:
 
 
 def _chi_square(name: str, statistic: float, df: int, exact: float, null: str) -> DualTest:
-    pvalue = float(special.chdtrc(df, statistic))
-    return DualTest(name, statistic, f"chi2({df})", pvalue, _bounded(exact), "exact", null)
+    return chi_square_test(name, statistic, df, _bounded(exact), "exact", null)
 
 
 def _bounded(pvalue: float) -> float:
     return float(np.clip(pvalue, _NEGLIGIBLE, 1.0))
 
 
-def _coverage_lr(count: Any, nobs: int, alpha: float) -> Array:
+def coverage_lr(count: int | Array, nobs: int, alpha: float) -> Array:
+    """Kupiec's statistic of `count` violations in `nobs` rows."""
     terms = special.rel_entr(count, nobs * alpha)
     return np.maximum(2 * (terms + special.rel_entr(nobs - count, nobs * (1 - alpha))), 0.0)
 
 
-def _independence_lr(nobs: int, count: int, runs: Any, first: Any, last: Any) -> Array:
+def independence_lr(hits: Array) -> Array:
+    """Christoffersen's statistic of independence, along the last axis."""
+    count = np.count_nonzero(hits, axis=-1)
+    runs = count - np.count_nonzero(hits[..., 1:] & hits[..., :-1], axis=-1)
+    return _independence_lr(hits.shape[-1], count, runs, hits[..., 0], hits[..., -1])
+
+
+def _independence_lr(nobs: int, count: Array, runs: Array, first: Array, last: Array) -> Array:
     """The statistic of `count` violations in `runs` runs; `first` and `last` are the end rows."""
     n11, n01, n10 = count - runs, runs - first, runs - last
     n00 = nobs - 1 - n11 - n01 - n10
@@ -256,7 +281,7 @@ def _independence_tail(nobs: int, count: int, threshold: float) -> float:
     possible = (gaps >= 1) & (gaps <= nobs - count)
     runs, first, last, gaps = runs[possible], first[possible], last[possible], gaps[possible]
     orderings = _log_choose(count - 1, runs - 1) + _log_choose(nobs - count - 1, gaps - 1)
-    values = _independence_lr(nobs, count, runs, first, last)
+    values = _independence_lr(nobs, np.asarray(count), runs, first, last)
     return float(np.exp(orderings - _log_choose(nobs, count))[at_least(values, threshold)].sum())
 
 
@@ -272,5 +297,5 @@ def _binomial_mass(nobs: int, alpha: float) -> Array:
     return np.exp(_log_choose(nobs, counts) + kernel)
 
 
-def _log_choose(n: Any, k: Any) -> Array:
+def _log_choose(n: int, k: int | Array) -> Array:
     return special.gammaln(n + 1) - special.gammaln(k + 1) - special.gammaln(n - k + 1)

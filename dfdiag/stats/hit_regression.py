@@ -1,31 +1,27 @@
 """Engle and Manganelli's dynamic quantile test."""
 
-from typing import Any
-
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
-from scipy import special
 
-from dfdiag.arrays import Array
+from dfdiag.arrays import Array, Data, Seed
 from dfdiag.exceptions import DataError
 from dfdiag.inputs import check_integer
 from dfdiag.stats.result import StatResult
-from dfdiag.stats.small_sample import DualTest, simulated_pvalues
-from dfdiag.stats.violations import Violations, read_violations
+from dfdiag.stats.small_sample import chi_square_test, simulated_pvalues
+from dfdiag.stats.violations import Tail, read_violations
 
 __all__ = ["dynamic_quantile"]
 
 
 def dynamic_quantile(
-    y: Any,
-    var: Any,
+    y: Data,
+    var: Data,
     alpha: float,
     *,
-    tail: str = "lower",
+    tail: Tail = "lower",
     lags: int = 4,
     exact: bool = False,
     reps: int = 1999,
-    rng: Any = 0,
+    rng: Seed = 0,
 ) -> StatResult:
     r"""Engle and Manganelli's (2004) test that VaR violations cannot be predicted.
 
@@ -44,7 +40,7 @@ def dynamic_quantile(
     lags : int
     exact : bool
         Whether ``pvalue`` is simulated, from independent violations with the VaR held fixed.
-        ``table`` holds both p-values.
+        ``table`` holds both p-values. With one to four violations it always is.
     reps : int
         The number of simulated series.
     rng : int, numpy.random.Generator or None
@@ -66,34 +62,23 @@ def dynamic_quantile(
     True
     """
     data = read_violations(y, var, alpha, tail)
-    test = dynamic_quantile_test(data, lags, reps, np.random.default_rng(rng))
-    return test.result(exact, len(data.hits) - lags, data.notes)
-
-
-def dynamic_quantile_test(
-    data: Violations, lags: int, reps: int, generator: np.random.Generator
-) -> DualTest:
-    """The dynamic quantile test of checked data."""
     lags, nobs, alpha = check_integer("lags", lags), len(data.hits), data.alpha
     if nobs < 2 * lags + 3:
         raise DataError(
             f"The dynamic quantile test needs {2 * lags + 3} rows for lags={lags}, not {nobs}. "
             "Use fewer lags or more rows."
         )
-    fixed = _fixed_regressors(data.var[lags:])
-    (statistic,), (rank,) = _explained(data.hits[None], fixed, alpha)
-    exact = simulated_pvalues(
-        lambda u: _explained(u < alpha, fixed, alpha)[0], statistic, nobs, reps, generator
+    (statistic,), (rank,) = hit_regression(data.hits[None], data.var, alpha, range(1, lags + 1))
+    simulated = simulated_pvalues(
+        lambda u: hit_regression(u < alpha, data.var, alpha, range(1, lags + 1))[0],
+        statistic,
+        nobs,
+        reps,
+        np.random.default_rng(rng),
     )
-    return DualTest(
-        "Dynamic quantile",
-        float(statistic),
-        f"chi2({rank})",
-        float(special.chdtrc(rank, statistic)),
-        float(exact),
-        "simulated",
-        f"violations have probability {alpha:g} whatever the VaR and the last {lags} rows were.",
-    )
+    null = f"violations have probability {alpha:g} whatever the VaR and the last {lags} rows were."
+    test = chi_square_test("Dynamic quantile", statistic, rank, float(simulated), "simulated", null)
+    return test.guarded(data.count).result(exact, nobs - lags, data.notes)
 
 
 def _fixed_regressors(var: Array) -> Array:
@@ -104,11 +89,12 @@ def _fixed_regressors(var: Array) -> Array:
     return basis / np.linalg.norm(basis, axis=0)
 
 
-def _explained(hits: Array, fixed: Array, alpha: float) -> tuple[Array, Array]:
-    """The statistic and the regressors' rank for each row of `hits`."""
-    rows = len(fixed)
-    # Shifted copies of each series: the lags, longest first, and then the regressand.
-    shifted = np.ascontiguousarray(sliding_window_view(hits - alpha, rows, axis=1))
+def hit_regression(hits: Array, var: Array, alpha: float, lags: range) -> tuple[Array, Array]:
+    """The statistic and the regressors' rank for each of `hits`, (series, rows)."""
+    start, nobs = max(lags, default=0), hits.shape[1]
+    rows, fixed = nobs - start, _fixed_regressors(var[start:])
+    # Shifted copies of each series: the lags, and then the regressand.
+    shifted = np.stack([hits[:, start - lag : nobs - lag] for lag in (*lags, 0)], axis=1) - alpha
     loadings = shifted @ fixed
     gram = shifted @ shifted.swapaxes(1, 2) - loadings @ loadings.swapaxes(1, 2)
     eigenvalues, vectors = np.linalg.eigh(gram[:, :-1, :-1])

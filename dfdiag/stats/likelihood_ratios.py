@@ -1,12 +1,11 @@
 """Berkowitz's likelihood-ratio tests on quantile residuals."""
 
 import math
-from typing import Any
 
 import numpy as np
 from scipy import optimize, special
 
-from dfdiag.arrays import Array
+from dfdiag.arrays import Array, Data
 from dfdiag.exceptions import DataError
 from dfdiag.inputs import check_tail_probability, read_pits
 from dfdiag.stats.result import StatResult
@@ -19,7 +18,9 @@ _LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
 _MIN_ROWS = 4
 
 
-def berkowitz(u: Any = None, *, z: Any = None, tail: float | None = None) -> StatResult:
+def berkowitz(
+    u: Data | None = None, *, z: Data | None = None, tail: float | None = None
+) -> StatResult:
     r"""Berkowitz's (2001) likelihood-ratio test that quantile residuals are iid N(0, 1).
 
     The alternative is the Gaussian AR(1)

@@ -1,31 +1,29 @@
 """Du and Escanciano's backtests of expected shortfall."""
 
-from typing import Any
-
 import numpy as np
 from scipy import special
 
-from dfdiag.arrays import Array
+from dfdiag.arrays import Array, Data, Seed
 from dfdiag.exceptions import DataError
 from dfdiag.inputs import check_integer, check_tail_probability, read_pits
 from dfdiag.stats.result import StatResult
-from dfdiag.stats.small_sample import DualTest, simulated_pvalues
-from dfdiag.stats.violations import tail_sign
+from dfdiag.stats.small_sample import DualTest, chi_square_test, simulated_pvalues
+from dfdiag.stats.violations import Tail, tail_sign
 
 __all__ = ["du_escanciano"]
 
 
 def du_escanciano(
-    u: Any = None,
+    u: Data | None = None,
     alpha: float = 0.05,
     *,
-    z: Any = None,
-    tail: str = "lower",
+    z: Data | None = None,
+    tail: Tail = "lower",
     lags: int = 4,
     conditional: bool = False,
     exact: bool = False,
     reps: int = 1999,
-    rng: Any = 0,
+    rng: Seed = 0,
 ) -> StatResult:
     r"""Du and Escanciano's (2017) tests of the whole tail behind an expected shortfall.
 
@@ -37,8 +35,9 @@ def du_escanciano(
         U = \frac{\sqrt{n} (\bar H - \alpha / 2)}{\sqrt{\alpha (1/3 - \alpha / 4)}} \sim N(0, 1),
         \qquad C = n \sum_{j=1}^m \hat\rho_j^2 \sim \chi^2_m,
 
-    with the autocorrelations taken around :math:`\alpha / 2`. Without a violation every
-    :math:`\hat\rho_j` is 1, so with few expected violations trust only the simulated p-value.
+    with the autocorrelations taken around :math:`\alpha / 2`. Fewer than two violations say
+    nothing about clustering, so :math:`C` is then 0; with fewer than five, its p-value is always
+    the simulated one.
 
     Parameters
     ----------
@@ -89,10 +88,13 @@ def shortfall_tests(
     lags, nobs = check_integer("lags", lags, 1), len(u)
     if nobs <= lags:
         raise DataError(f"The shortfall tests need more than lags={lags} rows, not {nobs}.")
-    (observed,) = _statistics(u[None], alpha, lags)
-    exact = simulated_pvalues(
-        lambda draws: np.abs(_statistics(draws, alpha, lags)), abs(observed), nobs, reps, generator
-    )
+
+    def statistics(pits: Array) -> Array:
+        clustering = depth_clustering(pits, alpha, range(1, lags + 1))
+        return np.column_stack([mean_depth(pits, alpha), clustering])
+
+    (observed,) = statistics(u[None])
+    exact = simulated_pvalues(lambda u: abs(statistics(u)), abs(observed), nobs, reps, generator)
     level, dependence = observed.tolist()
     return [
         DualTest(
@@ -104,26 +106,31 @@ def shortfall_tests(
             "simulated",
             f"outcomes reach as far into the {100 * alpha:g}% tail as forecast.",
         ),
-        DualTest(
+        chi_square_test(
             "Du-Escanciano conditional",
             dependence,
-            f"chi2({lags})",
-            float(special.chdtrc(lags, dependence)),
-            float(exact[1]),
+            lags,
+            exact[1],
             "simulated",
             f"the depth of violations of the {100 * alpha:g}% tail has no autocorrelation.",
-        ),
+        ).guarded(int(np.sum(u < alpha))),
     ]
 
 
-def _statistics(u: Array, alpha: float, lags: int) -> Array:
-    """U and C for each row of `u`, (rows, 2)."""
+def mean_depth(u: Array, alpha: float) -> Array:
+    """U for each of `u`, (series, rows)."""
+    mean = np.maximum(alpha - u, 0.0).mean(axis=1) / alpha
+    return (mean - alpha / 2) * np.sqrt(u.shape[1] / (alpha * (1 / 3 - alpha / 4)))
+
+
+def depth_clustering(u: Array, alpha: float, lags: range) -> Array:
+    """C for each of `u`, (series, rows)."""
     nobs = u.shape[1]
     excess = np.maximum(alpha - u, 0.0) / alpha - alpha / 2
-    level = excess.mean(axis=1) * np.sqrt(nobs / (alpha * (1 / 3 - alpha / 4)))
     variance, *covariances = (
         np.einsum("bt,bt->b", excess[:, lag:], excess[:, : nobs - lag]) / (nobs - lag)
-        for lag in range(lags + 1)
+        for lag in (0, *lags)
     )
-    correlations = np.array(covariances) / np.maximum(variance, np.finfo(float).tiny)
-    return np.column_stack([level, nobs * (correlations**2).sum(axis=0)])
+    squares = (np.array(covariances) / np.maximum(variance, np.finfo(float).tiny)) ** 2
+    # Around alpha / 2, a series without violations is perfectly "autocorrelated".
+    return np.where(np.count_nonzero(u < alpha, axis=1) > 1, nobs * squares.sum(axis=0), 0.0)

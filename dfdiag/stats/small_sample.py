@@ -1,16 +1,19 @@
 """Statistics that have both an asymptotic and a small-sample p-value."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from dfdiag.arrays import Array
-from dfdiag.inputs import check_choice, check_integer
+from dfdiag.inputs import check_choice, check_count, check_integer
 from dfdiag.report.text import format_pvalue
 from dfdiag.stats.result import StatResult
 
+# With one to four violations, large-sample p-values can be wrong by dozens of orders of magnitude.
+FEW_VIOLATIONS = 5
 _TIE = 1e-9
 _BATCH_VALUES = 250_000
 
@@ -27,6 +30,12 @@ class DualTest:
     source: str
     null: str
 
+    def guarded(self, violations: int) -> "DualTest":
+        """This test, with the small-sample p-value as its usual one if violations are few."""
+        if not 0 < violations < FEW_VIOLATIONS:
+            return self
+        return replace(self, distribution=self.source, pvalue=self.pvalue_exact)
+
     def result(
         self, exact: bool, nobs: int, notes: Iterable[str], parts: Iterable["DualTest"] = ()
     ) -> StatResult:
@@ -35,11 +44,21 @@ class DualTest:
         if check_choice("exact", exact, (False, True)):
             pairs.reverse()
         (pvalue, reference), (other, other_reference) = pairs
-        note = " ".join([*notes, f"The {other_reference} p-value is {format_pvalue(other)}."])
+        if other_reference != reference:
+            notes = [*notes, f"The {other_reference} p-value is {format_pvalue(other)}."]
+        note = " ".join(notes)
         table = tabulate([*parts, self])
         return StatResult(
             self.name, self.statistic, pvalue, self.null, reference, nobs, table, note
         )
+
+
+def chi_square_test(
+    name: str, statistic: float, df: int, exact: float, source: str, null: str
+) -> DualTest:
+    """A test whose usual reference is the chi-square distribution."""
+    pvalue = float(special.chdtrc(df, statistic))
+    return DualTest(name, float(statistic), f"chi2({df})", pvalue, float(exact), source, null)
 
 
 def tabulate(tests: Iterable[DualTest]) -> pd.DataFrame:
@@ -63,7 +82,7 @@ def simulated_pvalues(
     generator: np.random.Generator,
 ) -> Array:
     """The rank of `observed` among `statistics` of iid uniform series, (series, rows) each."""
-    reps = check_integer("reps", reps, 1)
+    reps = check_count("reps", check_integer("reps", reps, 1), 8, 10**7)
     batch = max(1, _BATCH_VALUES // nobs)
     reached = np.zeros(np.shape(observed))
     for done in range(0, reps, batch):

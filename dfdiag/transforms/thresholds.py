@@ -10,7 +10,7 @@ from scipy.special import ndtr, ndtri
 from dfdiag.arrays import Array
 from dfdiag.distributions import Distribution, Ensemble
 from dfdiag.distributions.ensemble import rank_z
-from dfdiag.exceptions import DataWarning, ModelError, NoClosedForm, warn
+from dfdiag.exceptions import DataWarning, ModelError, NoClosedForm, NotApplicable, warn
 from dfdiag.transforms.q_scores import q_frame, read_signs
 from dfdiag.transforms.sample import Sample
 from dfdiag.transforms.scans import residual_vector
@@ -43,25 +43,50 @@ def _with_fallback(sample: Sample, compute: Callable[[Distribution], Any]) -> An
 
 def tail_quantity(sample: Sample, method: str, alpha: float, weights: Array) -> tuple[Array, int]:
     """The forecasts' "quantile" or "tail_mean" of ``w'y``, and the number of draws behind it."""
-    # An ensemble answers with all its members, however few are asked for.
-    if sample.members(1).draws.shape[1] == 1:
-        with suppress(NoClosedForm):
+    if not _is_ensemble(sample):
+        try:
             return getattr(sample.predictive, method)(alpha, weights), 0
+        except NoClosedForm:
+            if not _can_be_sampled(sample):
+                raise
     ensemble = _deep_ensemble(sample, alpha)
     return getattr(ensemble, method)(alpha, weights), ensemble.draws.shape[1]
 
 
+def _can_be_sampled(sample: Sample) -> bool:
+    try:
+        sample.members(1)
+    except NoClosedForm:
+        return False
+    return True
+
+
+def _is_ensemble(sample: Sample) -> bool:
+    """An ensemble answers with all its members, however few are asked for."""
+    return _can_be_sampled(sample) and sample.members(1).draws.shape[1] > 1
+
+
+def _portfolio_z(sample: Sample, weights: Array) -> Array:
+    def scan(forecasts: Distribution) -> Array:
+        ties = sample.uniforms[:, 0] if forecasts.discrete else None
+        return forecasts.linear_scan(sample.outcomes, weights, ties)
+
+    if _can_be_sampled(sample):
+        return _with_fallback(sample, scan)
+    # Quantile forecasts have a VaR only for one series at a time.
+    return np.einsum("ti,ti->t", np.sign(weights), sample.z("marginal"))
+
+
 def portfolio_threshold(sample: Sample, alpha: float, weights: Array) -> Threshold:
     """The lower tail of ``w'y``."""
-    values, draws = tail_quantity(sample, "quantile", alpha, weights)
-    pits = ndtr(
-        _with_fallback(
-            sample,
-            lambda forecasts: forecasts.linear_scan(
-                sample.outcomes, weights, sample.uniforms[:, 0] if forecasts.discrete else None
-            ),
-        )
-    )
+    try:
+        values, draws = tail_quantity(sample, "quantile", alpha, weights)
+    except NoClosedForm as reason:
+        raise NotApplicable(
+            f"These forecasts give no such VaR: {reason}. Choose a level that they have, and "
+            "weights= for one series."
+        ) from None
+    pits = ndtr(_portfolio_z(sample, weights))
     outcomes = np.einsum("ti,ti->t", weights, sample.outcomes)
     hits = pits < alpha if sample.predictive.discrete else outcomes < values
     return Threshold(outcomes, values, hits, pits, draws)

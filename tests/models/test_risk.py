@@ -5,6 +5,7 @@ from matplotlib.figure import Figure
 from scipy import stats
 
 import dfdiag
+from dfdiag.diagnostics.given import read_forecasts
 from dfdiag.distributions import Distribution, Normal
 from dfdiag.exceptions import DataWarning, NotApplicable, OptionError
 from dfdiag.models.risk import RiskMethods
@@ -17,6 +18,9 @@ WEIGHTS = np.array([1.0, -0.4, 0.2])
 class Given(RiskMethods):
     def __init__(self, outcomes, predictive):
         self.outcomes, self.predictive = outcomes, predictive
+
+    def experiment(self):
+        return read_forecasts(self.outcomes, self.predictive)
 
     def sample(self, rng=0):
         rows, columns = (pd.RangeIndex(size) for size in self.outcomes.shape)
@@ -78,7 +82,8 @@ def test_weights_by_default_by_label_and_by_row(results):
 def test_backtest_equals_that_of_the_series(results, tail):
     y = results.model.dataset.endog_frame()[-300:] @ WEIGHTS
     var, pits = results.value_at_risk(0.05, WEIGHTS, tail), results.pit("linear", weights=WEIGHTS)
-    outside = dfdiag.stats.backtest(y, var, 0.05, tail=tail, pits=pits, reps=9)
+    es = results.expected_shortfall(0.05, WEIGHTS, tail)
+    outside = dfdiag.stats.backtest(y, var, 0.05, es, tail=tail, pits=pits, reps=9)
     own = results.backtest(0.05, WEIGHTS, tail, reps=9)
     np.testing.assert_allclose(own.table["statistic"], outside.table["statistic"])
     assert own.hits.equals(outside.hits)

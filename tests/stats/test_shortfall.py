@@ -34,7 +34,14 @@ def test_simulated_pvalues_hold_their_size():
     )
 
 
-def test_without_violations_the_simulated_pvalue_is_their_probability():
-    result = du_escanciano(np.linspace(0.1, 0.9, 100), 0.01, conditional=True, exact=True)
-    assert result.statistic == pytest.approx(400)
-    assert result.pvalue == pytest.approx(0.99**100, abs=3.5 * np.sqrt(0.25 / 2000))
+@pytest.mark.parametrize("depths", [[], [0.0099], [0.0001]])
+def test_fewer_than_two_violations_say_nothing_about_clustering(depths):
+    u = np.insert(np.linspace(0.1, 0.9, 250), 100, depths)
+    result = du_escanciano(u, 0.01, conditional=True, reps=99)
+    assert (result.statistic, result.pvalue) == (0, 1)
+
+
+def test_a_few_shallow_violations_get_the_simulated_pvalue():
+    u = np.insert(np.linspace(0.1, 0.9, 250), [50, 150], [0.0099, 0.0098])
+    result = du_escanciano(u, 0.01, conditional=True, reps=99)
+    assert result.statistic > 100 and result.distribution == "simulated" and result.pvalue >= 0.01

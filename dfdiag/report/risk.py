@@ -1,0 +1,150 @@
+"""Panels and tables of backtests. `rows` has ``outcome``, ``var`` and perhaps ``es``."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from dfdiag.arrays import Array
+from dfdiag.report.canvas import (
+    BLACK,
+    BLUE,
+    GREEN,
+    GREY,
+    ORANGE,
+    PURPLE,
+    SKY,
+    VERMILION,
+    label_axes,
+    legend_beside,
+    plain,
+    time_axis,
+)
+from dfdiag.report.text import format_pvalue
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+STRIP_SIZE = (9.2, 2.9)
+ZONE_COLOURS = {"green": GREEN, "yellow": "#F0E442", "red": VERMILION}
+_LEVEL_COLOURS = (BLUE, GREEN, PURPLE, ORANGE, SKY)
+_LISTED_VIOLATIONS = 30
+_NAMED_DESKS = 16
+
+
+def draw_forecasts(
+    ax: "Axes", levels: Mapping[str, pd.DataFrame], hits: Array, measure: str
+) -> None:
+    """The outcomes, the forecasts of each named level, and the first level's violations."""
+    first = next(iter(levels.values()))
+    x, y = time_axis(ax, first.index), first["outcome"].to_numpy()
+    ax.plot(x, y, ".", color="#999999", markersize=2.5, label="outcome", rasterized=True)
+    for number, (level, rows) in enumerate(levels.items()):
+        colour = _LEVEL_COLOURS[number % len(_LEVEL_COLOURS)]
+        ax.plot(x, rows["var"].to_numpy(), color=colour, lw=1.1, label=f"{level} {measure}")
+        if "es" in rows:
+            ax.plot(x, rows["es"].to_numpy(), color=colour, lw=0.8, alpha=0.5, label=f"{level} ES")
+    ax.plot(x[hits], y[hits], "D", color=VERMILION, markersize=3, label="violation")
+    caption = f"{hits.sum()} violations of the {next(iter(levels))} {measure} in {len(hits)} rows"
+    label_axes(ax, "Outcomes and forecasts", caption, ylabel="outcome")
+    legend_beside(ax)
+
+
+def draw_depths(ax: "Axes", rows: pd.DataFrame, hits: Array, sign: float, name: str) -> None:
+    """How far each violation went beyond the VaR, beside how far the ES said it would."""
+    x = time_axis(ax, rows.index)
+    beyond = sign * rows.rsub(rows["var"], axis=0)[hits]
+    ax.plot(x[[0, -1]], [0, 0], color=GREY, linewidth=0.6)
+    ax.vlines(x[hits], 0, beyond["outcome"], color=VERMILION, linewidth=0.9)
+    ax.plot(x[hits], beyond["outcome"].to_numpy(), "D", color=VERMILION, ms=3, label="violation")
+    caption = f"on average {beyond['outcome'].mean():.3g} beyond the {name}"
+    if "es" in rows:
+        ax.plot(x[hits], beyond["es"].to_numpy(), "_", color=BLUE, markersize=7, label="ES")
+        caption += f", where the ES forecast {beyond['es'].mean():.3g}"
+    ax.set_ylim(bottom=0)
+    label_axes(ax, "Violations", caption if hits.any() else "there were none", ylabel="depth")
+    legend_beside(ax)
+
+
+def draw_zones(ax: "Axes", counts: pd.Series, zones: Array, name: str) -> None:
+    """The rolling `counts` of violations, over the `zones` of 0, 1, 2, ... of them."""
+    from matplotlib.ticker import MaxNLocator
+
+    x, values = time_axis(ax, counts.index), counts.to_numpy(dtype=float)
+    top = 1.1 * max(np.nanmax(values), np.sum(zones != "red")) + 1
+    for zone, colour in reversed(ZONE_COLOURS.items()):
+        if len(own := np.flatnonzero(zones == zone)):
+            label = f"{zone}: {own[0]}" + ("+" if zone == "red" else f" to {own[-1]}")
+            edges = own[0] - 0.5, min(own[-1] + 0.5, top)
+            ax.fill_between(x[[0, -1]], *edges, color=colour, alpha=0.3, lw=0, label=label)
+    ax.plot(x, values, color=BLACK, linewidth=1.1, drawstyle="steps-post")
+    ax.plot(x[-1:], values[-1:], "o", color=BLACK, markersize=4)
+    ax.set_ylim(-0.5, top)
+    ax.yaxis.set_major_locator(MaxNLocator(5, integer=True))
+    caption = f"violations of the {name} in the {len(zones) - 1} rows up to each date"
+    label_axes(ax, "Traffic light", caption, ylabel="violations")
+    legend_beside(ax)
+
+
+def draw_tests(
+    ax: "Axes", pvalues: pd.Series, verdict: str, level: float, title: str = "Tests"
+) -> None:
+    """A bar for each named p-value, longer for smaller ones."""
+    places, values = np.arange(len(pvalues)), pvalues.to_numpy()
+    colours = np.where(values <= level, VERMILION, BLUE)
+    ax.set_xscale("log")
+    ax.hlines(places, 1, values, colors=colours, linewidth=6)
+    ax.axvline(level, color=GREY, linestyle="--", linewidth=0.8)
+    ticks = [tick for tick in (1, level, 0.01, 0.001) if tick >= min(values.min(), 0.01)]
+    ax.set_xticks(ticks, [f"{tick:g}" for tick in ticks])
+    ax.minorticks_off()
+    ax.set(xlim=(1, min(values.min(), 0.01) / 1.3), ylim=(len(places) - 0.4, -0.6), yticks=[])
+    # Names on the right leave the left edge in line with the panels above.
+    for place, name, value in zip(places, pvalues.index, values, strict=True):
+        text = f"{format_pvalue(value):>6}  {plain(name, 36)}"
+        ax.text(1.01, place, text, transform=ax.get_yaxis_transform(), va="center", fontsize=8)
+    label_axes(ax, title, verdict, "adjusted p-value")
+
+
+def draw_desk_rates(ax: "Axes", ratios: Array, rejected: Array) -> None:
+    """Each desk's violations as a multiple of the number expected, largest first."""
+    order = np.argsort(-ratios, kind="stable")
+    ranks, ratios, rejected = np.arange(1, len(order) + 1), ratios[order], rejected[order]
+    ax.axhline(1, color=GREY, linewidth=0.8)
+    ax.plot(ranks[~rejected], ratios[~rejected], ".", color=BLUE, label="not rejected")
+    ax.plot(ranks[rejected], ratios[rejected], "D", color=VERMILION, ms=4, label="rejected")
+    ax.set_xticks(np.unique(np.linspace(1, len(ranks), 6).round()))
+    caption = "as a multiple of the number expected"
+    label_axes(ax, "Violations by desk", caption, "desks, most violations first")
+    legend_beside(ax)
+
+
+def draw_desk_days(ax: "Axes", counts: pd.Series, expected: pd.Series) -> None:
+    """How many desks were violated on each row."""
+    x = time_axis(ax, counts.index)
+    ax.vlines(x, 0, counts.to_numpy(), color=VERMILION, linewidth=0.8, label="violated")
+    ax.plot(x, expected.to_numpy(), color=BLUE, linewidth=1.1, label="expected")
+    ax.set_ylim(bottom=0)
+    label_axes(ax, "Violations by date", "tall bars are losses that desks shared", ylabel="desks")
+    legend_beside(ax)
+
+
+def draw_desk_tests(ax: "Axes", pvalues: pd.Series, verdict: str, level: float) -> None:
+    """The smallest of the desks' adjusted p-values."""
+    worst = pvalues.nsmallest(_NAMED_DESKS)
+    title = "Desks" if len(worst) == len(pvalues) else f"The {len(worst)} worst desks"
+    draw_tests(ax, worst, verdict, level, title)
+
+
+def list_violations(rows: pd.DataFrame, hits: Array) -> tuple[str, pd.DataFrame]:
+    """A heading, and the violations in time order; only the deepest if they are many."""
+    violated = rows[hits].assign(depth=(rows["outcome"] - rows["var"]).abs()[hits])
+    deepest = np.sort(np.argsort(-violated["depth"].to_numpy(), kind="stable")[:_LISTED_VIOLATIONS])
+    shown = violated.iloc[deepest].rename(columns={"var": "VaR", "es": "ES"})
+    scale = float(np.abs(rows["var"]).mean()) or 1.0
+    digits = int(np.clip(3 - np.floor(np.log10(scale)), 0, 12))
+    shown = shown.map(lambda value: f"{value:,.{digits}f}").reset_index(drop=True)
+    shown.insert(0, "row", violated.index[deepest].to_flat_index().astype(str))
+    whole = len(shown) == len(violated)
+    return "Violations" if whole else f"The {len(shown)} deepest of {hits.sum()} violations", shown

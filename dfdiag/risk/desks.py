@@ -1,0 +1,274 @@
+"""The backtests of many desks, with p-values that hold for all of them at once."""
+
+import warnings
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import closing
+from dataclasses import dataclass, replace
+from functools import partial
+from os import PathLike
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from statsmodels.iolib.summary import Summary
+
+from dfdiag import inputs
+from dfdiag.diagnostics.findings import Finding
+from dfdiag.diagnostics.parallel import run_tasks
+from dfdiag.diagnostics.pvalues import step_down
+from dfdiag.exceptions import DataError, DataWarning, warn
+from dfdiag.inputs.labels import column_name, counted, listed
+from dfdiag.report import risk as pictures
+from dfdiag.report import risk_document
+from dfdiag.report.canvas import Panel, render
+from dfdiag.report.text import format_pvalue, make_summary, span_of_rows
+from dfdiag.risk.battery import MEANINGS, Levels, Settings
+from dfdiag.risk.columns import Columns
+from dfdiag.risk.findings import LEVEL
+from dfdiag.risk.results import BacktestResult, state_verdict
+from dfdiag.risk.run import COSTLY_DRAWS, Source, check_rows, read_reps, run_backtest
+from dfdiag.transforms.noise import Noise, read_seed
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_SUMMARY_DESKS = 20
+_READING = (
+    "P is a desk's overall p-value, and Adj. P allows for all the other desks. The causes are "
+    "too many or too few violations (scale), clusters (volatility-dynamics), violations that go "
+    "too deep (tails), and a change in their rate (break)."
+)
+
+
+class DeskResults:
+    """The backtests of several desks. ``result[desk]`` is one desk's `BacktestResult`.
+
+    Attributes
+    ----------
+    table : DataFrame
+        A row a desk, under its name: ``nobs``, ``violations``, ``expected``, ``zone``, its own
+        overall ``pvalue``, ``pvalue_adjusted``, which allows for all the other desks, and the
+        ``causes`` of its findings.
+    pvalue : float
+        The p-value of the hypothesis that every desk is right.
+    desks : dict
+        Each desk's own result.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import pandas as pd
+    >>> import dfdiag
+    >>> pnl = pd.DataFrame(np.random.default_rng(0).normal(size=(500, 3)) * [1, 2, 1])
+    >>> result = dfdiag.stats.backtest(pnl.set_axis(["fx", "rates", "credit"], axis=1), -2.33, 0.01)
+    >>> result.table.query("pvalue_adjusted <= 0.05").index.tolist(), result["rates"].zone
+    (['rates'], 'red')
+    """
+
+    def __init__(self, desks: Mapping[Any, BacktestResult], seed: int) -> None:
+        self.desks, self.seed = dict(desks), seed
+        results = list(desks.values())
+        # Independent draws stand for desks that may move together, which is conservative.
+        scores = np.column_stack([result._scores for result in results])
+        own = np.array([result.pvalue for result in results])
+        self.table = pd.DataFrame(
+            {
+                "nobs": [result.nobs for result in results],
+                "violations": [result.violations for result in results],
+                "expected": [result.alpha * result.nobs for result in results],
+                "zone": [result.zone for result in results],
+                "pvalue": own,
+                "pvalue_adjusted": np.maximum(step_down(scores[0], scores[1:]), own),
+                "causes": [", ".join(f.cause for f in result.findings) for result in results],
+            },
+            pd.Index(list(desks), name="desk", tupleize_cols=False),
+        )
+        self.pvalue = float(self.table["pvalue_adjusted"].min())
+        self._first, self._worst_first = results[0], np.argsort(-scores[0], kind="stable")
+
+    def __getitem__(self, desk: Any) -> BacktestResult:
+        if desk not in self.desks:
+            raise KeyError(f"There is no desk {desk!r}. Choose from {listed(self.desks)}.")
+        return self.desks[desk]
+
+    def __iter__(self) -> Iterator[Any]:
+        return iter(self.desks)
+
+    def __len__(self) -> int:
+        return len(self.desks)
+
+    @property
+    def findings(self) -> list[Finding]:
+        """The findings of the desks that are rejected after the adjustment, worst first."""
+        return [
+            replace(finding, series=column_name(desk))
+            for desk in self._rejected()
+            for finding in self.desks[desk].findings
+        ]
+
+    @property
+    def verdict(self) -> str:
+        """The overall result in a sentence or two."""
+        count = len(self._rejected())
+        subject = f"{count} of {len(self)} desks {'is' if count == 1 else 'are'}"
+        return state_verdict(self.pvalue, self._first.reps, subject)
+
+    def summary(self) -> Summary:
+        """The worst desks and the verdict, as a statsmodels summary."""
+        shown, more = self._shown(), len(self) - _SUMMARY_DESKS
+        cut = f"The table attribute has the other {counted(more, 'desk')}." if more > 0 else ""
+        notes = [cut, *self._notes(), _READING, self.verdict]
+        return make_summary("VaR backtest by desk", self._facts(), [shown[:_SUMMARY_DESKS]], notes)
+
+    def plot(self, *, ax: "Axes | None" = None, fig: "Figure | None" = None) -> "Figure":
+        """Plot the violations by desk and by date, and the worst desks' p-values."""
+        return render(list(self._panels().values()), ax, fig, pictures.STRIP_SIZE, stacked=True)
+
+    def to_html(self, path: str | PathLike[str] | None = None) -> str | None:
+        """Write a page that loads nothing and prints well, or without a path return its text."""
+        report = risk_document.RiskReport(
+            title="VaR backtest by desk",
+            verdict=self.verdict,
+            rejected=self.pvalue <= LEVEL,
+            findings=[f"{finding.series}: {finding.sentence}" for finding in self.findings],
+            facts=self._facts(),
+            lead=[],
+            panels=self._panels(),
+            tables={"Desks": self._shown()},
+            notes=[_READING, *self._notes()],
+            meanings={
+                name: MEANINGS[name] for name in self._first.table.dropna(subset="pvalue")["test"]
+            },
+            seed=self.seed,
+            reps=self._first.reps,
+        )
+        return risk_document.write(report, path)
+
+    def __repr__(self) -> str:
+        return self.summary().as_text()
+
+    def _repr_html_(self) -> str:
+        return self.summary().as_html()
+
+    def _rejected(self) -> pd.Index:
+        table = self.table.iloc[self._worst_first]
+        return table.index[table["pvalue_adjusted"] <= LEVEL]
+
+    def _hits(self) -> pd.DataFrame:
+        """The violations by row and desk, with NaN while a desk was closed."""
+        hits = [result.hits.astype(float) for result in self.desks.values()]
+        return pd.concat(hits, axis=1, ignore_index=True, sort=True)
+
+    def _facts(self) -> dict[str, str]:
+        first, zones = self._first, self.table["zone"]
+        counts = ", ".join(f"{(zones == zone).sum()} {zone}" for zone in pictures.ZONE_COLOURS)
+        levels = ", ".join(f"{100 * alpha:g}%" for alpha in first.levels["alpha"])
+        return {
+            "Desks": str(len(self)),
+            "Tail": f"{levels}, {first.tail}",
+            "Sample": span_of_rows(self._hits().index),
+            "Horizon": counted(first.horizon, "row"),
+            "Zones": f"{counts} (last {max(r.window for r in self.desks.values())} rows)",
+            "Draws": f"{first.reps} a desk; seed {self.seed}",
+        }
+
+    def _notes(self) -> list[str]:
+        """The notes that every desk has; `backtest` warned of the doubts about single desks."""
+        results = self.desks.values()
+        return [note for note in self._first.notes if all(note in r.notes for r in results)]
+
+    def _shown(self) -> pd.DataFrame:
+        table = self.table.iloc[self._worst_first]
+        columns = {
+            "Desk": table.index.map(column_name),
+            "Rows": table["nobs"],
+            "Violations": table["violations"],
+            "Expected": table["expected"].map("{:.1f}".format),
+            "Zone": table["zone"],
+            "P": table["pvalue"].map(format_pvalue),
+            "Adj. P": table["pvalue_adjusted"].map(format_pvalue),
+            "Causes": table["causes"],
+        }
+        return pd.DataFrame({name: list(values) for name, values in columns.items()})
+
+    def _panels(self) -> dict[str, Panel]:
+        table, hits = self.table, self._hits()
+        adjusted = table["pvalue_adjusted"]
+        return {
+            "Right desks scatter around one.": partial(
+                pictures.draw_desk_rates,
+                ratios=(table["violations"] / table["expected"]).to_numpy(),
+                rejected=(adjusted <= LEVEL).to_numpy(),
+            ),
+            "The number of desks whose VaR was violated on each row.": partial(
+                pictures.draw_desk_days,
+                counts=hits.sum(axis=1),
+                expected=self._first.alpha * hits.count(axis=1),
+            ),
+            "Overall p-values, adjusted for all the other desks.": partial(
+                pictures.draw_desk_tests,
+                pvalues=adjusted.iloc[self._worst_first],
+                verdict=self.verdict,
+                level=LEVEL,
+            ),
+        }
+
+
+@dataclass(frozen=True)
+class _DeskTask:
+    """One desk's backtest as a function of its number, so that any worker gives the same."""
+
+    levels: Sequence[Levels]
+    seeds: Sequence[int]
+    settings: Settings
+    reps: int
+
+    def __call__(self, number: int) -> BacktestResult:
+        levels, seed = self.levels[number], self.seeds[number]
+        return run_backtest(levels, self.settings, self.reps, seed, Source())
+
+
+def backtest_desks(
+    desks: Mapping[Any, Columns],
+    read: Callable[[Columns], Levels],
+    settings: Settings,
+    reps: int | None,
+    seed: int,
+    n_jobs: int | None,
+    progress: bool | None,
+) -> DeskResults:
+    """Check every desk's columns, and then test each."""
+    levels = _read_desks(desks, read, settings)
+    reps = read_reps(reps, COSTLY_DRAWS, len(levels[0]))
+    inputs.check_count("reps", reps, 48 * len(desks))
+    # A desk's draws follow from its name, so that its p-value stays when desks are added.
+    seeds = [read_seed(Noise(seed).generator(f"desk {column_name(desk)}")) for desk in desks]
+    task, shortcuts = _DeskTask(levels, seeds, settings, reps), "fewer reps=, or more n_jobs="
+    with closing(run_tasks(task, range(len(desks)), n_jobs, progress, "desks", shortcuts)) as done:
+        results = dict(done)
+    return DeskResults({desk: results[number] for number, desk in enumerate(desks)}, seed)
+
+
+def _read_desks(
+    desks: Mapping[Any, Columns], read: Callable[[Columns], Levels], settings: Settings
+) -> list[Levels]:
+    """Errors name their desk, and the doubts about all desks make one warning."""
+    levels, doubts = [], {}
+    for desk, columns in desks.items():
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", DataWarning)
+            try:
+                levels.append(read(columns))
+                check_rows(len(levels[-1][0].hits), settings)
+            except DataError as error:
+                raise DataError(f"Desk {column_name(desk)!r}: {error}") from None
+        if caught:
+            doubts[column_name(desk)] = caught[0].message
+    if doubts:
+        first = next(iter(doubts))
+        others = (
+            f" In all, these desks have such notes: {listed(doubts)}." if len(doubts) > 1 else ""
+        )
+        warn(f"Desk {first!r}: {doubts[first]}{others}", DataWarning)
+    return levels

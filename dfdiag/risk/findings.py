@@ -1,0 +1,187 @@
+"""From a rejected backtest to what is wrong, in words."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from dfdiag.arrays import Array
+from dfdiag.diagnostics.findings import Finding
+from dfdiag.diagnostics.pvalues import adjusted_pvalues
+from dfdiag.diagnostics.remedy import Remedy, Symptom
+from dfdiag.inputs.labels import row_name
+from dfdiag.risk import battery
+from dfdiag.stats.coverage import independence_lr
+from dfdiag.stats.durations import duration_lr, rate_change_lr
+from dfdiag.stats.exceedances import exceedance_residuals
+from dfdiag.stats.violations import Violations
+
+LEVEL = 0.05
+_CHI2_LIMIT = float(special.chdtri(1, LEVEL / 2))
+_BURST_ROWS = 20
+
+
+class Reading(NamedTuple):
+    """A fault in words. `sign` is positive for more risk than forecast."""
+
+    words: str
+    sign: float = 1
+    date: Any = None
+
+
+def _count(data: Violations, horizon: int) -> Reading:
+    nobs, expected = len(data.hits), data.alpha * len(data.hits)
+    many = data.count > expected
+    words = (
+        f"Too {'many' if many else 'few'} violations: {data.count} in {nobs} rows "
+        f"({data.count / nobs:.1%}), against {expected:.1f} expected"
+    )
+    return Reading(words, 1 if many else -1)
+
+
+def _clusters(data: Violations, horizon: int) -> Reading | None:
+    """A change in the rate also shortens some gaps, so the clusters must survive it."""
+    (change,), (split,) = rate_change_lr(data.hits[None])
+    parts = np.split(data.hits, [split]) if change > 2 * _CHI2_LIMIT else [data.hits]
+    if not any(_is_clustered(part) for part in parts if len(part) > 1):
+        return None
+    span = min(_BURST_ROWS, len(data.hits))
+    bursts = np.convolve(data.hits, np.ones(span, dtype=int), "valid")
+    start = int(np.where(data.hits[: len(bursts)], bursts, bursts - 0.5).argmax())
+    words = (
+        f"Violations are clustered: {bursts[start]} came in the {span} rows from "
+        f"{row_name(data.index, start)}, where their average rate would give "
+        f"{span * data.hits.mean():.1f}"
+    )
+    return Reading(words)
+
+
+def _is_clustered(hits: Array) -> bool:
+    (memory,), (shape,) = duration_lr(hits[None])
+    repeats = np.sum(hits[1:] & hits[:-1]) > hits.sum() * hits.mean()
+    return bool(max(memory * (shape < 1), independence_lr(hits) * repeats) > _CHI2_LIMIT * 0.75)
+
+
+def _predictable(data: Violations, horizon: int) -> Reading | None:
+    """The dynamic quantile test also sees a wrong rate, so it is read at the observed one."""
+    if not 1 < data.count < len(data.hits):
+        return None
+    batch, settings = replace(data.batch(), alpha=data.hits.mean()), battery.Settings(0)
+    if battery.DYNAMIC_QUANTILE.statistic(batch, settings)[0] < 2 * horizon * _CHI2_LIMIT:
+        return None
+    calm = batch.var > np.median(batch.var)
+    if not calm.any():
+        return None
+    return Reading(
+        f"The VaR predicts its own violations: {data.hits[calm].mean():.1%} of rows when it shows "
+        f"less risk than usual, and {data.hits[~calm].mean():.1%} of the others"
+    )
+
+
+def _beyond_es(data: Violations, horizon: int) -> Reading | None:
+    _, residuals = exceedance_residuals(data.batch())
+    if not len(residuals) or residuals.mean() <= 1:
+        return None
+    return Reading(
+        f"Violations are too deep: on average they went {residuals.mean():.1f} times as far "
+        f"beyond the VaR as the ES forecast; {_deepest(data)}"
+    )
+
+
+def _deep_pits(data: Violations, horizon: int) -> Reading | None:
+    """Given their number, the violations' PITs should be uniform over the tail."""
+    assert data.pits is not None
+    shares = data.pits[data.pits < data.alpha] / data.alpha
+    if not len(shares) or (0.5 - shares.mean()) * np.sqrt(12 * len(shares) / horizon) < 2:
+        return None
+    return Reading(
+        f"Violations are too deep: {np.mean(shares < 0.25):.0%} of them lie in the furthest "
+        f"quarter of the forecast tail; {_deepest(data)}"
+    )
+
+
+def _deepest(data: Violations) -> str:
+    row = int((np.abs(data.y - data.var) * data.hits).argmax())
+    return (
+        f"the deepest, at {row_name(data.index, row)}, was {data.y[row]:.4g} against a VaR of "
+        f"{data.var[row]:.4g}"
+    )
+
+
+def _change(data: Violations, horizon: int) -> Reading:
+    split = int(rate_change_lr(data.hits[None])[1][0])
+    before, after = data.hits[:split].mean(), data.hits[split:].mean()
+    words = (
+        f"Since {row_name(data.index, split)} the VaR has been violated on {after:.1%} of rows, "
+        f"against {before:.1%} before"
+    )
+    return Reading(words, np.sign(after - before), data.index[split])
+
+
+@dataclass(frozen=True)
+class Fault:
+    """A cause, and how to read each of the tests that point to it; the first reading is used."""
+
+    cause: str
+    readings: dict[battery.Backtest, Callable[[Violations, int], Reading | None]]
+
+
+FAULTS = (
+    Fault("scale", {battery.KUPIEC: _count}),
+    Fault(
+        "volatility-dynamics",
+        {
+            battery.DURATION: _clusters,
+            battery.INDEPENDENCE: _clusters,
+            battery.DYNAMIC_QUANTILE: _predictable,
+        },
+    ),
+    Fault("tails", {battery.RESIDUALS: _beyond_es, battery.MEAN_DEPTH: _deep_pits}),
+    Fault("break", {battery.RATE_CHANGE: _change}),
+)
+
+
+def explain(
+    table: pd.DataFrame,
+    levels: battery.Levels,
+    horizon: int,
+    observed: Array,
+    draws: Array,
+    remedy: Callable[[Symptom], Remedy],
+) -> list[Finding]:
+    """The findings of a rejected table, whose rows' magnitudes are `observed` and `draws`."""
+    findings = []
+    for fault in FAULTS:
+        for data, reading, pvalue in _readings(fault, table, levels, horizon, observed, draws):
+            advice = remedy(Symptom(fault.cause, sign=reading.sign, aspect="scale"))
+            level = f"At {100 * data.alpha:g}%: " if len(levels) > 1 else ""
+            sentence = f"{level}{reading.words}; try {advice.text}."
+            findings.append(Finding(fault.cause, sentence, None, pvalue))
+            break
+    strongest = table.loc[table["pvalue_adjusted"].idxmin(), "test"]
+    sentence = f"No single fault stands out. The strongest test is {strongest}, which sees: "
+    return findings or [Finding("unexplained", sentence + battery.MEANINGS[strongest])]
+
+
+def _readings(
+    fault: Fault,
+    table: pd.DataFrame,
+    levels: battery.Levels,
+    horizon: int,
+    observed: Array,
+    draws: Array,
+) -> Iterator[tuple[Violations, Reading, float]]:
+    """What the fault's significant tests show, allowing for their number."""
+    names = table["test"].to_numpy()
+    cells = np.flatnonzero(np.isin(names, [test.name for test in fault.readings]))
+    pvalues = adjusted_pvalues(observed[cells], draws[:, cells])
+    by_alpha = {data.alpha: data for data in levels}
+    for test, read in fault.readings.items():
+        for at in np.argsort(pvalues):
+            if names[cells[at]] == test.name and pvalues[at] <= LEVEL:
+                data = by_alpha[table["alpha"].iloc[cells[at]]]
+                if (reading := read(data, horizon)) is not None:
+                    yield data, reading, float(pvalues[at])
