@@ -1,68 +1,77 @@
 """Diagnostics for forecasts or PITs that were made anywhere."""
 
+from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
-
-import numpy as np
-from scipy.stats import norm
+from typing import Any, Literal, Unpack
 
 from dfdiag import inputs
-from dfdiag.diagnostics.by_series import ResultsBySeries
-from dfdiag.diagnostics.choice import choose_families
-from dfdiag.diagnostics.given import GivenForecasts, read_forecasts
+from dfdiag.arrays import Data
+from dfdiag.diagnostics.by_series import diagnose_by_series
+from dfdiag.diagnostics.choice import listed_tests
+from dfdiag.diagnostics.execution import execute
+from dfdiag.diagnostics.families.calibration import FEWEST_DATES, Calibration
+from dfdiag.diagnostics.given import GivenForecasts, one_step, pair_scores
+from dfdiag.diagnostics.layout import PanelSample
+from dfdiag.diagnostics.options import RunKeywords, RunOptions, Tests, takes_run_options
+from dfdiag.diagnostics.pairing import Pairs, pair_up, read_with_gaps
+from dfdiag.diagnostics.pooled import panel_of, pooled_results
+from dfdiag.diagnostics.present import come_and_go, diagnose_present
 from dfdiag.diagnostics.results import DiagnosticResults
-from dfdiag.diagnostics.run import diagnose, observe
-from dfdiag.distributions import Normal, as_distribution
+from dfdiag.diagnostics.shared_error import many_ties, shares_members
+from dfdiag.distributions import Quantiles
 from dfdiag.exceptions import OptionError
-from dfdiag.inputs import Dataset
-from dfdiag.inputs.keywords import lists_keywords
+from dfdiag.inputs.clocks import without_clock
+from dfdiag.inputs.series import normal_scores
+from dfdiag.inputs.tables import read_table
 
 
-@lists_keywords
+@takes_run_options
 def evaluate(
-    outcomes: Any = None,
+    outcomes: Data | None = None,
     predictive: Any = None,
-    tests: Any = None,
+    tests: Tests = None,
     *,
-    pits: Any = None,
-    kind: str | None = None,
-    missing: str = "raise",
-    reps: int = 499,
-    lags: int = 5,
-    levels: Any = None,
-    weights: Any = None,
-    order: Any = None,
-    rng: Any = None,
-    n_jobs: int | None = None,
-    progress: bool | None = None,
-    checkpoint: Any = None,
+    pits: Data | None = None,
+    z: Data | None = None,
+    horizon: int = 1,
+    kind: Literal["rosenblatt", "marginal"] | None = None,
+    missing: Literal["raise", "drop"] = "raise",
+    order: Sequence[Any] | None = None,
+    **options: Unpack[RunKeywords],
 ) -> DiagnosticResults:
-    """Test one-step density forecasts that were made anywhere.
+    """Test forecasts that were made anywhere.
 
-    The PITs of right forecasts are independent and uniform (Diebold, Gunther and Tay 1998).
-    Each null draw takes new outcomes from the same forecasts or, for an ensemble, swaps each
-    outcome with a random member. Estimation error is not accounted for.
+    The PITs of right one-step forecasts are independent and uniform (Diebold, Gunther and Tay
+    1998), and get the whole table. Those of h-step forecasts are uniform but dependent up to lag
+    h - 1, and get tests of calibration that allow for it. Estimation error is not accounted for.
 
     Parameters
     ----------
     outcomes : array_like
         One or more series.
     predictive : distribution
-        A forecast for each row: `Normal`, `StudentT`, `Ensemble`, `Mixture`, a copula joint,
-        or a frozen ``scipy.stats`` distribution with array parameters.
-    pits : array_like, optional
-        PITs, in place of `outcomes` and `predictive`.
+        A forecast for each row: `Normal`, `StudentT`, `TwoPieceNormal`, `Quantiles`, `Ensemble`,
+        `Mixture`, a copula joint, a ``scipy.stats`` distribution with array parameters, or the
+        result of statsmodels' ``get_prediction``.
+    pits, z : array_like, optional
+        PITs, or their normal quantiles, in place of `outcomes` and `predictive`. PITs that are
+        ranks, or were rounded, are randomised within their cells.
+    horizon : int
+        How many rows ahead each forecast was made. Above 1, several series are a panel.
     kind : {"rosenblatt", "marginal"}, optional
-        What several columns of `pits` are. Marginal PITs are dependent across series even
-        when they are right, so each series is tested alone and the verdict is Bonferroni's.
+        "marginal" makes the series a panel: each forecast is of one series alone, nothing is
+        assumed of their dependence, and gaps are allowed. "rosenblatt", the default for
+        distributions, tests the joint forecast. Several columns of PITs need one or the other.
     missing : {"raise", "drop"}
-        What to do with missing outcomes; their forecasts are dropped with them.
-    tests, reps, lags, levels, weights, order, rng, n_jobs, progress, checkpoint
-        As in `DensityResults.density_diagnostics`.
+        What to do with a row whose outcome or forecast is missing.
+    tests, reps, lags, levels, weights, order, period, rng, n_jobs, progress, checkpoint
+        As in `DensityResults.density_diagnostics`. ``tests="calibration"`` runs only the pooled
+        tests, which are quick.
 
     Returns
     -------
     DiagnosticResults
+        For a panel or a horizon, it also has ``coverage``, ``units`` and ``by_series``.
 
     Examples
     --------
@@ -74,49 +83,77 @@ def evaluate(
     >>> diag.findings[0].cause
     'scale'
     """
-    options = {"lags": lags, "levels": levels, "weights": weights, "rng": rng, "n_jobs": n_jobs}
-    options.update(progress=progress, checkpoint=checkpoint)
-    if pits is None:
-        if outcomes is None or predictive is None or kind is not None:
-            raise OptionError("Give outcomes and predictive, or else pits= (with its kind=).")
-        return diagnose(
-            read_forecasts(outcomes, predictive, order, missing), tests, reps=reps, **options
-        )
-    if (
-        any(value is not None for value in (outcomes, predictive, weights, order))
-        or missing != "raise"
-    ):
-        raise OptionError(
-            "pits= cannot be combined with outcomes, predictive, weights, order or missing."
-        )
-    scores = inputs.read_pits(pits)
-    if kind is None and len(scores.names) > 1:
-        raise OptionError(
-            'Say what the columns of pits are: kind="rosenblatt" (each series given those before '
-            'it) or kind="marginal" (each series alone).'
-        )
+    run = RunOptions(tests, **options)
+    horizon = inputs.check_integer("horizon", horizon, 1)
     inputs.check_choice("kind", kind, ("rosenblatt", "marginal", None))
-    if kind != "marginal" or len(scores.names) == 1:
-        return diagnose(_independent(scores), tests, reps=reps, **options)
+    inputs.check_choice("missing", missing, ("raise", "drop"))
+    if pits is not None or z is not None:
+        if any(value is not None for value in (outcomes, predictive, run.weights, order)):
+            raise OptionError(
+                "pits= and z= cannot be combined with outcomes, predictive, weights or order."
+            )
+        pairs = _read_scores(pits, z, kind)
+    elif outcomes is None or predictive is None:
+        raise OptionError("Give outcomes and predictive, or else pits= or z=.")
+    else:
+        pairs = pair_up(outcomes, predictive)
+    experiment = _choose_experiment(pairs, horizon, kind, missing, order, _only_pooled(tests))
+    if experiment is None:
+        return diagnose_present(pairs, run)
+    if not isinstance(experiment.sample, PanelSample):
+        return DiagnosticResults(execute(experiment, run))
+    if _whole_table_by_series(experiment.sample) and not _only_pooled(tests):
+        return diagnose_by_series(experiment, run)
+    return pooled_results(experiment, run, list_others=True)
 
-    first, *others = (_independent(_column(scores, at)) for at in range(len(scores.names)))
-    # The series share one null distribution, and Bonferroni's bound needs its far tail.
-    shared = diagnose(
-        first, tests, reps=inputs.check_integer("reps", reps) * len(scores.names), **options
+
+def _choose_experiment(
+    pairs: Pairs, horizon: int, kind: str | None, missing: str, order: Any, pooled: bool
+) -> GivenForecasts | None:
+    """The sample and the null that suit the forecasts; None if series come and go."""
+    forecasts, several = pairs.forecasts, pairs.forecasts.nseries > 1
+    panel = several and (kind == "marginal" or isinstance(forecasts, Quantiles) or horizon > 1)
+    if panel and kind == "rosenblatt" and not pairs.conditional:
+        raise OptionError('Quantiles and h-step forecasts have no joint test: use kind="marginal".')
+    if order is not None and (panel or horizon > 1):
+        raise OptionError("order= needs a joint one-step forecast; a panel has no order.")
+    if not panel and missing == "raise" and order is None and come_and_go(pairs):
+        return None
+    short = pairs.present().any(axis=1).sum() < FEWEST_DATES
+    if not (panel or pooled or short or horizon > 1 or many_ties(forecasts, pairs.data.endog)):
+        return one_step(pairs, order, "drop" if kind == "marginal" else missing)
+    if not (panel or kind == "marginal"):
+        pairs.complete(missing)
+    return panel_of(pairs, horizon)
+
+
+def _whole_table_by_series(sample: PanelSample) -> bool:
+    """Whether each series of a panel has independent, exactly uniform PITs on the same dates."""
+    layout = sample.layout
+    if sample.horizon > 1 or layout.gaps or layout.shape[1] == 1 or layout.ndates < FEWEST_DATES:
+        return False
+    units = map(sample.of_unit, range(layout.shape[1]))
+    return not any(
+        many_ties(own.predictive, own.outcomes) or shares_members(own.predictive, own.outcomes)
+        for own in units
     )
-    families = choose_families(tests, lags, levels, None)
-    parts = [shared.on(each, *observe(each, families, shared.seed, True)) for each in others]
-    return ResultsBySeries([shared, *parts])
 
 
-def _independent(scores: Dataset) -> GivenForecasts:
-    """Normal scores of PITs, as the outcomes of standard normal forecasts."""
-    zeros = np.zeros_like(scores.endog)
-    forecasts = Normal(zeros, 1.0) if len(scores.names) == 1 else as_distribution(norm(zeros))
-    return GivenForecasts(scores, forecasts, "given PITs")
+def _only_pooled(tests: Tests) -> bool:
+    return tests is not None and listed_tests(tests) == [Calibration.name]
 
 
-def _column(scores: Dataset, at: int) -> Dataset:
-    one = slice(at, at + 1)
-    endog = scores.endog[:, one].copy()
-    return replace(scores, endog=endog, columns=scores.columns[one], names=scores.names[one])
+def _read_scores(pits: Data | None, z: Data | None, kind: str | None) -> Pairs:
+    if pits is not None and z is not None:
+        raise OptionError("Give pits= or z=, and not both.")
+    role, given = ("pits", pits) if z is None else ("z", z)
+    data, _ = read_with_gaps(without_clock(read_table(given, role, "y"), role), role)
+    if kind is None and len(data.names) > 1:
+        raise OptionError(
+            f'Say what the columns of {role} are: kind="rosenblatt" (each series given those '
+            'before it) or kind="marginal" (each series alone).'
+        )
+    if z is None:
+        scores, notes = normal_scores(data.endog, data.index, data.names)
+        data = replace(data, endog=scores, notes=(*data.notes, *notes))
+    return pair_scores(data)

@@ -1,113 +1,112 @@
 """Forecasts made elsewhere as the bootstrap sees them: there is nothing to refit."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
+from scipy.stats import norm
 
 from dfdiag import inputs
-from dfdiag.arrays import Array
-from dfdiag.diagnostics.experiment import Description
-from dfdiag.distributions import Distribution, as_distribution
-from dfdiag.exceptions import DataError
+from dfdiag.arrays import Array, Data
+from dfdiag.diagnostics.experiment import REVISION, Description
+from dfdiag.diagnostics.nulls.base import NewOutcomes, Null
+from dfdiag.diagnostics.nulls.pool import find_pool
+from dfdiag.diagnostics.pairing import Pairs, pair_up
+from dfdiag.distributions import Distribution, Ensemble, Normal, as_distribution
+from dfdiag.distributions.frozen import Frozen
 from dfdiag.inputs import Dataset
 from dfdiag.report.text import list_names, span_of_rows
 from dfdiag.transforms.noise import Noise
 from dfdiag.transforms.sample import Sample
 
-ASSUMPTIONS = (
-    "The forecasts are taken as given: estimation error is not accounted for. They must be "
-    "one-step forecasts; overlapping multi-step ones are rejected even when they are right."
+AS_GIVEN = "The forecasts are taken as given: estimation error is not accounted for."
+ONE_STEP = "They are taken to be one-step forecasts; if they look further ahead, pass horizon=."
+INDEPENDENT = (
+    "These forecasts say that the series are independent, so that is part of the null. For "
+    'separate forecasts of series that may be correlated, pass kind="marginal".'
 )
 
 
 @dataclass(frozen=True, eq=False)
 class GivenForecasts:
-    """Draws new outcomes from the same forecasts."""
+    """Outcomes beside their forecasts, and a null to draw from."""
 
-    dataset: Dataset
-    predictive: Distribution
+    sample: Sample
     title: str
-    order: tuple[int, ...] | None = None
+    null: Null = field(default_factory=NewOutcomes)
     notes: Sequence[str] = ()
+    facts: Mapping[str, str] = field(default_factory=dict)
+    hypothesis: str = "the one-step forecast distributions are right"
 
     def observed(self, noise: Noise | None = None) -> Sample:
-        return self._sample(self.dataset.endog, self.predictive, noise or Noise(0))
+        return replace(self.sample, noise=noise or Noise(0))
 
     def draw(self, noise: Noise) -> Sample:
-        rng = noise.generator("simulation")
-        return self._sample(*self.predictive.null_draw(self.dataset.endog, rng), noise)
+        return self.null.draw(self.observed(noise), noise.generator("simulation"))
+
+    def as_of(self, revision: int) -> "GivenForecasts":
+        """With the null of a checkpoint's revision; the first knew no shared pools."""
+        return self if revision == REVISION else replace(self, null=NewOutcomes())
 
     def estimation_effect(self, statistic: Callable[[Sample], Array], seed: int) -> Array:
         return np.zeros((len(statistic(self.observed(Noise(seed)))), 0))
 
     def description(self) -> Description:
+        horizon = self.sample.horizon
         facts = {
             "Model": self.title,
-            "Series": list_names(self.dataset.names),
-            "Sample": span_of_rows(self.dataset.index),
+            "Series": list_names(self.sample.names),
+            "Sample": span_of_rows(self.sample.index),
             "Scheme": "forecasts given, nothing estimated",
+            **self.facts,
         }
-        notes = [*self.dataset.notes, *self.notes, ASSUMPTIONS]
-        return Description(facts, "samples drawn from the forecasts", notes)
+        assumed = AS_GIVEN if horizon > 1 else f"{AS_GIVEN} {ONE_STEP}"
+        notes = [note for note in (*self.notes, self.null.note, assumed) if note]
+        return Description(facts, self.null.draws, notes, null=self.hypothesis, horizon=horizon)
 
     def model_summary(self) -> None:
         return None
 
     def identity(self) -> list[Array]:
-        return [self.dataset.endog, self.observed().z("marginal"), np.array(self.order or ())]
-
-    def _sample(self, outcomes: Array, predictive: Distribution, noise: Noise) -> Sample:
-        data = self.dataset
-        return Sample(
-            outcomes, predictive, data.index, data.columns, data.names, noise, 0, self.order
-        )
+        sample = self.observed()
+        overlap = [sample.horizon] * (sample.horizon > 1)
+        return [sample.outcomes, sample.z("marginal"), np.array([*(sample.order or ()), *overlap])]
 
 
 def read_forecasts(
-    outcomes: Any, predictive: Any, order: Any = None, missing: str = "raise"
+    outcomes: Data, predictive: Any, order: Any = None, missing: str = "raise"
 ) -> GivenForecasts:
-    """Check outcomes and forecasts, and keep them row by row together."""
-    forecasts = as_distribution(predictive)
-    nobs, labels = len(outcomes), getattr(outcomes, "index", None)
-    if len(forecasts) not in (1, nobs):
-        raise DataError(
-            f"There are {nobs} outcomes but {len(forecasts)} forecasts. Give one forecast for "
-            "each outcome, on the same index."
-        )
-    labelled = isinstance(labels, pd.Index) and forecasts.index is not None
-    if labelled and len(forecasts) == nobs and not forecasts.index.equals(labels):  # type: ignore[union-attr]
-        raise DataError(
-            "The outcomes and the forecasts are on different indexes. Label each forecast with "
-            "the date that it is for, not the date on which it was made."
-        )
-    # The rows' positions ride along, so that the forecasts follow any trimming or sorting.
-    # The fraction keeps them from being taken for a lag of the outcomes.
-    dataset = inputs.read_data(outcomes, np.arange(nobs) + 1 / np.pi, missing=missing)
-    rows = np.asarray(dataset.exog).ravel().astype(int)
-    _check_series(dataset, forecasts)
-    kind = type(forecasts).__name__
-    title = f"{getattr(getattr(forecasts, 'family', None), 'name', kind)} forecasts"
-    return GivenForecasts(
-        replace(dataset, exog=None, exog_names=()),
-        forecasts[rows if len(forecasts) > 1 else np.zeros_like(rows)],
-        title,
-        inputs.read_order(order, dataset.columns),
-    )
+    """One-step forecasts of outcomes without gaps."""
+    return one_step(pair_up(outcomes, predictive), order, missing)
 
 
-def _check_series(dataset: Dataset, forecasts: Distribution) -> None:
-    if forecasts.nseries != len(dataset.names):
-        raise DataError(
-            f"The outcomes have {len(dataset.names)} series ({list_names(dataset.names)}) but the "
-            f"forecasts {forecasts.nseries}."
-        )
-    columns = forecasts.columns
-    same_names = columns is not None and set(columns) == set(dataset.columns)
-    if same_names and not dataset.columns.equals(columns):
-        raise DataError(
-            "The outcomes and the forecasts have their columns in different orders. Reorder the "
-            "outcomes to match."
-        )
+def one_step(pairs: Pairs, order: Any = None, missing: str = "raise") -> GivenForecasts:
+    """The complete rows, with the null that suits their forecasts."""
+    data, forecasts = pairs.complete(missing)
+    order = inputs.read_order(order, data.columns)
+    sample = Sample(data.endog, forecasts, data.index, data.columns, data.names, Noise(0), 0, order)
+    notes = [*data.notes, *forecasts.remarks()]
+    given = GivenForecasts(sample, pairs.title, notes=notes)
+    if isinstance(forecasts, Ensemble):
+        return replace(given, null=find_pool(data.endog, forecasts.draws) or given.null)
+    if _independent_series(forecasts) and not pairs.conditional:
+        hypothesis = f"{given.hypothesis}, and the series independent"
+        return replace(given, notes=[*notes, INDEPENDENT], hypothesis=hypothesis)
+    return given
+
+
+def pair_scores(scores: Dataset, title: str = "given PITs") -> Pairs:
+    """Quantile residuals, as the outcomes of standard normal forecasts."""
+    zeros = np.zeros_like(scores.endog)
+    forecasts = Normal(zeros, 1.0) if len(scores.names) == 1 else as_distribution(norm(zeros))
+    return Pairs(scores, forecasts, title, conditional=True)
+
+
+def _independent_series(forecasts: Distribution) -> bool:
+    if forecasts.nseries == 1 or isinstance(forecasts, Frozen):
+        return forecasts.nseries > 1
+    if not isinstance(forecasts, Normal):
+        return False
+    cov = forecasts.covariances()
+    return bool(np.count_nonzero(cov) == len(cov) * forecasts.nseries)

@@ -54,12 +54,14 @@ def test_discrete_scipy_forecasts_give_exact_pits(assert_uniform):
     assert "randomised" in diag.summary().as_text()
 
 
-def test_an_impossible_outcome_is_finite_and_rejects():
-    y = np.random.default_rng(0).exponential(size=200)
-    y[50] = -1
-    diag = dfdiag.evaluate(y, stats.expon(), reps=99, rng=0)
-    assert np.isfinite(diag.quantile_residuals).all(axis=None)
-    assert diag.pvalue <= 0.05
+@pytest.mark.parametrize(
+    ("law", "outcome"), [(stats.expon(), -1), (stats.poisson(5), 2.5), (stats.binom(9, 0.5), 10)]
+)
+def test_an_outcome_outside_the_support_is_refused(law, outcome):
+    y = law.rvs(200, random_state=0).astype(float)
+    y[50] = outcome
+    with pytest.raises(ValueError, match="support at row 50"):
+        dfdiag.evaluate(y, law)
 
 
 def test_forecasts_follow_outcomes_that_are_sorted_or_trimmed(var_data):
@@ -78,7 +80,8 @@ def test_marginal_pits_are_tested_by_series_with_bonferronis_bound():
     alone = {name: dfdiag.evaluate(pits=pits[name], reps=198, rng=0) for name in pits}
     for name in pits:
         pd.testing.assert_frame_equal(diag.by_series[name].table, alone[name].table)
-    assert diag.pvalue == 2 * alone["wrong"].pvalue
+    assert diag.rerun(["moments"]).pvalue == 2 * alone["wrong"].rerun(["moments"]).pvalue
+    assert diag.pvalue <= 0.05
     assert (diag.findings[0].cause, diag.findings[0].series) == ("scale", "wrong")
     assert set(diag["gacr"]["series"]) == set(diag.pits.columns) == {"right", "wrong"}
 

@@ -1,0 +1,1 @@
+"""How a draw is made from forecasts that have nothing to refit."""

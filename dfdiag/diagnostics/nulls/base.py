@@ -1,0 +1,35 @@
+"""What a null is, and the plainest one."""
+
+from dataclasses import dataclass, replace
+from typing import Protocol
+
+import numpy as np
+
+from dfdiag.transforms.sample import Sample
+
+
+class Null(Protocol):
+    """The data as they might have been, were the forecasts right."""
+
+    @property
+    def draws(self) -> str:
+        """What a draw is, completing "499 ..."."""
+
+    @property
+    def note(self) -> str:
+        """What a reader must know of it, if anything."""
+
+    def draw(self, observed: Sample, rng: np.random.Generator) -> Sample:
+        """A copy of `observed` with other outcomes and, if need be, other forecasts."""
+
+
+@dataclass(frozen=True)
+class NewOutcomes:
+    """Rows are independent: each gets a new outcome, or swaps its own with a member."""
+
+    draws: str = "samples drawn from the forecasts"
+    note: str = ""
+
+    def draw(self, observed: Sample, rng: np.random.Generator) -> Sample:
+        outcomes, forecasts = observed.predictive.null_draw(observed.outcomes, rng)
+        return replace(observed, outcomes=outcomes, predictive=forecasts)
