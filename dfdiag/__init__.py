@@ -3,6 +3,7 @@
 from dfdiag import datasets, diagnostics, distributions, exceptions, stats
 from dfdiag.diagnostics.comparison import compare
 from dfdiag.diagnostics.evaluation import evaluate
+from dfdiag.diagnostics.horizons import plot_horizons
 from dfdiag.diagnostics.study import power_study
 from dfdiag.distributions import (
     Distribution,
@@ -53,6 +54,7 @@ __all__ = [
     "exceptions",
     "from_results",
     "load",
+    "plot_horizons",
     "power_study",
     "stats",
 ]

@@ -10,6 +10,7 @@ import pandas as pd
 
 from dfdiag.arrays import Array
 from dfdiag.diagnostics.families.base import Block, Family
+from dfdiag.diagnostics.overlap import under_overlap
 from dfdiag.exceptions import OptionError
 from dfdiag.transforms.sample import Sample
 
@@ -126,7 +127,8 @@ class Battery:
 
     def _blocks(self, sample: Sample) -> Iterator[tuple[str, Block]]:
         for family in self.families:
-            for block in family.blocks(sample):
+            blocks = family.blocks(sample)
+            for block in blocks if sample.horizon == 1 else under_overlap(family.name, blocks):
                 yield family.name, block
 
     def _collect(self, read: Any) -> Array:
