@@ -1,7 +1,6 @@
 """Margins joined by a copula."""
 
-from collections.abc import Sequence
-from functools import reduce
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,12 +8,13 @@ import numpy as np
 from dfdiag.arrays import Array
 from dfdiag.distributions.base import Distribution
 from dfdiag.distributions.copulas import Copula, IndependentCopula, as_copula
-from dfdiag.distributions.copulas.cells import Cells, log_add, log_complement, normal_score
+from dfdiag.distributions.copulas.cells import Cells, log_add
 from dfdiag.distributions.margins import ListedMargins, Margins
+from dfdiag.distributions.scores import z_from_logs
 from dfdiag.exceptions import DataError
 
-# Above this probability of an orthant, its complement is summed rather than subtracted.
-LOG_LIKELY = np.log(0.95)
+# How many results a batch keeps, so that PITs randomised again reuse their probabilities.
+REMEMBERED = 8
 
 
 class CopulaJoint(Distribution):
@@ -44,13 +44,14 @@ class CopulaJoint(Distribution):
     array([-2.265, -3.519])
     """
 
-    def __init__(self, margins: Any, copula: Any) -> None:
+    def __init__(self, margins: Margins | Sequence[Any], copula: Copula) -> None:
         self.margins = margins if isinstance(margins, Margins) else ListedMargins(margins)
         self.copula: Copula = as_copula(copula)
         self.nseries = len(self.margins.discrete)
         self.discrete = bool(self.margins.discrete.any())
         self.index = self.margins.index
         self.costly_orthants = self.copula.integrated
+        self._kept: dict[tuple[Any, ...], Any] = {}
         if self.copula.nseries != self.nseries:
             raise DataError(
                 f"There are {self.nseries} margins for a copula of {self.copula.nseries} series."
@@ -65,7 +66,11 @@ class CopulaJoint(Distribution):
 
     def reorder(self, order: Sequence[int]) -> "CopulaJoint":
         """The distribution of ``y[:, order]``."""
-        return CopulaJoint(self.margins.select(list(order)), self.copula.select(list(order)))
+        at = list(order)
+        return self._once(
+            ("order", np.array(at)),
+            lambda: CopulaJoint(self.margins.select(at), self.copula.select(at)),
+        )
 
     def sample(self, size: int, rng: np.random.Generator) -> Array:
         """Independent draws, (rows, size, series)."""
@@ -74,22 +79,29 @@ class CopulaJoint(Distribution):
 
     def logpdf(self, y: Array) -> Array:
         """The log density or log probability of each row's outcome."""
-        return self.copula.log_measure(self.margins.cells(y))
+        return self.copula.log_measure(self._cells(y))
 
     def leading_logpdf(self, y: Array) -> Array:
         """In column j, the log density of the series before j."""
-        cells, result = self.margins.cells(y), np.zeros(y.shape)
+        cells, result = self._cells(y), np.zeros(y.shape)
         for j in range(1, self.nseries):
             result[:, j] = self.copula.select(range(j)).log_measure(cells.first(j))
         return result
 
     def marginal(self, y: Array, v: Array | None = None) -> Array:
         """The quantile residual of each series under its own margin."""
-        return self.margins.cells(y).scores(self._shares(v))
+        return self._cells(y).scores(self._shares(v))
 
     def rosenblatt(self, y: Array, v: Array | None = None) -> Array:
         """The quantile residual of each series given the outcomes of those before it."""
-        return self.copula.conditional_scores(self.margins.cells(y), self._shares(v))
+        if not self.discrete:
+            return self.copula.conditional_scores(self._cells(y), None)
+        cells = self._once(("given", y), lambda: self.copula.conditional_cells(self._cells(y)))
+        return cells.scores(self._shares(v))
+
+    def impossible(self, y: Array) -> Array:
+        """Where an outcome is outside its margin's support."""
+        return self.margins.impossible(y)
 
     def means(self) -> Array:
         """The means, (rows, series)."""
@@ -133,6 +145,20 @@ class CopulaJoint(Distribution):
             axes = axes[:, 0]
         if axes.ndim == 3 or not axes.all():
             return super().orthant_scan(y, centre, axes, v)
+        shares = self._shares(v)
+        key = ("orthants", y, centre, axes)
+        lower, upper = self._once(key, lambda: self._orthant_tails(y, centre, axes))
+        if shares is None:
+            return z_from_logs(lower[0], upper[0])
+        with np.errstate(divide="ignore"):
+            weights = np.array([np.log(shares), np.log1p(-shares)])
+        return z_from_logs(log_add(*(lower + weights)), log_add(*(upper + weights)))
+
+    def _orthant_tails(self, y: Array, centre: Array, axes: Array) -> Array:
+        """The log probabilities inside and outside each outcome's orthant, (2, orthants, rows).
+
+        With discrete margins, the first orthant has the outcomes that tie and a second has not.
+        """
         corner = centre + (axes * (y - centre)).max(axis=1, keepdims=True) / axes
         rising, nearest = axes > 0, np.round(corner)
         tied = self.margins.discrete & (abs(corner - nearest) <= 1e-11 * (1 + abs(corner)))
@@ -140,39 +166,29 @@ class CopulaJoint(Distribution):
         tied &= inside >= self.margins.lowest
         inside = np.maximum(inside, self.margins.lowest)
         cells = self.margins.cells(np.where(self.margins.discrete, inside, corner))
-        lower, upper = self._orthant_tails(cells, rising, np.zeros(tied.shape, bool))
-        shares = self._shares(v)
-        if shares is not None:
-            open_lower, open_upper = self._orthant_tails(cells, rising, tied)
-            with np.errstate(divide="ignore"):
-                closed, opened = np.log(shares), np.log1p(-shares)
-            lower = log_add(lower + closed, open_lower + opened)
-            upper = log_add(upper + closed, open_upper + opened)
-        return normal_score(lower, upper)
-
-    def _orthant_tails(self, cells: Cells, rising: Array, left_out: Array) -> tuple[Array, Array]:
-        """The log probabilities of the orthant that ends at `cells`, and of its complement."""
-        keeps_lower = rising != left_out
+        keeps_lower = rising != np.array([np.zeros_like(tied), tied][: 1 + self.discrete])
         low = np.where(keeps_lower, cells.through, cells.below)
         high = np.where(keeps_lower, cells.above, cells.onward)
-        orthant = Cells(
-            np.where(rising, -np.inf, low),
-            np.where(rising, low, high),
-            np.where(rising, high, -np.inf),
-            np.zeros(self.nseries, bool),
+        below, mass, above = (
+            np.where(rising, *ends).reshape(-1, self.nseries)
+            for ends in ((-np.inf, low), (low, high), (high, -np.inf))
         )
-        inner = np.minimum(self.copula.log_measure(orthant), 0)
-        outer = log_complement(inner)
-        rows = np.flatnonzero(inner > LOG_LIKELY)
-        if len(rows):
-            # The complement splits by the first series that leaves the orthant.
-            exits = []
-            for j in range(self.nseries):
-                copula, head = self.copula.select(range(j + 1)), orthant.rows(rows).first(j + 1)
-                exits += [copula.log_measure(head.under(j)), copula.log_measure(head.over(j))]
-            outer[rows] = reduce(log_add, exits)
-            inner[rows] = log_complement(outer[rows])
-        return inner, outer
+        tails = self.copula.orthant_tails(Cells(below, mass, above, np.zeros(self.nseries, bool)))
+        return np.reshape(tails, (2, *low.shape[:2]))
+
+    def _cells(self, y: Array) -> Cells:
+        return self._once(("cells", y), lambda: self.margins.cells(y))
+
+    def _once(self, arguments: tuple[Any, ...], compute: Callable[[], Any]) -> Any:
+        """``compute()``, kept under a name and the values of the arrays that it depends on."""
+        name, *arrays = arguments
+        key = (name, *((np.shape(x), np.asarray(x, dtype=float).tobytes()) for x in arrays))
+        result = self._kept.get(key)
+        if result is None:
+            if len(self._kept) >= REMEMBERED:
+                self._kept = {}
+            result = self._kept[key] = compute()
+        return result
 
     def _shares(self, v: Array | None) -> Array | None:
         if self.discrete and v is None:

@@ -41,6 +41,10 @@ class Margins(ABC):
         """Where each outcome lies on the probability scale."""
 
     @abstractmethod
+    def impossible(self, y: Array) -> Array:
+        """Where an outcome is outside its margin's support."""
+
+    @abstractmethod
     def quantiles(self, u: Array) -> Array:
         """The quantiles at `u`, which is (rows, size, series)."""
 
@@ -104,11 +108,14 @@ class CountMargins(Margins):
 
     def cells(self, y: Array) -> Cells:
         counts = np.array(np.broadcast_to(y, self.mean.shape), dtype=float).ravel()
-        invalid = ~np.isfinite(counts) | (counts < 0) | (counts != np.floor(counts))
+        invalid = ~np.isfinite(counts) | self.impossible(counts)
         if invalid.any():
             raise DataError(f"Counts are non-negative integers, but one is {counts[invalid][0]:g}.")
         below, mass, above = (part.reshape(self.mean.shape) for part in self._log_cells(counts))
         return Cells(below, mass, above, ~self.discrete)
+
+    def impossible(self, y: Array) -> Array:
+        return (y < 0) | (y > np.floor(y))
 
     def quantiles(self, u: Array) -> Array:
         from dfdiag.distributions.count_kernel import quantiles
@@ -184,6 +191,9 @@ class ListedMargins(Margins):
             below[:, j], above[:, j] = log_ndtr(start[:, 0]), log_ndtr(-end[:, 0])
             mass[:, j] = part.logpdf(column)
         return Cells(below, mass, above, ~self.discrete)
+
+    def impossible(self, y: Array) -> Array:
+        return np.hstack([part.impossible(y[:, [j]]) for j, part in enumerate(self.parts)])
 
     def quantiles(self, u: Array) -> Array:
         rows = np.repeat(np.arange(len(self)), u.shape[1])

@@ -2,15 +2,20 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from functools import reduce
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.special import ndtr
 
-from dfdiag.arrays import Array
-from dfdiag.distributions.copulas.cells import Cells, normalised_score, randomised_score
+from dfdiag.arrays import Array, Seed
+from dfdiag.distributions.copulas.cells import Cells, log_add, log_complement
 from dfdiag.exceptions import DataError, OptionError
 from dfdiag.inputs import check_integer
+
+# Above this probability of an orthant, its complement is summed rather than subtracted.
+LOG_LIKELY = np.log(0.95)
 
 
 class Copula(ABC):
@@ -56,48 +61,66 @@ class Copula(ABC):
     def select(self, series: Sequence[int]) -> "Copula":
         """The copula of some of the series, in the order given."""
 
-    def sample(self, size: int, rng: Any = None) -> Array:
+    def sample(self, size: int, rng: Seed = None) -> Array:
         """Independent draws, (size, series), strictly between 0 and 1."""
         u = self.draw(check_integer("size", size), np.random.default_rng(rng))
         return np.clip(u, np.finfo(float).tiny, 1 - np.finfo(float).epsneg)
 
-    def logpdf(self, u: Any) -> Array:
+    def logpdf(self, u: ArrayLike) -> Array:
         """The log density, (rows,)."""
         return self.log_measure(Cells.at(self._read(u, closed=False)))
 
-    def cdf(self, u: Any) -> Array:
+    def cdf(self, u: ArrayLike) -> Array:
         """The distribution function, (rows,)."""
         upper = self._read(u, closed=True)
         return np.exp(self.log_measure(Cells.between(np.zeros(upper.shape), upper)))
 
-    def log_cell_probability(self, lower: Any, upper: Any) -> Array:
+    def log_cell_probability(self, lower: ArrayLike, upper: ArrayLike) -> Array:
         """The log of ``P(lower < U <= upper)``, (rows,)."""
-        lower, upper = np.broadcast_arrays(self._read(lower, True), self._read(upper, True))
-        if (lower > upper).any():
+        low, high = np.broadcast_arrays(self._read(lower, True), self._read(upper, True))
+        if (low > high).any():
             raise DataError("A cell's lower corner lies above its upper corner.")
-        return self.log_measure(Cells.between(lower, upper))
+        return self.log_measure(Cells.between(low, high))
 
-    def rosenblatt(self, u: Any) -> Array:
+    def rosenblatt(self, u: ArrayLike) -> Array:
         """The distribution function of each series given those before it, (rows, series)."""
         return ndtr(self.conditional_scores(Cells.at(self._read(u, closed=False)), None))
 
     def conditional_scores(self, cells: Cells, v: Array | None) -> Array:
         """The quantile residual of each side given those before it, (rows, series).
 
-        It splits ``P(sides before j)`` into the parts under, within and over side ``j``, and
-        puts the outcome a share `v` of the way through the middle part.
+        The outcome is put a share `v` of the way through its side.
         """
-        z = cells.scores(v)
-        for j in range(1, self.nseries):
-            copula, head = self.select(range(j + 1)), cells.first(j + 1)
-            under, over = copula.log_measure(head.under(j)), copula.log_measure(head.over(j))
-            if v is None or cells.point[j]:
-                z[:, j] = normalised_score(under, over)
-            else:
-                z[:, j] = randomised_score(under, copula.log_measure(head), over, v[:, j])
-        return z
+        return self.conditional_cells(cells).scores(v)
 
-    def _read(self, u: Any, closed: bool) -> Array:
+    def conditional_cells(self, cells: Cells) -> Cells:
+        """Each side's place given the sides before it; its three logs share an unknown term."""
+        logs = np.array([cells.below, cells.mass, cells.above])
+        for j in range(1, self.nseries):
+            logs[:, :, j] = self.select(range(j + 1)).split(cells.first(j + 1))
+        return Cells(logs[0], logs[1], logs[2], cells.point)
+
+    def split(self, cells: Cells) -> Array:
+        """`log_measure` of what lies under, within and over the last side, (3, rows)."""
+        boxes = cells.under(self.nseries - 1), cells, cells.over(self.nseries - 1)
+        return np.array([self.log_measure(box) for box in boxes])
+
+    def orthant_tails(self, orthants: Cells) -> tuple[Array, Array]:
+        """The log probabilities of boxes whose sides each reach 0 or 1, and of the rest."""
+        inner = np.minimum(self.log_measure(orthants), 0)
+        outer = log_complement(inner)
+        rows = np.flatnonzero(inner > LOG_LIKELY)
+        if len(rows):
+            # The complement splits by the first series that leaves the orthant.
+            exits = []
+            for j in range(self.nseries):
+                copula, head = self.select(range(j + 1)), orthants.rows(rows).first(j + 1)
+                exits += [copula.log_measure(head.under(j)), copula.log_measure(head.over(j))]
+            outer[rows] = reduce(log_add, exits)
+            inner[rows] = log_complement(outer[rows])
+        return inner, outer
+
+    def _read(self, u: ArrayLike, closed: bool) -> Array:
         values = np.atleast_2d(np.asarray(u, dtype=float))
         if values.ndim != 2 or values.shape[1] != self.nseries:
             raise DataError(
@@ -136,8 +159,8 @@ class IndependentCopula(Copula):
     def log_measure(self, cells: Cells) -> Array:
         return cells.mass.sum(axis=1)
 
-    def conditional_scores(self, cells: Cells, v: Array | None) -> Array:
-        return cells.scores(v)
+    def conditional_cells(self, cells: Cells) -> Cells:
+        return cells
 
     def draw(self, size: int, rng: np.random.Generator) -> Array:
         return rng.random((size, self.nseries))

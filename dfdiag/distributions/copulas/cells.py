@@ -5,13 +5,15 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy.special import ndtri_exp
 
 from dfdiag.arrays import Array
+from dfdiag.distributions.scores import z_from_logs
 
 LOG_HALF = -np.log(2)
 # Below this, exp(x) is lost when added to one.
 NEGLIGIBLE = -37.0
+# A side narrower than this, in standard deviations, is a point with the side's probability.
+POINT_WIDTH = 1e-7
 
 
 def log_complement(log_p: Any) -> Array:
@@ -28,12 +30,6 @@ def log_add(first: Array, second: Array) -> Array:
     return larger + np.log1p(np.exp(gap))
 
 
-def normal_score(log_lower: Array, log_upper: Array) -> Array:
-    """The normal quantile of a point with these log tail probabilities, from the smaller."""
-    score = ndtri_exp(np.minimum(np.minimum(log_lower, log_upper), 0))
-    return np.where(log_lower <= log_upper, score, -score)
-
-
 def randomised_score(below: Array, mass: Array, above: Array, v: Array) -> Array:
     """The normal score of the point a share `v` through a cell. The logs need not add to one."""
     with np.errstate(divide="ignore"):
@@ -44,7 +40,7 @@ def randomised_score(below: Array, mass: Array, above: Array, v: Array) -> Array
 def normalised_score(lower: Array, upper: Array) -> Array:
     """The normal score of a point with log tail probabilities known up to a common term."""
     total = log_add(lower, upper)
-    return normal_score(lower - total, upper - total)
+    return z_from_logs(lower - total, upper - total)
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,7 +104,18 @@ class Cells:
     @cached_property
     def normal_edges(self) -> tuple[Array, Array]:
         """The normal quantiles of ``a`` and ``b``."""
-        return normal_score(self.below, self.onward), normal_score(self.through, self.above)
+        lower = z_from_logs(self.below, self.onward, np.inf)
+        return lower, z_from_logs(self.through, self.above, np.inf)
+
+    @cached_property
+    def normal_box(self) -> tuple[Array, Array, Array]:
+        """`normal_edges` with slivers made points, and the log that scales each point's density."""
+        (lower, upper), empty = self.normal_edges, np.isneginf(self.mass)
+        with np.errstate(invalid="ignore"):
+            point = empty | (upper - lower < POINT_WIDTH)
+            centre = np.where(point & ~empty, (lower + upper) / 2, 0.0)
+        lower, upper = (np.ascontiguousarray(np.where(point, centre, x)) for x in (lower, upper))
+        return lower, upper, np.where(point, self.mass + (centre**2 + np.log(2 * np.pi)) / 2, 0.0)
 
     @cached_property
     def flipped(self) -> "Cells":
@@ -139,7 +146,7 @@ class Cells:
     def scores(self, v: Array | None) -> Array:
         """Each side's own normal score, a share `v` of the way through it."""
         if v is None or self.point.all():
-            return normal_score(self.through, self.above)
+            return normalised_score(self.through, self.above)
         return randomised_score(self.below, np.where(self.point, -np.inf, self.mass), self.above, v)
 
 

@@ -2,9 +2,9 @@
 
 from collections.abc import Sequence
 from functools import reduce
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from dfdiag.arrays import Array
 from dfdiag.distributions.copulas.base import Copula, check_copula
@@ -66,7 +66,7 @@ class MixtureCopula(Copula):
 
     family = "mixture"
 
-    def __init__(self, copulas: Sequence[Copula], weights: Any = None) -> None:
+    def __init__(self, copulas: Sequence[Copula], weights: ArrayLike | None = None) -> None:
         self.copulas = [check_copula(copula) for copula in copulas]
         if len({copula.nseries for copula in self.copulas}) != 1:
             raise OptionError("A mixture needs copulas that all have the same number of series.")
@@ -84,6 +84,11 @@ class MixtureCopula(Copula):
     def log_measure(self, cells: Cells) -> Array:
         parts = zip(self.weights, self.copulas, strict=True)
         return reduce(log_add, (np.log(w) + copula.log_measure(cells) for w, copula in parts if w))
+
+    def orthant_tails(self, orthants: Cells) -> tuple[Array, Array]:
+        parts = zip(self.weights, self.copulas, strict=True)
+        tails = reduce(log_add, (np.log(w) + c.orthant_tails(orthants) for w, c in parts if w))
+        return tails[0], tails[1]
 
     def draw(self, size: int, rng: np.random.Generator) -> Array:
         chosen = rng.choice(len(self.copulas), size, p=self.weights)

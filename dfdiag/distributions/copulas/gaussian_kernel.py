@@ -3,8 +3,8 @@
 Sides are taken from the narrowest to the widest, which is integrated in closed form. Each of
 the others gets as many Gauss-Legendre nodes as its width needs or, if it is wide, nodes at
 quantiles of its conditional distribution. That distribution is shifted towards the box's mode,
-so that the weights stay level however far out the box is. Where the product of these rules
-would be too large, Sobol points replace it.
+so that the weights stay level however far out the box is. The cost is a power of the nodes, so
+this serves up to three sides that are not points.
 """
 
 import math
@@ -15,8 +15,6 @@ from dfdiag import compiled
 from dfdiag.arrays import Array
 
 LOG_ROOT_2PI = 0.5 * math.log(2 * math.pi)
-# A node of a product rule costs a fraction of a Sobol point, since nodes share their first sides.
-PRODUCT_ALLOWANCE = 5
 
 kernel = compiled.kernel(error_model="numpy")
 
@@ -113,7 +111,6 @@ def log_boxes(
     nodes: Array,
     log_weights: Array,
     reach: Array,
-    sobol: Array,
     moments: bool,
 ) -> tuple[Array, Array]:
     """Each box's log probability and, if `moments`, the mean of x x' over it.
@@ -146,16 +143,12 @@ def log_boxes(
             leaves *= counts[j]
             for k in range(j + 1, size):
                 tilt[j] += cholesky[k, j] * slopes[order[k]]
-        scattered = leaves > PRODUCT_ALLOWANCE * len(sobol)
-        for j in range(size):
-            if scattered and counts[j] > 1:
-                rule[j] = 0
 
         reference, total, changed, variance = -math.inf, 0.0, 0, 0.0
         for i in range(size):
             for j in range(size):
                 sums[i, j] = 0.0
-        for leaf in range(len(sobol) if scattered else int(leaves)):
+        for leaf in range(int(leaves)):
             for j in range(changed, size):
                 low, high, scale = lower[t, order[j]], upper[t, order[j]], cholesky[j, j]
                 if j > changed or leaf == 0:
@@ -172,9 +165,7 @@ def log_boxes(
                             (high - centres[j]) / scale - tilt[j],
                         )
                 u, term = nodes[rule[j], digits[j]], log_mass[j]
-                if scattered and counts[j] > 1:
-                    u = sobol[leaf, last - 1 - j]
-                elif counts[j] > 1:
+                if counts[j] > 1:
                     term += log_weights[rule[j], digits[j]]
                 if rule[j]:
                     errors[j] = (low + keys[j] * u - centres[j]) / scale
@@ -205,13 +196,13 @@ def log_boxes(
                         sums[i, j] = kept * sums[i, j] + weight * x[i] * x[j]
                 sums[last, last] += weight * variance * cholesky[last, last] ** 2
 
-            changed = 0 if scattered else last
+            changed = last
             while changed > 0 and digits[changed] == counts[changed] - 1:
                 digits[changed] = 0
                 changed -= 1
-            digits[changed] += 0 if scattered else 1
+            digits[changed] += 1
 
-        result[t] = reference + math.log(total / len(sobol) if scattered else total)
+        result[t] = reference + math.log(total)
         if moments:
             for i in range(size):
                 for j in range(i + 1):

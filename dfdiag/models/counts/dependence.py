@@ -37,7 +37,8 @@ class Component(Part, ABC):
 
     def __init__(self, name: str, neighbours: tuple[str, ...]) -> None:
         self.name = name
-        self.neighbours = {"dependence": neighbours}  # type: ignore[misc]
+        simpler = tuple({"independent"} - {name})
+        self.neighbours = {"dependence": neighbours, "simpler": simpler}  # type: ignore[misc]
 
     @abstractmethod
     def bounds(self, series: Sequence[str], prefix: str) -> dict[str, tuple[float, float]]:
@@ -141,7 +142,7 @@ COMPONENTS = {
     part.name: part
     for part in (
         Independence("independent", ("gaussian",)),
-        Gaussian("gaussian", ("gumbel", "survival-gumbel", "frank")),
+        Gaussian("gaussian", ("gumbel", "survival-gumbel", "frank", "clayton")),
         Archimedean("clayton", ("gaussian", "survival-gumbel", "gumbel"), ClaytonCopula, 2),
         Archimedean("gumbel", ("gaussian", "survival-clayton", "frank"), GumbelCopula, 1),
         Archimedean("frank", ("gaussian", "gumbel", "survival-gumbel"), FrankCopula, 6),
@@ -187,7 +188,7 @@ class Dependence:
         self.families = tuple(map(family_of, entries)) if self.nseries > 1 else ("independent",)
         self.mixed = len(self.families) > 1
         self.components = [COMPONENTS[family] for family in self.families]
-        self.noise = max(c.noise for c in self.components) if self.nseries > 2 else Component.noise
+        self.noise = max(component.noise for component in self.components)
         self.spans: list[slice] = []
         self.weights: list[int] = []
         bounds: dict[str, tuple[float, float]] = {}

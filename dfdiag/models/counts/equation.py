@@ -39,13 +39,13 @@ class Equation:
             if at.stop - at.start > 1:
                 exog: Any = recursion.dispersion_exog
                 exog = exog.values if at.start else recursion.dataset.exog
-                self.regressors[at.start] = at, np.hstack([self.ones, exog[burn:stop]])
+                self.regressors[at.start] = at, np.vstack([self.ones.T, exog[burn:stop].T]).T
         self.logged = {
             first: block
             for first, block in self.regressors.items()
             if first or not recursion.link.logarithmic
         }
-        self.design = np.zeros((len(self.y), terms.feedback.stop))
+        self.design = np.zeros((len(self.y), terms.feedback.stop), order="F")
         self.design[:, terms.intercept] = self.regressors[0][1] if 0 in self.regressors else 1
         sources = [(lag, j) for lag in recursion.lags for j in recursion.sources(series)]
         for column, (lag, j) in enumerate(sources, terms.lags.start):
@@ -157,7 +157,7 @@ class Evaluation:
 
         equation = self.equation
         scaled = {k: self.scaled[k][:, None] * exog for k, (_, exog) in equation.logged.items()}
-        state = equation.design.copy()
+        state = equation.design.copy(order="F")
         if 0 in scaled:
             state[:, equation.terms.intercept] = scaled[0]
         for column, lag in enumerate(self.recursion.feedback, equation.terms.feedback.start):

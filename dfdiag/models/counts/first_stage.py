@@ -108,7 +108,10 @@ def _fit_stationary(equations: list[Equation], x: Array, region: Region) -> Maxi
         return min(eq.stride(row) for eq, row in zip(equations, step.reshape(x.shape), strict=True))
 
     peak, noise = Maximum(x.ravel(), -np.inf, False), sum(eq.noise for eq in equations)
-    for weight in BARRIER_WEIGHTS:
+    # Where several roots meet at the limit, the way along the barrier takes more than one climb.
+    for number, weight in enumerate((*BARRIER_WEIGHTS, *BARRIER_WEIGHTS[-1:] * 4)):
+        if peak.converged and number >= len(BARRIER_WEIGHTS):
+            break
         objective = partial(_penalised, equations, weight)
         peak = climb(objective, peak.x, region, noise=noise, stride=stride, walled=True)
     return peak

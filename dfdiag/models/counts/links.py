@@ -14,11 +14,14 @@ _ANSWERED = ("mean-dynamics", "volatility-dynamics", "location", "seasonality")
 
 
 class Link(Part):
-    """Maps rates, which are means over their exposures, to the recursion's states and back."""
+    """Maps rates, which are means over their exposures, to the recursion's states and back.
 
-    def __init__(self, name: str, logarithmic: bool, other: str) -> None:
-        self.name, self.logarithmic = name, logarithmic
-        self.neighbours = dict.fromkeys(_ANSWERED, (other,))  # type: ignore[misc]
+    A logarithmic link has an `offset`, which it adds to a count before taking the log.
+    """
+
+    def __init__(self, name: str, offset: float, others: tuple[str, ...]) -> None:
+        self.name, self.offset, self.logarithmic = name, offset, offset > 0
+        self.neighbours = dict.fromkeys(_ANSWERED, others)  # type: ignore[misc]
 
     def state(self, rates: Array) -> Array:
         """The states of these rates."""
@@ -32,7 +35,15 @@ class Link(Part):
 
     def input(self, counts: Array, exposure: Array) -> Array:
         """What these counts feed into later states."""
-        return self.state((counts + self.logarithmic) / exposure)
+        return self.state((counts + self.offset) / exposure)
 
 
-LINKS = Registry("link", Link, [Link("identity", False, "log"), Link("log", True, "identity")])
+LINKS = Registry(
+    "link",
+    Link,
+    [
+        Link("identity", 0.0, ("log",)),
+        Link("log", 1.0, ("identity", "log-quarter")),
+        Link("log-quarter", 0.25, ("identity",)),
+    ],
+)

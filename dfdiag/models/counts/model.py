@@ -65,7 +65,8 @@ class CountCopulaModel(BuiltInModel):
         ``mu + dispersion * mu**2``.
     zero_inflated : bool
         Whether a share ``zero`` of the rows are extra zeros. ``mu`` is the mean with them.
-    link : {"identity", "log"}
+    link : {"identity", "log", "log-quarter"}
+        The last takes ``log(y + 1/4)``, which suits outbreaks between runs of zeros.
     copula : str, copula object, or a list of these
         ``"gaussian"``, ``"independent"``, ``"clayton"``, ``"gumbel"``, ``"frank"``,
         ``"survival-clayton"`` or ``"survival-gumbel"``. A list is a mixture with estimated
@@ -105,7 +106,7 @@ class CountCopulaModel(BuiltInModel):
         cross: bool = True,
         family: Literal["negbin", "poisson", "pig"] | CountFamily | type[CountFamily] = "negbin",
         zero_inflated: bool = False,
-        link: Literal["identity", "log"] = "identity",
+        link: Literal["identity", "log", "log-quarter"] = "identity",
         copula: str | Copula | Sequence[str | Copula] = "gaussian",
         exposure: Data | None = None,
         dispersion_exog: Data | None = None,
@@ -292,8 +293,21 @@ class CountCopulaModel(BuiltInModel):
             for lags in (self.lags, self.feedback)
         )
         family, link = self.recursion.family, self.recursion.link
-        name = "{} {}INGARCH({}, {})".format(family.title, "log-" * link.logarithmic, *orders)
+        name = "{} {}INGARCH({}, {})".format(
+            family.title, f"{link.name}-" * link.logarithmic, *orders
+        )
         return name + f", {' + '.join(self.dependence.families)} copula" * (self.nseries > 1)
+
+    def cautions(self, params: Array) -> list[str]:
+        """Say when the log link is held back by its limit of persistence."""
+        link = self.recursion.link
+        if not link.logarithmic or persistence(self.recursion, self._split(params)[0]) <= ON_LIMIT:
+            return []
+        others = " or ".join(f'link="{name}"' for name in link.neighbours["mean-dynamics"])
+        return [
+            "The persistence is at its limit, which costs fit and lets long simulations drift. "
+            f"Under a log link, low counts can cause that in stable series: try {others}."
+        ]
 
     def summary_tables(self, params: Array) -> list[pd.DataFrame]:
         """The Pearson residuals' moments and Ljung-Box statistics, and the persistence."""

@@ -45,7 +45,7 @@ def simulate(recursion: Recursion, coef: Array, u: Array, start: int) -> Array:
         np.array(recursion.feedback, dtype=np.int64),
         np.array(recursion.feedbacks(coef), order="C"),
         *_history(recursion, coef, start, nobs),
-        recursion.link.logarithmic,
+        recursion.link.offset,
     )
     if np.isnan(counts).any():
         raise ModelError(EXPLODED)

@@ -49,7 +49,7 @@ def quantiles(
     return y
 
 
-@_typed(_CUBE, _CUBE, _WHOLE, _CUBE, _WHOLE, _MATRIX, _MATRIX, _MATRIX, types.boolean)
+@_typed(_CUBE, _CUBE, _WHOLE, _CUBE, _WHOLE, _MATRIX, _MATRIX, _MATRIX, _REAL)
 def autoregression(
     quantile: Callable[..., float],
     u: Array,
@@ -60,12 +60,13 @@ def autoregression(
     feedback: Array,
     inputs: Array,
     states: Array,
-    log_link: bool,
+    offset: float,
 ) -> Array:
     """Paths of counts at the uniforms `u`, (paths, rows, series); NaN once a path explodes.
 
     `given` stacks the rows' intercepts, exposures, dispersions and shares of extra zeros.
-    `inputs` and `states` hold the past on the link's scale, then room for one path.
+    `inputs` and `states` hold the past on the link's scale, then room for one path. An
+    `offset` of 0 is the identity link.
     """
     npaths, nobs, nseries = u.shape
     past, y = len(inputs) - nobs, np.empty(u.shape)
@@ -79,10 +80,10 @@ def autoregression(
                         state += effects[k, i, j] * inputs[t - lags[k], j]
                 for k in range(len(feedback_lags)):
                     state += feedback[k, i] * states[t - feedback_lags[k], i]
-                mean, count = exposure * (math.exp(state) if log_link else state), math.nan
+                mean, count = exposure * (math.exp(state) if offset else state), math.nan
                 if mean < LARGEST_MEAN:
                     level = u[path, row, i]
                     count = _count(quantile, level, mean, given[2, row, i], given[3, row, i])
                 y[path, row, i], states[t, i] = count, state
-                inputs[t, i] = math.log((1 + count) / exposure) if log_link else count / exposure
+                inputs[t, i] = math.log((count + offset) / exposure) if offset else count / exposure
     return y

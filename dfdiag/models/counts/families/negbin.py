@@ -1,6 +1,6 @@
 """The negative binomial family."""
 
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -29,7 +29,11 @@ class NegativeBinomial(Overdispersed):
 
     name, title = "negbin", "Negative binomial"
     orthogonal = True
-    neighbours = dict.fromkeys(("tails", "skew", "outlier", "scale"), ("pig",))
+    neighbours: ClassVar = {
+        **dict.fromkeys(("tails", "skew", "outlier", "scale"), ("pig",)),
+        "thin tails": (),
+        "simpler": ("poisson",),
+    }
 
     def logpmf(self, y: Array, mean: Array, *shape: Any) -> Array:
         from dfdiag.distributions.count_kernel import log_pmf

@@ -1,6 +1,6 @@
 """The Poisson-inverse Gaussian family."""
 
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -13,7 +13,10 @@ class PoissonInverseGaussian(Overdispersed):
     """The multiplier is inverse Gaussian: a longer upper tail and fewer zeros than the gamma's."""
 
     name, title = "pig", "Poisson-inverse Gaussian"
-    neighbours = dict.fromkeys(("tails", "skew", "scale", "zeros"), ("negbin",))
+    neighbours: ClassVar = {
+        **dict.fromkeys(("thin tails", "skew", "scale", "zeros"), ("negbin",)),
+        "simpler": ("poisson",),
+    }
 
     def logpmf(self, y: Array, mean: Array, *shape: Any) -> Array:
         from dfdiag.models.counts.families.pig_kernel import log_pmf

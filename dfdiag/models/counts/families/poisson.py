@@ -1,6 +1,6 @@
 """The Poisson family."""
 
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -16,7 +16,10 @@ class Poisson(CountFamily):
 
     name = "poisson"
     quadratic = orthogonal = True
-    neighbours = dict.fromkeys(("scale", "tails", "skew", "outlier", "zeros"), ("negbin", "pig"))
+    neighbours: ClassVar = {
+        **dict.fromkeys(("scale", "tails", "skew", "outlier", "zeros"), ("negbin", "pig")),
+        "thin tails": (),
+    }
 
     def logpmf(self, y: Array, mean: Array, *shape: Any) -> Array:
         return _GENERAL.logpmf(y, mean, 0.0)
