@@ -29,12 +29,13 @@ class Joining(Part):
 
 class GaussianJoining(Joining):
     name = "gaussian"
-    neighbours = {"dependence": ("t",)}  # noqa: RUF012
+    neighbours = {"joint tails": ("t",), "dependence": ("t",)}  # noqa: RUF012
 
 
 class StudentJoining(Joining):
     name = "t"
     parameters = (NU,)
+    neighbours = {"simpler": ("gaussian",)}  # noqa: RUF012
 
 
 COPULAS = Registry("copula", Joining, [GaussianJoining(), StudentJoining()])

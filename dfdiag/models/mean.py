@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -13,7 +12,7 @@ from dfdiag.inputs import Dataset, check_choice, check_integer
 TREND_TERMS = {"n": (), "c": ("const",), "ct": ("const", "trend")}
 
 
-def read_lags(name: str, lags: Any) -> tuple[int, ...]:
+def read_lags(name: str, lags: int | Iterable[int]) -> tuple[int, ...]:
     """The lags in use, from an order or a list of lags."""
     if isinstance(lags, str) or not isinstance(lags, Iterable):
         return tuple(range(1, check_integer(name, lags) + 1))
@@ -85,20 +84,49 @@ class LinearMean:
             matrices[lag - 1] = coef[:, column : column + nseries]
         return matrices
 
+    def largest_root(self, coef: Array) -> float:
+        """The largest modulus among the companion matrix's eigenvalues; 0 without lags."""
+        if not self.lags:
+            return 0.0
+        companion = np.eye(self.order * len(coef), k=-len(coef))
+        companion[: len(coef)] = np.hstack(list(self.lag_matrices(coef)))
+        return float(np.abs(np.linalg.eigvals(companion)).max())
+
     def propagate(self, coef: Array, shocks: Array, start: int) -> Array:
         """The rows after ``endog[:start]`` given their errors, (paths, rows, series)."""
-        npaths, nobs, nseries = shocks.shape
-        rows = shocks + self._fixed_terms(start, start + nobs) @ coef[:, : self.nfixed].T
+        return self.propagate_from(coef, shocks[None], np.array([start]))[0]
+
+    def propagate_from(self, coef: Array, errors: Array, origins: Array) -> Array:
+        """`propagate` for each of the rising `origins`; (origins, paths, rows, series)."""
+        norigins, npaths, nobs, nseries = errors.shape
+        first, order = int(origins[0]), self.order
+        fixed = self._fixed_terms(first, int(origins[-1]) + nobs) @ coef[:, : self.nfixed].T
+        if norigins > 1:
+            fixed = fixed[origins[:, None, None] - first + np.arange(nobs)]
         if not self.lags:
-            return rows
+            return errors + fixed
         from dfdiag.models.mean_kernel import add_lags
 
-        known = min(start, self.order)
-        paths = np.zeros((npaths, self.order + nobs, nseries))
-        paths[:, self.order - known : self.order] = self.dataset.endog[start - known : start]
-        paths[:, self.order :] = rows
-        add_lags(paths, self.lag_matrices(coef))
-        return paths[:, self.order :]
+        paths = np.empty((norigins, npaths, order + nobs, nseries))
+        past = origins[:, None, None] + np.arange(-order, 0)
+        paths[:, :, :order] = self.dataset.endog[np.maximum(past, 0)] * (past >= 0)[..., None]
+        np.add(errors, fixed, out=paths[:, :, order:])
+        add_lags(paths.reshape(-1, order + nobs, nseries), self.lag_matrices(coef))
+        return paths[:, :, order:]
+
+    def moments_ahead(
+        self, coef: Array, cov: Array, origins: Array, horizon: int, cumulative: bool
+    ) -> tuple[Array, Array]:
+        """Means (origins, series) and the covariance of the last of `horizon` rows, or their sum.
+
+        `cov` is the errors' constant covariance.
+        """
+        no_errors = np.zeros((len(origins), 1, horizon, len(coef)))
+        means = self.propagate_from(coef, no_errors, origins)[:, 0]
+        responses = self.responses(coef, horizon)
+        if cumulative:
+            means, responses = means.cumsum(axis=1), responses.cumsum(axis=0)
+        return means[:, -1], (responses @ cov @ responses.transpose(0, 2, 1)).sum(axis=0)
 
     def responses(self, coef: Array, horizon: int) -> Array:
         """The effect of an error 0 to ``horizon - 1`` rows later, (horizon, series, series)."""

@@ -29,7 +29,8 @@ class Empirical(Innovation):
     """
 
     name = "empirical"
-    plug_in = True
+    plug_in = nonparametric = True
+    neighbours = {"simpler": ("jsu", "skewt")}  # noqa: RUF012
     parameters = (
         *(Parameter(f"q{p:02d}", float(knot)) for p, knot in zip(PERCENTS, KNOTS, strict=True)),
         *(Parameter(f"{side}_excess", 0.42, 1e-6) for side in ("lower", "upper")),

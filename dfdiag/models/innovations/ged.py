@@ -21,9 +21,11 @@ class GeneralisedError(Innovation):
     # Below 1 the likelihood has a cusp in the mean at every row.
     parameters = (Parameter("nu", 1.5, 1.01, 50.0),)
     neighbours = {  # noqa: RUF012
-        "skew": ("skewt", "jsu"),
         "tails": ("t", "jsu", "empirical"),
+        "thin tails": ("empirical",),
+        "skew": ("skewt", "jsu"),
         "outlier": ("t",),
+        "simpler": ("normal",),
     }
 
     def logpdf(self, z: Array, shape: Array) -> Array:

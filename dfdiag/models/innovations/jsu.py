@@ -20,9 +20,11 @@ class JohnsonSU(Innovation):
     name = "jsu"
     parameters = (Parameter("nu", 2.0, 0.4, 100.0), Parameter("skew", 0.0, -20.0, 20.0))
     neighbours = {  # noqa: RUF012
-        "skew": ("skewt", "empirical"),
-        "tails": ("skewt", "empirical"),
+        "tails": ("empirical", "skewt"),
+        "thin tails": ("empirical", "ged"),
+        "skew": ("empirical", "skewt"),
         "outlier": ("skewt",),
+        "simpler": ("t", "normal"),
     }
 
     def logpdf(self, z: Array, shape: Array) -> Array:

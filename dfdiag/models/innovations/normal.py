@@ -11,7 +11,8 @@ class Gaussian(Innovation):
 
     name = "normal"
     neighbours = {  # noqa: RUF012
-        "tails": ("t", "ged", "jsu"),
+        "tails": ("t", "jsu", "ged"),
+        "thin tails": ("ged",),
         "skew": ("skewt", "jsu"),
         "outlier": ("t",),
     }

@@ -21,8 +21,10 @@ class SkewedT(Innovation):
     name = "skewt"
     parameters = (NU, Parameter("skew", 0.0, -0.99, 0.99))
     neighbours = {  # noqa: RUF012
-        "skew": ("jsu", "empirical"),
         "tails": ("jsu", "empirical"),
+        "thin tails": ("empirical", "ged"),
+        "skew": ("jsu", "empirical"),
+        "simpler": ("t",),
     }
 
     def logpdf(self, z: Array, shape: Array) -> Array:

@@ -32,8 +32,10 @@ class Student(Innovation):
     name = "t"
     parameters = (NU,)
     neighbours = {  # noqa: RUF012
+        "tails": ("jsu", "empirical", "ged"),
+        "thin tails": ("ged",),
         "skew": ("skewt", "jsu"),
-        "tails": ("ged", "jsu", "empirical"),
+        "simpler": ("normal",),
     }
 
     def logpdf(self, z: Array, shape: Array) -> Array:
