@@ -8,6 +8,7 @@ from dfdiag.models.counts.families import CountFamily
 from dfdiag.models.dcc import DCCModel
 from dfdiag.models.forecasting import Forecast
 from dfdiag.models.improvement.outcome import Improvement
+from dfdiag.models.innovations import Innovation
 from dfdiag.models.parts import Parameter
 from dfdiag.models.results import DensityResults
 from dfdiag.models.storage import load
@@ -23,6 +24,7 @@ __all__ = [
     "Estimate",
     "Forecast",
     "Improvement",
+    "Innovation",
     "Parameter",
     "VARModel",
     "check_model",

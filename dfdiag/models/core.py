@@ -142,6 +142,23 @@ class ModelCore(LikelihoodModel):
         paths = [self.simulate(params, nobs, rng, start) for _ in range(npaths)]
         return np.reshape(np.asarray(paths, dtype=float), (npaths, nobs, self.nseries))
 
+    def paths_from(
+        self, params: Array, origins: Array, nobs: int, npaths: int, rng: np.random.Generator
+    ) -> Array:
+        """`simulate_paths` from each of the rising `origins`, (origins, npaths, nobs, series)."""
+        return np.array(
+            [self.simulate_paths(params, nobs, npaths, rng, at) for at in origins.tolist()]
+        )
+
+    def predictive_ahead(
+        self, params: Array, origins: Array, horizon: int, cumulative: bool
+    ) -> Distribution:
+        """For each origin, the last of the `horizon` rows after ``endog[:origin]``, or their sum.
+
+        Without this, forecasts several rows ahead are simulated by `paths_from`.
+        """
+        raise NoClosedForm("the model has no predictive_ahead")
+
     def multistep_moments(
         self, params: Array, horizon: int, weights: Array, first: int
     ) -> tuple[Array, Array]:

@@ -35,6 +35,7 @@ from dfdiag.models.estimation.schemes import (
 )
 from dfdiag.models.experiment import ModelExperiment, checked_rows
 from dfdiag.models.forecasting import Forecast, last_labels, make_forecast, one_step_means
+from dfdiag.models.horizons import DEFAULT_PATHS, at_horizon
 from dfdiag.models.improvement.changes import respecify
 from dfdiag.models.improvement.outcome import Improvement
 from dfdiag.models.improvement.search import improve
@@ -180,9 +181,11 @@ class DensityResults(RiskMethods, WaldTests, metaclass=_SeesThroughWrappers):
             return self.kept_summary
         return summarize(self, inputs.check_probability("alpha", alpha))
 
-    def sample(self, rng: Seed = None) -> Sample:
+    def sample(self, rng: Seed = None, *, horizon: int = 1, cumulative: bool = False) -> Sample:
         """The evaluation rows and their forecasts, as a test receives them."""
-        return self.experiment().observed(Noise(read_seed(rng)))
+        return self.experiment(horizon=horizon, cumulative=cumulative).observed(
+            Noise(read_seed(rng))
+        )
 
     def pit(
         self, kind: str = "rosenblatt", *, rng: Seed = None, **options: Any
@@ -218,9 +221,12 @@ class DensityResults(RiskMethods, WaldTests, metaclass=_SeesThroughWrappers):
         *,
         order: Sequence[Any] | None = None,
         refit: bool = True,
+        horizon: int = 1,
+        cumulative: bool = False,
+        paths: int = DEFAULT_PATHS,
         **options: Unpack[RunKeywords],
     ) -> DiagnosticResults:
-        """Test whether the one-step forecast distributions are right.
+        """Test whether the forecast distributions are right.
 
         Each draw simulates a sample from the fitted model, estimates it as the data were, and
         computes every statistic: ``p = (1 + #{draw >= observed}) / (reps + 1)``.
@@ -229,7 +235,7 @@ class DensityResults(RiskMethods, WaldTests, metaclass=_SeesThroughWrappers):
         ----------
         tests : sequence, optional
             Family names or test objects. By default ``"autocontour"``, ``"gacr"``, ``"q"``,
-            ``"scanning"``, ``"revision"``, ``"hong_li"`` and ``"moments"``.
+            ``"scanning"``, ``"revision"``, ``"hong_li"``, ``"moments"`` and ``"stability"``.
         reps : int
             Bootstrap draws. With 0 there are only asymptotic p-values and no verdict.
         lags : int
@@ -247,11 +253,17 @@ class DensityResults(RiskMethods, WaldTests, metaclass=_SeesThroughWrappers):
             The order in which the Rosenblatt transform conditions the series.
         refit : bool
             False tests the fitted values themselves, as though they had been known.
+        horizon : int
+            Test the forecasts made this many rows ahead.
+        cumulative : bool
+            Test those of the sum of `horizon` rows instead.
+        paths : int
+            Simulated paths a forecast, where the model has no formula at that horizon.
         rng : int or Generator, optional
             The same one gives the same numbers for any `n_jobs`.
         n_jobs : int, optional
             Worker processes. By default `joblib.parallel_config` decides, or else every core
-            is used for a run of over ten seconds.
+            is used for a run that is long enough to repay it.
         progress : bool, optional
             By default a long run shows a bar in a terminal or a notebook.
         checkpoint : path, optional
@@ -261,15 +273,25 @@ class DensityResults(RiskMethods, WaldTests, metaclass=_SeesThroughWrappers):
         -------
         DiagnosticResults
         """
-        return diagnose(self.experiment(refit, order), tests, **options)
+        ahead = self.experiment(refit, order, horizon=horizon, cumulative=cumulative, paths=paths)
+        return diagnose(ahead, tests, **options)
 
     diagnostics = density_diagnostics
 
-    def experiment(self, refit: bool = True, order: Any = None) -> ModelExperiment:
+    def experiment(
+        self,
+        refit: bool = True,
+        order: Any = None,
+        *,
+        horizon: int = 1,
+        cumulative: bool = False,
+        paths: int = DEFAULT_PATHS,
+    ) -> ModelExperiment:
         """What the bootstrap needs of these results."""
         inputs.check_choice("refit", refit, (True, False, np.True_, np.False_))
         positions = inputs.read_order(order, self._model.dataset.columns)
-        return ModelExperiment(self.model, self.plan, self.windows, bool(refit), positions)
+        one_step = ModelExperiment(self.model, self.plan, self.windows, bool(refit), positions)
+        return at_horizon(one_step, horizon, cumulative, paths)
 
     @takes_side
     def simulate(
