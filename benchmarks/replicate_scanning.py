@@ -113,13 +113,13 @@ def estimates(fits):
 
 
 def duan_pvalues(fit, first, corrected):
-    """Asymptotic p-values by scan and test. The linear scan is the paper's equation (21)."""
+    """The grid by scan and test. The linear scan is the paper's equation (21)."""
     negative = fit.predictive.covariances()[:, 0, 1] < 0
     weights = np.column_stack([np.ones(len(negative)), np.where(negative, 1, -1)])
     order = ["pound", "yen"] if first == "pound" else ["yen", "pound"]
     family = Scanning(weights, corrected=corrected, rosenblatt=True)
     grid = fit.diagnostics(tests=[family], order=order, reps=0, rng=0)["scanning"]
-    return grid.set_index(["scan", "test"])["pvalue_asymptotic"]
+    return grid.set_index(["scan", "test"]).sort_index()
 
 
 def exchange_rates(quick):
@@ -139,9 +139,12 @@ def exchange_rates(quick):
         for name, (first, scan, *paper) in TESTS.items():
             row = {"errors": dist, "transform": name}
             for p, theirs in enumerate(paper[at], start=1):
-                ours = found[first][scan, f"J{p}"]
+                cell = found[first].loc[scan, f"J{p}"]
+                ours, doubtful = cell["pvalue_asymptotic"], cell.get("rank_doubtful", False)
                 differs = (theirs < 0.01) != (ours < 0.01)
-                row[f"p = {p}"] = f"{theirs:.4f} / {ours:.4f}" + " *" * int(differs)
+                row[f"p = {p}"] = (
+                    f"{theirs:.4f} / {ours:.4f}" + " *" * int(differs) + " ?" * int(doubtful)
+                )
             rows.append(row)
     publish(pd.DataFrame(rows), "replicate_scanning_tests", quick)
 

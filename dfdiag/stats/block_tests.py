@@ -1,14 +1,15 @@
 """Duan's tests that quantile residuals are independent and standard normal."""
 
 import math
+from contextlib import suppress
 from functools import cache
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from scipy import linalg, special
 
-from dfdiag.arrays import Array
+from dfdiag.arrays import Array, Data
 from dfdiag.exceptions import DataError, NotApplicable, OptionError
 from dfdiag.inputs import check_choice, check_integer
 from dfdiag.stats.result import StatResult
@@ -20,7 +21,9 @@ POWERS = (1, 2, 3, 4)
 LONGEST_BLOCK = 8
 DEGREES_OF_FREEDOM = 2
 # Singular values of simulation noise stay near half of this, and real ones are several times it.
-_RANK_THRESHOLD = 0.1
+RANK_THRESHOLD = 0.1
+# Another simulated path could put a singular value between these on the threshold's other side.
+DOUBTFUL_BETWEEN = (0.075, 0.125)
 
 
 def _chi2_cdf(m: int, x: Array) -> Array:
@@ -106,18 +109,27 @@ def _whitener(p: int, longest: int) -> Array:
     return linalg.solve_triangular(factor, np.eye(longest), lower=True)
 
 
-def duan_weights(p: int, effect: Array | None = None) -> Array:
+def duan_weights(p: int, effect: Array | None = None, threshold: float = RANK_THRESHOLD) -> Array:
     """The (2, n) matrix that whitens X and cancels the estimation `effect` on it."""
     if effect is None or effect.size == 0:
         return _whitener(p, DEGREES_OF_FREEDOM)
     for longest in range(DEGREES_OF_FREEDOM, len(effect) + 1):
         whitener = _whitener(p, longest)
         directions, sizes, _ = np.linalg.svd(whitener @ effect[:longest])
-        if longest - np.count_nonzero(sizes > _RANK_THRESHOLD) == DEGREES_OF_FREEDOM:
+        if longest - np.count_nonzero(sizes > threshold) == DEGREES_OF_FREEDOM:
             return directions[:, -DEGREES_OF_FREEDOM:].T @ whitener
     raise NotApplicable(
         f"blocks of up to {len(effect)} rows leave no two directions free of estimation error"
     )
+
+
+def rival_weights(p: int, effect: Array | None) -> list[Array]:
+    """`duan_weights` for the other ranks that `effect` may have; none if its rank is clear."""
+    chosen, rivals = duan_weights(p, effect), []
+    for threshold in DOUBTFUL_BETWEEN:
+        with suppress(NotApplicable):
+            rivals.append(duan_weights(p, effect, threshold))
+    return [weights for weights in rivals if weights.shape != chosen.shape]
 
 
 def j_statistic(means: Array, weights: Array, nobs: int) -> Array:
@@ -125,12 +137,14 @@ def j_statistic(means: Array, weights: Array, nobs: int) -> Array:
     return nobs * np.square((weights * means[..., None, :]).sum(axis=-1)).sum(axis=-1)
 
 
-def j_pvalue(statistic: Any) -> Any:
+def j_pvalue(statistic: Array | float) -> Array:
     """The upper tail of J's limiting chi-square."""
     return special.chdtrc(DEGREES_OF_FREEDOM, statistic)
 
 
-def duan(u: Any = None, p: int = 2, *, z: Any = None, effect: Any = None) -> StatResult:
+def duan(
+    u: Data | None = None, p: int = 2, *, z: Data | None = None, effect: ArrayLike | None = None
+) -> StatResult:
     r"""Duan's J test that PITs are uniform and independent.
 
     Cut the quantile residuals into blocks of :math:`m` rows, with sum :math:`S` and sum of
@@ -189,6 +203,9 @@ def duan(u: Any = None, p: int = 2, *, z: Any = None, effect: Any = None) -> Sta
         raise DataError(f"Duan's test needs at least {2 * longest} PITs here, and got {nobs}.")
     means = block_means(scores[None], longest)[p - 1, 0]
     statistic = float(j_statistic(means, weights, nobs))
+    if rival_weights(p, effect):
+        doubt = f"The rank of effect is in doubt: a singular value lies near {RANK_THRESHOLD}."
+        note = f"{note} {doubt}".strip()
     return StatResult(
         f"Duan test, p = {p}",
         statistic,

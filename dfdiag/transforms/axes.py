@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -10,9 +9,7 @@ from dfdiag.arrays import Array
 from dfdiag.distributions import Distribution
 from dfdiag.distributions.matrices import principal_axes
 from dfdiag.exceptions import NoClosedForm
-
-if TYPE_CHECKING:
-    from dfdiag.transforms.sample import Sample
+from dfdiag.transforms.rows import Rows
 
 
 @dataclass(eq=False)
@@ -42,14 +39,14 @@ class Geometry:
         return principal_axes(self.cov)
 
 
-def geometry(sample: "Sample", forecasts: Distribution) -> Geometry:
+def geometry(sample: Rows, forecasts: Distribution) -> Geometry:
     """The geometry of the sample's forecasts, or of draws from them."""
     return sample.remember(
         f"geometry {id(forecasts)}", lambda _: Geometry(*forecasts.scan_moments(sample.outcomes))
     )
 
 
-def centre_and_sd(sample: "Sample", forecasts: Distribution) -> tuple[Array, Array]:
+def centre_and_sd(sample: Rows, forecasts: Distribution) -> tuple[Array, Array]:
     """Means and standard deviations, without asking for covariances that may be costly."""
     if forecasts.linear:
         shape = geometry(sample, forecasts)

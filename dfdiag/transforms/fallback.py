@@ -1,21 +1,18 @@
 """A closed form where the distribution has one, and otherwise the rank among its draws."""
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING
 
 from dfdiag.arrays import Array
 from dfdiag.distributions import Distribution
 from dfdiag.exceptions import NoClosedForm, NotApplicable
 from dfdiag.inputs import check_choice
-
-if TYPE_CHECKING:
-    from dfdiag.transforms.sample import Sample
+from dfdiag.transforms.rows import Rows
 
 DEFAULT_DRAWS = 99
 
 
 def scan(
-    sample: "Sample",
+    sample: Rows,
     apply: Callable[[Distribution, Array | None], Array],
     method: str,
     draws: int,

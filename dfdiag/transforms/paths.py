@@ -1,7 +1,7 @@
 """Path scans: the PIT of a function of the next several rows (Ishida 2005)."""
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -10,10 +10,8 @@ from dfdiag.arrays import Array
 from dfdiag.distributions.ensemble import rank_z
 from dfdiag.exceptions import NotApplicable
 from dfdiag.transforms.fallback import DEFAULT_DRAWS
+from dfdiag.transforms.rows import Rows
 from dfdiag.transforms.scans import apply_checked, weights_by_row
-
-if TYPE_CHECKING:
-    from dfdiag.transforms.sample import Sample
 
 DEFAULT_STEPS = 5
 SUMMARIES: dict[str, Callable[[Array], Array]] = {
@@ -29,7 +27,7 @@ def origins(nobs: int, steps: int, overlap: bool) -> Array:
 
 
 def path(
-    sample: "Sample",
+    sample: Rows,
     steps: int = DEFAULT_STEPS,
     function: str | Callable[[Array], Any] = "sum",
     weights: Any = None,

@@ -1,6 +1,6 @@
 """Q-scores and principal-component scores (Polanski and Stoja 2009)."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from scipy.special import log_ndtr, logsumexp
@@ -12,10 +12,8 @@ from dfdiag.distributions.scores import z_from_logs
 from dfdiag.exceptions import NoClosedForm, NotApplicable, OptionError
 from dfdiag.transforms.axes import centre_and_sd, every_row, geometry
 from dfdiag.transforms.fallback import DEFAULT_DRAWS, scan
+from dfdiag.transforms.rows import Rows
 from dfdiag.transforms.scans import residual_vector
-
-if TYPE_CHECKING:
-    from dfdiag.transforms.sample import Sample
 
 COORDINATES = ("standardised", "raw", "principal", "principal-raw")
 # Above this many series a normal or t orthant probability costs far more than a rank.
@@ -24,7 +22,7 @@ FAST_DRAWS = 39
 
 
 def q_score(
-    sample: "Sample",
+    sample: Rows,
     coordinates: Any = "standardised",
     signs: Any = None,
     method: str = "exact",
@@ -56,7 +54,7 @@ def q_score(
 
 
 def q_frame(
-    sample: "Sample", forecasts: Distribution, coordinates: Any, signs: Any = None
+    sample: Rows, forecasts: Distribution, coordinates: Any, signs: Any = None
 ) -> tuple[Array, Array]:
     """The `centre` and `axes` of `Distribution.orthant_scan` for these coordinates."""
     nobs, nseries = sample.outcomes.shape
@@ -74,7 +72,7 @@ def q_frame(
     return shape.mean, every_row(flips[:, None] * _first_axis_to_diagonal(nseries) @ vectors, nobs)
 
 
-def read_signs(sample: "Sample", signs: Any) -> Array:
+def read_signs(sample: Rows, signs: Any) -> Array:
     """+1 for each long position and -1 for each short one."""
     if signs is None:
         return np.ones(sample.nseries)
@@ -85,7 +83,7 @@ def read_signs(sample: "Sample", signs: Any) -> Array:
     return values
 
 
-def components(sample: "Sample", coordinates: str = "raw") -> Array:
+def components(sample: Rows, coordinates: str = "raw") -> Array:
     """The MN scores: the residuals of the principal components, largest first.
 
     Under a t the components are uncorrelated but dependent, so each is conditioned on those
@@ -104,7 +102,7 @@ def components(sample: "Sample", coordinates: str = "raw") -> Array:
 
 
 def first_component(
-    sample: "Sample", coordinates: str = "raw", method: str = "exact", draws: int = DEFAULT_DRAWS
+    sample: Rows, coordinates: str = "raw", method: str = "exact", draws: int = DEFAULT_DRAWS
 ) -> Array:
     """The MN1 score: the residual of the first principal component."""
     if inputs.check_choice("coordinates", coordinates, COORDINATES[:2]) == "standardised":

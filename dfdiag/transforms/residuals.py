@@ -1,6 +1,6 @@
 """Marginal and Rosenblatt quantile residuals, and the scores built from the latter."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from scipy.special import log_ndtr, ndtri_exp
@@ -10,17 +10,15 @@ from dfdiag.arrays import Array
 from dfdiag.exceptions import NoClosedForm, NotApplicable
 from dfdiag.transforms.aggregation import aggregated_z
 from dfdiag.transforms.fallback import DEFAULT_DRAWS
-
-if TYPE_CHECKING:
-    from dfdiag.transforms.sample import Sample
+from dfdiag.transforms.rows import Rows
 
 
-def resolve_order(sample: "Sample", order: Any = None) -> tuple[int, ...] | None:
+def resolve_order(sample: Rows, order: Any = None) -> tuple[int, ...] | None:
     """The order of conditioning: the one given, or else the sample's."""
     return sample.order if order is None else inputs.read_order(order, sample.columns)
 
 
-def marginal(sample: "Sample", draws: int = DEFAULT_DRAWS) -> Array:
+def marginal(sample: Rows, draws: int = DEFAULT_DRAWS) -> Array:
     """Each series under its own margin."""
     try:
         ties = sample.uniforms if sample.predictive.discrete else None
@@ -29,7 +27,7 @@ def marginal(sample: "Sample", draws: int = DEFAULT_DRAWS) -> Array:
         return sample.members(draws).marginal(sample.outcomes, sample.uniforms)
 
 
-def rosenblatt(sample: "Sample", order: Any = None) -> Array:
+def rosenblatt(sample: Rows, order: Any = None) -> Array:
     """Each series given those before it in `order`; the columns come in that order."""
     positions = resolve_order(sample, order)
     if sample.nseries == 1:
@@ -45,12 +43,12 @@ def rosenblatt(sample: "Sample", order: Any = None) -> Array:
         raise NotApplicable(str(reason)) from None
 
 
-def aggregated(sample: "Sample", order: Any = None) -> Array:
+def aggregated(sample: Rows, order: Any = None) -> Array:
     """The PIT of the product of the Rosenblatt PITs (Clements and Smith 2000)."""
     return aggregated_z(_conditional(sample, order))
 
 
-def ratio(sample: "Sample", order: Any = None) -> Array:
+def ratio(sample: Rows, order: Any = None) -> Array:
     """The PIT of the ratio of two Rosenblatt PITs (Clements and Smith 2002)."""
     if sample.nseries != 2:
         raise NotApplicable("needs exactly two series")
@@ -59,10 +57,10 @@ def ratio(sample: "Sample", order: Any = None) -> Array:
     return np.copysign(ndtri_exp(-np.abs(log_ratio) - np.log(2)), log_ratio)
 
 
-def stacked(sample: "Sample", order: Any = None) -> Array:
+def stacked(sample: Rows, order: Any = None) -> Array:
     """The Rosenblatt residuals in one series, row by row (Diebold, Hahn and Tay 1999)."""
     return _conditional(sample, order).ravel()
 
 
-def _conditional(sample: "Sample", order: Any) -> Array:
+def _conditional(sample: Rows, order: Any) -> Array:
     return sample.z("rosenblatt") if order is None else sample.z("rosenblatt", order=order)

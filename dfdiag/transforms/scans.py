@@ -1,7 +1,7 @@
 """Scans: the PIT of one function of the outcome (Ishida 2005)."""
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -13,13 +13,11 @@ from dfdiag.distributions.scores import gamma_z
 from dfdiag.exceptions import NotApplicable, OptionError
 from dfdiag.transforms.axes import every_row, geometry
 from dfdiag.transforms.fallback import DEFAULT_DRAWS, scan
-
-if TYPE_CHECKING:
-    from dfdiag.transforms.sample import Sample
+from dfdiag.transforms.rows import Rows
 
 
 def linear(
-    sample: "Sample", weights: Any = "major", method: str = "exact", draws: int = DEFAULT_DRAWS
+    sample: Rows, weights: Any = "major", method: str = "exact", draws: int = DEFAULT_DRAWS
 ) -> Array:
     """A weighted sum; by default along a principal axis of the predictive correlation matrix."""
     y = sample.outcomes
@@ -40,7 +38,7 @@ def linear(
     return scan(sample, along_axis, method, draws)
 
 
-def contour(sample: "Sample", method: str = "exact", draws: int = DEFAULT_DRAWS) -> Array:
+def contour(sample: Rows, method: str = "exact", draws: int = DEFAULT_DRAWS) -> Array:
     """The probability outside the outcome's density contour: small for an outlier."""
     z = residual_vector(sample, method)
     if z is not None:
@@ -50,7 +48,7 @@ def contour(sample: "Sample", method: str = "exact", draws: int = DEFAULT_DRAWS)
 
 
 def by_function(
-    sample: "Sample", function: Callable[[Array], Any] | None = None, draws: int = DEFAULT_DRAWS
+    sample: Rows, function: Callable[[Array], Any] | None = None, draws: int = DEFAULT_DRAWS
 ) -> Array:
     """The rank of ``function(y)``, which maps an (n, series) array to n values."""
     if not callable(function):
@@ -71,7 +69,7 @@ def apply_checked(function: Callable[[Array], Any], points: Array) -> Array:
     return values.ravel()
 
 
-def weights_by_row(sample: "Sample", weights: Any) -> Array:
+def weights_by_row(sample: Rows, weights: Any) -> Array:
     """Weights as (rows, series). An array of that shape has been read before."""
     if isinstance(weights, np.ndarray) and weights.shape == sample.outcomes.shape:
         usable = np.isfinite(weights).all() and weights.any(axis=1).all()
@@ -80,7 +78,7 @@ def weights_by_row(sample: "Sample", weights: Any) -> Array:
     return inputs.read_weights(weights, sample.columns, sample.index)
 
 
-def residual_vector(sample: "Sample", method: str) -> Array | None:
+def residual_vector(sample: Rows, method: str) -> Array | None:
     """The Rosenblatt residuals, where the default scans act on them rather than on errors."""
     if sample.predictive.linear or method != "exact":
         return None

@@ -4,9 +4,11 @@ from collections.abc import Callable, Iterator
 from contextlib import suppress
 from copy import copy
 from functools import cache, partial
-from typing import Any
+from itertools import cycle
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
+import pandas as pd
 from scipy import special
 
 from dfdiag.arrays import Array
@@ -16,22 +18,40 @@ from dfdiag.exceptions import NotApplicable, OptionError
 from dfdiag.inputs import check_choice, check_integer
 from dfdiag.stats.block_tests import (
     DEGREES_OF_FREEDOM,
+    DOUBTFUL_BETWEEN,
     LONGEST_BLOCK,
     POWERS,
     block_means,
     duan_weights,
     j_pvalue,
     j_statistic,
+    rival_weights,
 )
 from dfdiag.stats.uniformity import ks_pvalue, ks_statistic
 from dfdiag.transforms.axes import every_row, geometry
 from dfdiag.transforms.fallback import DEFAULT_DRAWS
 from dfdiag.transforms.paths import SUMMARIES
+from dfdiag.transforms.portfolios import (
+    SINGLE,
+    Portfolios,
+    Weights,
+    read_portfolios,
+    rosenblatt_of_portfolios,
+)
 from dfdiag.transforms.sample import Sample
-from dfdiag.transforms.scans import weights_by_row
 
 # These are ranks among draws, too rough to differentiate.
 ROUGH_SCANS = ("function", "path")
+# The correction belongs to the fit, so its simulated path does not follow the run's seed.
+_LONG_PATH_SEED = 0
+
+
+class Correction(NamedTuple):
+    """Weights on a scan's block means, (ranks tried, powers, 2, lengths), the chosen rank first."""
+
+    weights: Array
+    ranks: list[int]
+    doubtful: list[bool]
 
 
 class Scanning(Family):
@@ -46,6 +66,7 @@ class Scanning(Family):
     ----------
     weights : array_like, dict or DataFrame, optional
         Adds the scan of a portfolio: a weight for each series, or a row of them for each date.
+        Several, as ``{name: weights}`` or a matrix with a row each, share one row of the table.
     function : callable, optional
         Adds the scan of a function that maps an (n, series) array to n values.
     steps : int, optional
@@ -53,14 +74,16 @@ class Scanning(Family):
     corrected : bool
         Whether to remove the effect of estimation from J, so that its asymptotic p-value holds.
         The bootstrap does not need this. It applies to all but the function and path scans.
+        The grid gains the ``rank`` of the effect, and ``rank_doubtful``.
     path : {"sum", "variance", "last"} or callable
-        What to take from a path of the portfolio `weights` (by default all ones), or a function
+        What to take from a path of the first portfolio (by default all ones), or a function
         that maps an (n, steps, series) array to n values.
     draws : int
         How many simulated values the function and path scans rank each outcome among.
     rosenblatt : bool
         Whether the grid also tests each Rosenblatt PIT, and all of them stacked series after
-        series: the paper's DHT transforms.
+        series: the paper's DHT transforms. Several portfolios get the same, each given those
+        before it.
 
     Examples
     --------
@@ -77,12 +100,12 @@ class Scanning(Family):
 
     def __init__(
         self,
-        weights: Any = None,
-        function: Callable[[Array], Any] | None = None,
+        weights: Weights = None,
+        function: Callable[[Array], Array] | None = None,
         steps: int | None = None,
         corrected: bool = False,
         *,
-        path: str | Callable[[Array], Any] = "sum",
+        path: Literal["sum", "variance", "last"] | Callable[[Array], Array] = "sum",
         draws: int = DEFAULT_DRAWS,
         rosenblatt: bool = False,
     ) -> None:
@@ -99,51 +122,99 @@ class Scanning(Family):
         self.path = path if callable(path) else check_choice("path", path, SUMMARIES)
         self.draws = check_integer("draws", draws, 1)
         self.rosenblatt = check_choice("rosenblatt", rosenblatt, (False, True))
+        self._read: Portfolios | None = None
         # For each corrected scan, its weights on the block means or the reason that it has none.
-        self._corrections: dict[str, Array | str] = {}
+        self._corrections: dict[str, Correction | str] = {}
 
     def prepare(self, experiment: Experiment, seed: int) -> "Scanning":
         if self.weights is None and not self.corrected:
             return self
         sample, prepared = experiment.observed(), copy(self)
-        if self.weights is not None:
-            prepared.weights = weights_by_row(sample, self.weights)
+        prepared._read = portfolios = self._portfolios(sample)
+        if portfolios:
+            prepared.weights = portfolios[SINGLE] if list(portfolios) == [SINGLE] else portfolios
         if self.corrected:
-            prepared._corrections = prepared._correct(experiment, sample, seed)
+            prepared._corrections = prepared._correct(experiment, sample)
         return prepared
 
     def blocks(self, sample: Sample) -> Iterator[Block]:
-        for scan in self._scans():
+        for label, scans in self._headlines(sample).items():
             try:
-                j, grid = self._tests(scan, self._z(scan, sample))
+                tests = [self._tests(scan, self._z(scan, sample)) for scan in scans]
             except NotApplicable as reason:
-                yield Block(self._label(scan), np.nan, headline=True, note=str(reason))
+                yield Block(label, np.nan, headline=True, note=str(reason))
                 continue
-            note = f"at p = {j.argmax() + 1}"
-            if self.corrected and scan in ROUGH_SCANS:
-                note += "; not corrected"
-            yield Block(self._label(scan), j.max(), {}, _bonferroni, headline=True, note=note)
-            yield from grid
-        for scan, z in self._conditional(sample).items():
+            yield self._largest(label, scans, np.array([j for j, _ in tests]))
+            for _, grid in tests:
+                yield from grid
+        for scan, z in self._conditional(sample, self._portfolios(sample)).items():
             with suppress(NotApplicable):
                 yield from self._tests(scan, z)[1]
 
-    def _scans(self) -> list[str]:
-        asked = {"weights": self.weights, "function": self.function, "path": self.steps}
-        extra = [scan for scan, given in asked.items() if given is not None]
-        return ["major axis", "minor axis", "contour", *extra]
+    def annotate(self, grid: pd.DataFrame, draws: Array) -> pd.DataFrame:
+        if not self.corrected or grid.empty:
+            return grid
+        found = {
+            (scan, f"J{p}"): cell
+            for scan, correction in self._corrections.items()
+            if not isinstance(correction, str)
+            for p, *cell in zip(POWERS, correction.ranks, correction.doubtful, strict=True)
+        }
+        keys = zip(grid["scan"], grid["test"], strict=True)
+        ranks, doubtful = zip(*(found.get(key, (np.nan, False)) for key in keys), strict=True)
+        return grid.assign(rank=ranks, rank_doubtful=doubtful)
 
-    def _conditional(self, sample: Sample) -> dict[str, Array]:
+    def portfolios(self, sample: Sample) -> dict[str, Array]:
+        """The quantile residuals of each portfolio in `weights`, by name."""
+        return {
+            "portfolio" if name == SINGLE else name: sample.z("linear", weights=weights)
+            for name, weights in self._portfolios(sample).items()
+        }
+
+    def _portfolios(self, sample: Sample) -> Portfolios:
+        if self._read is None:
+            return read_portfolios(self.weights, sample.columns, sample.index)
+        return self._read
+
+    def _headlines(self, sample: Sample) -> dict[str, list[str]]:
+        """The scans behind each row of the table. Several portfolios share one row."""
+        rows = {f"max J, {scan}": [scan] for scan in ("major axis", "minor axis", "contour")}
+        if self.weights is not None:
+            rows["max J, weights"] = list(_portfolio_scans(self._portfolios(sample)))
+        if self.function is not None:
+            rows["max J, function"] = ["function"]
+        if self.steps is not None:
+            rows[f"max J, {self.steps}-step path"] = ["path"]
+        return rows
+
+    def _largest(self, label: str, scans: list[str], j: Array) -> Block:
+        """The row for J of (scans, ranks tried, powers)."""
+        at, power = np.unravel_index(j[:, 0].argmax(), j[:, 0].shape)
+        note = f"at p = {power + 1}"
+        if len(scans) > 1:
+            note += f", {scans[at].removeprefix('weights ')}"
+        if self.corrected and scans[0] in ROUGH_SCANS:
+            note += "; not corrected"
+        if (j != j[:, :1]).any():
+            low, high = j.min(axis=1).max(), j.max()
+            note += "; rank in doubt" + f": {low:.1f} to {high:.1f}" * bool(high > low)
+        bound = partial(_bonferroni, tests=j[:, 0].size)
+        return Block(label, j[at, 0, power], {}, bound, headline=True, note=note)
+
+    def _conditional(self, sample: Sample, portfolios: Portfolios) -> dict[str, Array]:
         """The Rosenblatt residuals by label, if they were asked for and exist."""
+        found: dict[str, Array] = {}
         if self.rosenblatt and sample.nseries > 1:
             with suppress(NotApplicable):
                 z = sample.z("rosenblatt").T
                 labels = [f"Rosenblatt {name}" for name in sample.ordered_names]
-                return {**dict(zip(labels, z, strict=True)), "stacked": z.ravel()}
-        return {}
-
-    def _label(self, scan: str) -> str:
-        return f"max J, {self.steps}-step path" if scan == "path" else f"max J, {scan}"
+                found.update(zip(labels, z, strict=True), stacked=z.ravel())
+        if self.rosenblatt and len(portfolios) > 1:
+            with suppress(NotApplicable):
+                z = rosenblatt_of_portfolios(sample, portfolios).T
+                labels = [f"Rosenblatt {scan}" for scan in _portfolio_scans(portfolios)]
+                found.update(zip([*labels, "stacked weights"], [*z, z.ravel()], strict=True))
+        return found
 
     def _z(self, scan: str, sample: Sample) -> Array:
         if scan == "minor axis" and sample.nseries == 1:
@@ -152,88 +223,103 @@ class Scanning(Family):
             return sample.z("contour")
         if scan == "function":
             return sample.z("function", function=self.function, draws=self.draws)
+        portfolios = _portfolio_scans(self._portfolios(sample))
         if scan == "path":
+            first = next(iter(portfolios.values()), None)
             return sample.z(
-                "path", steps=self.steps, function=self.path, weights=self.weights, draws=self.draws
+                "path", steps=self.steps, function=self.path, weights=first, draws=self.draws
             )
-        weights = self.weights if scan == "weights" else scan.removesuffix(" axis")
-        return sample.z("linear", weights=weights)
+        return sample.z("linear", weights=portfolios.get(scan, scan.removesuffix(" axis")))
 
     def _tests(self, scan: str, z: Array) -> tuple[Array, list[Block]]:
-        """J for each power, and the scan's part of the grid."""
-        weights = self._corrections.get(scan, _plain_weights())
-        if isinstance(weights, str):
-            raise NotApplicable(weights)
-        longest, axes = weights.shape[-1], {"scan": scan}
+        """J for each rank tried and each power, and the scan's part of the grid."""
+        correction = self._corrections.get(scan, _uncorrected())
+        if isinstance(correction, str):
+            raise NotApplicable(correction)
+        longest, axes = correction.weights.shape[-1], {"scan": scan}
         if len(z) < 2 * longest:
             raise NotApplicable(f"needs at least {2 * longest} PITs, and has {len(z)}")
-        j = j_statistic(block_means(z[None], longest)[:, 0], weights, len(z))
-        grid = [Block(f"J{p}", j[p - 1], axes, j_pvalue) for p in POWERS]
+        j = j_statistic(block_means(z[None], longest)[:, 0], correction.weights, len(z))
+        grid = [Block(f"J{p}", j[0, p - 1], axes, j_pvalue) for p in POWERS]
         distance = ks_statistic(special.ndtr(np.sort(z)))
         return j, [*grid, Block("KS", distance, axes, partial(ks_pvalue, nobs=len(z)))]
 
-    def _correct(self, experiment: Experiment, sample: Sample, seed: int) -> dict[str, Array | str]:
+    def _correct(self, experiment: Experiment, sample: Sample) -> dict[str, Correction | str]:
         """Duan's weights at the data's estimates. The draws reuse them."""
-        directions: dict[str, Array] = {}
+        held: dict[str, Array] = {}
+        portfolios = Portfolios()
 
         def means(long: Sample) -> Array:
-            if not directions:
-                directions.update(self._directions(long))
+            if not held and not portfolios:
+                for name, weights in self._portfolios(sample).items():
+                    portfolios[name] = np.resize(weights, long.outcomes.shape)
+                held.update(_axes(long))
             # The effect is scaled by the number of rows, and a stacked scan has more PITs.
             return np.ravel(
                 [
                     block_means(z[None], LONGEST_BLOCK) * np.sqrt(len(z) / long.nobs)
-                    for z in self._smooth_scans(long, directions).values()
+                    for z in self._smooth_scans(long, held, portfolios).values()
                 ]
             )
 
-        scans, effect = self._smooth_scans(sample, {}), experiment.estimation_effect(means, seed)
+        scans = self._smooth_scans(sample, {}, self._portfolios(sample))
+        effect = experiment.estimation_effect(means, _LONG_PATH_SEED)
         effects = effect.reshape(len(scans), len(POWERS), LONGEST_BLOCK, effect.shape[1])
-        return dict(zip(scans, map(_weights_by_power, effects), strict=True))
+        return dict(zip(scans, map(_correction, effects), strict=True))
 
-    def _directions(self, long: Sample) -> dict[str, Array]:
-        """The linear scans' weights on the long path, to be held as the parameters move.
-
-        Any direction gives uniform PITs, so holding it costs nothing. A principal axis jumps
-        where a correlation changes sign, which would swamp the derivative with noise.
-        """
-        directions = {}
-        if self.weights is not None:
-            directions["weights"] = np.resize(self.weights, long.outcomes.shape)
-        if long.predictive.linear:
-            axes = every_row(geometry(long, long.predictive).standardised_axes[1], long.nobs)
-            directions["major axis"] = axes[:, 0]
-            if long.nseries > 1:
-                directions["minor axis"] = axes[:, -1]
-        return directions
-
-    def _smooth_scans(self, sample: Sample, directions: dict[str, Array]) -> dict[str, Array]:
-        found = self._conditional(sample)
-        for scan in self._scans():
-            if scan in directions:
-                found[scan] = sample.z("linear", weights=directions[scan])
-            elif scan not in ROUGH_SCANS:
-                with suppress(NotApplicable):
+    def _smooth_scans(
+        self, sample: Sample, axes: dict[str, Array], portfolios: Portfolios
+    ) -> dict[str, Array]:
+        found = self._conditional(sample, portfolios)
+        directions = {**axes, **_portfolio_scans(portfolios)}
+        for scan in ("major axis", "minor axis", "contour", *_portfolio_scans(portfolios)):
+            with suppress(NotApplicable):
+                if scan in directions:
+                    found[scan] = sample.z("linear", weights=directions[scan])
+                else:
                     found[scan] = self._z(scan, sample)
         return found
 
 
-def _weights_by_power(effects: Any) -> Array | str:
-    """(powers, 2, lengths), with zeros on the lengths that a power does not need."""
+def _portfolio_scans(portfolios: Portfolios) -> dict[str, Array]:
+    return {name if name == SINGLE else f"weights {name}": w for name, w in portfolios.items()}
+
+
+def _axes(long: Sample) -> dict[str, Array]:
+    """The principal axes on the long path, to be held as the parameters move.
+
+    Any direction gives uniform PITs, so holding it costs nothing. A principal axis jumps
+    where a correlation changes sign, which would swamp the derivative with noise.
+    """
+    if not long.predictive.linear:
+        return {}
+    axes = every_row(geometry(long, long.predictive).standardised_axes[1], long.nobs)
+    minor = {"minor axis": axes[:, -1]} if long.nseries > 1 else {}
+    return {"major axis": axes[:, 0], **minor}
+
+
+def _correction(effects: Any) -> Correction | str:
     try:
-        parts = [duan_weights(p, effect) for p, effect in zip(POWERS, effects, strict=True)]
+        by_power = [
+            [duan_weights(p, effect), *rival_weights(p, effect)]
+            for p, effect in zip(POWERS, effects, strict=True)
+        ]
     except NotApplicable as reason:
         return str(reason)
-    weights = np.zeros((len(POWERS), DEGREES_OF_FREEDOM, max(part.shape[1] for part in parts)))
-    for padded, part in zip(weights, parts, strict=True):
-        padded[:, : part.shape[1]] = part
-    return weights
+    longest = max(part.shape[1] for parts in by_power for part in parts)
+    weights = np.zeros((1 + len(DOUBTFUL_BETWEEN), len(POWERS), DEGREES_OF_FREEDOM, longest))
+    for power, parts in enumerate(by_power):
+        for padded, part in zip(weights[:, power], cycle(parts), strict=False):
+            padded[:, : part.shape[1]] = part
+    ranks = [parts[0].shape[1] - DEGREES_OF_FREEDOM for parts in by_power]
+    return Correction(weights, ranks, [len(parts) > 1 for parts in by_power])
 
 
 @cache
-def _plain_weights() -> Array | str:
-    return _weights_by_power([None] * len(POWERS))
+def _uncorrected() -> Correction:
+    weights = np.array([[duan_weights(p) for p in POWERS]])
+    return Correction(weights, [0] * len(POWERS), [False] * len(POWERS))
 
 
-def _bonferroni(largest: Any) -> Any:
-    return np.minimum(len(POWERS) * j_pvalue(largest), 1)
+def _bonferroni(largest: Array, tests: int) -> Array:
+    return np.minimum(tests * j_pvalue(largest), 1)

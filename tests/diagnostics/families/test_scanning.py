@@ -8,6 +8,7 @@ import dfdiag
 from dfdiag import stats
 from dfdiag.diagnostics.families import Scanning
 from dfdiag.exceptions import OptionError
+from dfdiag.stats.block_tests import block_covariance
 from dfdiag.transforms.noise import Noise
 
 
@@ -135,3 +136,41 @@ def test_there_is_nothing_to_correct_without_estimation(results):
 def test_bad_options_are_refused(options):
     with pytest.raises(OptionError, match=next(iter(options))):
         Scanning(**options)
+
+
+def test_the_correction_does_not_follow_the_seed():
+    results = dfdiag.VARModel(ar1(200, 1), lags=0).fit()
+    first, second = (
+        results.diagnostics([Scanning(corrected=True)], reps=0, rng=seed)["scanning"]
+        for seed in (0, 1)
+    )
+    pd.testing.assert_frame_equal(first, second, check_exact=True)
+
+
+@pytest.mark.parametrize(("size", "doubtful"), [(0.09, True), (0.11, True), (0.02, False)])
+def test_a_singular_value_near_the_threshold_is_reported(results, monkeypatch, size, doubtful):
+    """One parameter moves only the longest of the first two blocks' whitened means."""
+
+    def effect(self, statistic, seed):
+        columns = [np.linalg.cholesky(block_covariance(p, 8))[:, [1]] for p in (1, 2, 3, 4)]
+        return size * np.vstack(columns * 3)
+
+    monkeypatch.setattr(type(results.experiment()), "estimation_effect", effect)
+    diag = results.diagnostics([Scanning(corrected=True)], reps=0)
+    grid = diag["scanning"].query("test != 'KS'")
+    assert (grid["rank_doubtful"] == doubtful).all() and (grid["rank"] == (size > 0.1)).all()
+    assert (diag.table["note"].str.contains("rank in doubt") == doubtful).all()
+
+
+BOOKS = {"long": [1, 1], "spread": {"a": 1, "b": -1}}
+
+
+def test_several_portfolios_share_a_row_and_each_has_its_grid(results):
+    diag = results.diagnostics([Scanning(BOOKS, rosenblatt=True)], reps=19, rng=0)
+    grid = diag["scanning"].query("test != 'KS'").groupby("scan")["statistic"].max()
+    alone = [results.diagnostics([Scanning(w)], reps=0).table.iloc[3] for w in BOOKS.values()]
+    assert_allclose(grid[["weights long", "weights spread"]], [row.statistic for row in alone])
+    worst = int(np.argmax([row.statistic for row in alone]))
+    assert len(diag.table) == 4 and list(BOOKS)[worst] in diag.table["note"][3]
+    assert diag.table["statistic"][3] == alone[worst].statistic
+    assert_allclose(grid["Rosenblatt weights long"], grid["weights long"])
