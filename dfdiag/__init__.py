@@ -1,6 +1,6 @@
 """Is my model's forecast distribution right, and if not, what is wrong with it?"""
 
-from dfdiag import datasets, diagnostics, distributions, exceptions, stats
+from dfdiag import datasets, diagnostics, distributions, exceptions, scores, stats
 from dfdiag.diagnostics.comparison import compare
 from dfdiag.diagnostics.evaluation import evaluate
 from dfdiag.diagnostics.horizons import plot_horizons
@@ -56,5 +56,6 @@ __all__ = [
     "load",
     "plot_horizons",
     "power_study",
+    "scores",
     "stats",
 ]

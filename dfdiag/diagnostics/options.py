@@ -1,6 +1,6 @@
 """The options of a run, which every function that starts one passes on."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import dataclass, fields
 from os import PathLike
 from typing import Any, TypeAlias, TypedDict
@@ -10,9 +10,9 @@ from numpy.typing import ArrayLike
 from dfdiag.arrays import Seed
 from dfdiag.diagnostics.families.base import Family
 from dfdiag.inputs.keywords import spelt_out
+from dfdiag.transforms.portfolios import Weights
 
 Tests: TypeAlias = str | Family | Iterable[Any] | None
-Weights: TypeAlias = ArrayLike | Mapping[Any, Any] | None
 
 
 class StudyKeywords(TypedDict, total=False):
@@ -20,7 +20,7 @@ class StudyKeywords(TypedDict, total=False):
 
     lags: int
     levels: ArrayLike | None
-    weights: Weights
+    weights: Weights | None
     period: float | None
     randomisations: int | None
     rng: Seed
@@ -43,7 +43,7 @@ class RunOptions:
     reps: int = 499
     lags: int = 5
     levels: ArrayLike | None = None
-    weights: Weights = None
+    weights: Weights | None = None
     period: float | None = None
     randomisations: int | None = None
     rng: Seed = None

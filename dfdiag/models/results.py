@@ -200,7 +200,7 @@ class DensityResults(RiskMethods, WaldTests, metaclass=_SeesThroughWrappers):
         kind : str
             ``"rosenblatt"`` (each series given those before it in ``order=``), ``"marginal"``,
             ``"aggregated"``, ``"cs1"``, ``"cs2"``, ``"stacked"``, ``"q"``, ``"mn"``, ``"mn1"``,
-            ``"linear"``, ``"contour"``, ``"function"`` or ``"path"``.
+            ``"linear"``, ``"portfolios"``, ``"contour"``, ``"function"`` or ``"path"``.
         rng : int or Generator, optional
             Breaks ties, for counts and for ranks among simulated values.
         **options
@@ -243,7 +243,7 @@ class DensityResults(RiskMethods, WaldTests, metaclass=_SeesThroughWrappers):
         levels : array_like, optional
             The autocontours' coverage levels; by default 13 from 0.01 to 0.99.
         weights : array_like or mapping, optional
-            A portfolio for the scanning and revision tests.
+            A portfolio for the scanning and revision tests, or several as ``{name: weights}``.
         period : float, optional
             The season's length in rows, where the dates do not give it.
         randomisations : int, optional

@@ -15,7 +15,7 @@ from dfdiag.arrays import Array
 from dfdiag.distributions import Distribution, Ensemble
 from dfdiag.exceptions import ModelError, NoClosedForm, NotApplicable, OptionError
 from dfdiag.inputs.keywords import argument_names
-from dfdiag.transforms import paths, q_scores, residuals, scans
+from dfdiag.transforms import paths, portfolios, q_scores, residuals, scans
 from dfdiag.transforms.noise import Noise
 
 KINDS: dict[str, Callable[..., Array]] = {
@@ -29,6 +29,7 @@ KINDS: dict[str, Callable[..., Array]] = {
     "mn": q_scores.components,
     "mn1": q_scores.first_component,
     "linear": scans.linear,
+    "portfolios": portfolios.rosenblatt_of_portfolios,
     "contour": scans.contour,
     "function": scans.by_function,
     "path": paths.path,
@@ -116,6 +117,9 @@ class Sample:
         if kind == "mn":
             components = [f"PC{number + 1}" for number in range(self.nseries)]
             return pd.DataFrame(values, index=self.index, columns=components)
+        if kind == "portfolios":
+            names = portfolios.read_portfolios(options["weights"], self.columns, self.index)
+            return pd.DataFrame(values, index=self.index, columns=list(names))
         if values.ndim == 2:
             order = None if kind == "marginal" else residuals.resolve_order(self, **options)
             columns = self.columns if order is None else self.columns[list(order)]

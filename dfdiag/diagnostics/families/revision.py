@@ -15,6 +15,7 @@ from dfdiag.distributions import Normal
 from dfdiag.exceptions import NoClosedForm, NotApplicable
 from dfdiag.inputs import check_choice, check_integer, check_tail_probability
 from dfdiag.stats.revisions import regressor_names, revision_regression
+from dfdiag.transforms.portfolios import read_portfolios
 from dfdiag.transforms.sample import Sample
 from dfdiag.transforms.scans import weights_by_row
 
@@ -38,8 +39,8 @@ class Revision(Family):
     alpha : float
         The tail probability of the Value at Risk or the expected shortfall.
     weights : array_like or dict, optional
-        The portfolio. By default, and in place of weights that change from row to row, each
-        of several series has the inverse of its standard deviation.
+        The portfolio; of several, the first. By default, and in place of weights that change
+        from row to row, each series has the inverse of its standard deviation.
     weighted : bool
         Whether to weight each row by the inverse of the previous row's one-step variance.
 
@@ -74,7 +75,9 @@ class Revision(Family):
     def prepare(self, experiment: Experiment, seed: int) -> "Revision":
         prepared = copy(self)
         if self.weights is not None:
-            prepared.weights = weights_by_row(experiment.observed(), self.weights)
+            sample = experiment.observed()
+            portfolios = read_portfolios(self.weights, sample.columns, sample.index)
+            prepared.weights = next(iter(portfolios.values()))
         prepared._two_steps_in_sample = self.horizon == 2 and experiment.description().in_sample
         return prepared
 
