@@ -14,9 +14,9 @@ from dfdiag.diagnostics.families import (
     QTests,
     Revision,
     Scanning,
+    Stability,
 )
 from dfdiag.diagnostics.families.base import Block, Family
-from dfdiag.diagnostics.families.curves import Curves
 from dfdiag.exceptions import NotApplicable, OptionError
 from dfdiag.transforms.sample import Sample
 
@@ -35,6 +35,7 @@ def choose_families(
         "revision": lambda: Revision(weights=weights),
         "hong_li": lambda: HongLi(lags=lags),
         "moments": lambda: Moments(lags=lags),
+        "stability": lambda: Stability(period),
     }
     tests = list(builders) if tests is None else listed_tests(tests)
     named = {test for test in tests if isinstance(test, str)}
@@ -50,6 +51,7 @@ def choose_families(
     for option, value, users in (
         ("levels", levels, {"autocontour", "gacr"}),
         ("weights", weights, {"scanning", "revision"}),
+        ("period", period, {"stability"}),
     ):
         if value is not None and not named & users:
             raise OptionError(f"{option}= is for {sorted(users)}, and tests= names neither.")
@@ -90,7 +92,7 @@ class UserFamily(Family):
 
 def supporting(families: Sequence[Family], sample: Sample) -> list[Family]:
     """The families that the findings need, beyond those chosen."""
-    wanted: list[Family] = [Moments(), Curves()]
+    wanted: list[Family] = [Moments(), Stability()]
     chosen = {family.name: family for family in families}
     for family in wanted:
         if not isinstance(chosen.get(family.name, family), type(family)):

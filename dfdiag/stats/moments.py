@@ -1,13 +1,15 @@
 """Directed statistics of quantile residuals, each aimed at one kind of fault.
 
 Residuals come as (series, rows). Under iid standard normal residuals each statistic is
-asymptotically standard normal, or chi-square where its docstring says so.
+asymptotically standard normal, or chi-square where its description says so.
 """
 
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 from scipy.signal import lfilter
+from scipy.special import rel_entr
 
 from dfdiag.arrays import Array
 
@@ -15,42 +17,49 @@ from dfdiag.arrays import Array
 DECAY = 0.9
 
 
+class Marginal(NamedTuple):
+    """Each series' statistics, then its standardised residuals x and their standardised sizes."""
+
+    location: Array  # sqrt(P) mean
+    scale: Array  # sqrt(P / 2) log variance
+    skewness: Array  # sqrt(P / 6) skewness
+    tails: Array  # sqrt(P / 24) (kurtosis - 3)
+    autocorrelation: Array  # Ljung and Box's (1978), chi2(lags)
+    clustering: Array  # `persistence` of the size
+    short_clustering: Array  # Ljung and Box's of the size, chi2(1)
+    leverage: Array  # `persistence` of the size on x
+    first_lag: Array  # sqrt(P) times the first autocorrelation
+    x: Array
+    size: Array
+
+
+def marginal(z: Array, lags: int = 1) -> Marginal:
+    """The statistics of each series alone."""
+    from dfdiag.stats.directed_kernels import marginal_statistics
+
+    x = np.array(z, dtype=float, order="C")
+    statistics, size = marginal_statistics(x, lags, DECAY)
+    return Marginal._make((*statistics, x, size))
+
+
+def dependence(conditional: Marginal) -> tuple[Array, float]:
+    """Three statistics for each series but the first, and the `persistence` of the summed sizes.
+
+    With s the standardised sum of the series before it, they are ``sqrt(P)`` times the correlation
+    of a series' size with the size of s, the same with s, and the `persistence` of its product
+    with s.
+    """
+    from dfdiag.stats.directed_kernels import dependence_statistics
+
+    return dependence_statistics(conditional.x, conditional.size, DECAY)
+
+
 def standardised(values: Array) -> Array:
     """Each series with mean 0 and variance 1; a constant one becomes zeros."""
-    centred = values - values.mean(axis=1, keepdims=True)
-    variance = np.einsum("it,it->i", centred, centred) / values.shape[1]
-    return centred / np.sqrt(np.maximum(variance, 1e-300))[:, None]
-
-
-def location(z: Array) -> Array:
-    """``sqrt(P) mean``."""
-    return z.sum(axis=1) / np.sqrt(z.shape[1])
-
-
-def scale(z: Array) -> Array:
-    """``sqrt(P / 2) log variance``."""
-    return np.sqrt(z.shape[1] / 2) * np.log(np.maximum(z.var(axis=1), 1e-300))
-
-
-def skewness(x: Array) -> Array:
-    """``sqrt(P / 6) skewness`` of standardised residuals."""
-    return np.einsum("it,it->i", x * x, x) / np.sqrt(6 * x.shape[1])
-
-
-def tails(x: Array) -> Array:
-    """``sqrt(P / 24) (kurtosis - 3)`` of standardised residuals."""
-    squares = x * x
-    return (np.einsum("it,it->i", squares, squares) - 3 * x.shape[1]) / np.sqrt(24 * x.shape[1])
-
-
-def autocorrelation(x: Array, lags: int) -> Array:
-    """Ljung and Box's (1978) statistic of standardised residuals, chi2(`lags`)."""
-    nobs = x.shape[1]
-    total = sum(
-        np.einsum("it,it->i", x[:, lag:], x[:, :-lag]) ** 2 / (nobs - lag)
-        for lag in range(1, lags + 1)
-    )
-    return np.asarray(total * (nobs + 2) / nobs)
+    nobs = values.shape[-1]
+    centred = values - values.sum(axis=-1, keepdims=True) / nobs
+    variance = np.einsum("...t,...t->...", centred, centred) / nobs
+    return centred / np.sqrt(np.maximum(variance, 1e-300))[..., None]
 
 
 def lead_lag(x: Array, drivers: Array) -> Array:
@@ -69,27 +78,72 @@ def persistence(target: Array, driver: Array) -> Array:
     Both are standardised.
     """
     past = recent_average(driver)
-    size = np.sqrt(np.maximum(np.einsum("it,it->i", past, past), 1e-300))
-    return np.einsum("it,it->i", target, past) / size
+    size = np.sqrt(np.maximum((past * past).sum(axis=-1), 1e-300))
+    return (target * past).sum(axis=-1) / size
+
+
+def persistence_bias(nobs: int) -> float:
+    """The mean of a series' `persistence` on itself, which centring makes negative."""
+    return -(((1 + DECAY) / (1 - DECAY) / nobs) ** 0.5)
 
 
 def correlations(x: Array) -> Array:
     """``sqrt(P)`` times the correlation of each series with each earlier one."""
-    return (x @ x.T)[np.tri(len(x), k=-1, dtype=bool)] / np.sqrt(x.shape[1])
+    return (x @ x.T)[pairs(len(x))] / np.sqrt(x.shape[1])
+
+
+def pair_scores(marginal: Array, conditional: Array) -> tuple[Array, Array]:
+    """The standardised ``H^-1 e`` of each row, and the forecast correlation matrix H.
+
+    Under a Gaussian copula the marginal residuals are ``e = L r``, with r the Rosenblatt
+    residuals and ``H = L L'``. Regressing e on r recovers L, on average over the rows and
+    approximately for other copulas. Whatever L is, ``L'^-1 r`` has the covariance ``H^-1`` if the
+    forecasts are right. Both arguments are centred, and in the units of the forecasts.
+    """
+    factor = np.linalg.solve(conditional @ conditional.T, conditional @ marginal.T)
+    return standardised(np.linalg.solve(factor, conditional)), as_correlation(factor.T @ factor)
+
+
+def pair_correlations(scores: Array, forecast: Array) -> Array:
+    """Fisher's z of each pair of `pair_scores`; positive if the series are too correlated."""
+    at, nobs = pairs(len(scores)), scores.shape[1]
+    both = np.array([(scores @ scores.T)[at] / nobs, as_correlation(np.linalg.inv(forecast))[at]])
+    observed, expected = np.arctanh(both * (1 - 1e-12))
+    return np.sqrt(nobs) * (observed - expected)
+
+
+def as_correlation(covariance: Array) -> Array:
+    """The correlation matrix."""
+    sd = np.sqrt(covariance.diagonal())
+    return covariance / sd / sd[:, None]
 
 
 def earlier_sum(x: Array) -> Array:
     """For each series but the first, the standardised sum of those before it."""
-    return x[:1] if len(x) == 2 else standardised(np.cumsum(x[:-1], axis=0))
+    return standardised(np.cumsum(x[:-1], axis=0))
 
 
-def covariation(first: Array, second: Array) -> Array:
-    """``sqrt(P)`` times the correlation of two standardised arrays, series by series."""
-    return np.einsum("it,it->i", first, second) / np.sqrt(first.shape[1])
+def excess_count(observed: Array, probabilities: Array) -> Array:
+    """The signed root of the likelihood ratio of each series' count of events.
+
+    `probabilities` is (series, rows). The ratio is the binomial one, rescaled to their variance.
+    """
+    nobs = probabilities.shape[1]
+    expected = np.clip(probabilities.sum(axis=1), 1e-9, nobs - 1e-9)
+    variance = np.maximum((probabilities * (1 - probabilities)).sum(axis=1), 1e-9)
+    ratio = 2 * (rel_entr(observed, expected) + rel_entr(nobs - observed, nobs - expected))
+    scaled = np.maximum(ratio, 0) * expected * (1 - expected / nobs) / variance
+    return np.sign(observed - expected) * np.sqrt(scaled)
+
+
+@cache
+def pairs(nseries: int) -> tuple[Array, ...]:
+    """The later and the earlier series of each pair."""
+    return np.tril_indices(nseries, -1)
 
 
 @cache
 def pair_names(names: tuple[str, ...]) -> tuple[list[str], list[str]]:
     """Labels for each pair, and for each series against all those before it."""
-    pairs = [f"{first} and {name}" for at, name in enumerate(names) for first in names[:at]]
-    return pairs, [pairs[0], *(f"{name} and the series before it" for name in names[2:])]
+    labels = [f"{first} and {name}" for at, name in enumerate(names) for first in names[:at]]
+    return labels, [*labels[:1], *(f"{name} and the series before it" for name in names[2:])]

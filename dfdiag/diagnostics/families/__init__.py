@@ -7,5 +7,15 @@ from dfdiag.diagnostics.families.moments import Moments
 from dfdiag.diagnostics.families.q import QTests
 from dfdiag.diagnostics.families.revision import Revision
 from dfdiag.diagnostics.families.scanning import Scanning
+from dfdiag.diagnostics.families.stability import Stability
 
-__all__ = ["GACR", "Autocontour", "HongLi", "Moments", "QTests", "Revision", "Scanning"]
+__all__ = [
+    "GACR",
+    "Autocontour",
+    "HongLi",
+    "Moments",
+    "QTests",
+    "Revision",
+    "Scanning",
+    "Stability",
+]

@@ -1,13 +1,25 @@
 """Directed tests on the quantile residuals."""
 
+import math
 from collections.abc import Iterator, Sequence
-from functools import partial
+from copy import copy
+from types import MappingProxyType
 
 import numpy as np
-from scipy.special import chdtrc, ndtr
 
 from dfdiag.arrays import Array
-from dfdiag.diagnostics.families.base import Block, Family, unless_inapplicable
+from dfdiag.diagnostics.experiment import Experiment
+from dfdiag.diagnostics.families.base import Block, Family
+from dfdiag.diagnostics.families.residuals import ALL_SERIES, ROWS_PER_SERIES, residuals_of
+from dfdiag.diagnostics.families.rows import (
+    grid,
+    headline,
+    normal_pvalue,
+    not_applicable,
+    row,
+    union,
+)
+from dfdiag.diagnostics.families.zeros import Zeros, find_zeros
 from dfdiag.exceptions import NotApplicable
 from dfdiag.inputs import check_integer, check_tail_probability
 from dfdiag.stats import moments
@@ -15,6 +27,19 @@ from dfdiag.stats.likelihood_ratios import berkowitz_lr, berkowitz_tail_lr
 from dfdiag.transforms.sample import Sample
 
 JOINT_HEADLINES = ("predictable mean", "correlation", "tail dependence", "correlation dynamics")
+SEVERAL = "needs two or more series"
+# The tests that pool all series, and each one's share of their row's level.
+SHARED = {
+    "location": 0.2,
+    "scale": 0.1,
+    "skewness": 0.08,
+    "tails": 0.04,
+    "autocorrelation": 0.2,
+    "volatility clustering": 0.1,
+    "leverage": 0.05,
+    "volatility": 0.23,
+}
+_SERIAL = ("autocorrelation", "volatility clustering", "leverage", "volatility")
 
 
 class Moments(Family):
@@ -25,6 +50,8 @@ class Moments(Family):
     autocorrelation (Ljung and Box 1978), volatility clustering, and the likelihood ratios of
     Berkowitz (2001). The tests of dependence act on the Rosenblatt residuals. A row of the
     table is the worst series or pair, and its asymptotic p-value is Bonferroni's bound.
+    Three more rows look for one wrong correlation among many, for a weak fault that all series
+    share, and for too many or too few zeros.
 
     Parameters
     ----------
@@ -47,68 +74,125 @@ class Moments(Family):
     description = (
         "Directed tests on the quantile residuals, which are independent standard normal if "
         "the forecasts are right. Each looks for one fault: a wrong centre, width, skew or "
-        "tail; dynamics left in the mean or the volatility; or wrong dependence between series."
+        "tail; dynamics left in the mean or the volatility; or wrong dependence between series. "
+        "Others pool a weak fault over all series, and count the zeros."
     )
+    row_weights = MappingProxyType({"pair correlation": 6.0, "shared fault": 12.0})
 
     def __init__(self, lags: int = 5, tail: float = 0.05) -> None:
         self.lags = check_integer("lags", lags, 1)
         self.tail = check_tail_probability(tail)
+        self._zeros: Zeros | str | None = None
+        self._held_out = False
+
+    def prepare(self, experiment: Experiment, seed: int) -> "Moments":
+        prepared = copy(self)
+        prepared._zeros = _zeros_or_reason(experiment.observed())
+        prepared._held_out = not experiment.description().in_sample
+        return prepared
 
     def blocks(self, sample: Sample) -> Iterator[Block]:
         """The tests of each margin, then those of the dependence between them."""
-        z = np.ascontiguousarray(sample.z("marginal").T)
-        x, names = moments.standardised(z), sample.names
-        size = moments.standardised(np.abs(x))
-        yield from _row("location", names, moments.location(z))
-        yield from _row("scale", names, moments.scale(z))
-        yield from _row("skewness", names, moments.skewness(x))
-        yield from _row("tails", names, moments.tails(x))
-        yield from _row("autocorrelation", names, moments.autocorrelation(x, self.lags), self.lags)
-        yield from _row("volatility clustering", names, moments.persistence(size, size))
-        yield _grid("short volatility clustering", names, moments.autocorrelation(size, 1), 1)
-        yield from _row("leverage", names, moments.persistence(size, x))
+        residuals, names = residuals_of(sample, self.lags), sample.names
+        yield from marginal_blocks(residuals.marginal, names, self.lags)
+        z = np.ascontiguousarray(residuals.z)
         # In the grid alone: it repeats the location, scale and autocorrelation rows.
-        yield _grid("Berkowitz", names, np.array([berkowitz_lr(row) for row in z]), 3)
-        censored = np.array([berkowitz_tail_lr(row, self.tail) for row in z])
-        yield from _row("Berkowitz tail", names, censored, 2)
-        yield from unless_inapplicable(JOINT_HEADLINES, self._joint_blocks(sample, x))
+        yield grid("Berkowitz", names, np.array([berkowitz_lr(each) for each in z]), 3)
+        censored = np.array([berkowitz_tail_lr(each, self.tail) for each in z])
+        yield from row("Berkowitz tail", names, censored, 2)
+        by_series, common_volatility = moments.dependence(residuals.conditional)
+        if residuals.why_not_joint:
+            yield from (not_applicable(test, residuals.why_not_joint) for test in JOINT_HEADLINES)
+        else:
+            yield from _joint_blocks(sample, by_series)
+        yield from _pair_blocks(sample)
+        yield from self._shared_blocks(sample, common_volatility)
+        zeros = self._zeros or _zeros_or_reason(sample)
+        if isinstance(zeros, str):
+            yield not_applicable("zeros", zeros)
+        else:
+            each, worst = row("zeros", [names[j] for j in zeros.columns], zeros.statistics(sample))
+            worst.note = worst.note or names[zeros.columns[0]] * (len(names) > 1)
+            yield from (each, worst)
 
-    def _joint_blocks(self, sample: Sample, marginal: Array) -> Iterator[Block]:
-        x = moments.standardised(np.ascontiguousarray(sample.z("rosenblatt").T))
-        sizes = moments.standardised(np.abs(x))
-        linear, nonlinear = moments.lead_lag(marginal, x), moments.lead_lag(marginal, sizes)
-        yield _grid("lead-lag", sample.names, linear, sample.nseries)
-        yield _grid("nonlinear mean", sample.names, nonlinear, sample.nseries)
-        yield _headline("predictable mean", sample.names, linear + nonlinear, 2 * sample.nseries)
+    def _shared_blocks(self, sample: Sample, common_volatility: float) -> Iterator[Block]:
         if sample.nseries == 1:
-            raise NotApplicable("needs two or more series")
-        pairs, later = moments.pair_names(tuple(sample.ordered_names))
-        yield from _row("correlation", pairs, moments.correlations(x))
-        earlier = moments.earlier_sum(x)
-        size, product = sizes[1:], moments.standardised(x[1:] * earlier)
-        shared_size = moments.covariation(size, moments.standardised(np.abs(earlier)))
-        one_sided = moments.covariation(size, earlier)
-        yield _grid("joint tails", later, shared_size)
-        yield _grid("asymmetric dependence", later, one_sided)
-        yield _headline("tail dependence", later, shared_size**2 + one_sided**2, 2)
-        yield from _row("correlation dynamics", later, moments.persistence(product, product))
+            yield not_applicable("shared fault", SEVERAL)
+            return
+        values = {**_pooled(sample), "volatility": common_volatility}
+        # Estimation on earlier rows widens these two, and they would crowd out the others.
+        ratio = min(sample.nobs / sample.first_row, 1) if self._held_out and sample.first_row else 0
+        widths = dict.fromkeys(("location", "scale"), math.sqrt(1 + ratio))
+        bounds = []
+        for test, share in SHARED.items():
+            if sample.horizon == 1 or test not in _SERIAL:
+                yield grid(f"shared {test}", [ALL_SERIES], np.array([values[test]]))
+                bounds.append((normal_pvalue(values[test] / widths.get(test, 1)) / share, test))
+        yield union("shared fault", bounds)
 
 
-def _row(test: str, names: Sequence[str], values: Array, df: int = 0) -> tuple[Block, Block]:
-    """A statistic for each name and the worst of them; chi2(`df`), or normal if `df` is 0."""
-    return _grid(test, names, values, df), _headline(test, names, values, df)
+def marginal_blocks(found: moments.Marginal, names: Sequence[str], lags: int) -> Iterator[Block]:
+    """The tests of each series alone."""
+    yield from row("location", names, found.location)
+    yield from row("scale", names, found.scale)
+    yield from row("skewness", names, found.skewness)
+    yield from row("tails", names, found.tails)
+    yield from row("autocorrelation", names, found.autocorrelation, lags)
+    yield from row("volatility clustering", names, found.clustering)
+    yield grid("short volatility clustering", names, found.short_clustering, 1)
+    yield from row("leverage", names, found.leverage)
 
 
-def _grid(test: str, names: Sequence[str], values: Array, df: int = 0) -> Block:
-    return Block(test, values, {"series": names}, partial(_pvalue, df, 1), signed=not df)
+def _joint_blocks(sample: Sample, by_series: Array) -> Iterator[Block]:
+    residuals = residuals_of(sample)
+    x, conditional = residuals.marginal.x, residuals.conditional
+    linear, nonlinear = moments.lead_lag(x, conditional.x), moments.lead_lag(x, conditional.size)
+    yield grid("lead-lag", sample.names, linear, sample.nseries)
+    yield grid("nonlinear mean", sample.names, nonlinear, sample.nseries)
+    yield headline("predictable mean", sample.names, linear + nonlinear, 2 * sample.nseries)
+    if sample.nseries == 1:
+        yield from (not_applicable(test, SEVERAL) for test in JOINT_HEADLINES[1:])
+        return
+    pairs, later = moments.pair_names(tuple(sample.ordered_names))
+    shared_size, one_sided, dynamics = by_series
+    yield from row("correlation", pairs, moments.correlations(conditional.x))
+    yield grid("joint tails", later, shared_size)
+    yield grid("asymmetric dependence", later, one_sided)
+    yield headline("tail dependence", later, shared_size**2 + one_sided**2, 2)
+    yield from row("correlation dynamics", later, dynamics)
 
 
-def _headline(test: str, names: Sequence[str], values: Array, df: int) -> Block:
-    worst = int(np.abs(values).argmax())
-    note = names[worst] if len(names) > 1 else ""
-    return Block(test, values[worst], {}, partial(_pvalue, df, len(names)), not df, True, note)
+def _pair_blocks(sample: Sample) -> Iterator[Block]:
+    residuals = residuals_of(sample)
+    if sample.nseries < 3:
+        yield not_applicable("pair correlation", "needs three or more series")
+    elif residuals.pair_scores is None:
+        reason = residuals.why_not_joint or f"needs {ROWS_PER_SERIES} rows for each series"
+        yield not_applicable("pair correlation", reason)
+    else:
+        pairs = moments.pair_names(tuple(sample.names))[0]
+        yield from row("pair correlation", pairs, moments.pair_correlations(*residuals.pair_scores))
 
 
-def _pvalue(df: int, count: int, values: Array) -> Array:
-    single = chdtrc(df, np.maximum(values, 0)) if df else 2 * ndtr(-np.abs(values))
-    return np.minimum(count * single, 1)
+def _pooled(sample: Sample) -> dict[str, float]:
+    """The sums over the series, each over its standard deviation."""
+    residuals = residuals_of(sample)
+    marginal, each, root = residuals.marginal, residuals.conditional, math.sqrt(sample.nseries)
+    correlation = marginal.x @ marginal.x.T / sample.nobs
+    bias = sample.nseries * moments.persistence_bias(sample.nobs)
+    return {
+        "location": marginal.location.sum() / math.sqrt(max(correlation.sum(), 1e-12)),
+        "scale": marginal.scale.sum() / math.sqrt(max((correlation**2).sum(), 1e-12)),
+        "skewness": each.skewness.sum() / root,
+        "tails": each.tails.sum() / root,
+        "autocorrelation": each.first_lag.sum() / root,
+        "volatility clustering": (each.clustering.sum() - bias) / root,
+        "leverage": each.leverage.sum() / root,
+    }
+
+
+def _zeros_or_reason(sample: Sample) -> Zeros | str:
+    try:
+        return find_zeros(sample)
+    except NotApplicable as reason:
+        return str(reason)

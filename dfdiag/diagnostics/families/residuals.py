@@ -1,0 +1,58 @@
+"""What the directed families compute from a sample's residuals, once for them all."""
+
+from functools import cached_property
+
+import numpy as np
+
+from dfdiag.arrays import Array
+from dfdiag.exceptions import NotApplicable
+from dfdiag.stats import moments
+from dfdiag.transforms.sample import Sample
+
+ALL_SERIES = "all series"
+ROWS_PER_SERIES = 3
+
+
+class Residuals:
+    """Residuals as (series, rows). `joint` is whether there are Rosenblatt ones.
+
+    Without them, as for an ensemble, the marginal ones stand in for `conditional`.
+    """
+
+    def __init__(self, sample: Sample, lags: int) -> None:
+        self.z = sample.z("marginal").T
+        self.marginal = moments.marginal(self.z, lags)
+        self.conditional, self.why_not_joint = self.marginal, ""
+        try:
+            self.rosenblatt = sample.z("rosenblatt").T
+        except NotApplicable as reason:
+            self.why_not_joint = str(reason)
+        else:
+            if len(self.z) > 1:
+                self.conditional = moments.marginal(self.rosenblatt)
+
+    @cached_property
+    def pair_scores(self) -> tuple[Array, Array] | None:
+        """`moments.pair_scores`, if the forecasts and the number of rows allow them."""
+        if self.why_not_joint or self.z.shape[1] < ROWS_PER_SERIES * len(self.z):
+            return None
+        centred = (z - z.sum(axis=1, keepdims=True) / z.shape[1] for z in (self.z, self.rosenblatt))
+        try:
+            return moments.pair_scores(*centred)
+        except np.linalg.LinAlgError:
+            return None
+
+    @property
+    def correlated(self) -> Array:
+        """The series whose products show a change in correlation."""
+        return self.marginal.x if self.pair_scores is None else self.pair_scores[0]
+
+
+def residuals_of(sample: Sample, lags: int | None = None) -> Residuals:
+    """The sample's residuals; with `lags`, their autocorrelation test has so many."""
+    shared = sample.remember("directed residuals", lambda _: {})
+    if lags is None and shared:
+        return next(iter(shared.values()))
+    if lags not in shared:
+        shared[lags] = Residuals(sample, lags or 1)
+    return shared[lags]

@@ -1,0 +1,180 @@
+"""Directed tests for faults that belong to some rows only."""
+
+from collections.abc import Iterator, Sequence
+from copy import copy
+from dataclasses import dataclass
+from functools import partial
+from types import MappingProxyType
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtr
+
+from dfdiag.arrays import Array
+from dfdiag.diagnostics.experiment import Experiment
+from dfdiag.diagnostics.families import rows
+from dfdiag.diagnostics.families.base import Block, Family
+from dfdiag.diagnostics.families.residuals import ALL_SERIES, residuals_of
+from dfdiag.inputs.seasons import Season, check_period, read_seasons
+from dfdiag.stats import breaks, moments
+from dfdiag.stats.seasonal_effects import Calendar, lag_t
+from dfdiag.transforms.sample import Sample
+
+ROWS_FOR_A_BREAK = 20
+
+
+@dataclass(frozen=True, eq=False)
+class Cycle:
+    """A season of the evaluation rows. `lag` is 0 where the seasonal lag cannot be tested."""
+
+    season: Season
+    calendar: Calendar
+    lag: int
+
+    @property
+    def name(self) -> str:
+        """Such as ``month`` or ``period 12``."""
+        name = self.season.name
+        return name if isinstance(name, str) else f"period {name:g}"
+
+
+class Stability(Family):
+    r"""Tests for a break, a seasonal pattern and an outlier in the quantile residuals.
+
+    *Break* is the largest :math:`|S_k - k S_P / P| / \sqrt{k (P - k) / P}` over the middle 80% of
+    the dates :math:`k` (Andrews 1993), where :math:`S` sums a score of location, of scale or of a
+    pair's correlation. *Seasonality* looks at the autocorrelation at the seasonal lag, and at the
+    mean and the spread by month, weekday or hour. The statistic of both rows is minus the log of
+    Bonferroni's bound over their parts, which the grid has. *Outlier* is the largest residual.
+
+    Parameters
+    ----------
+    period : float, optional
+        The season's length in rows. By default the seasons come from the dates.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import dfdiag
+    >>> y = np.random.default_rng(0).normal(size=400) + np.repeat([-0.4, 0.4], 200)
+    >>> diag = dfdiag.evaluate(y, dfdiag.Normal(0.0, 1.0), "stability", reps=99, rng=0)
+    >>> diag.table["test"].tolist(), diag.findings[0].cause
+    (['break', 'seasonality', 'outlier'], 'break')
+    """
+
+    name = "stability"
+    description = (
+        "Looks for faults that belong to some rows only: a break in bias, spread or correlation, "
+        "a pattern that follows the calendar, and a single outlier."
+    )
+    row_weights = MappingProxyType({"break": 16.0, "seasonality": 8.0})
+
+    def __init__(self, period: float | None = None) -> None:
+        self.period = None if period is None else check_period("period", period)
+        self._cycles: list[Cycle] | None = None
+
+    def prepare(self, experiment: Experiment, seed: int) -> "Stability":
+        prepared, sample = copy(self), experiment.observed()
+        prepared._cycles = _read_cycles(sample.index, self.period, sample.horizon)
+        return prepared
+
+    def cycles(self, sample: Sample) -> list[Cycle]:
+        """The seasons that the rows go through."""
+        if self._cycles is None:
+            return _read_cycles(sample.index, self.period, sample.horizon)
+        return self._cycles
+
+    def blocks(self, sample: Sample) -> Iterator[Block]:
+        yield from _break_blocks(sample)
+        yield from self._seasonal_blocks(sample)
+        z, names = residuals_of(sample).z, sample.names
+        largest = z[np.arange(len(z)), abs(z).argmax(axis=1)]
+        yield Block("outlier", largest, {"series": names}, partial(_largest_of, sample.nobs), True)
+        worst = rows.headline("outlier", names, largest)
+        worst.asymptotic = partial(_largest_of, z.size)
+        yield worst
+
+    def _seasonal_blocks(self, sample: Sample) -> Iterator[Block]:
+        cycles = self.cycles(sample)
+        if not cycles:
+            short = self.period is not None or isinstance(
+                sample.index, pd.DatetimeIndex | pd.PeriodIndex
+            )
+            reason = "needs two cycles of a season" if short else "needs dates or period="
+            yield rows.not_applicable("seasonality", reason)
+            return
+        names, (x, size) = with_all_series(sample.names), seasonal_scores(sample)
+        found = []
+        for cycle in cycles:
+            axes = {"series": names, "season": cycle.name}
+            if cycle.lag:
+                t = lag_t(x, cycle.lag)
+                yield Block("seasonal autocorrelation", t, axes, _two_sided, signed=True)
+                found.append((_two_sided(t), f"lag {cycle.lag}"))
+            both = cycle.calendar.pvalue(np.vstack([x, size])).reshape(2, -1)
+            for kind, bounds in zip(("mean", "spread"), both, strict=True):
+                yield Block(f"seasonal {kind}", rows.evidence(bounds), axes, rows.from_evidence)
+                found.append((bounds, f"{kind} by {cycle.name}"))
+        worst = [_worst(len(found) * bounds, names, note) for bounds, note in found]
+        yield rows.union("seasonality", worst)
+
+
+def with_all_series(names: Sequence[str]) -> Sequence[str]:
+    """The labels of a statistic for each name and, if there are several, one that pools them."""
+    return names if len(names) == 1 else [*names, ALL_SERIES]
+
+
+def break_scores(sample: Sample) -> Iterator[tuple[str, Sequence[str], Iterator[Array]]]:
+    """What may break, its labels, and the scores of those a few at a time."""
+    residuals, names = residuals_of(sample), with_all_series(sample.names)
+    x = residuals.marginal.x
+    yield "location", names, iter([breaks.location_scores(x)])
+    yield "scale", names, iter([breaks.scale_scores(x, residuals.conditional.x)])
+    if len(x) > 1:
+        pairs = with_all_series(moments.pair_names(tuple(sample.names))[0])
+        yield "correlation", pairs, breaks.correlation_scores(residuals.correlated)
+
+
+def seasonal_scores(sample: Sample) -> tuple[Array, Array]:
+    """Standardised scores of location and of size, for each series and then for all."""
+    residuals = residuals_of(sample)
+    x = breaks.location_scores(residuals.marginal.x)
+    size = np.sqrt(breaks.scale_scores(residuals.marginal.x, residuals.conditional.x))
+    return moments.standardised(x), moments.standardised(size)
+
+
+def _break_blocks(sample: Sample) -> Iterator[Block]:
+    if sample.nobs < ROWS_FOR_A_BREAK:
+        yield rows.not_applicable("break", f"needs {ROWS_FOR_A_BREAK} rows")
+        return
+    kinds, found = 2 + (sample.nseries > 1), []
+    for aspect, names, scores in break_scores(sample):
+        t = np.concatenate([breaks.largest_steps(some)[0] for some in scores])
+        yield Block(f"break in {aspect}", t, {"series": names}, breaks.step_pvalue, signed=True)
+        found.append(_worst(kinds * breaks.step_pvalue(t), names, aspect))
+    yield rows.union("break", found)
+
+
+def _worst(pvalues: Array, names: Sequence[str], note: str) -> tuple[float, str]:
+    bounds = pvalues / rows.shares(len(names), len(names) > 1)
+    at = int(bounds.argmin())
+    return bounds[at], note if len(names) == 1 else f"{note}, {names[at]}"
+
+
+def _read_cycles(index: pd.Index, period: float | None, horizon: int) -> list[Cycle]:
+    if period is not None and 2 * period > len(index):
+        return []
+    cycles = []
+    for season in read_seasons(index, period):
+        calendar, lag = Calendar(season.phases, len(season.labels)), round(season.period)
+        if calendar.count > 1:
+            cycles.append(Cycle(season, calendar, lag * (max(2, horizon) <= lag <= len(index) / 2)))
+    return cycles
+
+
+def _two_sided(t: Array) -> Array:
+    return 2 * ndtr(-abs(t))
+
+
+def _largest_of(count: int, z: Array) -> Array:
+    return np.minimum(count * _two_sided(z), 1)

@@ -1,0 +1,117 @@
+"""The compiled loops of the directed tests. Residuals come as (series, rows)."""
+
+import numpy as np
+
+from dfdiag.arrays import Array
+from dfdiag.compiled import kernel
+
+# Sums may be taken in any order, so that they use the processor's vectors.
+_ANY_ORDER = {"reassoc", "contract"}
+
+
+@kernel(fastmath=_ANY_ORDER)
+def _standardise(values: Array) -> tuple[float, float]:
+    """Give `values` mean 0 and variance 1 in place, and return what those were."""
+    mean = variance = 0.0
+    for t in range(len(values)):
+        mean += values[t]
+    mean /= len(values)
+    for t in range(len(values)):
+        values[t] -= mean
+        variance += values[t] * values[t]
+    variance = max(variance / len(values), 1e-300)
+    inverse = 1 / np.sqrt(variance)
+    for t in range(len(values)):
+        values[t] *= inverse
+    return mean, variance
+
+
+@kernel(fastmath=_ANY_ORDER)
+def _lagged_sum(first: Array, second: Array, lag: int) -> float:
+    total, later = 0.0, first[lag:]
+    for t in range(len(later)):
+        total += later[t] * second[t]
+    return total
+
+
+@kernel
+def _persistence(target: Array, driver: Array, decay: float) -> float:
+    past = total = squares = 0.0
+    for t in range(len(target)):
+        total += target[t] * past
+        squares += past * past
+        past = decay * past + (1 - decay) * driver[t]
+    return total / np.sqrt(max(squares, 1e-300))
+
+
+@kernel
+def marginal_statistics(x: Array, lags: int, decay: float) -> tuple[Array, Array]:
+    """The rows of `moments.Marginal`, and the standardised sizes. `x` is standardised in place."""
+    nseries, nobs = x.shape
+    found, sizes, squares = np.empty((9, nseries)), np.empty(x.shape), np.empty(nobs)
+    zero = lags * 0  # Not a literal, which would compile the callee twice.
+    for j in range(nseries):
+        own, size = x[j], sizes[j]
+        mean, variance = _standardise(own)
+        for t in range(nobs):
+            size[t], squares[t] = abs(own[t]), own[t] * own[t]
+        _standardise(size)
+        ljung_box = 0.0
+        for lag in range(1, min(lags + 1, nobs)):
+            ljung_box += _lagged_sum(own, own, lag) ** 2 / (nobs - lag)
+        found[0, j] = np.sqrt(nobs) * mean
+        found[1, j] = np.sqrt(nobs / 2) * np.log(variance)
+        found[2, j] = _lagged_sum(squares, own, zero) / np.sqrt(6 * nobs)
+        found[3, j] = (_lagged_sum(squares, squares, zero) - 3 * nobs) / np.sqrt(24 * nobs)
+        found[4, j] = ljung_box * (nobs + 2) / nobs
+        found[5, j] = _persistence(size, size, decay)
+        found[6, j] = _lagged_sum(size, size, zero + 1) ** 2 / (nobs - 1) * (nobs + 2) / nobs
+        found[7, j] = _persistence(size, own, decay)
+        found[8, j] = _lagged_sum(own, own, zero + 1) / np.sqrt(nobs)
+    return found, sizes
+
+
+@kernel
+def dependence_statistics(x: Array, sizes: Array, decay: float) -> tuple[Array, float]:
+    """Joint tails, asymmetry and correlation dynamics by later series; and common volatility."""
+    nseries, nobs = x.shape
+    found, running, common = np.empty((3, nseries - 1)), np.zeros(nobs), sizes[0].copy()
+    earlier, spread, product = np.empty(nobs), np.empty(nobs), np.empty(nobs)
+    zero = nobs * 0
+    for j in range(1, nseries):
+        for t in range(nobs):
+            running[t] += x[j - 1, t]
+            earlier[t] = running[t]
+            common[t] += sizes[j, t]
+        _standardise(earlier)
+        for t in range(nobs):
+            spread[t], product[t] = abs(earlier[t]), x[j, t] * earlier[t]
+        _standardise(spread)
+        _standardise(product)
+        found[0, j - 1] = _lagged_sum(sizes[j], spread, zero) / np.sqrt(nobs)
+        found[1, j - 1] = _lagged_sum(sizes[j], earlier, zero) / np.sqrt(nobs)
+        found[2, j - 1] = _persistence(product, product, decay)
+    _standardise(common)
+    return found, _persistence(common, common, decay)
+
+
+@kernel
+def largest_cusums(scores: Array, trim: int) -> tuple[Array, Array]:
+    """For each row of `scores`, the largest t of a step up or down, and where the step begins.
+
+    Each side has at least `trim` values. `scores` is standardised in place.
+    """
+    count, nobs = scores.shape
+    largest, starts, weights = np.zeros(count), np.full(count, trim), np.zeros(nobs)
+    for k in range(trim, nobs - trim + 1):
+        weights[k] = -np.sqrt(nobs / (k * (nobs - k)))
+    for j in range(count):
+        own = scores[j]
+        _standardise(own)
+        total = best = 0.0
+        for k in range(1, nobs - trim + 1):
+            total += own[k - 1]
+            if abs(total * weights[k]) > abs(best):
+                best, starts[j] = total * weights[k], k
+        largest[j] = best
+    return largest, starts

@@ -1,0 +1,49 @@
+"""Whether a score's mean follows a season. Scores come as (series, rows), standardised."""
+
+import numpy as np
+from scipy.special import chdtrc, ndtr
+
+from dfdiag.arrays import Array
+
+# A long cycle's phases are joined to their neighbours until each group has this many rows.
+ROWS_IN_GROUP = 5
+FEWEST_GROUPS = 24
+MOST_GROUPS = 168
+_GROUPS_FOR_A_WAVE = 7
+
+
+class Calendar:
+    """The rows of a sample in groups, by their phase of a cycle of `count` phases."""
+
+    def __init__(self, phases: Array, count: int) -> None:
+        nobs = len(phases)
+        most = int(np.clip(nobs // ROWS_IN_GROUP, FEWEST_GROUPS, MOST_GROUPS))
+        _, self.groups, sizes = np.unique(
+            phases // -(-count // most), return_inverse=True, return_counts=True
+        )
+        self.count = len(sizes)
+        self.indicators = (self.groups[:, None] == np.arange(self.count)) / np.sqrt(sizes)
+        self.others = 1 - sizes / nobs
+        angles = 2 * np.pi * phases / count
+        wave = np.column_stack([np.cos(angles), np.sin(angles)])
+        self.wave = np.linalg.qr(wave - wave.mean(axis=0))[0]
+
+    def group_t(self, scores: Array) -> Array:
+        """The t of each group against the other rows, (series, groups)."""
+        return scores @ self.indicators / np.sqrt(self.others)
+
+    def pvalue(self, scores: Array) -> Array:
+        """Bonferroni's bound over three patterns: any, one odd phase, and a smooth wave."""
+        squares = (scores @ self.indicators) ** 2
+        found = [
+            chdtrc(self.count - 1, squares.sum(axis=1)),
+            2 * self.count * ndtr(-np.sqrt((squares / self.others).max(axis=1))),
+        ]
+        if self.count >= _GROUPS_FOR_A_WAVE:
+            found.append(np.exp(-((scores @ self.wave) ** 2).sum(axis=1) / 2))
+        return len(found) * np.minimum.reduce(found)
+
+
+def lag_t(x: Array, lag: int) -> Array:
+    """``sqrt(P - lag)`` times the autocorrelation at `lag`."""
+    return np.einsum("it,it->i", x[:, lag:], x[:, :-lag]) / np.sqrt(x.shape[1] - lag)
