@@ -10,6 +10,7 @@ from scipy.stats import rankdata
 
 from dfdiag.arrays import Array
 from dfdiag.stats import moments
+from dfdiag.stats.seasonal_effects import lag_t
 
 # A fault this many standard errors strong is taken to be real, and is removed.
 CLEAR = 3.0
@@ -29,6 +30,17 @@ def strengths(z: Array) -> dict[str, Array]:
     result["location"] = np.abs(z.mean(axis=1)) / _standard_error(z)
     result["scale"] = np.abs(np.log(np.maximum(z.var(axis=1), 1e-300))) / _standard_error(x * x)
     return result
+
+
+def pooled(by_series: Array, cause: str) -> float:
+    """The most that a fault can be in all the series together, given its strength in each."""
+    allowance = _chance_allowance(len(by_series)) if cause == "mean-dynamics" else 0
+    return float(np.linalg.norm(by_series + allowance))
+
+
+def _chance_allowance(nseries: int) -> float:
+    """The largest of many lags and series is large by chance."""
+    return float(0.3 * np.log(nseries * (2 * nseries + LAGS) / 2))
 
 
 def _where(chosen: Array, changed: Array, unchanged: Array) -> Array:
@@ -53,8 +65,7 @@ def _mean_dynamics(x: Array) -> Array:
     own = np.max([_self_normalised(x * lag) for lag in lagged], axis=0)
     last = _last_row(x).T
     crossed = np.abs(x @ last) / np.sqrt(np.maximum(x**2 @ last**2, 1e-300))
-    # The largest of many is large by chance.
-    return np.maximum(own, crossed.max(axis=1)) - 0.3 * np.log(len(x) * (2 * len(x) + LAGS) / 2)
+    return np.maximum(own, crossed.max(axis=1)) - _chance_allowance(len(x))
 
 
 def _without_lags(x: Array) -> Array:
@@ -70,7 +81,7 @@ def _volatility_dynamics(x: Array) -> Array:
     size = moments.standardised(np.minimum(np.abs(x), 4))
     ranks = moments.standardised(rankdata(np.abs(x), axis=1))
     slow = np.maximum(np.abs(moments.persistence(size, size)), np.abs(moments.persistence(size, x)))
-    return np.maximum(slow, np.sqrt(moments.autocorrelation(ranks, 1)))
+    return np.maximum(slow, np.abs(lag_t(ranks, 1)))
 
 
 def _without_volatility(x: Array) -> Array:

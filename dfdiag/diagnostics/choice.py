@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 
 from dfdiag import inputs
+from dfdiag.arrays import Array
+from dfdiag.diagnostics.battery import Slot
 from dfdiag.diagnostics.families import (
     GACR,
     Autocontour,
@@ -17,6 +19,7 @@ from dfdiag.diagnostics.families import (
     Stability,
 )
 from dfdiag.diagnostics.families.base import Block, Family
+from dfdiag.diagnostics.families.portfolios import Portfolios
 from dfdiag.exceptions import NotApplicable, OptionError
 from dfdiag.transforms.sample import Sample
 
@@ -58,6 +61,12 @@ def choose_families(
     return families
 
 
+def row_weights(families: Sequence[Family], slots: Sequence[Slot]) -> Array:
+    """Each row's part in the overall p-value. One that stands for many tests has more."""
+    weights = {family.name: getattr(family, "row_weights", {}) for family in families}
+    return np.array([weights[slot.family].get(slot.block.test, 1.0) for slot in slots])
+
+
 def listed_tests(tests: Any) -> list[Any]:
     """One name or test, or several, as a list."""
     return [tests] if isinstance(tests, str) or hasattr(tests, "statistics") else list(tests)
@@ -93,6 +102,8 @@ class UserFamily(Family):
 def supporting(families: Sequence[Family], sample: Sample) -> list[Family]:
     """The families that the findings need, beyond those chosen."""
     wanted: list[Family] = [Moments(), Stability()]
+    scans = [family.portfolios for family in families if getattr(family, "portfolios", None)]
+    wanted += [Portfolios(weights) for weights in scans[:1]]
     chosen = {family.name: family for family in families}
     for family in wanted:
         if not isinstance(chosen.get(family.name, family), type(family)):

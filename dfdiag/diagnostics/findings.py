@@ -1,55 +1,21 @@
 """From a rejection to its likeliest causes."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass, field
 
 import numpy as np
-import pandas as pd
 
 from dfdiag.arrays import Array
-from dfdiag.diagnostics import attribution, effects
-from dfdiag.diagnostics.pvalues import adjusted_pvalues
-from dfdiag.transforms.sample import Sample
+from dfdiag.diagnostics.directed import DIRECTED, Directed
+from dfdiag.diagnostics.effects import Effect, Subject
+from dfdiag.diagnostics.evidence import LEVEL, Evidence
+from dfdiag.diagnostics.experiment import Description
+from dfdiag.diagnostics.ranking import Suspect, rank_causes, rank_portfolio
+from dfdiag.diagnostics.remedy import Remedy, Symptom, in_words
+from dfdiag.report.text import printable
 
-DIRECTED_TESTS = {
-    "location": ["location"],
-    "scale": ["scale"],
-    "skew": ["skewness"],
-    "tails": ["tails"],
-    "mean-dynamics": ["autocorrelation", "lead-lag", "nonlinear mean"],
-    "volatility-dynamics": ["volatility clustering", "short volatility clustering", "leverage"],
-    "dependence": ["correlation", "joint tails", "asymmetric dependence", "correlation dynamics"],
-}
-# A fault that produces the others' symptoms outranks them at a lower strength.
-PRECEDENCE = {
-    "mean-dynamics": 3.0,
-    "volatility-dynamics": 3.0,
-    "skew": 2.0,
-    "location": 1.5,
-    "scale": 1.0,
-    "tails": 1.0,
-    "dependence": 0.5,
-}
-# The faults of the margins that make each test of dependence reject too.
-MIMICS = {
-    "correlation": ("scale",),
-    "joint tails": ("tails", "volatility-dynamics"),
-    "asymmetric dependence": ("skew",),
-    "correlation dynamics": ("volatility-dynamics",),
-}
-GENERAL_ADVICE = {
-    "location": "re-estimating on recent rows, or a regressor for the shift",
-    "scale": "re-estimating on recent rows, or a variance that can move",
-    "skew": "a skewed distribution, or a transformation of the series",
-    "tails": "a distribution with other tails",
-    "mean-dynamics": "more lags in the mean",
-    "volatility-dynamics": "a richer model of the variance",
-    "dependence": "another copula, or correlations that can move",
-}
-LEVEL = 0.05
-MOST_FINDINGS = 3
-# Evidence of dependence this many times a mimic's is not its side effect.
-OVERWHELMING = 3.0
+# The most that the draws may spread beyond a statistic's asymptotic distribution unremarked.
+WIDENED = 1.2
 
 
 @dataclass(frozen=True)
@@ -60,13 +26,26 @@ class Finding:
     ----------
     cause : str
         ``location``, ``scale``, ``skew``, ``tails``, ``mean-dynamics``,
-        ``volatility-dynamics``, ``dependence``, or ``unexplained``.
+        ``volatility-dynamics``, ``dependence``, ``break``, ``outlier``, ``seasonality``,
+        ``zeros``, or ``unexplained``.
     sentence : str
         Where the fault shows, how large it is, and what to try.
     series : str or None
-        The series, or pair, in which it shows most.
+        The series, pair or portfolio in which it shows most, or ``"all series"``.
     pvalue : float
-        The bootstrap p-value of this cause's directed tests, over all series.
+        The bootstrap p-value of the table's row `test`.
+    remedy : Remedy
+        What to try: its ``text``, and ``changes`` for `DensityResults.respecify`.
+    test : str
+        The row of the table that shows the fault; empty for a portfolio.
+    phrase : str
+        The fault in a few words, such as ``"too narrow"``.
+    date : label or None
+        The row of an outlier, or the first row after a break.
+    before, after : float
+        For a break, the quantile residuals' mean, standard deviation or correlation.
+    pvalue_without : float
+        For an outlier, the overall p-value without it.
 
     Examples
     --------
@@ -80,93 +59,99 @@ class Finding:
     sentence: str
     series: str | None = None
     pvalue: float = np.nan
+    remedy: Remedy = field(default_factory=lambda: Remedy(""), hash=False)
+    test: str = ""
+    phrase: str = ""
+    date: Hashable | None = None
+    before: float = np.nan
+    after: float = np.nan
+    pvalue_without: float = np.nan
 
     def __str__(self) -> str:
         return f"{self.cause}: {self.sentence}"
 
 
-@dataclass(frozen=True)
-class _Candidate:
-    cause: str
-    test: str
-    series: str
-    pvalue: float
-    strength: float
+def explain(evidence: Evidence, description: Description, strongest_test: str) -> list[Finding]:
+    """The findings of a run that rejects, then the first fault of each portfolio."""
+    findings = [_finding(each, description, each.lead.test.row) for each in rank_causes(evidence)]
+    for leads in evidence.portfolio_leads():
+        findings += [_finding(each, description, "") for each in rank_portfolio(evidence, leads)]
+    if findings:
+        return findings
+    remedy = description.remedy(Symptom("unexplained"))
+    words = f"No directed test stands out; the strongest evidence is from {strongest_test}"
+    return [Finding("unexplained", _sentence(words, remedy), remedy=remedy, phrase="unexplained")]
 
 
-def explain(
-    sample: Sample,
-    labels: pd.DataFrame,
-    observed: Array,
-    draws: Array,
-    advice: Mapping[str, str],
-    strongest_test: str,
-) -> list[Finding]:
-    """The findings, given the directed tests' labels and their absolute statistics."""
-    strengths = attribution.strengths(np.ascontiguousarray(sample.z("marginal").T))
-    candidates = []
-    for cause, tests in DIRECTED_TESTS.items():
-        cells = np.flatnonzero(labels["test"].isin(tests) & ~np.isnan(observed))
-        if len(cells):
-            part = labels.iloc[cells], observed[cells], draws[:, cells]
-            candidates.append(_candidate(cause, sample, strengths.get(cause), *part))
-    ranked = _rank([candidate for candidate in candidates if candidate.pvalue <= LEVEL])
-    if not ranked:
-        sentence = (
-            f"No directed test stands out; the strongest evidence is from {strongest_test}. "
-            "Look at that family's grid and at diag.plot()."
-        )
-        return [Finding("unexplained", sentence)]
-    findings = []
-    for found in ranked[:MOST_FINDINGS]:
-        effect = effects.describe(found.cause, found.test, found.series, sample)
-        remedy = advice.get(found.cause, GENERAL_ADVICE[found.cause])
-        findings.append(
-            Finding(found.cause, f"{effect}; try {remedy}.", found.series, found.pvalue)
-        )
-    return findings
+def marginal_finding(
+    test: str,
+    z: Array,
+    name: str,
+    pvalue: float = np.nan,
+    remedy: Callable[[Symptom], Remedy] = in_words,
+) -> Finding:
+    """The finding of a directed `test` of one series, such as "scale", from its residuals."""
+    directed = DIRECTED[test]
+    effect = directed.describe(Subject(name, np.asarray(z, dtype=float)[None]))
+    advice = remedy(_symptom(directed, effect, None))
+    sentence = _sentence(effect.words, advice)
+    return Finding(directed.cause, sentence, name, pvalue, advice, test, effect.phrase)
 
 
-def _candidate(
-    cause: str,
-    sample: Sample,
-    robust: Array | None,
-    labels: pd.DataFrame,
-    observed: Array,
-    draws: Array,
-) -> _Candidate:
-    """The series in which both the bootstrap and the robust statistic see most of `cause`."""
-    power = np.where(labels["test"].isin(DIRECTED_TESTS["mean-dynamics"]), 0.5, 1)
-    power[labels["test"] == "short volatility clustering"] = 0.5  # These are chi-square.
-    null = np.nan_to_num(draws) ** power
-    scores = (observed**power - null.mean(axis=0)) / np.maximum(null.std(axis=0), 1e-300)
-    strength = 0.8 + 0.6 * scores  # The mean and spread of an absolute normal statistic.
-    if robust is not None:
-        by_name = dict(zip(sample.names, robust, strict=True))
-        strength = np.minimum(strength, labels["series"].map(by_name).to_numpy(dtype=float))
-    best = np.lexsort((scores, strength))[-1]
-    pvalue = float(adjusted_pvalues(observed, draws).min())
-    test, series = labels.iloc[best][["test", "series"]]
-    return _Candidate(cause, test, series, pvalue, float(strength[best]))
+def hidden_by_estimation(evidence: Evidence, rows: int) -> str:
+    """A warning if a run of this many `rows` passes only because the estimates are uncertain.
 
-
-def _rank(candidates: list[_Candidate]) -> list[_Candidate]:
-    """The clear causes by weighted strength; failing any, the strongest of the others."""
-    suspects = {found.cause: found.strength for found in candidates if found.pvalue <= LEVEL / 2}
-    candidates = [_behind_its_mimics(found, suspects) for found in candidates]
-    clear = [found for found in candidates if found.strength > attribution.CLEAR]
-    if not clear:
-        return sorted(candidates, key=lambda found: -found.strength)[:1]
-    # Only the excess is weighted, so that a cause which is barely clear gains nothing.
-    return sorted(
-        clear,
-        key=lambda found: -(found.strength - attribution.CLEAR + 0.5) * PRECEDENCE[found.cause],
+    The asymptotic p-values of location, scale and correlation hold for forecasts taken as they
+    are. The warning comes if one would reject the whole table, and the draws are wider than it.
+    """
+    run = evidence.run
+    leads = [
+        lead
+        for lead in evidence.leads(level=1)
+        if lead.test.label in ("location", "scale", "correlation")
+        and np.sqrt(np.nanmean(run.draws[:, lead.cell] ** 2)) > WIDENED
+        and evidence.asymptotic(lead) * rows <= LEVEL
+    ]
+    if not leads:
+        return ""
+    words = max(leads, key=lambda lead: abs(evidence.statistics[lead.cell])).effect.words
+    return printable(
+        f"{words}. Estimates as uncertain as these could do that to a true model, but its "
+        "forecasts are no better for it. refit=False tests them as they are."
     )
 
 
-def _behind_its_mimics(found: _Candidate, suspects: Mapping[str, float]) -> _Candidate:
-    """Marginal PITs are blind to dependence, so a fault that shows in them comes first."""
-    rivals = [suspects[cause] for cause in MIMICS.get(found.test, ()) if cause in suspects]
-    if not rivals or found.strength > OVERWHELMING * max(rivals):
-        return found
-    return replace(found, strength=min(found.strength, 0.99 * max(rivals)))
+def _finding(suspect: Suspect, description: Description, row: str) -> Finding:
+    lead, effect = suspect.lead, suspect.lead.effect
+    remedy = description.remedy(_symptom(lead.test, effect, lead.subject.setting))
+    return Finding(
+        suspect.cause,
+        _sentence(effect.words + _survival(suspect.pvalue_without), remedy),
+        lead.subject.name,
+        lead.pvalue,
+        remedy,
+        test=row,
+        phrase=effect.phrase,
+        date=effect.date,
+        before=effect.before,
+        after=effect.after,
+        pvalue_without=suspect.pvalue_without,
+    )
+
+
+def _symptom(test: Directed, effect: Effect, setting: object) -> Symptom:
+    # A positive statistic of asymmetry is a stronger lower tail.
+    sign = np.sign(effect.sign) * (-1 if test.label == "asymmetric dependence" else 1)
+    season = getattr(getattr(setting, "season", None), "name", None)
+    return Symptom(test.cause, test.pools or test.label, float(sign), season, test.aspect)
+
+
+def _survival(pvalue: float) -> str:
+    if np.isnan(pvalue):
+        return ""
+    fate = "survives" if pvalue <= LEVEL else "does not survive"
+    return f". The rejection {fate} without it (overall p-value {pvalue:.3g})"
+
+
+def _sentence(words: str, remedy: Remedy) -> str:
+    return printable(f"{words}; try {remedy.text}.")

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from os import PathLike
 from typing import Any, ClassVar
 
@@ -13,11 +13,13 @@ from statsmodels.iolib.summary import Summary
 
 from dfdiag.arrays import Array
 from dfdiag.diagnostics.battery import Battery, forced_zeros
+from dfdiag.diagnostics.choice import row_weights
+from dfdiag.diagnostics.evidence import LEVEL, Evidence
 from dfdiag.diagnostics.execution import Run
 from dfdiag.diagnostics.experiment import Experiment
 from dfdiag.diagnostics.families.base import Family
 from dfdiag.diagnostics.families.curves import Curves
-from dfdiag.diagnostics.findings import Finding, explain
+from dfdiag.diagnostics.findings import Finding, explain, hidden_by_estimation
 from dfdiag.diagnostics.misfit import Misfit, misfit_of
 from dfdiag.diagnostics.options import Tests
 from dfdiag.diagnostics.plot_data import Grid, PlotData, describe_data
@@ -28,10 +30,8 @@ from dfdiag.report.page import deliver, provenance
 from dfdiag.report.panels import Panels
 from dfdiag.report.plots import PlotMethods
 from dfdiag.report.summary import misfit_sentence, printed_table, table_key
-from dfdiag.report.text import make_summary
+from dfdiag.report.text import list_names, make_summary
 from dfdiag.transforms.sample import Sample
-
-LEVEL = 0.05
 
 
 class DiagnosticResults(PlotMethods):
@@ -135,12 +135,9 @@ class DiagnosticResults(PlotMethods):
         """The likeliest causes of a rejection at 5%, likeliest first; otherwise none."""
         if not self.pvalue <= LEVEL:
             return []
-        labels, cells = self._grid("moments")
-        observed = self._battery.magnitudes(self._statistics, cells)
-        draws = self._battery.magnitudes(self._draws, cells)
         strongest = self.table.loc[self.table["pvalue_adjusted"].idxmin()]
         lead = f"{strongest['family']}, {strongest['test']}"
-        return explain(self.sample, labels, observed, draws, self._description.advice, lead)
+        return explain(self._evidence, self._description, lead)
 
     @property
     def facts(self) -> dict[str, str]:
@@ -165,6 +162,8 @@ class DiagnosticResults(PlotMethods):
         stated = f"Overall p-value {self.pvalue:.3g}"
         if self.pvalue <= LEVEL:
             return f"{stated}: the forecast distributions are rejected at 5%."
+        if self._excuse:
+            return f"{stated}: not rejected at 5%, but only because the estimates are so uncertain."
         return f"{stated}: not rejected at 5%. This does not prove the model right."
 
     @property
@@ -181,7 +180,11 @@ class DiagnosticResults(PlotMethods):
                 "Some PITs are randomised ranks among simulated values; more bootstrap draws "
                 "do not remove that noise."
             )
-        return notes
+        named = {finding.series for finding in self.findings}
+        sound = [name for name in self._evidence.portfolios() if name not in named]
+        if self.findings and sound:
+            notes.append(f"No directed test finds a fault in {list_names(sound)}.")
+        return [*notes, self._excuse] if self._excuse else notes
 
     def summary(self) -> Summary:
         """The table, the verdict and the findings, as a statsmodels summary."""
@@ -252,6 +255,17 @@ class DiagnosticResults(PlotMethods):
         return method(magnitudes(self._statistics, cells), magnitudes(self._draws, cells))
 
     @cached_property
+    def _evidence(self) -> Evidence:
+        return Evidence(self._run, self._statistics)
+
+    @cached_property
+    def _excuse(self) -> str:
+        """What estimation error hides from a verdict that does not reject."""
+        if not (self.pvalue > LEVEL and self._description.fits and self.sample.horizon == 1):
+            return ""
+        return hidden_by_estimation(self._evidence, int(self.table["pvalue"].count()))
+
+    @cached_property
     def _misfit(self) -> Misfit:
         return misfit_of(self.sample, self.in_sample)
 
@@ -298,6 +312,7 @@ class DiagnosticResults(PlotMethods):
     def _headlines(self) -> pd.DataFrame:
         slots = self._battery.headline_slots([family.name for family in self.families])
         cells = np.array([slot.cells.start for slot in slots], dtype=int)
+        adjusted = partial(adjusted_pvalues, weights=row_weights(self.families, slots))
         return pd.DataFrame(
             {
                 "family": [slot.family for slot in slots],
@@ -305,7 +320,7 @@ class DiagnosticResults(PlotMethods):
                 "statistic": self._statistics[cells],
                 "pvalue_asymptotic": self._asymptotic[cells],
                 "pvalue": self.cell_pvalues(cells),
-                "pvalue_adjusted": self.cell_pvalues(cells, adjusted_pvalues),
+                "pvalue_adjusted": self.cell_pvalues(cells, adjusted),
                 "note": [self._note(slot.cells.start, slot.block.note) for slot in slots],
             }
         )

@@ -9,6 +9,7 @@ from statsmodels.iolib.summary import Summary
 
 from dfdiag.arrays import Array
 from dfdiag.diagnostics.battery import ROUNDING_NOISE, Battery
+from dfdiag.diagnostics.choice import row_weights
 from dfdiag.diagnostics.pvalues import adjusted_pvalues, just_below
 from dfdiag.report.text import make_summary
 
@@ -74,9 +75,9 @@ class StudyResults:
         if method == "warp":
             observed, draws = layout.magnitudes(self._observed), layout.magnitudes(self._draws)
             self._pvalues = _pooled_pvalues(observed, draws)
-            pool = draws[:, cells]
+            pool, weights = draws[:, cells], row_weights(layout.families, slots)
             self.pvalues = np.array(
-                [np.fmin.reduce(adjusted_pvalues(row, pool)) for row in observed[:, cells]]
+                [np.fmin.reduce(adjusted_pvalues(row, pool, weights)) for row in observed[:, cells]]
             )
         else:
             self._pvalues = np.array([run.pvalues for run in runs])

@@ -52,7 +52,7 @@ def correlation_scores(x: Array) -> Iterator[Array]:
         yield pooled[None]
 
 
-def largest_steps(scores: Array) -> tuple[Array, Array]:
+def largest_steps(scores: Array, trim: float = TRIM) -> tuple[Array, Array]:
     """Each score's largest t of a step, positive for a rise, and the first row after the step.
 
     It is the largest ``|S_k - k S_P / P| / sqrt(k (P - k) / P)`` over the middle 80% of k, with S
@@ -60,7 +60,7 @@ def largest_steps(scores: Array) -> tuple[Array, Array]:
     """
     from dfdiag.stats.directed_kernels import largest_cusums
 
-    return largest_cusums(np.ascontiguousarray(scores), max(2, int(TRIM * scores.shape[1])))
+    return largest_cusums(np.ascontiguousarray(scores), max(2, int(trim * scores.shape[1])))
 
 
 def step_pvalue(t: Array) -> Array:

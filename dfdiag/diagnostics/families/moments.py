@@ -91,6 +91,10 @@ class Moments(Family):
         prepared._held_out = not experiment.description().in_sample
         return prepared
 
+    def setting(self, block: Block, sample: Sample) -> Zeros | str | int | None:
+        """What a block's sentence must know: how zeros are counted, or else the lags."""
+        return self._zeros if block.test == "zeros" else self.lags
+
     def blocks(self, sample: Sample) -> Iterator[Block]:
         """The tests of each margin, then those of the dependence between them."""
         residuals, names = residuals_of(sample, self.lags), sample.names

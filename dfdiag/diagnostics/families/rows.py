@@ -63,6 +63,11 @@ def shares(count: int, pooled: bool) -> Array:
     return np.append(np.full(count - 1, (1 - POOLED_SHARE) / (count - 1)), POOLED_SHARE)
 
 
+def two_sided(values: Array) -> Array:
+    """The p-values of standard normal statistics."""
+    return 2 * ndtr(-abs(values))
+
+
 def normal_pvalue(value: float) -> float:
     """Two-sided, for one number."""
     return math.erfc(abs(value) / math.sqrt(2))
@@ -74,5 +79,5 @@ def _bonferroni(df: int, count: int) -> partial[Array]:
 
 
 def _pvalue(df: int, count: int, values: Array) -> Array:
-    single = chdtrc(df, np.maximum(values, 0)) if df else 2 * ndtr(-np.abs(values))
+    single = chdtrc(df, np.maximum(values, 0)) if df else two_sided(values)
     return np.minimum(count * single, 1)

@@ -8,7 +8,6 @@ from types import MappingProxyType
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtr
 
 from dfdiag.arrays import Array
 from dfdiag.diagnostics.experiment import Experiment
@@ -84,6 +83,10 @@ class Stability(Family):
             return _read_cycles(sample.index, self.period, sample.horizon)
         return self._cycles
 
+    def setting(self, block: Block, sample: Sample) -> Cycle | None:
+        """The cycle of a seasonal block."""
+        return next((c for c in self.cycles(sample) if c.name == block.axes.get("season")), None)
+
     def blocks(self, sample: Sample) -> Iterator[Block]:
         yield from _break_blocks(sample)
         yield from self._seasonal_blocks(sample)
@@ -109,8 +112,8 @@ class Stability(Family):
             axes = {"series": names, "season": cycle.name}
             if cycle.lag:
                 t = lag_t(x, cycle.lag)
-                yield Block("seasonal autocorrelation", t, axes, _two_sided, signed=True)
-                found.append((_two_sided(t), f"lag {cycle.lag}"))
+                yield Block("seasonal autocorrelation", t, axes, rows.two_sided, signed=True)
+                found.append((rows.two_sided(t), f"lag {cycle.lag}"))
             both = cycle.calendar.pvalue(np.vstack([x, size])).reshape(2, -1)
             for kind, bounds in zip(("mean", "spread"), both, strict=True):
                 yield Block(f"seasonal {kind}", rows.evidence(bounds), axes, rows.from_evidence)
@@ -172,9 +175,5 @@ def _read_cycles(index: pd.Index, period: float | None, horizon: int) -> list[Cy
     return cycles
 
 
-def _two_sided(t: Array) -> Array:
-    return 2 * ndtr(-abs(t))
-
-
 def _largest_of(count: int, z: Array) -> Array:
-    return np.minimum(count * _two_sided(z), 1)
+    return np.minimum(count * rows.two_sided(z), 1)

@@ -1,0 +1,78 @@
+"""A break's date, and what the residuals were like before and after it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from dfdiag.arrays import Array
+from dfdiag.diagnostics.families.stability import break_scores
+from dfdiag.stats import breaks, moments
+from dfdiag.transforms.sample import Sample
+
+# Once found, a break is dated with less trimming than the test has.
+DATING_TRIM = 0.02
+_WINDOWS = 10
+
+
+@dataclass(frozen=True, eq=False)
+class Step:
+    """The likeliest break of one score.
+
+    `aspect` is location, scale or correlation, `start` the first row after the break, and `z`
+    the marginal residuals of the series concerned, (series, rows).
+    """
+
+    aspect: str
+    name: str
+    start: int
+    score: Array
+    z: Array
+
+    @property
+    def levels(self) -> tuple[float, float]:
+        """The residuals' mean, standard deviation or correlation, before and after."""
+        measure = MEASURES[self.aspect]
+        return measure(self.z[:, : self.start]), measure(self.z[:, self.start :])
+
+    def path(self) -> tuple[Array, Array]:
+        """The same in moving windows of a tenth of the rows: their middle rows and values."""
+        nobs, measure = self.z.shape[1], MEASURES[self.aspect]
+        width = max(nobs // _WINDOWS, 6)
+        starts = np.unique(np.linspace(0, nobs - width, 200).astype(int))
+        return starts + width // 2, np.array([measure(self.z[:, k : k + width]) for k in starts])
+
+
+def find_step(sample: Sample, aspect: str, position: int) -> Step:
+    """The step of the score at `position` in the grid of ``break in <aspect>``."""
+    names, chunks = next(found[1:] for found in break_scores(sample) if found[0] == aspect)
+    scores = (score for chunk in chunks for score in chunk)
+    score = moments.standardised(next(s for at, s in enumerate(scores) if at == position))
+    z = sample.z("marginal").T
+    if aspect == "correlation":
+        members = np.transpose(moments.pairs(sample.nseries))
+    else:
+        members = np.arange(sample.nseries)[:, None]
+    z = z[members[position]] if position < len(members) else z
+    start = int(breaks.largest_steps(score[None].copy())[1][0])
+    if min(start, sample.nobs - start) <= breaks.TRIM * sample.nobs:
+        trim = min(max(DATING_TRIM, 5 / sample.nobs), breaks.TRIM)
+        start = int(breaks.largest_steps(score[None].copy(), trim)[1][0])
+    return Step(aspect, names[position], start, score, z)
+
+
+def label_at(index: pd.Index, row: int) -> object:
+    """A row's label, as a plain number if it is one."""
+    label = index[row]
+    return label.item() if isinstance(label, np.generic) else label
+
+
+def _mean_correlation(z: Array) -> float:
+    return float(moments.correlations(moments.standardised(z)).mean() / np.sqrt(z.shape[1]))
+
+
+MEASURES = {
+    "location": lambda z: float(z.mean()),
+    "scale": lambda z: float(np.sqrt(z.var(axis=1).mean())),
+    "correlation": _mean_correlation,
+}
