@@ -63,7 +63,7 @@ def choose_families(
 
 def row_weights(families: Sequence[Family], slots: Sequence[Slot]) -> Array:
     """Each row's part in the overall p-value. One that stands for many tests has more."""
-    weights = {family.name: getattr(family, "row_weights", {}) for family in families}
+    weights = {family.name: family.row_weights for family in families}
     return np.array([weights[slot.family].get(slot.block.test, 1.0) for slot in slots])
 
 

@@ -350,3 +350,9 @@ def _oddest_phase(of: Subject, score: Array) -> tuple[str, Array]:
     rows = calendar.groups == np.abs(calendar.group_t(score)).argmax()
     first, last = (season.labels[phase] for phase in np.sort(season.phases[rows])[[0, -1]])
     return first if first == last else f"{first} to {last}", rows
+
+
+MARGINAL = {
+    f.__name__: lambda z, name, f=f: f(Subject(name, z[None])).words
+    for f in (location, scale, skewness, tails)
+}

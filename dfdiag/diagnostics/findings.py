@@ -10,6 +10,7 @@ from dfdiag.diagnostics.directed import DIRECTED, Directed
 from dfdiag.diagnostics.effects import Effect, Subject
 from dfdiag.diagnostics.evidence import LEVEL, Evidence
 from dfdiag.diagnostics.experiment import Description
+from dfdiag.diagnostics.overlap import horizon_question
 from dfdiag.diagnostics.ranking import Suspect, rank_causes, rank_portfolio
 from dfdiag.diagnostics.remedy import Remedy, Symptom, in_words
 from dfdiag.report.text import printable
@@ -73,7 +74,10 @@ class Finding:
 
 def explain(evidence: Evidence, description: Description, strongest_test: str) -> list[Finding]:
     """The findings of a run that rejects, then the first fault of each portfolio."""
-    findings = [_finding(each, description, each.lead.test.row) for each in rank_causes(evidence)]
+    # Forecasts from outside may look further ahead than was said.
+    given = evidence.sample.paths_ahead is None and evidence.sample.horizon == 1
+    suspects = rank_causes(evidence)
+    findings = [_finding(each, description, each.lead.test.row, given) for each in suspects]
     for leads in evidence.portfolio_leads():
         findings += [_finding(each, description, "") for each in rank_portfolio(evidence, leads)]
     if findings:
@@ -121,9 +125,12 @@ def hidden_by_estimation(evidence: Evidence, rows: int) -> str:
     )
 
 
-def _finding(suspect: Suspect, description: Description, row: str) -> Finding:
+def _finding(suspect: Suspect, description: Description, row: str, given: bool = False) -> Finding:
     lead, effect = suspect.lead, suspect.lead.effect
     remedy = description.remedy(_symptom(lead.test, effect, lead.subject.setting))
+    if given and lead.test.label == "autocorrelation":
+        question = horizon_question(lead.subject.z[0])
+        remedy = Remedy(f"{remedy.text}; or {question}") if question else remedy
     return Finding(
         suspect.cause,
         _sentence(effect.words + _survival(suspect.pvalue_without), remedy),

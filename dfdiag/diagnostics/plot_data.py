@@ -12,12 +12,19 @@ from dfdiag.diagnostics.families.autocontour import Autocontour
 from dfdiag.diagnostics.families.base import Family
 from dfdiag.diagnostics.families.curves import POOLED, Curves, layout
 from dfdiag.diagnostics.families.gacr import GACR
+from dfdiag.diagnostics.families.rows import shares
+from dfdiag.diagnostics.families.stability import ROWS_FOR_A_BREAK, Stability
+from dfdiag.diagnostics.findings import Finding
+from dfdiag.diagnostics.intervals import fan_panel
 from dfdiag.diagnostics.pvalues import adjusted_pvalues
+from dfdiag.diagnostics.steps import find_step
 from dfdiag.exceptions import NotApplicable, OptionError
 from dfdiag.inputs import check_choice, check_integer
-from dfdiag.report.panels import Points, Series
-from dfdiag.report.selection import series_position
+from dfdiag.report.canvas import Panel
+from dfdiag.report.panels import Break, Points, Series
+from dfdiag.report.selection import series_position, series_positions
 from dfdiag.stats.autocontours import exact_covariance
+from dfdiag.stats.breaks import step_pvalue
 from dfdiag.stats.grids import AGGREGATE, JOINT, series_labels
 from dfdiag.transforms.sample import Sample
 
@@ -30,6 +37,10 @@ class Grids(Protocol):
 
     sample: Sample
     families: list[Family]
+
+    @property
+    def findings(self) -> list[Finding]:
+        """The likeliest causes."""
 
     def _grid_and_draws(self, family: str | Family) -> Grid:
         """Those of a family that was run, by name; or of another one, on the same draws."""
@@ -99,6 +110,40 @@ class PlotData:
             return t, None, name
         adjusted = adjusted_pvalues(np.abs(t.to_numpy().ravel()), np.abs(draws[:, rows]))
         return t, adjusted.reshape(t.shape), name
+
+    def step(self, aspect: str | None, series: Series) -> Break:
+        """The likeliest break in `aspect` and `series`, or in any."""
+        if self._sample.nobs < ROWS_FOR_A_BREAK:
+            raise NotApplicable(f"A break needs {ROWS_FOR_A_BREAK} rows.")
+        ran = any(family.name == "stability" for family in self._diag.families)
+        grid, _ = self._grid("stability", "stability" if ran else Stability())
+        grid = grid[grid["test"].str.startswith("break in")]
+        parts = grid.groupby("test", sort=False)
+        sizes = parts.size()
+        share = np.concatenate([shares(size, size > 1) for size in sizes])
+        statistics = grid["statistic"].fillna(0).to_numpy()
+        grid = grid.assign(at=parts.cumcount(), bound=step_pvalue(statistics) / share)
+        if aspect is not None:
+            grid = grid[grid["test"] == f"break in {aspect}"]
+        if series is not None:
+            chosen = sorted(series_positions(series, self.names, [1, 2]))
+            grid = grid[grid["series"] == " and ".join(self.names[j] for j in chosen)]
+        if grid.empty:
+            raise OptionError(
+                "A break in correlation needs a pair of series, and the others a single one."
+            )
+        best = grid.loc[grid["bound"].idxmin()]
+        step = find_step(self._sample, best["test"].removeprefix("break in "), best["at"])
+        return Break(step.aspect, step.name, step.start, step.levels, *step.path(), best["pvalue"])
+
+    def found_break(self) -> Break | None:
+        """The break among the findings, if there is one."""
+        found = any(finding.cause == "break" for finding in self._diag.findings)
+        return self.step(None, None) if found else None
+
+    def fan(self, series: Series) -> Panel:
+        """The forecasts' intervals and the outcomes."""
+        return fan_panel(self._sample, 0 if series is None else series_position(series, self.names))
 
     def conditional(self, position: int) -> tuple[Array, str]:
         """A series' residuals as the contour tests use them, and what they are conditional on."""

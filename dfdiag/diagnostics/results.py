@@ -194,7 +194,7 @@ class DiagnosticResults(PlotMethods):
         lead = "The evidence points to:" if found else ""
         notes = [table_key(self.table, bootstrapped), *self.notes]
         notes += [self.verdict, self._misfit_sentence(), lead, *found]
-        tables = [shown, *self._extra_tables().values()]
+        tables = [table for table in (shown, *self._extra_tables().values()) if len(table)]
         return make_summary("Density forecast diagnostics", self.facts, tables, notes)
 
     def to_html(self, path: str | PathLike[str] | None = None) -> str | None:

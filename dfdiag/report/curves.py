@@ -66,10 +66,42 @@ def draw_line(
 
 
 def draw_over_time(
-    ax: "Axes", index: pd.Index, rows: Array, curve: Curve, title: str, ylabel: str
+    ax: "Axes",
+    index: pd.Index,
+    rows: Array,
+    curve: Curve,
+    title: str,
+    ylabel: str,
+    start: int | None = None,
 ) -> None:
-    """A line through the positions `rows` of `index`."""
-    draw_line(ax, time_axis(ax, index)[rows], curve, title, "", ylabel)
+    """A line through the positions `rows` of `index`, with the row `start` of a break marked."""
+    x = time_axis(ax, index)
+    if start is not None:
+        ax.axvline(x[start], color=VERMILION, linewidth=0.8, linestyle=":")
+    draw_line(ax, x[rows], curve, title, "", ylabel)
+
+
+def draw_step(
+    ax: "Axes",
+    index: pd.Index,
+    rows: Array,
+    path: Array,
+    start: int,
+    levels: tuple[float, float],
+    right: float | None,
+    labels: tuple[str, str, str],
+) -> None:
+    """A moving `path`, and its `levels` before and from the row `start`.
+
+    `right` is its value for right forecasts, and `labels` the title, caption and y label.
+    """
+    x = time_axis(ax, index)
+    if right is not None:
+        ax.axhline(right, color=GREY, linewidth=0.8, linestyle="--")
+    ax.plot(x[rows], path, color=BLUE, linewidth=1.3)
+    ax.plot(x[[0, start, start, -1]], np.repeat(levels, 2), color=VERMILION, linewidth=2)
+    ax.axvline(x[start], color=VERMILION, linewidth=0.8, linestyle=":")
+    label_axes(ax, labels[0], labels[1], "", labels[2])
 
 
 def draw_angles(ax: "Axes", degrees: Array, curve: Curve, title: str, labels: Any) -> None:

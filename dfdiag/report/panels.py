@@ -12,6 +12,7 @@ from scipy.special import ndtr
 
 from dfdiag.arrays import Array
 from dfdiag.inputs import check_choice, check_probability, read_levels
+from dfdiag.inputs.labels import row_name
 from dfdiag.report import contours, curves
 from dfdiag.report.bands import SIZE, Curve, with_band
 from dfdiag.report.canvas import Panel, plain
@@ -25,6 +26,12 @@ EVIDENCE = {
     "location": ("sum of z", "Location"),
     "scale": ("sum of z² - 1", "Scale"),
     "tails": (f"excess rows in outer {TAIL_SHARE:.0%}", "Tails"),
+}
+# For each kind of break, the path's label and its value for right forecasts.
+BREAKS = {
+    "location": ("moving mean of z", 0.0),
+    "scale": ("moving sd of z", 1.0),
+    "correlation": ("moving correlation of z", None),
 }
 _TITLE_NAME = 18
 
@@ -44,6 +51,19 @@ class Points:
         return with_band(self.values, self.draws, band, upper_only)
 
 
+@dataclass(frozen=True, eq=False)
+class Break:
+    """A score's likeliest break: its first row, its levels, and its moving `path` at `rows`."""
+
+    aspect: str
+    name: str
+    start: int
+    levels: tuple[float, float]
+    rows: Array
+    path: Array
+    pvalue: float
+
+
 class Source(Protocol):
     """Where the arrays come from; see `dfdiag.diagnostics.plot_data.PlotData`."""
 
@@ -58,6 +78,9 @@ class Source(Protocol):
     def conditional(self, position: int) -> tuple[Array, str]: ...
     def single(self, series: Series) -> tuple[Array, str]: ...
     def read_lag(self, lag: int) -> int: ...
+    def step(self, aspect: str | None, series: Series) -> Break: ...
+    def fan(self, series: Series) -> Panel: ...
+    def found_break(self) -> Break | None: ...
 
 
 class Panels:
@@ -87,7 +110,7 @@ class Panels:
 
     def evidence(self, of: str, series: Series, band: Band) -> Panel:
         ylabel, title = EVIDENCE[check_choice("of", of, EVIDENCE)]
-        points = self.source.curve(of, series)
+        points, found = self.source.curve(of, series), self.source.found_break()
         return partial(
             curves.draw_over_time,
             index=self.source.index,
@@ -95,6 +118,25 @@ class Panels:
             curve=points.banded(band),
             title=self._titled(f"{title} over time", points.name),
             ylabel=ylabel,
+            start=found.start if found is not None and found.aspect == of else None,
+        )
+
+    def step(self, of: str | None, series: Series) -> Panel:
+        found = self.source.step(of and check_choice("of", of, BREAKS), series)
+        (ylabel, right), (before, after) = BREAKS[found.aspect], found.levels
+        date = plain(row_name(self.source.index, found.start), 20)
+        caption = f"{before:.2f} before {date}, then {after:.2f}"
+        if not np.isnan(found.pvalue):
+            caption += f"; p = {found.pvalue:.3g}"
+        return partial(
+            curves.draw_step,
+            index=self.source.index,
+            rows=found.rows,
+            path=found.path,
+            start=found.start,
+            levels=found.levels,
+            right=right,
+            labels=(self._titled(f"Break in {found.aspect}", found.name), caption, ylabel),
         )
 
     def angles(self, series: Series, band: Band) -> Panel:

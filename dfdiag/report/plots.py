@@ -67,12 +67,13 @@ class PlotMethods:
         7
         """
         panels = self._panels
+        broken = series is None and panels.source.found_break() is not None
         shown = [
             panels.histogram(series, band),
             panels.qq(series, band),
             *panels.correlograms(series, band),
             panels.circles(series, 1, _CIRCLES),
-            panels.evidence("scale", series, band),
+            panels.step(None, None) if broken else panels.evidence("scale", series, band),
         ]
         return draw_overview(fig, self.verdict, self.table, shown)
 
@@ -125,6 +126,27 @@ class PlotMethods:
         """
         panels = [self._panels.evidence(each, series, band) for each in ([of] if of else EVIDENCE)]
         return render(panels, ax, fig, WIDE_SIZE if of else (WIDE_SIZE[0], 2.6), stacked=True)
+
+    def plot_break(
+        self,
+        series: Series = None,
+        of: Literal["location", "scale", "correlation"] | None = None,
+        *,
+        ax: Targets = None,
+        fig: "Figure | None" = None,
+    ) -> "Figure":
+        """Plot the likeliest break: the residuals' moving level, its date, and the two levels.
+
+        By default it is the one in the table's row. For a correlation `series` is a pair. There is
+        always a likeliest date; the caption's p-value says whether it is more than chance.
+        """
+        return render([self._panels.step(of, series)], ax, fig, WIDE_SIZE)
+
+    def plot_fan(
+        self, series: Series = None, *, ax: Targets = None, fig: "Figure | None" = None
+    ) -> "Figure":
+        """Plot the forecasts' central intervals, each at the date it is for, and the outcomes."""
+        return render([self._panels.source.fan(series)], ax, fig, WIDE_SIZE)
 
     def plot_angles(
         self,
@@ -220,6 +242,8 @@ class PlotMethods:
             "When the forecasts failed. Each sum wanders around zero while they are right, and "
             "drifts while they are wrong.",
         )
+        if self._panels.source.found_break() is not None:
+            yield self.plot_break, "The break, and the residuals' level before and after it."
         run = {family.name: family for family in self.families}
         reading = "Rows that are alike point to the shape of the forecasts, others to dynamics."
         if getattr(run.get("autocontour"), "cov", None) == "exact":

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from dfdiag.inputs.labels import counted
 from dfdiag.report.text import format_pvalue, shortened
 
 _LONGEST_FAMILY, _LONGEST_TEST, _LONGEST_NAME = 12, 28, 15
@@ -30,20 +31,21 @@ def printed_table(table: pd.DataFrame, names: Sequence[str], bootstrapped: bool)
             "note": notes,
         }
     )
-    return shown if bootstrapped else shown.drop(columns=["p", "adj. p"])
+    unused = ["p", "adj. p"] * (not bootstrapped) + ["asym. p"] * (not _has_asymptotic(table))
+    return shown.drop(columns=unused)
 
 
 def table_key(table: pd.DataFrame, bootstrapped: bool) -> str:
     """What the columns mean, and how many rows were left out."""
-    key = (
-        "asym. p ignores estimation; for the worst of several series or tests it is "
-        "Bonferroni's bound, and can be 1."
-    )
-    if bootstrapped:
-        key += " p is the bootstrap's; adj. p allows for all the rows."
     hidden = int(table["statistic"].isna().sum())
-    rows = "1 row does" if hidden == 1 else f"{hidden} rows do"
-    return f"{key} {rows} not apply: .table says why." if hidden else key
+    sentences = {
+        "asym. p ignores estimation; for the worst of several series or tests it is Bonferroni's "
+        "bound, and can be 1.": _has_asymptotic(table),
+        "p is the bootstrap's; adj. p allows for all the rows.": bootstrapped
+        and hidden < len(table),
+        f"{counted(hidden, 'row')} cannot apply: .table says why.": hidden,
+    }
+    return " ".join(sentence for sentence, needed in sentences.items() if needed)
 
 
 def misfit_sentence(by_series: pd.Series, se: float, qualifiers: Sequence[str]) -> str:
@@ -60,6 +62,10 @@ def misfit_sentence(by_series: pd.Series, se: float, qualifiers: Sequence[str]) 
         parts = [f"{shortened(str(name), 24)} {_rounded(loss)}" for name, loss in largest.items()]
         text += f"; {'most in ' * (len(by_series) > _SERIES_SHOWN)}{', '.join(parts)}"
     return f"{text}."
+
+
+def _has_asymptotic(table: pd.DataFrame) -> bool:
+    return bool(table["pvalue_asymptotic"].notna().any())
 
 
 def _rounded(loss: float) -> str:

@@ -11,6 +11,8 @@ import pandas as pd
 from statsmodels.iolib.summary import Summary
 from statsmodels.iolib.table import SimpleTable
 
+from dfdiag.inputs.labels import counted
+
 MIN_WIDTH = 78
 MAX_WIDTH = 88
 _NARROWEST_NOTE = 10
@@ -236,4 +238,4 @@ def list_names(names: Sequence[str], most: int = 6) -> str:
 def span_of_rows(index: pd.Index) -> str:
     """Such as ``1000 rows, 2015-01-12 to 2018-12-31``."""
     first, last = (str(label).removesuffix(" 00:00:00") for label in (index[0], index[-1]))
-    return f"{len(index)} rows, {first} to {last}"
+    return f"{counted(len(index), 'row')}, {first} to {last}"

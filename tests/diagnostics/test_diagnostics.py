@@ -5,7 +5,7 @@ import pytest
 import dfdiag
 from dfdiag.exceptions import BootstrapError, BootstrapWarning
 
-FAMILIES = ["autocontour", "gacr", "q", "scanning", "revision", "hong_li", "moments"]
+FAMILIES = ["autocontour", "gacr", "q", "scanning", "revision", "hong_li", "moments", "stability"]
 
 
 @pytest.fixture(scope="module")
@@ -37,15 +37,15 @@ def test_the_summary_states_the_run_on_one_screen(diag):
     lines = diag.summary().as_text().splitlines()
     for label in ("Null:", "Sample:", "Scheme:", "Bootstrap: 39", "Overall p-value"):
         assert any(label in line for line in lines)
-    assert len(lines) <= 50
-    assert max(map(len, lines)) <= 100
+    assert len(lines) <= 56
+    assert max(map(len, lines)) <= 88
 
 
 @pytest.mark.parametrize("nseries", [1, 3, 12])
-def test_the_table_has_at_most_thirty_rows(nseries):
+def test_the_table_has_at_most_36_rows(nseries):
     data = np.random.default_rng(0).normal(size=(200, nseries))
     table = dfdiag.VARModel(data).fit(holdout=60).diagnostics(reps=0, rng=0, weights=data[0]).table
-    assert len(table) <= 30
+    assert len(table) <= 36
     assert table["note"][table["statistic"].isna()].str.startswith("not applicable").all()
 
 

@@ -96,10 +96,16 @@ def test_every_plot_has_data_for_every_kind_of_diagnostics(make):
             with pytest.raises(NotApplicable, match="2 series"):
                 diag.plot_angles()
             continue
+        if name == "plot_break" and diag.sample.nobs < 20:
+            with pytest.raises(NotApplicable, match="20 rows"):
+                diag.plot_break()
+            continue
         figure = getattr(diag, name)(fig=Figure())
         assert np.isfinite(figure.axes[-1].dataLim.extents).all(), name
         banded = any("simultaneous" in text for text in texts(figure))
-        assert banded == (diag.reps > 0 and name != "plot_gacr"), name
+        assert banded == (diag.reps > 0 and name not in ("plot_gacr", "plot_break", "plot_fan")), (
+            name
+        )
 
 
 def test_histogram_and_qq_show_the_series_residuals(diag):

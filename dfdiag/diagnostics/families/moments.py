@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterator, Sequence
 from copy import copy
-from types import MappingProxyType
 
 import numpy as np
 
@@ -27,17 +26,18 @@ from dfdiag.stats.likelihood_ratios import berkowitz_lr, berkowitz_tail_lr
 from dfdiag.transforms.sample import Sample
 
 JOINT_HEADLINES = ("predictable mean", "correlation", "tail dependence", "correlation dynamics")
+HEAVIEST_ROW = 12
 SEVERAL = "needs two or more series"
 # The tests that pool all series, and each one's share of their row's level.
 SHARED = {
-    "location": 0.2,
-    "scale": 0.1,
-    "skewness": 0.08,
-    "tails": 0.04,
+    "location": 0.3,
+    "scale": 0.08,
+    "skewness": 0.06,
+    "tails": 0.03,
     "autocorrelation": 0.2,
-    "volatility clustering": 0.1,
-    "leverage": 0.05,
-    "volatility": 0.23,
+    "volatility clustering": 0.09,
+    "leverage": 0.04,
+    "volatility": 0.2,
 }
 _SERIAL = ("autocorrelation", "volatility clustering", "leverage", "volatility")
 
@@ -77,7 +77,6 @@ class Moments(Family):
         "tail; dynamics left in the mean or the volatility; or wrong dependence between series. "
         "Others pool a weak fault over all series, and count the zeros."
     )
-    row_weights = MappingProxyType({"pair correlation": 6.0, "shared fault": 12.0})
 
     def __init__(self, lags: int = 5, tail: float = 0.05) -> None:
         self.lags = check_integer("lags", lags, 1)
@@ -86,8 +85,11 @@ class Moments(Family):
         self._held_out = False
 
     def prepare(self, experiment: Experiment, seed: int) -> "Moments":
-        prepared = copy(self)
-        prepared._zeros = _zeros_or_reason(experiment.observed())
+        prepared, sample = copy(self), experiment.observed()
+        prepared._zeros = _zeros_or_reason(sample)
+        # With more series these rows see more that no other row does.
+        weight = float(min(2 * sample.nseries, HEAVIEST_ROW))
+        prepared.row_weights = dict.fromkeys(("pair correlation", "shared fault"), weight)
         prepared._held_out = not experiment.description().in_sample
         return prepared
 

@@ -66,7 +66,7 @@ class Stability(Family):
         "Looks for faults that belong to some rows only: a break in bias, spread or correlation, "
         "a pattern that follows the calendar, and a single outlier."
     )
-    row_weights = MappingProxyType({"break": 16.0, "seasonality": 8.0})
+    row_weights = MappingProxyType({"break": 16.0, "seasonality": 16.0})
 
     def __init__(self, period: float | None = None) -> None:
         self.period = None if period is None else check_period("period", period)
