@@ -38,11 +38,11 @@ def printed_table(table: pd.DataFrame, names: Sequence[str], bootstrapped: bool)
 def table_key(table: pd.DataFrame, bootstrapped: bool) -> str:
     """What the columns mean, and how many rows were left out."""
     hidden = int(table["statistic"].isna().sum())
+    adjusted = bootstrapped and hidden < len(table)
     sentences = {
         "asym. p ignores estimation; for the worst of several series or tests it is Bonferroni's "
         "bound, and can be 1.": _has_asymptotic(table),
-        "p is the bootstrap's; adj. p allows for all the rows.": bootstrapped
-        and hidden < len(table),
+        "p is the bootstrap's; adj. p allows for all the rows.": adjusted,
         f"{counted(hidden, 'row')} cannot apply: .table says why.": hidden,
     }
     return " ".join(sentence for sentence, needed in sentences.items() if needed)

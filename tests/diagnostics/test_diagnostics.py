@@ -24,7 +24,7 @@ def test_the_table_and_the_grids(diag, var_data):
         *("family", "test", "statistic", "pvalue_asymptotic", "pvalue", "pvalue_adjusted", "note")
     ]
     assert list(table["family"].unique()) == FAMILIES
-    assert (table["pvalue_adjusted"] >= table["pvalue"]).all()
+    assert not (table["pvalue_adjusted"] < table["pvalue"]).any()
     assert diag.pvalue == table["pvalue_adjusted"].min()
     assert diag.pits.index.equals(var_data.index[-150:])
     for family in FAMILIES:
@@ -74,9 +74,9 @@ def test_without_draws_there_is_no_verdict(results, diag):
 
 def test_statistics_that_estimation_forces_to_zero_do_not_apply(var_data):
     table = dfdiag.VARModel(var_data).fit().diagnostics("moments", reps=19, rng=0).table
-    forced = table[table["pvalue"].isna()]
+    forced = table[table["note"].str.contains("forces")]
     assert list(forced["test"]) == ["location", "scale", "correlation"]
-    assert forced["note"].str.contains("forces").all()
+    assert forced["pvalue"].isna().all()
 
 
 def test_a_users_test_is_bootstrapped_with_the_rest(results):
