@@ -102,8 +102,8 @@ class UserFamily(Family):
 def supporting(families: Sequence[Family], sample: Sample) -> list[Family]:
     """The families that the findings need, beyond those chosen."""
     wanted: list[Family] = [Moments(), Stability()]
-    scans = [family.portfolios for family in families if getattr(family, "portfolios", None)]
-    wanted += [Portfolios(weights) for weights in scans[:1]]
+    scans = (family for family in families if isinstance(family, Scanning))
+    wanted += [Portfolios(family) for family in scans if family.weights is not None]
     chosen = {family.name: family for family in families}
     for family in wanted:
         if not isinstance(chosen.get(family.name, family), type(family)):
