@@ -1,6 +1,5 @@
 """statsmodels' VAR, AutoReg and OLS: all Gaussian autoregressions fitted by least squares."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -65,9 +64,9 @@ class LeastSquaresAdapter(VARModel):
         """statsmodels' name for the model."""
         return f"statsmodels {self.label}"
 
-    def advice(self) -> Mapping[str, str]:
-        """Nothing: `VARModel`'s options are not statsmodels'."""
-        return {}
+    def is_its_spec(self) -> bool:
+        """No: `VARModel`'s options are not statsmodels'."""
+        return False
 
     def settings(self) -> Any:
         """Nothing: this is not one of the built-in models."""

@@ -5,7 +5,7 @@ from scipy.special import digamma, zeta
 
 from dfdiag.arrays import Array
 from dfdiag.exceptions import EstimationError
-from dfdiag.models.errors import NU_BOUNDS
+from dfdiag.models.innovations.student import NU_BOUNDS
 
 MAX_ITERATIONS = 500
 TOLERANCE = 1e-7
