@@ -151,7 +151,7 @@ def rejection(design, replications, reps, law="normal", form="density", scale=1.
 
 def panel_sizes(replications):
     rows = [
-        [*design, law, form, rejection(design, replications, 19, law, form)]
+        [*design, law, form, rejection(design, replications, 39, law, form)]
         for design, law, form in SIZES
     ]
     table = pd.DataFrame(rows, columns=[*DESIGN, "outcomes", "forecasts", "size"])

@@ -35,7 +35,7 @@ def under_overlap(family: str, blocks: Iterable[Block]) -> Iterator[Block]:
             absent = np.full(np.shape(block.values), np.nan)[()]
             yield replace(block, values=absent, asymptotic=None, note=SERIAL)
         else:
-            yield replace(block, asymptotic=None)
+            yield block if block.asymptotic is None else replace(block, asymptotic=None)
 
 
 def horizon_question(z: Array, horizon: int = 1) -> str:

@@ -33,9 +33,10 @@ def pooled_findings(sample: PanelSample, pvalues: Array, others: Array) -> list[
     # A shift also moves the higher scores, and a wrong width the fourth.
     centred = z - z[used].mean()
     scores = legendre_scores(ndtr(centred / max(centred[used].std(), 1e-300)))
-    scores[0], scores[1] = np.clip(z, -4, 4), legendre_scores(ndtr(centred))[1]
+    # Location and scale are judged by what their sentences quote: the mean and the variance of z.
+    scores[0], scores[1] = np.clip(z, -4, 4), (np.minimum(centred**2, 25) - 1) / np.sqrt(2)
     means = layout.date_means(layout.wide(scores * used))
-    strength = np.abs(studentised(means, layout.ndates, sample.horizon))
+    strength = np.abs(studentised(means.T[None], layout.ndates, sample.horizon)[0])
     # Few dates bound every statistic alike, and then the size of the scores must decide.
     size = np.abs(means.mean(axis=1))
     ranked = sorted(range(len(ORDERS)), key=lambda k: (pvalues[k] > 0.05, -strength[k] * size[k]))

@@ -45,11 +45,14 @@ def _from_ties(forecasts: Quantiles, y: Array, weights: Array) -> Array:
     rows = np.flatnonzero(sizes[groups] > 1)
     if not len(rows):
         return np.zeros(4)
+    # Rows with the same outcome too have the same bounds, so one stands for them all.
+    _, first, alike = np.unique(groups[rows] + 1j * y[rows, 0], True, True)
+    rows, weights = rows[first], np.bincount(alike, weights[rows])
     repeated, means = forecasts[rows], []
     nodes, mass = np.polynomial.legendre.leggauss(3)
     for _ in range(TRIALS):
         shares = rng.random((len(sizes), len(forecasts.levels) + 1))[groups[rows]]
         lower, upper = repeated.pit_bounds(y[rows], shares)
         scores = legendre_scores(lower + (upper - lower) * (nodes + 1) / 2) @ (mass / 2)
-        means.append(scores @ weights[rows])
+        means.append(scores @ weights)
     return np.var(means, axis=0, ddof=1)
