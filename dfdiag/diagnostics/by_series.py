@@ -1,5 +1,6 @@
 """A panel of one-step forecasts: the pooled tests, and the whole table for each series alone."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -12,17 +13,18 @@ from dfdiag.diagnostics.battery import Battery
 from dfdiag.diagnostics.checkpoint import NOT_STORED, read_run
 from dfdiag.diagnostics.choice import listed_tests
 from dfdiag.diagnostics.execution import Run, execute, families_of, observe
-from dfdiag.diagnostics.experiment import REVISION
+from dfdiag.diagnostics.experiment import REVISION, Experiment
 from dfdiag.diagnostics.families.calibration import Calibration
 from dfdiag.diagnostics.findings import Finding
-from dfdiag.diagnostics.given import GivenForecasts, one_step, pair_scores
+from dfdiag.diagnostics.given import one_step, pair_scores
+from dfdiag.diagnostics.layout import PanelSample
 from dfdiag.diagnostics.options import RunOptions, Tests
-from dfdiag.diagnostics.pooled import pooled_run
+from dfdiag.diagnostics.pooled import Panel, pooled_run
 from dfdiag.diagnostics.pooled_findings import grouped
 from dfdiag.diagnostics.pooled_results import PooledResults
 from dfdiag.diagnostics.results import LEVEL, DiagnosticResults
 from dfdiag.inputs import Dataset
-from dfdiag.transforms.noise import read_seed
+from dfdiag.transforms.noise import Noise, read_seed
 
 PVALUES = ["pvalue_asymptotic", "pvalue", "pvalue_adjusted"]
 # Bonferroni's bound needs the far tail, so up to this many series there are reps draws for each.
@@ -36,7 +38,7 @@ FEWEST_POOLED = 199
 SHARES = (0.2, 0.8)
 
 
-def diagnose_by_series(panel: GivenForecasts, options: RunOptions) -> "ResultsBySeries":
+def diagnose_by_series(panel: Panel, options: RunOptions) -> "ResultsBySeries":
     """Test a panel without gaps, whose series' exact PITs share one null distribution."""
     stored, count = read_run(options.checkpoint), panel.sample.layout.shape[1]
     reps = inputs.check_integer("reps", options.reps)
@@ -50,7 +52,7 @@ def diagnose_by_series(panel: GivenForecasts, options: RunOptions) -> "ResultsBy
 
     def with_draws(draws: int) -> ResultsBySeries:
         alone = replace(options, tests=tests, reps=draws, rng=seed)
-        return ResultsBySeries(run, _each_series(run, alone), options, share)
+        return ResultsBySeries(panel, run, _each_series(panel, seed, alone), options, share)
 
     most = first = reps * count
     if count > FEW_SERIES and not released:
@@ -64,23 +66,24 @@ def diagnose_by_series(panel: GivenForecasts, options: RunOptions) -> "ResultsBy
     return with_draws(most) if first < most and in_doubt and results.pvalue > LEVEL else results
 
 
-def _each_series(pooled: Run, options: RunOptions) -> list[DiagnosticResults]:
+def _each_series(panel: Panel, seed: int, options: RunOptions) -> list[DiagnosticResults]:
     """Each series' statistics against the draws of the first."""
-    first, *others = (_scores_of(pooled, unit) for unit in range(pooled.sample.layout.shape[1]))
+    first, *others = _scores_by_unit(panel.observed(Noise(seed)), panel.title)
     runs = [execute(first, options)]
-    for experiment in others:
-        sample, families, battery = observe(experiment, families_of(options), pooled.seed, True)
+    for given in others:
+        sample, families, battery = observe(given, families_of(options), seed, True)
         _withdraw_like(battery, runs[0].battery)
-        parts = {"sample": sample, "families": families, "battery": battery}
-        runs.append(replace(runs[0], experiment=experiment, **parts))
+        runs.append(
+            replace(runs[0], experiment=given, sample=sample, families=families, battery=battery)
+        )
     return [DiagnosticResults(run) for run in runs]
 
 
-def _scores_of(run: Run, unit: int) -> GivenForecasts:
-    layout = run.sample.layout
-    z = np.ascontiguousarray(layout.wide(run.sample.z("marginal")[:, 0])[:, [unit]])
-    scores = Dataset(z, None, layout.index, layout.columns[[unit]], (layout.names[unit],))
-    return one_step(pair_scores(scores, f"PITs of {run.experiment.description().facts['Model']}"))
+def _scores_by_unit(sample: PanelSample, title: str) -> Iterator[Experiment]:
+    layout = sample.layout
+    for unit, z in enumerate(layout.wide(sample.z("marginal")[:, 0]).T):
+        labels = layout.index, layout.columns[[unit]], (layout.names[unit],)
+        yield one_step(pair_scores(Dataset(z[:, None].copy(), None, *labels), f"{title}, as PITs"))
 
 
 def _withdraw_like(battery: Battery, first: Battery) -> None:
@@ -104,11 +107,17 @@ class ResultsBySeries(PooledResults):
     """
 
     def __init__(
-        self, run: Run, parts: list[DiagnosticResults], options: RunOptions, share: float
+        self,
+        panel: Panel,
+        run: Run,
+        parts: list[DiagnosticResults],
+        options: RunOptions,
+        share: float,
     ) -> None:
         by_series = {part.sample.names[0]: part for part in parts}
         super().__init__(run, by_series)
         self.pooled, self._options = PooledResults(run, by_series), options
+        self._panel = panel
         self._worst = min(parts, key=lambda part: part.pvalue)
         self.reps, self.reps_failed = options.reps, self._worst.reps_failed
         self._share, pools = share, share < 1
@@ -163,7 +172,7 @@ class ResultsBySeries(PooledResults):
             tests = [own.get(t, t) if isinstance(t, str) else t for t in listed_tests(tests)]
         reps = self.reps if reps is None else reps
         kept = RunOptions(tests, reps, self._options.lags, n_jobs=self._options.n_jobs)
-        return diagnose_by_series(self._run.experiment, replace(kept, rng=self.seed))
+        return diagnose_by_series(self._panel, replace(kept, rng=self.seed))
 
     def _findings(self) -> list[Finding]:
         parts = [self.by_series[name] for name in self.units["series"]]

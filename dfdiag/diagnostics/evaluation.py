@@ -109,7 +109,7 @@ def evaluate(
 
 def _choose_experiment(
     pairs: Pairs, horizon: int, kind: str | None, missing: str, order: Any, pooled: bool
-) -> GivenForecasts | None:
+) -> GivenForecasts[Any] | None:
     """The sample and the null that suit the forecasts; None if series come and go."""
     forecasts, several = pairs.forecasts, pairs.forecasts.nseries > 1
     panel = several and (kind == "marginal" or isinstance(forecasts, Quantiles) or horizon > 1)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, Generic
 
 import numpy as np
 from scipy.stats import norm
@@ -10,7 +10,7 @@ from scipy.stats import norm
 from dfdiag import inputs
 from dfdiag.arrays import Array, Data
 from dfdiag.diagnostics.experiment import REVISION, Description
-from dfdiag.diagnostics.nulls.base import NewOutcomes, Null
+from dfdiag.diagnostics.nulls.base import NewOutcomes, Null, S
 from dfdiag.diagnostics.nulls.pool import find_pool
 from dfdiag.diagnostics.pairing import Pairs, pair_up
 from dfdiag.distributions import Distribution, Ensemble, Normal, as_distribution
@@ -29,23 +29,23 @@ INDEPENDENT = (
 
 
 @dataclass(frozen=True, eq=False)
-class GivenForecasts:
+class GivenForecasts(Generic[S]):
     """Outcomes beside their forecasts, and a null to draw from."""
 
-    sample: Sample
+    sample: S
     title: str
-    null: Null = field(default_factory=NewOutcomes)
+    null: Null[S] = field(default_factory=NewOutcomes)
     notes: Sequence[str] = ()
     facts: Mapping[str, str] = field(default_factory=dict)
     hypothesis: str = "the one-step forecast distributions are right"
 
-    def observed(self, noise: Noise | None = None) -> Sample:
+    def observed(self, noise: Noise | None = None) -> S:
         return replace(self.sample, noise=noise or Noise(0))
 
-    def draw(self, noise: Noise) -> Sample:
+    def draw(self, noise: Noise) -> S:
         return self.null.draw(self.observed(noise), noise.generator("simulation"))
 
-    def as_of(self, revision: int) -> "GivenForecasts":
+    def as_of(self, revision: int) -> "GivenForecasts[S]":
         """With the null of a checkpoint's revision; the first knew no shared pools."""
         return self if revision == REVISION else replace(self, null=NewOutcomes())
 
@@ -76,12 +76,12 @@ class GivenForecasts:
 
 def read_forecasts(
     outcomes: Data, predictive: Any, order: Any = None, missing: str = "raise"
-) -> GivenForecasts:
+) -> GivenForecasts[Sample]:
     """One-step forecasts of outcomes without gaps."""
     return one_step(pair_up(outcomes, predictive), order, missing)
 
 
-def one_step(pairs: Pairs, order: Any = None, missing: str = "raise") -> GivenForecasts:
+def one_step(pairs: Pairs, order: Any = None, missing: str = "raise") -> GivenForecasts[Sample]:
     """The complete rows, with the null that suits their forecasts."""
     data, forecasts = pairs.complete(missing)
     order = inputs.read_order(order, data.columns)

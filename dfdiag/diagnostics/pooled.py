@@ -38,6 +38,7 @@ from dfdiag.report.text import list_names, span_of_rows
 from dfdiag.transforms.noise import Noise
 from dfdiag.transforms.sample import Sample
 
+Panel = GivenForecasts[PanelSample]
 INEXACT = "it needs exact PITs of one series without gaps"
 # The rows of the stand-in sample from which the families' labels are taken.
 STAND_IN_ROWS = 100
@@ -77,7 +78,7 @@ def diagnose_panel(
     return pooled_results(panel, options or RunOptions())
 
 
-def panel_of(pairs: Pairs, horizon: int) -> GivenForecasts:
+def panel_of(pairs: Pairs, horizon: int) -> Panel:
     """The outcomes that have a forecast, stacked as one series."""
     data, present = pairs.data, pairs.present()
     if not present.any(axis=0).all():
@@ -93,23 +94,21 @@ def panel_of(pairs: Pairs, horizon: int) -> GivenForecasts:
     return _experiment(y, forecasts, layout, horizon, pairs.title, notes)
 
 
-def pooled_results(
-    panel: GivenForecasts, options: RunOptions, list_others: bool = False
-) -> PooledResults:
+def pooled_results(panel: Panel, options: RunOptions, list_others: bool = False) -> PooledResults:
     """Run the pooled tests. With `list_others`, the table also names those that do not apply."""
     run = pooled_run(panel, options)
     others = inapplicable_rows(options, panel.sample.horizon) if list_others else None
     return PooledResults(run, results_by_unit(panel, options, run.seed), others)
 
 
-def results_by_unit(panel: GivenForecasts, options: RunOptions, seed: int) -> OnDemand:
+def results_by_unit(panel: Panel, options: RunOptions, seed: int) -> OnDemand:
     """Each unit's own results."""
     alone = replace(options, rng=seed, checkpoint=None)
     return OnDemand(panel.sample.layout.names, partial(_unit_results, panel, alone))
 
 
 def pooled_run(
-    panel: GivenForecasts, options: RunOptions, others: Sequence[Family] = (), units: bool = True
+    panel: Panel, options: RunOptions, others: Sequence[Family] = (), units: bool = True
 ) -> Run:
     """The calibration tests, and `others`, on the data and on the draws."""
     if options.weights is not None:
@@ -135,7 +134,7 @@ def _experiment(
     horizon: int,
     title: str | None,
     notes: Sequence[str],
-) -> GivenForecasts:
+) -> Panel:
     ndates, nunits = layout.shape
     remedy = "Test fewer series at a time."
     check_memory(f"A panel of {ndates:,} dates and {nunits:,} series", 64 * ndates * nunits, remedy)
@@ -160,7 +159,7 @@ def _experiment(
     )
 
 
-def _unit_results(panel: GivenForecasts, options: RunOptions, unit: int) -> DiagnosticResults:
+def _unit_results(panel: Panel, options: RunOptions, unit: int) -> DiagnosticResults:
     """The whole table where it holds, and otherwise the calibration tests."""
     own = panel.sample.of_unit(unit)
     y, forecasts = own.outcomes, own.predictive

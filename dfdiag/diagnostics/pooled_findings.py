@@ -1,6 +1,6 @@
 """The findings of a panel: of its pooled PITs, and of its series grouped by cause."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -73,7 +73,7 @@ def grouped(by_series: Sequence[Sequence[Finding]], total: int) -> list[Finding]
 
     `by_series` has the findings of the rejected series, the worst series first.
     """
-    groups, leading = defaultdict(list), defaultdict(int)
+    groups, leading = defaultdict(list), Counter[tuple[str, str]]()
     for findings in by_series:
         for rank, finding in enumerate(findings):
             key = finding.cause, getattr(finding, "phrase", "")

@@ -34,7 +34,7 @@ from dfdiag.diagnostics.pvalues import adjusted_pvalues
 from dfdiag.diagnostics.results import LEVEL, DiagnosticResults
 from dfdiag.exceptions import NotApplicable
 from dfdiag.inputs.labels import counted
-from dfdiag.report.canvas import WIDE_SIZE, render
+from dfdiag.report.canvas import WIDE_SIZE, Panel, render
 from dfdiag.report.document import Picture
 from dfdiag.report.horizon import draw_coverage
 from dfdiag.report.overview import draw_overview
@@ -177,7 +177,10 @@ class PooledResults(DiagnosticResults):
         if series is not None and len(self._names()) > 1:
             return self._unit(series).plot(band=band, fig=fig)
         panels = self._panels
-        shown = [partial(draw_coverage, coverage=self.coverage, title="Coverage"), self._fan(None)]
+        shown: list[Panel] = [
+            partial(draw_coverage, coverage=self.coverage, title="Coverage"),
+            self._fan(None),
+        ]
         if self.sample.nobs >= Curves.min_rows:
             shown += [panels.histogram(series, band), panels.qq(series, band)]
         if self.sample.layout.ndates >= Curves.min_rows:
@@ -259,7 +262,7 @@ class PooledResults(DiagnosticResults):
     def _unit(self, series: Series) -> DiagnosticResults:
         return self.by_series[self._names()[self._position(series)]]
 
-    def _fan(self, series: Series) -> Callable[..., None]:
+    def _fan(self, series: Series) -> Panel:
         return fan_panel(self.sample.of_unit(self._position(series)))
 
     def _names(self) -> list[str]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from typing import cast
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,7 @@ from dfdiag.arrays import Array
 from dfdiag.diagnostics.families import Scanning
 from dfdiag.diagnostics.families.base import Block, Family
 from dfdiag.diagnostics.findings import Finding
+from dfdiag.diagnostics.nulls.base import S
 from dfdiag.diagnostics.options import RunOptions
 from dfdiag.diagnostics.pairing import Pairs
 from dfdiag.diagnostics.pooled import inapplicable_rows, panel_of, pooled_run, results_by_unit
@@ -43,7 +45,7 @@ def diagnose_present(pairs: Pairs, options: RunOptions) -> PooledResults:
     panel = panel_of(pairs, 1)
     present = pairs.present()
     rows = np.flatnonzero(present.any(axis=1))
-    null = PresentSeries.of(pairs.forecasts[rows], present[rows])
+    null = PresentSeries.of(cast(Elliptical, pairs.forecasts[rows]), present[rows])
     hypothesis = "the one-step joint forecasts of the series that are present are right"
     panel = replace(panel, null=null, hypothesis=hypothesis)
     run = pooled_run(panel, options, [PresentScans(null)])
@@ -68,7 +70,7 @@ class PresentSeries:
         mean, df = np.where(present, forecasts.mean, 0), forecasts.df
         return cls(Normal(mean, cov) if df is None else StudentT(mean, cov, df), present)
 
-    def draw(self, observed: Sample, rng: np.random.Generator) -> Sample:
+    def draw(self, observed: S, rng: np.random.Generator) -> S:
         return replace(observed, outcomes=self.joint.sample(1, rng)[:, 0][self.present, None])
 
 

@@ -13,7 +13,7 @@ from dfdiag.arrays import Array, Data
 from dfdiag.distributions.base import Distribution
 from dfdiag.exceptions import DataError, DataWarning, NoClosedForm, warn
 from dfdiag.inputs.labels import counted
-from dfdiag.inputs.members import read_member_weights, read_members
+from dfdiag.inputs.members import as_parameter, read_member_weights, read_members
 
 
 def rank_z(members: Array, outcome: Array, v: Array | None) -> Array:
@@ -98,7 +98,7 @@ class Ensemble(Distribution):
         """
         if hasattr(draws, "dims"):
             return cls(draws)
-        values = np.ma.asarray(draws)
+        values = np.asarray(as_parameter(draws))
         if values.ndim not in (3, 4):
             raise DataError(f"draws has the shape {values.shape}. Give (chains, draws, rows).")
         return cls(values.reshape(-1, *values.shape[2:]).swapaxes(0, 1).copy())
@@ -146,11 +146,11 @@ class Ensemble(Distribution):
 
     def absent(self) -> Array:
         """Where there is no member at all."""
-        return np.isnan(self.draws).all(axis=1)
+        return np.asarray(np.isnan(self.draws).all(axis=1))
 
     def remarks(self) -> list[str]:
         """How many members are absent, and how many the weights leave for the ranks."""
-        missing = np.count_nonzero(np.isnan(self.draws).any(axis=2))
+        missing = int(np.isnan(self.draws).any(axis=2).sum())
         notes = [f"{counted(missing, 'member')} masked or missing, and absent."] if missing else []
         if self._kept is not None:
             kept = np.count_nonzero(~np.isnan(self.ranked[:, :, 0])) / len(self)
@@ -308,4 +308,4 @@ def _all_sorted(draws: Array) -> bool:
         return False
     steps = np.diff(draws, axis=1)
     rising, falling = np.count_nonzero(steps > 0), np.count_nonzero(steps < 0)
-    return min(rising, falling) == 0 and max(rising, falling) >= max(16, len(draws))
+    return bool(min(rising, falling) == 0 and max(rising, falling) >= max(16, len(draws)))

@@ -100,7 +100,7 @@ class Frozen(Distribution):
 
     def absent(self) -> Array:
         """Where a parameter is missing."""
-        return np.isnan([self.shift, *self.args, *self.kwds.values()]).any(axis=0)
+        return np.isnan([self.shift, *self.args, *self.kwds.values()]).sum(axis=0) > 0
 
     def impossible(self, y: Array) -> Array:
         """Where the outcome is outside the support."""

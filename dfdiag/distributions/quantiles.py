@@ -11,10 +11,10 @@ from scipy.special import ndtri
 
 from dfdiag.arrays import Array, Data
 from dfdiag.distributions.base import Distribution
-from dfdiag.distributions.matrices import shared_index
+from dfdiag.distributions.matrices import shared_columns, shared_index
 from dfdiag.exceptions import DataError, NoClosedForm
 from dfdiag.inputs.labels import counted
-from dfdiag.inputs.members import read_members, shown_rows
+from dfdiag.inputs.members import as_parameter, read_members, shown_rows
 
 # Quantiles that fall by less than this share of their size were rounded, and do not cross.
 ROUNDING = 1e-12
@@ -88,13 +88,15 @@ class Quantiles(Distribution):
                 raise DataError(f"An interval's coverage is like 0.9 or 90, not {coverage!r}.")
             tail = (1 - (coverage / 100 if coverage > 1 else coverage)) / 2
             bounds.update({round(tail, 12): lower, round(1 - tail, 12): upper})
-        arrays = [np.ma.filled(np.ma.asarray(bound, float), np.nan) for bound in bounds.values()]
+        given = [as_parameter(bound) for bound in bounds.values()]
+        arrays = [np.asarray(bound, dtype=float) for bound in given]
         if len({array.shape for array in arrays}) != 1:
             raise DataError("Give at least one interval, and all bounds on the same rows.")
-        index = shared_index(*bounds.values())
+        index = shared_index(*given)
         values = np.stack([np.atleast_1d(array) for array in arrays], axis=1)
         forecasts = cls(pd.DataFrame(values, index) if values.ndim == 2 else values, list(bounds))
         forecasts.index = index
+        forecasts.columns = shared_columns(*given)
         return forecasts
 
     def __len__(self) -> int:
@@ -117,11 +119,11 @@ class Quantiles(Distribution):
 
     def absent(self) -> Array:
         """Where there is no quantile at all."""
-        return np.isnan(self.values).all(axis=1)
+        return np.asarray(np.isnan(self.values).all(axis=1))
 
     def remarks(self) -> list[str]:
         """How many quantiles are absent."""
-        missing = np.count_nonzero(np.isnan(self.values))
+        missing = int(np.isnan(self.values).sum())
         return [f"{counted(missing, 'quantile')} missing, and absent."] if missing else []
 
     def null_draw(self, y: Array, rng: np.random.Generator) -> tuple[Array, "Quantiles"]:

@@ -86,7 +86,7 @@ def _fits(values: Array, steps: Array | int, offset: float, slack: float) -> Arr
     """Whether all the values are on the grid, up to `slack` and single precision."""
     scaled = values * steps - offset
     tolerance = slack * steps + np.minimum(1e-7 * values * steps, 0.05)
-    return (np.abs(scaled - np.round(scaled)) <= tolerance).all(axis=-1)
+    return np.asarray((np.abs(scaled - np.round(scaled)) <= tolerance).all(axis=-1))
 
 
 def _with_ends(pits: Array, steps: int) -> PitGrid:

@@ -66,7 +66,7 @@ def read_member_weights(weights: Any, members: Members) -> Array:
         )
     if not (given.index is None or members.index is None or same_rows(given.index, members.index)):
         raise DataError("The members and their weights are on different indexes. Align them.")
-    absent = np.isnan(members.values).all(axis=2)
+    absent = np.asarray(np.isnan(members.values).all(axis=2))
     values = np.where(absent, 0, given.values[:, :, 0])
     faulty = ~(values >= 0).all(axis=1) | ~(values.any(axis=1) | absent.all(axis=1))
     if faulty.any():
@@ -82,10 +82,10 @@ def as_parameter(value: Any) -> Any:
     return to_pandas(value, "a parameter")
 
 
-def shown_rows(faulty: Array, index: pd.Index | None, limit: int = 5) -> str:
+def shown_rows(faulty: Array | np.bool_, index: pd.Index | None, limit: int = 5) -> str:
     """The first few rows that `faulty` marks, and how many more there are."""
     rows = np.flatnonzero(faulty)
-    labels = pd.RangeIndex(len(faulty)) if index is None else index
+    labels = pd.RangeIndex(faulty.size) if index is None else index
     rest = f" and {len(rows) - limit} more" if len(rows) > limit else ""
     return ", ".join(row_name(labels, row) for row in rows[:limit]) + rest
 

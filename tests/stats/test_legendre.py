@@ -19,7 +19,7 @@ def test_studentising_equals_its_literal_twin(horizon):
     for order, unit in np.ndindex(4, 3):
         s = scores[order, :, unit]
         error = np.sqrt(max(s @ near @ s, s @ s) / 30**2 + 0.01)
-        # The mean square of 2u - 1 is a third under the null; the delta method gives its log's error.
+        # The mean square of 2u - 1 is a third under the null; its log takes the delta method.
         square = 1 / 3 + s.mean() * 2 / (3 * np.sqrt(5))
         logged = np.log(3 * square) * square * 3 * np.sqrt(5) / 2
         expected[order, unit] = (logged if order == 1 else s.mean()) / error
