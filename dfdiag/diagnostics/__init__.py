@@ -9,6 +9,7 @@ from dfdiag.diagnostics.families import (
     QTests,
     Revision,
     Scanning,
+    Stability,
 )
 from dfdiag.diagnostics.findings import Finding
 from dfdiag.diagnostics.remedy import Remedy
@@ -29,5 +30,6 @@ __all__ = [
     "Revision",
     "Sample",
     "Scanning",
+    "Stability",
     "StudyResults",
 ]

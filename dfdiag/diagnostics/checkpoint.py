@@ -54,7 +54,9 @@ def read_run(path: Any) -> StoredRun | None:
         size = sum(cells.stop - cells.start for cells in labels.values())
         statistics = arrays["statistics"].astype(float).reshape(len(arrays["finished"]), size)
         return StoredRun(
-            *(int(header[key]) for key in ("seed", "revision", "randomisations")),  # type: ignore[arg-type]
+            seed=int(header["seed"]),
+            revision=int(header["revision"]),
+            randomisations=int(header["randomisations"]),
             data=header["data"],
             numbers=arrays["numbers"].astype(float),
             labels={k: cells for k, cells in labels.items() if _family(k) != PLOT_ONLY},

@@ -1,7 +1,7 @@
 """All that the bootstrap knows of a model."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Protocol
 
 from statsmodels.iolib.summary import Summary
@@ -26,8 +26,6 @@ class Description:
         Label to text; the first is the model.
     draws : str
         What a draw is, completing "499 ...".
-    advice : mapping
-        What to try for each cause of a finding.
     fits : int
         How many estimations a draw takes.
     in_sample : bool
@@ -45,7 +43,6 @@ class Description:
     facts: Mapping[str, str]
     draws: str
     notes: Sequence[str] = ()
-    advice: Mapping[str, str] = field(default_factory=dict)
     fits: int = 0
     in_sample: bool = False
     null: str = "the one-step forecast distributions are right"

@@ -1,12 +1,13 @@
 """Checked data and their labels."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import pandas as pd
 
 from dfdiag.arrays import Array
+from dfdiag.inputs.lazy_index import Cut, changed, lazy_index
 
 SIDE_ROLES = ("variance_exog", "exposure", "dispersion_exog")
 
@@ -18,6 +19,7 @@ class Columns(NamedTuple):
     names: tuple[str, ...]
 
 
+@lazy_index
 @dataclass(frozen=True, eq=False)
 class Dataset:
     """Data that passed the door: finite, float64, C-ordered, oldest row first.
@@ -61,7 +63,15 @@ class Dataset:
         """The rows that a slice, a mask or positions choose."""
         exog = None if self.exog is None else self.exog[rows]
         side = {role: Columns(values[rows], names) for role, (values, names) in self.side.items()}
-        return replace(self, endog=self.endog[rows], exog=exog, index=self.index[rows], side=side)
+        return changed(self, endog=self.endog[rows], exog=exog, index=self.cut(rows), side=side)
+
+    def cut(self, rows: slice | Array) -> Cut:
+        """The labels of these rows, for a field that takes them only when it is read."""
+        return Cut(vars(self)["index"], rows)
+
+    def with_endog(self, endog: Array) -> "Dataset":
+        """Other values on the same rows."""
+        return changed(self, endog=endog)
 
     def endog_frame(self) -> pd.DataFrame:
         """The series under their labels."""

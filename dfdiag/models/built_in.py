@@ -11,6 +11,7 @@ from dfdiag.arrays import Data
 from dfdiag.exceptions import OptionError
 from dfdiag.inputs import Dataset
 from dfdiag.inputs.dataset import Columns
+from dfdiag.inputs.lazy_index import changed
 from dfdiag.inputs.seasonal import read_seasonal, seasonal_columns
 from dfdiag.inputs.side import SEASONAL, with_side
 from dfdiag.models.base import DensityModel
@@ -69,7 +70,8 @@ class BuiltInModel(DensityModel):
             return super().clone(endog, exog)
         for role in self.dataset.side.keys() - {SEASONAL, *side}:
             raise OptionError(f"The model has {role}: pass {role}= for the other data too.")
-        return type(self)(endog, exog, **self.spec.keywords(), **side)
+        kind: Any = type(self)
+        return kind(endog, exog, **self.spec.keywords(), **side)
 
     def on_data(self, dataset: Dataset, nobs_fit: int) -> Self:
         """A clone on data that need no checking, whose window is their first `nobs_fit` rows."""
@@ -139,7 +141,7 @@ class BuiltInModel(DensityModel):
         if SEASONAL in dataset.side:
             values, names = dataset.side[SEASONAL]
             exog = values if dataset.exog is None else np.hstack([dataset.exog, values])
-            self.regressors = replace(dataset, exog=exog, exog_names=dataset.exog_names + names)
+            self.regressors = changed(dataset, exog=exog, exog_names=dataset.exog_names + names)
 
 
 def _is_plain(value: Any) -> bool:

@@ -69,7 +69,7 @@ class ModelExperiment:
     def with_outcomes(self, outcomes: Array, noise: Noise) -> Sample:
         """The sample if the evaluation rows had been these, estimated again as a draw is."""
         endog = np.vstack([self.model.endog[: self.plan.first], outcomes])
-        dataset = replace(self.model.dataset, endog=endog)
+        dataset = self.model.dataset.with_endog(endog)
         return self._refitted(dataset, self.windows[0].params, noise)
 
     def _refitted(self, dataset: Dataset, params: Array, noise: Noise) -> Sample:
@@ -118,7 +118,6 @@ class ModelExperiment:
             facts=summary.evaluation_facts(self.model, self.plan),
             draws="simulated samples, each re-estimated" if self.refits else held,
             notes=notes,
-            advice=self.model.advice(),
             remedy=partial(remedy_for, self.model, self.plan, self._residuals),
             fits=len(self.windows) * self.refits,
             in_sample=self.plan.in_sample,
@@ -148,7 +147,7 @@ class ModelExperiment:
         return Sample(
             outcomes=model.endog[first:],
             predictive=predictive_rows(model, windows),
-            index=dataset.index[first:],
+            index=dataset.cut(slice(first, None)),
             columns=dataset.columns,
             names=dataset.names,
             noise=noise,
@@ -174,7 +173,7 @@ def _simulated(model: ModelCore, params: Array, rng: np.random.Generator) -> Dat
     """A sample of the full length, with the same start-up rows and regressors."""
     endog, nobs = model.endog.copy(), len(model.endog) - model.burn
     endog[model.burn :] = checked_rows(model, model.simulate(params, nobs, rng, model.burn), nobs)
-    return replace(model.dataset, endog=endog)
+    return model.dataset.with_endog(endog)
 
 
 def _stretched(dataset: Dataset, nobs: int) -> Dataset:

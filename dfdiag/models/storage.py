@@ -2,7 +2,7 @@
 
 import io
 from collections.abc import Sequence
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -171,10 +171,14 @@ def _rebuild(header: dict[str, Any], arrays: dict[str, Any], nobs_fit: int) -> M
         )
         for axis in ("index", "columns")
     )
-    names = (tuple(header[key]) for key in ("names", "exog_names", "notes"))
-    dataset = Dataset(arrays["endog"], arrays.get("exog"), index, columns, *names)
-    side = header.get("side", {}).items()
-    dataset = replace(dataset, side={r: Columns(arrays[f"side.{r}"], tuple(n)) for r, n in side})
+    names, exog_names, notes = (tuple(header[key]) for key in ("names", "exog_names", "notes"))
+    side = {
+        role: Columns(arrays[f"side.{role}"], tuple(labels))
+        for role, labels in header.get("side", {}).items()
+    }
+    dataset = Dataset(
+        arrays["endog"], arrays.get("exog"), index, columns, names, exog_names, notes, side
+    )
     model = CLASSES[inputs.check_choice("model", header["model"], BUILT_IN)].from_checked(
         dataset, nobs_fit, header["settings"]
     )

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 from typing import Any
 
@@ -15,6 +15,7 @@ from dfdiag.arrays import Array
 from dfdiag.distributions import Distribution, Ensemble
 from dfdiag.exceptions import ModelError, NoClosedForm, NotApplicable, OptionError
 from dfdiag.inputs.keywords import argument_names
+from dfdiag.inputs.lazy_index import changed, lazy_index
 from dfdiag.transforms import paths, portfolios, q_scores, residuals, scans
 from dfdiag.transforms.noise import Noise
 
@@ -37,6 +38,7 @@ KINDS: dict[str, Callable[..., Array]] = {
 MAX_ENSEMBLE_VALUES = 20_000_000
 
 
+@lazy_index
 @dataclass(eq=False)
 class Sample:
     """The evaluation rows of the data, or of one bootstrap draw.
@@ -159,10 +161,8 @@ class Sample:
 
     def with_uniforms(self, uniforms: Array) -> "Sample":
         """The same outcomes and forecasts, with ties broken by `uniforms`."""
-        twin = replace(self)
-        twin.uniforms = uniforms
-        twin._cache.update((k, kept) for k, kept in self._cache.items() if k[0] == "members")
-        return twin
+        members = {key: kept for key, kept in self._cache.items() if key[0] == "members"}
+        return changed(self, uniforms=uniforms, _cache=members)
 
     @property
     def randomised(self) -> bool:

@@ -85,6 +85,11 @@ def fit_options(
     return {**options, **{name: changes[name] for name in FIT_OPTIONS if name in changes}}
 
 
+def widens(model: ModelCore) -> bool:
+    """Whether a wider class can take over from this model."""
+    return any(type(model) is CLASSES[name] for name in WIDER)
+
+
 def spelt(value: Any) -> str:
     """A setting's value as it would be typed; also the key by which values are compared."""
     if isinstance(value, np.generic):
@@ -109,7 +114,7 @@ def _class_for(model: ModelCore, changes: Mapping[str, Any]) -> tuple[Any, dict[
     kind: Any = type(model)
     keywords = model.keywords()
     takes = [*keywords, *model.changeable()]
-    if kind is CLASSES.get(kind.__name__) and kind.__name__ in WIDER and changes.keys() - takes:
+    if widens(model) and changes.keys() - takes:
         name, same = WIDER[kind.__name__]
         kind, keywords = CLASSES[name], {**same, **keywords}
         takes = list(argument_names(kind.__init__)[0][1:])

@@ -8,9 +8,9 @@ import numpy as np
 from dfdiag.arrays import Array
 from dfdiag.diagnostics.remedy import Symptom
 from dfdiag.inputs.seasons import read_seasons
-from dfdiag.models.core import CLASSES, ModelCore
+from dfdiag.models.core import ModelCore
 from dfdiag.models.estimation.plan import Plan
-from dfdiag.models.improvement.changes import WIDER
+from dfdiag.models.improvement.changes import widens
 
 Changes = dict[str, Any]
 
@@ -31,7 +31,10 @@ def answers(
     if cause == "location" and settings.get("trend") == "n":
         yield {"trend": "c"}
     # The estimates fit their own window, so a wrong level after it means that the data moved.
-    if cause in ("location", "scale", "break") or symptom.test == "correlation":
+    if cause in ("location", "scale", "break") or symptom.test in (
+        "correlation",
+        "pair correlation",
+    ):
         yield from rolling(model, plan)
     if cause == "mean-dynamics":
         yield from _more_lags(settings, residuals())
@@ -46,7 +49,7 @@ def answers(
             symptom.aspect, []
         )
     yield from _from_parts(model, keys)
-    if _widens(model):
+    if widens(model):
         if symptom.test == "leverage":
             yield {"vol": "gjr"}
         if {"volatility-dynamics", "scale"} & {*keys} or "correlation dynamics" in keys:
@@ -59,7 +62,7 @@ def neighbourhood(model: ModelCore, period: float | None) -> Iterator[Changes]:
     """Every change of one setting that the search tries from this model."""
     settings = model.keywords()
     yield from _from_parts(model, None)
-    if _widens(model):
+    if widens(model):
         yield from ({"vol": "garch"}, {"vol": "gjr"})
         if model.nseries > 1:
             yield from ({"vol": "garch", "correlation": "constant"}, {"correlation": "dcc"})
@@ -102,11 +105,6 @@ def _from_parts(model: ModelCore, keys: Sequence[str] | None) -> Iterator[Change
             yield from ({option: name} for name in part.neighbours.get(key, ()))
 
 
-def _widens(model: ModelCore) -> bool:
-    name = type(model).__name__
-    return name in WIDER and type(model) is CLASSES[name]
-
-
 def _tail_copulas(settings: Mapping[str, Any], sign: float) -> Iterator[Changes]:
     """Only the counts have copulas with one dependent tail."""
     if "family" in settings:
@@ -124,7 +122,7 @@ def _seasonal_answers(
     # A count's spread follows its mean; in the other models seasonal= moves the mean alone.
     if symptom.aspect == "scale" and "family" not in settings:
         return
-    if "autocorrelation" not in symptom.test and "lag" not in symptom.test:
+    if symptom.aspect:
         yield from _with_season(settings, symptom.season)
         yield from _more_harmonics(settings)
         return
