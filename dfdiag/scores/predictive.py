@@ -1,6 +1,6 @@
 """Scores of predictive distributions: a closed form where there is one, and otherwise draws."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import singledispatch
 
 import numpy as np
@@ -8,10 +8,13 @@ import numpy as np
 from dfdiag.arrays import Array
 from dfdiag.distributions.base import Distribution
 from dfdiag.distributions.elliptical import Normal, StudentT
+from dfdiag.distributions.ensemble import Ensemble
 from dfdiag.exceptions import NoClosedForm
 from dfdiag.scores.ranked_probability import crps_ensemble, crps_normal, crps_t
 
 DRAWS = 2000
+# The quantiles that forecast hubs collect.
+HUB_LEVELS = np.array([0.01, 0.025, *np.arange(1, 20) / 20, 0.975, 0.99])
 _BATCH_VALUES = 2_000_000
 
 
@@ -34,7 +37,9 @@ def by_draws(
     parts = []
     for start in range(0, len(predictive), batch):
         rows = slice(start, start + batch)
-        parts.append(score(rows, predictive[rows].members(draws, rng), None))
+        part = predictive[rows]
+        own = part if isinstance(part, Ensemble) else Ensemble.unchecked(part.members(draws, rng))
+        parts.append(score(rows, own.draws, own.weights))
     return np.concatenate(parts)
 
 
@@ -58,3 +63,67 @@ def _normal_crps(predictive: Normal, y: Array, rng: np.random.Generator) -> Arra
 def _student_crps(predictive: StudentT, y: Array, rng: np.random.Generator) -> Array:
     df = np.reshape(predictive.df, (-1, 1))
     return crps_t(y, df, predictive.means(), np.sqrt(predictive.variances() * (df - 2) / df))
+
+
+def measures(
+    predictive: Distribution,
+    measure: str,
+    levels: Iterable[float],
+    weights: Array,
+    rng: np.random.Generator,
+    draws: int = DRAWS,
+) -> Array:
+    """The "quantile" or the "tail_mean" of ``w'y``, (rows, levels)."""
+
+    def at_levels(forecasts: Distribution, rows: slice) -> Array:
+        return np.column_stack([getattr(forecasts, measure)(p, weights[rows]) for p in levels])
+
+    try:
+        return at_levels(predictive, slice(None))
+    except NoClosedForm:
+        return by_draws(
+            lambda rows, x, _: at_levels(Ensemble.unchecked(x), rows), predictive, rng, draws
+        )
+
+
+def portfolio_log_scores(predictive: Distribution, y: Array, weights: Array) -> Array:
+    """The log density of ``w'y``."""
+    if predictive.nseries == 1:
+        return predictive.logpdf(y) - (not predictive.discrete) * np.log(np.abs(weights[:, 0]))
+    return _portfolio(predictive, weights).logpdf((y * weights).sum(axis=1, keepdims=True))
+
+
+def portfolio_crps(
+    predictive: Distribution, y: Array, weights: Array, rng: np.random.Generator
+) -> Array:
+    """The CRPS of ``w'y``."""
+    outcomes = (y * weights).sum(axis=1)
+
+    def batch(rows: slice, members: Array, shares: Array | None) -> Array:
+        values = np.einsum("tmi,ti->tm", members, weights[rows])
+        return crps_ensemble(outcomes[rows], values, weights=shares)
+
+    try:
+        return crps(_portfolio(predictive, weights), outcomes[:, None], rng)[:, 0]
+    except NoClosedForm:
+        return by_draws(batch, predictive, rng)
+
+
+@singledispatch
+def _portfolio(predictive: Distribution, weights: Array) -> Distribution:
+    raise NoClosedForm(f"{type(predictive).__name__} has no distribution of a weighted sum")
+
+
+@_portfolio.register
+def _normal_portfolio(predictive: Normal, weights: Array) -> Distribution:
+    return Normal(*_portfolio_moments(predictive, weights))
+
+
+@_portfolio.register
+def _student_portfolio(predictive: StudentT, weights: Array) -> Distribution:
+    return StudentT(*_portfolio_moments(predictive, weights), predictive.df)
+
+
+def _portfolio_moments(predictive: Distribution, weights: Array) -> tuple[Array, Array]:
+    mean = (predictive.means() * weights).sum(axis=1, keepdims=True)
+    return mean, weights[:, None] @ predictive.covariances() @ weights[:, :, None]

@@ -42,7 +42,7 @@ class ScoreDifferences:
         for sine, share in zip(np.sin(np.pi / 4 * (nodes + 1)), mass / 2, strict=True):
             terms = np.log1p((self.statistics[..., None] / sine) ** 2 * self._weights)
             total += share * np.exp(-terms.sum(axis=-1) / 2)
-        return np.minimum(total, 1)
+        return np.where(self.statistics == 0, 1.0, np.minimum(total, 1))
 
     def set_pvalues(self, reps: int, rng: np.random.Generator) -> Array:
         """The model confidence set of Hansen, Lunde and Nason (2011), by the range statistic.

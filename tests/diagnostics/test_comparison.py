@@ -42,7 +42,18 @@ def test_t_statistic_is_newey_wests(fits):
     variance = e @ e + 2 * sum((1 - j / 4) * e[j:] @ e[:-j] for j in (1, 2, 3))
     row = result.differences.set_index(["score", "model", "against"]).loc["crps", "iid", "t"]
     assert row["statistic"] == pytest.approx(d.sum() / np.sqrt(variance))
-    assert row["pvalue"] == pytest.approx(2 * stats.norm.sf(abs(row["statistic"])))
+
+
+def test_without_lags_the_test_is_students(fits):
+    result = dfdiag.compare(fits, lags=0, reps=10)
+    row = result.differences.set_index(["score", "model", "against"]).loc["crps", "normal", "t"]
+    peer = stats.ttest_rel(result.crps["normal"], result.crps["t"])
+    assert row["pvalue"] == pytest.approx(peer.pvalue, rel=0.02)
+
+
+def test_lags_beyond_the_rows_are_refused(fits):
+    with pytest.raises(OptionError, match="at most 499"):
+        dfdiag.compare(fits, lags=500)
 
 
 def test_equally_good_forecasts_get_archs_pvalues():
@@ -90,7 +101,8 @@ def test_probabilities_and_densities_are_not_tested_against_each_other():
 
 def test_a_model_that_rules_an_outcome_out_is_eliminated():
     y = np.random.default_rng(4).normal(size=100)
-    models = {"box": given(y, stats.uniform(-1, 2)), "normal": given(y, stats.norm(0, 1))}
+    models = {"box": given(y, stats.norm(0, 1)), "normal": given(y, stats.norm(0, 1))}
+    models["box"].sample.predictive.logpdf = lambda y: stats.uniform.logpdf(y[:, 0], -1, 2)
     result = dfdiag.compare(models, reps=10)
     assert result.confidence_set == ["normal"] and "minus infinity" in str(result)
 
@@ -121,3 +133,87 @@ def test_in_sample_scores_are_flagged(data, fits):
     whole = {dist: dfdiag.VARModel(data, dist=dist).fit() for dist in ("normal", "t")}
     assert "holdout=" in dfdiag.compare(whole, reps=10).notes[0]
     assert not dfdiag.compare(fits, reps=10).notes
+
+
+def test_misfit_stands_beside_the_pvalue(fits):
+    diag = fits["iid"].diagnostics(["moments"], reps=0)
+    result = dfdiag.compare({"fit": fits["iid"], "diag": diag, "t": fits["t"]}, reps=10)
+    misfit = result.table["misfit"]
+    assert misfit["fit"] == misfit["diag"] == diag.misfit > 100 > misfit["t"]
+    assert "Misfit" in str(result)
+
+
+@pytest.mark.parametrize("tail", ["lower", "upper"])
+def test_a_portfolio_scores_as_its_bare_columns_and_its_backtest(data, fits, tail):
+    fit, weights = fits["t"], [0.7, -0.3]
+    var, es = fit.value_at_risk(0.05, weights, tail), fit.expected_shortfall(0.05, weights, tail)
+    pnl = data[500:] @ weights
+    models = {
+        "fit": fit,
+        "swapped": dfdiag.VARModel(data[["b", "a"]], dist="t").fit(holdout=500),
+        "pair": (var, es),
+        "frame": pd.concat([es, var], axis=1),
+        "backtest": dfdiag.stats.backtest(pnl, var, 0.05, es=es, tail=tail, reps=19),
+        "var": var,
+    }
+    table = dfdiag.compare(models, weights=weights, outcomes=pnl, reps=10).table
+    expected = dfdiag.scores.fissler_ziegel(pnl, var, es, 0.05, tail).mean()
+    np.testing.assert_allclose(table["fissler_ziegel"], [expected] * 5 + [np.nan], rtol=1e-4)
+    loss = dfdiag.scores.pinball(pnl, var, 0.05 if tail == "lower" else 0.95).mean()
+    np.testing.assert_allclose(table["pinball"], loss, rtol=1e-4)
+
+
+def test_a_portfolios_density_scores_are_those_of_its_own_distribution(data, fits):
+    weights, forecast = np.array([1.0, -2.0]), fits["normal"].predictive
+    sd = np.sqrt(weights @ forecast.covariances()[0] @ weights)
+    pnl, mean = data[500:].to_numpy() @ weights, forecast.means() @ weights
+    row = dfdiag.compare(fits, weights=weights, reps=10).table.loc["normal"]
+    assert row["log_score"] == pytest.approx(stats.norm.logpdf(pnl, mean, sd).mean())
+    assert row["crps"] == pytest.approx(dfdiag.scores.crps_normal(pnl, mean, sd).mean())
+
+
+def test_bare_columns_are_not_guessed_at():
+    y, var = np.random.default_rng(5).normal(size=100), np.full(100, -2.0)
+    with pytest.raises(OptionError, match="alpha="):
+        dfdiag.compare({"a": var, "b": var - 1}, outcomes=y)
+    with pytest.raises(DataError, match="positive losses"):
+        dfdiag.compare({"a": var, "b": -var}, outcomes=y, alpha=0.01)
+    with pytest.raises(DataError, match="inside its VaR"):
+        dfdiag.compare({"a": var, "b": (var - 1, var)}, outcomes=y, alpha=0.01)
+
+
+def test_ensembles_of_several_series_are_told_apart_by_their_dependence():
+    rng = np.random.default_rng(6)
+    draws = rng.multivariate_normal([0, 0], [[1, 0.9], [0.9, 1]], (200, 21))
+    y, members = draws[:, 0], {"right": draws[:, 1:], "apart": rng.normal(size=(200, 20, 2))}
+    result = dfdiag.compare({k: given(y, dfdiag.Ensemble(x)) for k, x in members.items()}, reps=99)
+    assert result.table["mcs_variogram"].tolist() == [1, 0.01]
+    expected = dfdiag.scores.energy_score(y, members["right"])
+    np.testing.assert_allclose(result.scores["energy"]["right"], expected)
+
+
+def test_quantiles_meet_densities_at_their_shared_levels():
+    y = np.random.default_rng(7).normal(size=100)
+    levels = {"few": [0.1, 0.5, 0.9], "more": [0.05, 0.1, 0.5, 0.9, 0.95]}
+    models = {
+        name: given(y, dfdiag.Quantiles(np.tile(stats.norm.ppf(at), (100, 1)), at))
+        for name, at in levels.items()
+    }
+    result = dfdiag.compare({**models, "whole": given(y, dfdiag.Normal(0.0, 1.0))}, reps=10)
+    assert np.ptp(result.table["wis"]) < 1e-12 and len(result.confidence_set) == 3
+
+
+def test_a_panel_is_tested_by_date_with_its_overlap():
+    y = pd.DataFrame(np.random.default_rng(8).normal(size=(60, 3)), columns=[*"abc"])
+    y.iloc[5, 1] = np.nan
+    models = {
+        mean: dfdiag.evaluate(
+            y, dfdiag.Normal(np.full(y.shape, mean), np.eye(3)), kind="marginal", horizon=3, reps=0
+        )
+        for mean in (0.0, 0.5)
+    }
+    result = dfdiag.compare(models, reps=10)
+    assert result.crps.shape == (60, 2) and "overlap of 3" in str(result)
+    each = pd.DataFrame(dfdiag.scores.crps_normal(y, 0.5, 1.0))
+    assert result.table["crps"][0.5] == pytest.approx(np.nanmean(each))
+    np.testing.assert_allclose(result.crps_by_series.loc[0.5], each.mean())

@@ -1,0 +1,154 @@
+"""What `compare` is given, read as forecasts of the same outcomes."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from dfdiag import inputs
+from dfdiag.arrays import Array, Data
+from dfdiag.diagnostics.misfit import misfit_of
+from dfdiag.distributions import Distribution
+from dfdiag.exceptions import DataError, OptionError
+from dfdiag.inputs.containers import to_pandas
+from dfdiag.inputs.labels import listed, row_name, row_span, same_rows
+from dfdiag.transforms.sample import Sample
+
+
+@dataclass(frozen=True, eq=False)
+class Contender:
+    """One model's forecasts: distributions, or else a VaR and perhaps an ES.
+
+    A panel is one series whose `index` repeats its dates, with each row's label in `units`.
+    """
+
+    outcomes: Array
+    index: pd.Index
+    columns: pd.Index
+    names: tuple[str, ...]
+    predictive: Distribution | None = None
+    var: Array | None = None
+    es: Array | None = None
+    alpha: float | None = None
+    tail: str | None = None
+    weights: Array | None = None
+    units: pd.Index | None = None
+    horizon: int = 1
+    pvalue: float = np.nan
+    misfit: float = np.nan
+    in_sample: bool = False
+
+    @property
+    def portfolio(self) -> Array:
+        """The outcomes of the portfolio, or of the only series."""
+        return (self.outcomes * (1 if self.weights is None else self.weights)).sum(axis=1)
+
+
+def read_contender(name: Any, given: Any, outcomes: Data | None, seed: int) -> Contender:
+    """Model results make their sample on request; diagnostics hold theirs, and a p-value."""
+    sample, in_sample = getattr(given, "sample", None), getattr(given, "in_sample", False)
+    if hasattr(given, "predictive") and callable(sample):
+        own = sample(seed)
+        return replace(_of_sample(own, in_sample), misfit=misfit_of(own, in_sample).total)
+    if hasattr(sample, "predictive"):
+        return replace(
+            _of_sample(given.sample, in_sample), pvalue=given.pvalue, misfit=given.misfit
+        )
+    if hasattr(given, "forecasts") and hasattr(given, "alpha"):
+        settings = {key: getattr(given, key) for key in ("alpha", "tail", "horizon", "pvalue")}
+        return replace(_of_columns(name, given.forecasts, given.forecasts["outcome"]), **settings)
+    pair = isinstance(given, tuple | list) and len(given) == 2
+    if pair and not all(map(pd.api.types.is_list_like, given)):
+        results, diagnostics = (read_contender(name, part, outcomes, seed) for part in given)
+        matching_columns(repr(name), results, "its diagnostics", diagnostics)
+        pvalue = float(np.fmin(results.pvalue, diagnostics.pvalue))
+        return replace(results, pvalue=pvalue, misfit=diagnostics.misfit)
+    if outcomes is not None and pd.api.types.is_list_like(given):
+        return _of_columns(
+            name, dict(zip(("var", "es"), given, strict=False)) if pair else given, outcomes
+        )
+    raise TypeError(
+        f"{name!r} is a {type(given).__name__}. compare takes the results of fit(), "
+        "diagnostics(), evaluate() or backtest(), or a (results, diagnostics) pair; with "
+        "outcomes=, also a VaR or a (VaR, ES) pair. Wrap statsmodels and arch results in "
+        "from_results()."
+    )
+
+
+def with_portfolio(contender: Contender, weights: Any, columns: pd.Index) -> Contender:
+    """Weights without labels go by `columns`, the first model's; by default they are equal."""
+    if contender.predictive is None:
+        return contender
+    if contender.units is not None and weights is not None:
+        raise OptionError("weights= needs joint forecasts; those of a panel are marginal.")
+    same = set(columns) == set(contender.columns)
+    labels = columns if same else contender.columns
+    equal = np.full(len(labels), 1 / len(labels))
+    rows = inputs.read_weights(equal if weights is None else weights, labels, contender.index)
+    return replace(contender, weights=rows[:, labels.get_indexer(contender.columns)])
+
+
+def matching_columns(label: str, first: Contender, other_label: str, other: Contender) -> Array:
+    """Where `other` keeps the series of `first`, once it is clear that they are the same."""
+    if (first.units is None) != (other.units is None):
+        raise DataError(
+            f"Only one of {label} and {other_label} is a panel. Evaluate both with "
+            'kind="marginal", or neither.'
+        )
+    if not same_rows(first.index, other.index):
+        raise DataError(
+            f"{label} is evaluated on {row_span(first.index)}, but {other_label} on "
+            f"{row_span(other.index)}. Scores are comparable only on the same rows: fit each "
+            "model to the same data with the same holdout. For forecasts with different gaps, "
+            "use ForecastTable."
+        )
+    order, names = np.arange(len(other.names)), first.names
+    if first.predictive is None or other.predictive is None:
+        ours, theirs, names = first.portfolio[:, None], other.portfolio[:, None], ("portfolio",)
+    elif len(first.names) != len(other.names):
+        raise DataError(
+            f"{label} forecasts {listed(first.names)}, but {other_label} {listed(other.names)}. "
+            "Compare models of the same series."
+        )
+    else:
+        if set(first.names) == set(other.names):
+            order = np.array([other.names.index(name) for name in first.names])
+        ours, theirs = first.outcomes, other.outcomes[:, order]
+    differ = np.abs(ours - theirs) > 1e-6 * np.abs(ours).mean(axis=0)
+    if differ.any():
+        row, j = np.argwhere(differ)[0]
+        series = names[j] if first.units is None else first.units[row]
+        raise DataError(
+            f"{label} and {other_label} have different outcomes for {series!r} at "
+            f"{row_name(first.index, row)}. Fit each model to the same data, in the same units"
+            f"{', and give the weights= of the portfolio' * (names == ('portfolio',))}."
+        )
+    return order
+
+
+def _of_sample(sample: Sample, in_sample: bool) -> Contender:
+    layout = getattr(sample, "layout", None)
+    units = None if layout is None or layout.shape[1] == 1 else layout.columns[layout.units]
+    labels = sample.index, sample.columns, tuple(sample.names)
+    settings = {"units": units, "horizon": sample.horizon, "in_sample": in_sample}
+    return Contender(sample.outcomes, *labels, sample.predictive, **settings)
+
+
+def _of_columns(name: Any, given: Any, outcomes: Data) -> Contender:
+    """A VaR alone, or a table or dict with the columns var and es."""
+    given = to_pandas(given, repr(name))
+    columns = {"var": given}
+    if isinstance(given, pd.DataFrame | dict):
+        columns = {str(label).lower(): given[label] for label in given}
+        if "var" not in columns:
+            raise DataError(
+                f"{name!r} has the columns {listed(given)}. Name them 'var' and 'es', or give a "
+                "pair (var, es)."
+            )
+    data = inputs.read_aligned(
+        outcomes=outcomes, **{role: columns[role] for role in ("var", "es") if role in columns}
+    )
+    y, var, *es = data.endog.T
+    labels = data.index, pd.Index(["portfolio"]), ("portfolio",)
+    return Contender(y[:, None], *labels, var=var, es=es[0] if es else None)
