@@ -5,8 +5,10 @@ starts in the hold-out, where the fit cannot absorb it.
 """
 
 import numpy as np
+import pandas as pd
 from numba import njit
 from scipy import stats
+from scipy.signal import lfilter
 
 ROWS, HOLDOUT, BURN_IN = 2000, 1000, 200
 
@@ -34,10 +36,14 @@ def returns(
     late_correlation=None,
     rows=ROWS,
     holdout=HOLDOUT,
+    season=None,
+    shock=0.0,
 ):
     """An autoregression with GJR-DCC errors; `garch` is (alpha, gamma, beta).
 
-    The shift and the scale act on the first series.
+    The shift and the scale act on the first series, as do `season` and `shock`. `season` holds a
+    shift and a scale for each month, and `shock` replaces one error in the hold-out. For a break,
+    give a `holdout` that is shorter than the model's.
     """
 
     def simulate(rng):
@@ -45,6 +51,11 @@ def returns(
         targets = np.where(late, late_correlation or correlation, correlation)
         errors = _garch_errors(shocks(rng, len(late), df, skew), targets, *garch, *dcc)
         errors[late, 0] = late_scale * errors[late, 0] + late_shift
+        if season is not None:
+            shifts, scales = (np.resize(each, rows) for each in season)
+            errors[BURN_IN:, 0] = scales * errors[BURN_IN:, 0] + shifts
+        if shock:
+            errors[-rng.integers(1, holdout), 0] = shock
         return _autoregress(errors, *slopes, spillover)[BURN_IN:]
 
     return simulate
@@ -59,8 +70,12 @@ def counts(
     clayton=None,
     late_level=1.0,
     late_dispersion=None,
+    zeros=0.0,
 ):
-    """Negative binomial autoregressions; `seasonal` is the slope on the count four rows back."""
+    """Negative binomial autoregressions; `seasonal` is the slope on the count four rows back.
+
+    `zeros` is the share of rows on which a count is replaced by zero.
+    """
 
     def simulate(rng):
         nobs = BURN_IN + ROWS
@@ -73,7 +88,45 @@ def counts(
             u = (1 + rng.exponential(size=(nobs, 2)) / frailty) ** (-1 / clayton)
         intercepts = mean * (0.6 - seasonal) * np.where(late, late_level, 1.0)
         dispersions = np.where(late, late_dispersion or dispersion, dispersion)
-        return _count_paths(u, intercepts, dispersions, mean, seasonal)[BURN_IN:]
+        kept = rng.random(u.shape) >= zeros if zeros else np.ones(u.shape, dtype=bool)
+        return _count_paths(u, kept, intercepts, dispersions, mean, seasonal)[BURN_IN:]
+
+    return simulate
+
+
+def dated(truth, freq="M"):
+    """`truth` on dates, from a January."""
+    return lambda rng: pd.DataFrame(truth(rng), pd.period_range("1850", periods=ROWS, freq=freq))
+
+
+def with_seasonal_lag(truth, slope, lag):
+    """`truth` as the errors of a seasonal autoregression."""
+    return lambda rng: lfilter([1], [1, *[0] * (lag - 1), -slope], truth(rng), axis=0)
+
+
+def with_typo(truth, size):
+    """`truth` with one held-out value of the first series set to `size` standard deviations."""
+
+    def simulate(rng):
+        y = truth(rng)
+        y[-rng.integers(1, HOLDOUT), 0] = np.round(y[:, 0].mean() + size * y[:, 0].std())
+        return y
+
+    return simulate
+
+
+def with_holidays(truth, share):
+    """`truth` with this share of its rows set to zero."""
+    return lambda rng: truth(rng) * (rng.random((ROWS, 1)) >= share)
+
+
+def clayton_errors(theta, sign=1):
+    """Standard normal series under a Clayton copula; with `sign` -1, its mirror image."""
+
+    def simulate(rng):
+        frailty = rng.gamma(1 / theta, size=(ROWS, 1))
+        u = (1 + rng.exponential(size=(ROWS, 2)) / frailty) ** (-1 / theta)
+        return sign * stats.norm.ppf(u)
 
     return simulate
 
@@ -103,7 +156,7 @@ def _autoregress(y, first, second, spillover):
 
 
 @njit
-def _count_paths(u, intercepts, dispersions, mean, seasonal):
+def _count_paths(u, kept, intercepts, dispersions, mean, seasonal):
     y = np.full(u.shape, float(round(mean)))
     for t in range(4, len(u)):
         for j in range(2):
@@ -116,5 +169,5 @@ def _count_paths(u, intercepts, dispersions, mean, seasonal):
             while total < u[t, j] and mass > 0:
                 mass *= (count + size) / (count + 1) * mu / (size + mu)
                 count, total = count + 1, total + mass
-            y[t, j] = count
+            y[t, j] = count * kept[t, j]
     return y

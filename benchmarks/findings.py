@@ -1,21 +1,35 @@
 """The confusion matrix of the first finding over planted faults, with 1000 rows held out.
 
-The rules in dfdiag/diagnostics/findings.py are settled on the `tuning` designs alone. The
+The rules in dfdiag/diagnostics/ranking.py are settled on the `tuning` designs alone. The
 `report` designs, which differ in size, sign or model, give the published figures.
 """
 
 from functools import partial
 
+import numpy as np
 import pandas as pd
-from faults import HOLDOUT, counts, returns
+from faults import (
+    HOLDOUT,
+    ROWS,
+    clayton_errors,
+    counts,
+    dated,
+    returns,
+    with_holidays,
+    with_seasonal_lag,
+    with_typo,
+)
 from montecarlo import options, publish
 
 import dfdiag
 
 CAUSES = [
     *("location", "scale", "skew", "tails"),
-    *("mean-dynamics", "volatility-dynamics", "dependence", "unexplained"),
+    *("mean-dynamics", "volatility-dynamics", "dependence"),
+    *("break", "outlier", "seasonality", "zeros", "unexplained"),
 ]
+DECEMBER, WAVE = np.arange(12) == 11, np.cos(np.arange(12) * np.pi / 6)
+DATE_ERROR = "date off by (% of rows, median)"
 AR, GARCH, DCC = (0.3, 0.0), (0.08, 0.0, 0.88), (0.04, 0.92)
 var = partial(returns, slopes=AR)
 dcc = partial(returns, garch=GARCH, dcc=DCC)
@@ -45,6 +59,20 @@ DESIGNS = {
         ("volatility-dynamics", "DCC", "leverage", returns(garch=(0.0, 0.3, 0.8))),
         ("dependence", "VAR", "correlation 0.4 to 0.8", var(late_correlation=0.8)),
         ("dependence", "counts", "Clayton 4", counts(clayton=4)),
+        ("dependence", "VAR", "Clayton 3", clayton_errors(3)),
+        ("volatility-dynamics", "VAR", "slow GARCH", dated(var(garch=(0.04, 0.0, 0.95)))),
+        ("break", "VAR", "shift of 0.4, last 300", var(late_shift=0.4, holdout=300)),
+        ("break", "VAR", "spread times 1.3, last 500", var(late_scale=1.3, holdout=500)),
+        ("break", "VAR", "correlation to 0.65, last 600", var(late_correlation=0.65, holdout=600)),
+        ("outlier", "VAR", "typo of 7", with_typo(var(), 7)),
+        ("outlier", "DCC", "shock of -12", dcc(shock=-12)),
+        ("seasonality", "VAR", "December up 1.5", dated(var(season=(1.5 * DECEMBER, 1)))),
+        ("seasonality", "VAR", "wave in the spread", dated(var(season=(0, 1 + 0.25 * WAVE)))),
+        ("seasonality", "VAR", "lag 4 of 0.3", dated(with_seasonal_lag(var(), 0.3, 4), "Q")),
+        ("zeros", "Poisson", "15% more", counts(mean=3, dispersion=1e-6, zeros=0.15)),
+        ("zeros", "counts", "20% more", counts(mean=5, zeros=0.2)),
+        ("zeros", "DCC", "holidays 5%", with_holidays(dcc(), 0.05)),
+        ("scale", "Poisson", "dispersion 0.3", counts(mean=2, dispersion=0.3)),
     ],
     "report": [
         ("location", "VAR", "shift of -0.25", var(late_shift=-0.25)),
@@ -66,6 +94,20 @@ DESIGNS = {
         ("dependence", "CCC", "moving correlation", dcc(dcc=(0.1, 0.87))),
         ("dependence", "counts", "Clayton 2", counts(clayton=2)),
         ("dependence", "independent counts", "Gaussian 0.3", counts(correlation=0.3)),
+        ("dependence", "VAR-t", "mirrored Clayton 1.5", clayton_errors(1.5, -1)),
+        ("break", "VAR", "shift of -0.35, last 500", var(late_shift=-0.35, holdout=500)),
+        ("break", "DCC", "shift of 0.6, last 200", dcc(late_shift=0.6, holdout=200)),
+        ("break", "VAR-t", "spread times 0.7, last 700", var(late_scale=0.7, holdout=700, df=8)),
+        ("break", "VAR", "correlation to 0.05, last 400", var(late_correlation=0.05, holdout=400)),
+        ("outlier", "VAR", "shock of 6.5", var(shock=6.5)),
+        ("outlier", "DCC", "typo of 10", with_typo(dcc(), 10)),
+        ("outlier", "counts", "typo of 15", with_typo(counts(), 15)),
+        ("seasonality", "VAR", "lag 12 of 0.2", dated(with_seasonal_lag(var(), 0.2, 12))),
+        ("seasonality", "DCC", "wave in the mean", dated(dcc(season=(0.4 * WAVE, 1)))),
+        ("seasonality", "VAR", "December times 1.7", dated(var(season=(0, 1 + 0.7 * DECEMBER)))),
+        ("zeros", "counts", "10% more", counts(zeros=0.1)),
+        ("zeros", "Poisson", "25% more", counts(mean=2, dispersion=1e-6, zeros=0.25)),
+        ("zeros", "DCC-t", "holidays 3.5%", with_holidays(dcc(df=7), 0.035)),
         ("none", "VAR", "true model", var()),
         ("none", "DCC", "true model", dcc()),
         ("none", "counts", "true model", counts()),
@@ -74,28 +116,35 @@ DESIGNS = {
 
 
 def run(designs, replications, reps, tests=None):
-    """How often each cause came first, by design. True models get three times the runs."""
+    """How often each cause came first, by design, and how far a break's date was off."""
     rows = []
-    for seed, (cause, model, fault, truth) in enumerate(designs):
-        study = dfdiag.power_study(
-            truth,
-            MODELS[model],
-            holdout=HOLDOUT,
-            replications=replications * (3 if cause == "none" else 1),
-            method="double",
-            reps=reps,
-            tests=tests,
-            rng=seed,
-        )
-        firsts = study.causes.reindex(CAUSES, fill_value=0)
-        labels = {"planted": cause, "model": model, "fault": fault}
-        rows.append({**labels, "runs": study.replications, "rejected": firsts.sum(), **firsts})
-        print(*rows[-1].values(), flush=True)
+    for number, (cause, model, fault, truth) in enumerate(designs):
+        firsts = []
+        for seed in range(replications):
+            results = MODELS[model](truth(np.random.default_rng([number, seed]))).fit(HOLDOUT)
+            firsts += results.diagnostics(tests, reps=reps, rng=seed, n_jobs=1).findings[:1]
+        tally = pd.Series([found.cause for found in firsts]).value_counts()
+        row = {"planted": cause, "model": model, "fault": fault}
+        row |= {
+            "runs": replications,
+            "rejected": len(firsts),
+            **tally.reindex(CAUSES, fill_value=0),
+        }
+        if cause == "break":
+            start = ROWS - int(fault.split()[-1])
+            misses = [abs(found.date - start) for found in firsts if found.cause == cause]
+            row[DATE_ERROR] = 100 * np.median(misses) / HOLDOUT
+        rows.append(row)
+        print(*row.values(), flush=True)
     return pd.DataFrame(rows)
 
 
 def by_cause(table):
-    totals = table.groupby("planted", sort=False).sum(numeric_only=True)
+    totals = (
+        table.drop(columns=DATE_ERROR, errors="ignore")
+        .groupby("planted", sort=False)
+        .sum(numeric_only=True)
+    )
     right = [row.get(cause, float("nan")) for cause, row in totals.iterrows()]
     totals.insert(2, "right (%)", 100 * pd.Series(right, totals.index) / totals["rejected"])
     return totals.reset_index()
@@ -107,7 +156,9 @@ def main():
         publish(by_cause(run(DESIGNS["report"][:2], 2, 19)), "findings", quick=True)
         return
     if "tuning" in chosen.parts:
-        publish(by_cause(run(DESIGNS["tuning"], 15, 59, "moments")), "tuning", quick=True)
+        publish(
+            by_cause(run(DESIGNS["tuning"], 15, 59, ["moments", "stability"])), "tuning", quick=True
+        )
     if "report" in chosen.parts:
         table = run(DESIGNS["report"], 30, 79)
         publish(by_cause(table), "findings", quick=False)
