@@ -26,7 +26,7 @@ class Lead:
     """One directed test in the series where it is strongest.
 
     `cell` is its place in the run's statistics, and `column` its series' if it is about one.
-    `pvalue` is that of its row of the table, and `row_cell` the place of that row.
+    `pvalue` is that of its row of the table.
     """
 
     test: Directed
@@ -34,7 +34,6 @@ class Lead:
     cell: int
     column: int | None
     pvalue: float
-    row_cell: int
 
     @cached_property
     def effect(self) -> Effect:
@@ -48,14 +47,14 @@ class Evidence:
     def __init__(self, run: Run, statistics: Array) -> None:
         self.run, self.statistics, self.sample = run, statistics, run.sample
 
-    def leads(self, level: float = LEVEL) -> list[Lead]:
+    def leads(self) -> list[Lead]:
         """Those of the rows that reject, each in the series and the part that its note names."""
         found = []
         for family in self._families(Moments, Stability):
             slots = [slot for slot in self.run.battery.slots if slot.family == family.name]
             for row in (slot for slot in slots if slot.block.headline):
                 pvalue = self._pvalues([row.cells.start])[0]
-                if not np.isnan(self.statistics[row.cells.start]) and not pvalue > level:
+                if pvalue <= LEVEL:
                     parts = [slot for slot in slots if _row_of(slot) == row.block.test]
                     found += self._leads_of_row(family, row, parts, pvalue)
         return found
@@ -73,7 +72,7 @@ class Evidence:
                 adjusted = self._pvalues(cells, adjusted_pvalues)
                 subject = Subject(name, z[None], at, family.lags, self.sample)
                 yield [
-                    Lead(DIRECTED[slot.block.test], subject, cell, 0, float(pvalue), cell)
+                    Lead(DIRECTED[slot.block.test], subject, cell, 0, float(pvalue))
                     for slot, cell, pvalue in zip(slots, cells, adjusted, strict=True)
                     if adjusted.min() <= LEVEL and self._pvalues([cell])[0] <= LEVEL
                 ]
@@ -84,10 +83,6 @@ class Evidence:
         values = np.nan_to_num(values) ** (1 if self.run.battery.signed[lead.cell] else 0.5)
         score = (values[0] - values[1:].mean()) / max(values[1:].std(), 1e-300)
         return float(0.8 + 0.6 * score)  # The mean and spread of an absolute normal statistic.
-
-    def asymptotic(self, lead: Lead) -> float:
-        """The normal p-value of a lead's statistic, times the number of series."""
-        return rows.normal_pvalue(self.statistics[lead.cell]) * self.sample.nseries
 
     def agrees(self, lead: Lead) -> bool:
         """Whether the sentence points the way of the statistic."""
@@ -111,7 +106,7 @@ class Evidence:
                 for part, names in zip(parts, labels, strict=True)
             ]
         return [
-            self._lead(family, part, at, float(pvalue), row.cells.start)
+            self._lead(family, part, at, float(pvalue))
             for part, at in places
             if len(places) == 1 or self._pvalues([part.cells.start + at])[0] <= LEVEL
         ]
@@ -123,7 +118,7 @@ class Evidence:
         bounds = bounds / rows.shares(len(values), len(values) > 1)
         return bounds.min(), part, int(bounds.argmin())
 
-    def _lead(self, family: Any, part: Slot, at: int, pvalue: float, row_cell: int) -> Lead:
+    def _lead(self, family: Any, part: Slot, at: int, pvalue: float) -> Lead:
         test, name, sample = DIRECTED[part.block.test], part.block.axes["series"][at], self.sample
         names, residuals = list(sample.names), residuals_of(sample)
         of_pairs = test.cause == "dependence" or test.aspect == "dependence"
@@ -134,7 +129,7 @@ class Evidence:
             z = getattr(residuals, "rosenblatt", z)
         setting = None if test.pools else family.setting(part.block, sample)
         subject = Subject(name, z, at, setting, sample)
-        return Lead(test, subject, part.cells.start + at, column, pvalue, row_cell)
+        return Lead(test, subject, part.cells.start + at, column, pvalue)
 
 
 def part_pvalue(test: Directed, values: Array) -> Array:

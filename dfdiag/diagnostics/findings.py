@@ -15,9 +15,6 @@ from dfdiag.diagnostics.ranking import Suspect, rank_causes, rank_portfolio
 from dfdiag.diagnostics.remedy import Remedy, Symptom, in_words
 from dfdiag.report.text import printable
 
-# The most that the draws may spread beyond a statistic's asymptotic distribution unremarked.
-WIDENED = 1.2
-
 
 @dataclass(frozen=True)
 class Finding:
@@ -100,29 +97,6 @@ def marginal_finding(
     advice = remedy(_symptom(directed, effect, None))
     sentence = _sentence(effect.words, advice)
     return Finding(directed.cause, sentence, name, pvalue, advice, test, effect.phrase)
-
-
-def hidden_by_estimation(evidence: Evidence, rows: int) -> str:
-    """A warning if a run of this many `rows` passes only because the estimates are uncertain.
-
-    The asymptotic p-values of location, scale and correlation hold for forecasts taken as they
-    are. The warning comes if one would reject the whole table, and the draws are wider than it.
-    """
-    run = evidence.run
-    leads = [
-        lead
-        for lead in evidence.leads(level=1)
-        if lead.test.label in ("location", "scale", "correlation")
-        and np.sqrt(np.nanmean(run.draws[:, lead.cell] ** 2)) > WIDENED
-        and evidence.asymptotic(lead) * rows <= LEVEL
-    ]
-    if not leads:
-        return ""
-    words = max(leads, key=lambda lead: abs(evidence.statistics[lead.cell])).effect.words
-    return printable(
-        f"{words}. Estimates as uncertain as these could do that to a true model, but its "
-        "forecasts are no better for it. refit=False tests them as they are."
-    )
 
 
 def _finding(suspect: Suspect, description: Description, row: str, given: bool = False) -> Finding:

@@ -19,11 +19,12 @@ from dfdiag.diagnostics.execution import Run
 from dfdiag.diagnostics.experiment import Experiment
 from dfdiag.diagnostics.families.base import Family
 from dfdiag.diagnostics.families.curves import Curves
-from dfdiag.diagnostics.findings import Finding, explain, hidden_by_estimation
+from dfdiag.diagnostics.findings import Finding, explain
 from dfdiag.diagnostics.misfit import Misfit, misfit_of
 from dfdiag.diagnostics.options import Tests
 from dfdiag.diagnostics.plot_data import Grid, PlotData, describe_data
 from dfdiag.diagnostics.pvalues import adjusted_pvalues, pvalues
+from dfdiag.diagnostics.uncertainty import hidden_fault, run_as_given
 from dfdiag.exceptions import NotApplicable
 from dfdiag.report.document import Contents, document
 from dfdiag.report.page import deliver, provenance
@@ -163,7 +164,8 @@ class DiagnosticResults(PlotMethods):
         if self.pvalue <= LEVEL:
             return f"{stated}: the forecast distributions are rejected at 5%."
         if self._excuse:
-            return f"{stated}: not rejected at 5%, but only because the estimates are so uncertain."
+            reason = "but only because the estimates are so uncertain"
+            return f"{stated}: not rejected at 5%, {reason}."
         return f"{stated}: not rejected at 5%. This does not prove the model right."
 
     @property
@@ -261,9 +263,11 @@ class DiagnosticResults(PlotMethods):
     @cached_property
     def _excuse(self) -> str:
         """What estimation error hides from a verdict that does not reject."""
-        if not (self.pvalue > LEVEL and self._description.fits and self.sample.horizon == 1):
+        run = run_as_given(self._run) if self.pvalue > LEVEL else None
+        given = None if run is None else DiagnosticResults(run)
+        if given is None or not given.pvalue <= min(LEVEL, self.pvalue / 2):
             return ""
-        return hidden_by_estimation(self._evidence, int(self.table["pvalue"].count()))
+        return hidden_fault(given._evidence, given.pvalue)
 
     @cached_property
     def _misfit(self) -> Misfit:
