@@ -11,12 +11,14 @@ from scipy.special import ndtr
 from dfdiag.arrays import Array, Seed
 from dfdiag.diagnostics.experiment import Experiment
 from dfdiag.exceptions import NoClosedForm, NotApplicable
+from dfdiag.models.estimation.plan import Plan
 from dfdiag.report.canvas import WIDE_SIZE, plain, render
 from dfdiag.report.contours import draw_copula
 from dfdiag.report.selection import series_positions
 from dfdiag.report.series import draw_paths, draw_threshold
 from dfdiag.risk import forecasts
 from dfdiag.risk.forecasts import Alphas, Weights
+from dfdiag.risk.monitoring import Monitor, monitor_results
 from dfdiag.risk.results import BacktestResult
 from dfdiag.stats.violations import Tail, Violations
 from dfdiag.transforms.noise import Noise, read_seed
@@ -25,6 +27,9 @@ from dfdiag.transforms.sample import Sample
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+
+# With so many paths the 1%, 2.5% and 5% quantiles are order statistics.
+PATHS = 1999
 
 
 class RiskMethods:
@@ -36,6 +41,7 @@ class RiskMethods:
 
     model: Any
     params: Any
+    plan: Plan
     sample: Callable[..., Sample]
     experiment: Callable[..., Experiment]
 
@@ -46,6 +52,7 @@ class RiskMethods:
         tail: Tail = "lower",
         *,
         horizon: int = 1,
+        paths: int = PATHS,
         rng: Seed = 0,
     ) -> pd.Series:
         r"""The Value at Risk: :math:`P(w'y_t < VaR_t) = \alpha` given earlier rows.
@@ -60,6 +67,8 @@ class RiskMethods:
         horizon : int
             10 gives the VaR of the sum of ten rows, as forecast before the first of them and
             under the label of the last, like ``y.rolling(10).sum()``.
+        paths : int
+            The simulated paths a row behind such sums, where they have no closed form.
         rng : int or Generator
 
         Returns
@@ -75,7 +84,8 @@ class RiskMethods:
         >>> len(var), bool((results.expected_shortfall(0.01, weights=[0.6, 0.4]) < var).all())
         (250, True)
         """
-        return self._tail_series("quantile", alpha, weights, tail, horizon, rng).rename("VaR")
+        sample, _ = self._sums(horizon, paths, rng)
+        return forecasts.tail_series(sample, "quantile", alpha, weights, tail).rename("VaR")
 
     def expected_shortfall(
         self,
@@ -84,6 +94,7 @@ class RiskMethods:
         tail: Tail = "lower",
         *,
         horizon: int = 1,
+        paths: int = PATHS,
         rng: Seed = 0,
     ) -> pd.Series:
         r"""The mean of the tail, :math:`\alpha^{-1} \int_0^\alpha VaR_t(a) \, da`.
@@ -91,7 +102,8 @@ class RiskMethods:
         This is the definition of Acerbi and Tasche (2002), which also holds for counts. The
         arguments and the sign are those of `value_at_risk`.
         """
-        return self._tail_series("tail_mean", alpha, weights, tail, horizon, rng).rename("ES")
+        sample, _ = self._sums(horizon, paths, rng)
+        return forecasts.tail_series(sample, "tail_mean", alpha, weights, tail).rename("ES")
 
     def backtest(
         self,
@@ -100,6 +112,7 @@ class RiskMethods:
         tail: Tail = "lower",
         *,
         horizon: int = 1,
+        paths: int = PATHS,
         confidence: Alphas = None,
         lags: int = 4,
         window: int = 250,
@@ -115,7 +128,7 @@ class RiskMethods:
         ----------
         alpha : float or sequence of float
             One tail probability or several; by default 0.01.
-        weights, tail, horizon
+        weights, tail, horizon, paths
             As in `value_at_risk`.
         confidence, lags, window, rng
             As in `dfdiag.stats.backtest`.
@@ -139,19 +152,25 @@ class RiskMethods:
         >>> results.backtest([0.01, 0.025], reps=99).levels["alpha"].tolist()
         [0.01, 0.025]
         """
-        return forecasts.backtest_experiment(
-            self._sums(horizon),
-            forecasts.default_alphas(alpha, confidence),
-            weights,
-            tail,
-            lags=lags,
-            window=window,
-            refit=refit,
-            reps=reps,
-            rng=rng,
-            n_jobs=n_jobs,
-            progress=progress,
-        )
+        alphas, seed = forecasts.default_alphas(alpha, confidence), read_seed(rng)
+        request = forecasts.Request(alphas, weights, tail, lags, window, refit, n_jobs, progress)
+        return forecasts.backtest_sample(*self._sums(horizon, paths, seed), request, reps, seed)
+
+    def monitor(self, alpha: float = 0.05, *, rng: Seed = 0) -> Monitor:
+        """Start a `dfdiag.monitor` on the rows after the estimation window, if there are any yet.
+
+        Its ``update`` takes later PITs, or these results after `append`.
+
+        Examples
+        --------
+        >>> import dfdiag
+        >>> returns = dfdiag.datasets.equity_returns()
+        >>> results = dfdiag.VARModel(returns[:"2006"]).fit()
+        >>> watch = results.monitor()
+        >>> watch.update(results.append(returns["2007":])).alarm.year
+        2007
+        """
+        return monitor_results(self, alpha, rng)
 
     def mvar(
         self,
@@ -296,17 +315,23 @@ class RiskMethods:
 
         return render([panel], ax, fig, (6.0, 4.8))
 
-    def _sums(self, horizon: int) -> Experiment:
-        """The forecasts of each row's sum with the `horizon` - 1 rows before it."""
-        return (
-            self.experiment() if horizon == 1 else self.experiment(horizon=horizon, cumulative=True)
-        )
+    def _held_out_scores(self, seed: int) -> tuple[pd.DataFrame, pd.Index, bool]:
+        """The quantile residuals after the estimation window, the labels of the rows before
+        them, and whether they are Rosenblatt's."""
+        sample = self.sample(seed)
+        try:
+            z, joint = sample.z("rosenblatt"), True
+        except NotApplicable:
+            z, joint = sample.z("marginal"), False
+        index = self.model.dataset.index
+        first = max(self.plan.nobs_fit * self.plan.estimated, len(index) - len(z))
+        scores = pd.DataFrame(z[len(z) - len(index) + first :], index[first:], list(sample.names))
+        return scores, index[:first], joint
 
-    def _tail_series(
-        self, method: str, alpha: float, weights: Weights, tail: Tail, horizon: int, rng: Seed
-    ) -> pd.Series:
-        sample = self._sums(horizon).observed(Noise(read_seed(rng)))
-        return forecasts.tail_series(sample, method, alpha, weights, tail)
+    def _sums(self, horizon: int, paths: int, rng: Seed) -> tuple[Sample, Experiment]:
+        """The forecasts of each row's sum with the `horizon` - 1 rows before it."""
+        experiment = self.experiment(horizon=horizon, cumulative=True, paths=paths)
+        return experiment.observed(Noise(read_seed(rng))), experiment
 
 
 def _plot_violations(data: Violations, name: str, ylabel: str, ax: Any, fig: Any) -> "Figure":

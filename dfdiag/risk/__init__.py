@@ -4,8 +4,9 @@ from dfdiag.diagnostics.results import DiagnosticResults
 from dfdiag.risk.backtests import backtest
 from dfdiag.risk.desks import DeskResults
 from dfdiag.risk.forecasts import backtest_diagnostics
+from dfdiag.risk.monitoring import Monitor, monitor
 from dfdiag.risk.results import BacktestResult
 
 DiagnosticResults.backtest = backtest_diagnostics
 
-__all__ = ["BacktestResult", "DeskResults", "backtest"]
+__all__ = ["BacktestResult", "DeskResults", "Monitor", "backtest", "monitor"]

@@ -1,16 +1,20 @@
 """The backtest of columns of outcomes, VaR and ES that were made anywhere."""
 
-from collections.abc import Mapping, Sequence
+import warnings
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import Any, TypeAlias
 
 from dfdiag import inputs
 from dfdiag.arrays import Data, Seed
 from dfdiag.diagnostics.parallel import check_jobs
-from dfdiag.risk.columns import read_alphas, read_levels, split_desks, split_levels
+from dfdiag.exceptions import DataError, DataWarning, warn
+from dfdiag.inputs.labels import column_name, listed
+from dfdiag.risk.battery import Levels, Settings
+from dfdiag.risk.columns import Columns, read_alphas, read_levels, split_desks, split_levels
 from dfdiag.risk.desks import DeskResults, backtest_desks
 from dfdiag.risk.results import BacktestResult
-from dfdiag.risk.run import Source, read_settings, run_backtest
+from dfdiag.risk.run import Source, check_rows, read_settings, run_backtest
 from dfdiag.stats.violations import Tail
 from dfdiag.transforms.noise import read_seed
 
@@ -105,5 +109,31 @@ def backtest(
         check_jobs(n_jobs),
     )
     if desks := split_desks(columns):
-        return backtest_desks(desks, read, settings, reps, seed, n_jobs, progress)
-    return run_backtest(read(columns), settings, reps, seed, Source())
+        checked = zip(desks, _read_desks(desks, read, settings), strict=True)
+        jobs = {desk: partial(run_backtest, own, settings, Source()) for desk, own in checked}
+        return backtest_desks(jobs, reps, seed, n_jobs, progress)
+    return run_backtest(read(columns), settings, Source(), reps, seed)
+
+
+def _read_desks(
+    desks: Mapping[Any, Columns], read: Callable[[Columns], Levels], settings: Settings
+) -> list[Levels]:
+    """Errors name their desk, and the doubts about all desks make one warning."""
+    levels, doubts = [], {}
+    for desk, columns in desks.items():
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", DataWarning)
+            try:
+                levels.append(read(columns))
+                check_rows(len(levels[-1][0].hits), settings)
+            except DataError as error:
+                raise DataError(f"Desk {column_name(desk)!r}: {error}") from None
+        if caught:
+            doubts[column_name(desk)] = caught[0].message
+    if doubts:
+        first = next(iter(doubts))
+        others = (
+            f" In all, these desks have such notes: {listed(doubts)}." if len(doubts) > 1 else ""
+        )
+        warn(f"Desk {first!r}: {doubts[first]}{others}", DataWarning)
+    return levels

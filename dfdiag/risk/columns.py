@@ -77,7 +77,7 @@ def read_levels(
     columns: Columns, alphas: Sequence[float], tail: Tail, as_loss: bool, horizon: int
 ) -> list[Violations]:
     """The checked violations of each level of one desk."""
-    levels = []
+    levels: list[Violations] = []
     for alpha, var, es in zip(alphas, columns.var, columns.es, strict=True):
         doubt = horizon == 1 and not levels
         levels.append(

@@ -1,9 +1,8 @@
 """The backtests of many desks, with p-values that hold for all of them at once."""
 
-import warnings
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import closing
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from os import PathLike
 from typing import TYPE_CHECKING, Any
@@ -16,17 +15,15 @@ from dfdiag import inputs
 from dfdiag.diagnostics.findings import Finding
 from dfdiag.diagnostics.parallel import run_tasks
 from dfdiag.diagnostics.pvalues import step_down
-from dfdiag.exceptions import DataError, DataWarning, warn
 from dfdiag.inputs.labels import column_name, counted, listed
 from dfdiag.report import risk as pictures
 from dfdiag.report import risk_document
 from dfdiag.report.canvas import Panel, render
 from dfdiag.report.text import format_pvalue, make_summary, span_of_rows
-from dfdiag.risk.battery import MEANINGS, Levels, Settings
-from dfdiag.risk.columns import Columns
+from dfdiag.risk.battery import MEANINGS
 from dfdiag.risk.findings import LEVEL
 from dfdiag.risk.results import BacktestResult, state_verdict
-from dfdiag.risk.run import COSTLY_DRAWS, Source, check_rows, read_reps, run_backtest
+from dfdiag.risk.run import COSTLY_DRAWS, read_reps
 from dfdiag.transforms.noise import Noise, read_seed
 
 if TYPE_CHECKING:
@@ -34,11 +31,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _SUMMARY_DESKS = 20
-_READING = (
-    "P is a desk's overall p-value, and Adj. P allows for all the other desks. The causes are "
-    "too many or too few violations (scale), clusters (volatility-dynamics), violations that go "
-    "too deep (tails), and a change in their rate (break)."
-)
+_READING = "P is a desk's overall p-value, and Adj. P allows for all the other desks."
 
 
 class DeskResults:
@@ -48,8 +41,8 @@ class DeskResults:
     ----------
     table : DataFrame
         A row a desk, under its name: ``nobs``, ``violations``, ``expected``, ``zone``, its own
-        overall ``pvalue``, ``pvalue_adjusted``, which allows for all the other desks, and the
-        ``causes`` of its findings.
+        overall ``pvalue``, ``pvalue_adjusted``, which allows for all the other desks, and its
+        own ``findings`` in a few words.
     pvalue : float
         The p-value of the hypothesis that every desk is right.
     desks : dict
@@ -80,7 +73,7 @@ class DeskResults:
                 "zone": [result.zone for result in results],
                 "pvalue": own,
                 "pvalue_adjusted": np.maximum(step_down(scores[0], scores[1:]), own),
-                "causes": [", ".join(f.cause for f in result.findings) for result in results],
+                "findings": [", ".join(f.phrase for f in result.findings) for result in results],
             },
             pd.Index(list(desks), name="desk", tupleize_cols=False),
         )
@@ -188,7 +181,7 @@ class DeskResults:
             "Zone": table["zone"],
             "P": table["pvalue"].map(format_pvalue),
             "Adj. P": table["pvalue_adjusted"].map(format_pvalue),
-            "Causes": table["causes"],
+            "Findings": table["findings"],
         }
         return pd.DataFrame({name: list(values) for name, values in columns.items()})
 
@@ -215,60 +208,24 @@ class DeskResults:
         }
 
 
-@dataclass(frozen=True)
-class _DeskTask:
-    """One desk's backtest as a function of its number, so that any worker gives the same."""
-
-    levels: Sequence[Levels]
-    seeds: Sequence[int]
-    settings: Settings
-    reps: int
-
-    def __call__(self, number: int) -> BacktestResult:
-        levels, seed = self.levels[number], self.seeds[number]
-        return run_backtest(levels, self.settings, self.reps, seed, Source())
-
-
 def backtest_desks(
-    desks: Mapping[Any, Columns],
-    read: Callable[[Columns], Levels],
-    settings: Settings,
+    jobs: Mapping[Any, Callable[..., BacktestResult]],
     reps: int | None,
     seed: int,
     n_jobs: int | None,
     progress: bool | None,
 ) -> DeskResults:
-    """Check every desk's columns, and then test each."""
-    levels = _read_desks(desks, read, settings)
-    reps = read_reps(reps, COSTLY_DRAWS, len(levels[0]))
-    inputs.check_count("reps", reps, 48 * len(desks))
+    """Run each desk's ``job(reps=, seed=)``."""
+    reps = inputs.check_count("reps", read_reps(reps, COSTLY_DRAWS, 1), 48 * len(jobs))
     # A desk's draws follow from its name, so that its p-value stays when desks are added.
-    seeds = [read_seed(Noise(seed).generator(f"desk {column_name(desk)}")) for desk in desks]
-    task, shortcuts = _DeskTask(levels, seeds, settings, reps), "fewer reps=, or more n_jobs="
-    with closing(run_tasks(task, range(len(desks)), n_jobs, progress, "desks", shortcuts)) as done:
-        results = dict(done)
-    return DeskResults({desk: results[number] for number, desk in enumerate(desks)}, seed)
-
-
-def _read_desks(
-    desks: Mapping[Any, Columns], read: Callable[[Columns], Levels], settings: Settings
-) -> list[Levels]:
-    """Errors name their desk, and the doubts about all desks make one warning."""
-    levels, doubts = [], {}
-    for desk, columns in desks.items():
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always", DataWarning)
-            try:
-                levels.append(read(columns))
-                check_rows(len(levels[-1][0].hits), settings)
-            except DataError as error:
-                raise DataError(f"Desk {column_name(desk)!r}: {error}") from None
-        if caught:
-            doubts[column_name(desk)] = caught[0].message
-    if doubts:
-        first = next(iter(doubts))
-        others = (
-            f" In all, these desks have such notes: {listed(doubts)}." if len(doubts) > 1 else ""
-        )
-        warn(f"Desk {first!r}: {doubts[first]}{others}", DataWarning)
-    return levels
+    seeds = (read_seed(Noise(seed).generator(f"desk {column_name(desk)}")) for desk in jobs)
+    calls = [
+        partial(job, reps=reps, seed=own) for job, own in zip(jobs.values(), seeds, strict=True)
+    ]
+    shortcuts = "fewer reps=, or more n_jobs="
+    tasks = run_tasks(
+        lambda at: calls[at](), range(len(jobs)), n_jobs, progress, "desks", shortcuts
+    )
+    with closing(tasks):
+        results = dict(tasks)
+    return DeskResults({desk: results[at] for at, desk in enumerate(jobs)}, seed)

@@ -1,8 +1,8 @@
 """From a rejected backtest to what is wrong, in words."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Hashable, Iterator
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -20,32 +20,35 @@ from dfdiag.stats.exceedances import exceedance_residuals
 from dfdiag.stats.violations import Violations
 
 LEVEL = 0.05
-_CHI2_LIMIT = float(special.chdtri(1, LEVEL / 2))
+_CHI2_LIMIT = float(special.chdtri(1, LEVEL))
+# About the 5% point of the largest likelihood ratio over all dates.
+_CLEAR_CHANGE = 10.0
 _BURST_ROWS = 20
 
 
 class Reading(NamedTuple):
     """A fault in words. `sign` is positive for more risk than forecast."""
 
+    phrase: str
     words: str
     sign: float = 1
-    date: Any = None
+    date: Hashable | None = None
 
 
 def _count(data: Violations, horizon: int) -> Reading:
     nobs, expected = len(data.hits), data.alpha * len(data.hits)
-    many = data.count > expected
+    phrase = "too many" if data.count > expected else "too few"
     words = (
-        f"Too {'many' if many else 'few'} violations: {data.count} in {nobs} rows "
+        f"{phrase.capitalize()} violations: {data.count} in {nobs} rows "
         f"({data.count / nobs:.1%}), against {expected:.1f} expected"
     )
-    return Reading(words, 1 if many else -1)
+    return Reading(phrase, words, np.sign(data.count - expected))
 
 
 def _clusters(data: Violations, horizon: int) -> Reading | None:
     """A change in the rate also shortens some gaps, so the clusters must survive it."""
     (change,), (split,) = rate_change_lr(data.hits[None])
-    parts = np.split(data.hits, [split]) if change > 2 * _CHI2_LIMIT else [data.hits]
+    parts = np.split(data.hits, [split]) if change > _CLEAR_CHANGE else [data.hits]
     if not any(_is_clustered(part) for part in parts if len(part) > 1):
         return None
     span = min(_BURST_ROWS, len(data.hits))
@@ -56,13 +59,13 @@ def _clusters(data: Violations, horizon: int) -> Reading | None:
         f"{row_name(data.index, start)}, where their average rate would give "
         f"{span * data.hits.mean():.1f}"
     )
-    return Reading(words)
+    return Reading("clustered", words)
 
 
 def _is_clustered(hits: Array) -> bool:
     (memory,), (shape,) = duration_lr(hits[None])
     repeats = np.sum(hits[1:] & hits[:-1]) > hits.sum() * hits.mean()
-    return bool(max(memory * (shape < 1), independence_lr(hits) * repeats) > _CHI2_LIMIT * 0.75)
+    return bool(max(memory * (shape < 1), independence_lr(hits) * repeats) > _CHI2_LIMIT)
 
 
 def _predictable(data: Violations, horizon: int) -> Reading | None:
@@ -76,8 +79,9 @@ def _predictable(data: Violations, horizon: int) -> Reading | None:
     if not calm.any():
         return None
     return Reading(
+        "predictable",
         f"The VaR predicts its own violations: {data.hits[calm].mean():.1%} of rows when it shows "
-        f"less risk than usual, and {data.hits[~calm].mean():.1%} of the others"
+        f"less risk than usual, and {data.hits[~calm].mean():.1%} of the others",
     )
 
 
@@ -86,8 +90,9 @@ def _beyond_es(data: Violations, horizon: int) -> Reading | None:
     if not len(residuals) or residuals.mean() <= 1:
         return None
     return Reading(
+        "too deep",
         f"Violations are too deep: on average they went {residuals.mean():.1f} times as far "
-        f"beyond the VaR as the ES forecast; {_deepest(data)}"
+        f"beyond the VaR as the ES forecast; {_deepest(data)}",
     )
 
 
@@ -98,8 +103,9 @@ def _deep_pits(data: Violations, horizon: int) -> Reading | None:
     if not len(shares) or (0.5 - shares.mean()) * np.sqrt(12 * len(shares) / horizon) < 2:
         return None
     return Reading(
+        "too deep",
         f"Violations are too deep: {np.mean(shares < 0.25):.0%} of them lie in the furthest "
-        f"quarter of the forecast tail; {_deepest(data)}"
+        f"quarter of the forecast tail; {_deepest(data)}",
     )
 
 
@@ -118,7 +124,8 @@ def _change(data: Violations, horizon: int) -> Reading:
         f"Since {row_name(data.index, split)} the VaR has been violated on {after:.1%} of rows, "
         f"against {before:.1%} before"
     )
-    return Reading(words, np.sign(after - before), data.index[split])
+    phrase = f"{'more' if after > before else 'fewer'} since {row_name(data.index, split)}"
+    return Reading(phrase, words, np.sign(after - before), data.index[split])
 
 
 @dataclass(frozen=True)
@@ -155,15 +162,19 @@ def explain(
     """The findings of a rejected table, whose rows' magnitudes are `observed` and `draws`."""
     findings = []
     for fault in FAULTS:
-        for data, reading, pvalue in _readings(fault, table, levels, horizon, observed, draws):
+        for test, data, reading, pvalue in _readings(
+            fault, table, levels, horizon, observed, draws
+        ):
             advice = remedy(Symptom(fault.cause, sign=reading.sign, aspect="scale"))
             level = f"At {100 * data.alpha:g}%: " if len(levels) > 1 else ""
             sentence = f"{level}{reading.words}; try {advice.text}."
-            findings.append(Finding(fault.cause, sentence, None, pvalue))
+            found = Finding(fault.cause, sentence, None, pvalue, advice, test, reading.phrase)
+            findings.append(replace(found, date=reading.date))
             break
     strongest = table.loc[table["pvalue_adjusted"].idxmin(), "test"]
     sentence = f"No single fault stands out. The strongest test is {strongest}, which sees: "
-    return findings or [Finding("unexplained", sentence + battery.MEANINGS[strongest])]
+    sentence += battery.MEANINGS[strongest]
+    return findings or [Finding("unexplained", sentence, test=strongest, phrase=strongest)]
 
 
 def _readings(
@@ -173,7 +184,7 @@ def _readings(
     horizon: int,
     observed: Array,
     draws: Array,
-) -> Iterator[tuple[Violations, Reading, float]]:
+) -> Iterator[tuple[str, Violations, Reading, float]]:
     """What the fault's significant tests show, allowing for their number."""
     names = table["test"].to_numpy()
     cells = np.flatnonzero(np.isin(names, [test.name for test in fault.readings]))
@@ -184,4 +195,4 @@ def _readings(
             if names[cells[at]] == test.name and pvalues[at] <= LEVEL:
                 data = by_alpha[table["alpha"].iloc[cells[at]]]
                 if (reading := read(data, horizon)) is not None:
-                    yield data, reading, float(pvalues[at])
+                    yield test.name, data, reading, float(pvalues[at])

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -12,17 +13,19 @@ from scipy import optimize
 from dfdiag import inputs
 from dfdiag.arrays import Array, Data, Seed
 from dfdiag.diagnostics.experiment import Description, Experiment
+from dfdiag.diagnostics.layout import PanelSample
 from dfdiag.diagnostics.parallel import check_jobs
 from dfdiag.diagnostics.results import DiagnosticResults
-from dfdiag.exceptions import NoClosedForm
+from dfdiag.exceptions import NoClosedForm, NotApplicable
 from dfdiag.report.text import list_names
 from dfdiag.risk.battery import MVAR_TESTS, Settings
 from dfdiag.risk.columns import read_alphas
+from dfdiag.risk.desks import DeskResults, backtest_desks
 from dfdiag.risk.results import BacktestResult
 from dfdiag.risk.run import Refitting, Source, read_settings, run_backtest
 from dfdiag.stats.exceedances import PARETO_SHAPE
 from dfdiag.stats.violations import Tail, Violations, tail_sign
-from dfdiag.transforms.noise import Noise, read_seed
+from dfdiag.transforms.noise import read_seed
 from dfdiag.transforms.sample import Sample
 from dfdiag.transforms.thresholds import (
     Threshold,
@@ -37,7 +40,7 @@ Alphas: TypeAlias = float | Sequence[float] | None
 # Beyond this many fits a draw, the refitting bootstrap runs only when asked for.
 _MOST_FITS = 12
 # With fewer members beyond the VaR, their mean is too noisy to test as an ES.
-_TAIL_MEMBERS = 20
+_TAIL_MEMBERS = 15
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,29 +110,34 @@ def orthant_violations(sample: Sample, alpha: float, coordinates: Any, signs: An
 def backtest_orthant(sample: Sample, alpha: float, coordinates: Any, signs: Any) -> BacktestResult:
     """The backtests that Polanski and Stoja (2009) apply to multidimensional VaR."""
     data = orthant_violations(sample, alpha, coordinates, signs)
-    return run_backtest([data], Settings(), None, sample.noise.seed, Source("MVaR", MVAR_TESTS))
+    return run_backtest([data], Settings(), Source("MVaR", MVAR_TESTS), None, sample.noise.seed)
 
 
-def backtest_experiment(
-    experiment: Experiment,
-    alphas: Sequence[float],
-    weights: Weights,
-    tail: Tail,
-    *,
-    lags: int,
-    window: int,
-    refit: bool | None,
-    reps: int | None,
-    rng: Seed,
-    n_jobs: int | None,
-    progress: bool | None,
+@dataclass(frozen=True)
+class Request:
+    """The arguments of `DensityResults.backtest` that say what to test, and how."""
+
+    alphas: Sequence[float]
+    weights: Weights
+    tail: Tail
+    lags: int
+    window: int
+    refit: bool | None
+    n_jobs: int | None
+    progress: bool | None
+
+    def __post_init__(self) -> None:
+        inputs.check_choice("refit", self.refit, (None, True, False, np.True_, np.False_))
+        check_jobs(self.n_jobs)
+
+
+def backtest_sample(
+    sample: Sample, experiment: Experiment, request: Request, reps: int | None, seed: int
 ) -> BacktestResult:
-    """Backtest a portfolio of the experiment's forecasts."""
-    inputs.check_choice("refit", refit, (None, True, False, np.True_, np.False_))
-    seed, n_jobs, description = read_seed(rng), check_jobs(n_jobs), experiment.description()
-    settings = read_settings(lags, window, description.horizon)
-    sample = experiment.observed(Noise(seed))
-    portfolio = Portfolio.read(sample, weights, tail, alphas)
+    """Backtest a portfolio of the forecasts in `sample`, which come from `experiment`."""
+    description, alphas, refit = experiment.description(), request.alphas, request.refit
+    settings = read_settings(request.lags, request.window, sample.horizon)
+    portfolio = Portfolio.read(sample, request.weights, request.tail, alphas)
     thresholds = portfolio.thresholds(sample)
     obstacles = [
         _why_no_es(sample, portfolio, *each) for each in zip(alphas, thresholds, strict=True)
@@ -140,15 +148,15 @@ def backtest_experiment(
         refit = not simulated and description.fits <= _MOST_FITS
     refitting = None
     if refit and description.fits:
-        refitting = Refitting(experiment, portfolio.batches, n_jobs, progress)
+        refitting = Refitting(experiment, portfolio.batches, request.n_jobs, request.progress)
     notes = [*filter(None, obstacles), *_estimation_notes(description, refitting is not None)]
-    facts = {**description.facts, **_portfolio_facts(portfolio)}
+    facts = {**description.facts, "Series": list_names(sample.names), **_portfolio_facts(portfolio)}
     source = Source(
         description=replace(description, facts=facts, notes=notes),
         shape=PARETO_SHAPE if simulated else _tail_shape(sample, portfolio, levels),
         refitting=refitting,
     )
-    return run_backtest(levels, settings, reps, seed, source)
+    return run_backtest(levels, settings, source, reps, seed)
 
 
 def backtest_diagnostics(
@@ -165,11 +173,11 @@ def backtest_diagnostics(
     rng: Seed = 0,
     n_jobs: int | None = None,
     progress: bool | None = None,
-) -> BacktestResult:
+) -> BacktestResult | DeskResults:
     """Backtest the VaR and the ES of these forecasts, at the horizon that they were tested at.
 
     The arguments are those of `DensityResults.backtest`. Bare PITs are backtested as quantile
-    residuals against a standard normal forecast.
+    residuals against a standard normal forecast, and the units of a panel as desks.
 
     Examples
     --------
@@ -180,19 +188,23 @@ def backtest_diagnostics(
     >>> dfdiag.evaluate(outcomes, stats.norm(np.zeros(500)), reps=0).backtest().pvalue < 0.05
     True
     """
-    return backtest_experiment(
-        self._run.experiment,
-        default_alphas(alpha, confidence),
-        weights,
-        tail,
-        lags=lags,
-        window=window,
-        refit=refit,
-        reps=reps,
-        rng=rng,
-        n_jobs=n_jobs,
-        progress=progress,
-    )
+    alphas, seed = default_alphas(alpha, confidence), read_seed(rng)
+    request = Request(alphas, weights, tail, lags, window, refit, n_jobs, progress)
+    sample, experiment = self.sample, self._run.experiment
+    if not isinstance(sample, PanelSample):
+        return backtest_sample(sample, experiment, request, reps, seed)
+    jobs = {
+        name: partial(backtest_sample, sample.of_unit(unit), experiment, request)
+        for unit, name in enumerate(sample.layout.columns)
+    }
+    if len(jobs) == 1:
+        return jobs.popitem()[1](reps, seed)
+    if weights is not None:
+        raise NotApplicable(
+            "Separate forecasts of several series say nothing of a portfolio of them. Leave out "
+            "weights= to backtest each series."
+        )
+    return backtest_desks(jobs, reps, seed, n_jobs, progress)
 
 
 def default_alphas(alpha: Alphas, confidence: Alphas) -> list[float]:
@@ -204,7 +216,7 @@ def _violations(sample: Sample, threshold: Threshold, alpha: float, tail: Tail) 
     notes = []
     if threshold.draws:
         notes.append(f"The quantiles come from {threshold.draws} draws a row.")
-    if sample.predictive.discrete:
+    if (threshold.hits != (threshold.outcomes < threshold.values)).any():
         notes.append(
             "These forecasts are discrete, so an outcome at its quantile is a violation at "
             "random, with the chance that makes up the tail probability."

@@ -67,7 +67,7 @@ def read_reps(reps: int | None, default: int, nlevels: int) -> int:
 
 
 def run_backtest(
-    levels: Levels, settings: Settings, reps: int | None, seed: int, source: Source
+    levels: Levels, settings: Settings, source: Source, reps: int | None, seed: int
 ) -> BacktestResult:
     """Test the violations of each level on the data and on the draws."""
     count = read_reps(reps, CHEAP_DRAWS, len(levels))

@@ -17,6 +17,7 @@ __all__ = ["christoffersen", "kupiec", "traffic_light"]
 
 # Counts of violations less likely than this are left out of sums, which makes it their floor.
 _NEGLIGIBLE = 1e-20
+_COUNTS_AT_ONCE = 64
 _YELLOW, _RED = 0.95, 0.9999
 
 
@@ -177,9 +178,10 @@ def coverage_tests(hits: Array, alpha: float) -> list[DualTest]:
     clustering = float(independence_lr(hits))
     joint = coverage.statistic + clustering
     mass = _binomial_mass(nobs, alpha)
+    likely = np.flatnonzero(mass > _NEGLIGIBLE)
     joint_exact = sum(
-        mass[x] * _independence_tail(nobs, x, joint - float(coverage_lr(x, nobs, alpha)))
-        for x in np.flatnonzero(mass > _NEGLIGIBLE).tolist()
+        mass[x] @ _independence_tail(nobs, x, joint - coverage_lr(x, nobs, alpha))
+        for x in np.array_split(likely, len(likely) // _COUNTS_AT_ONCE + 1)
     )
     return [
         coverage,
@@ -187,7 +189,7 @@ def coverage_tests(hits: Array, alpha: float) -> list[DualTest]:
             "Christoffersen independence",
             clustering,
             1,
-            _independence_tail(nobs, count, clustering),
+            _independence_tail(nobs, np.array([count]), np.array([clustering]))[0],
             "a violation is as likely after a violation as after none.",
         ),
         _chi_square(
@@ -267,28 +269,23 @@ def _independence_lr(nobs: int, count: Array, runs: Array, first: Array, last: A
     return np.maximum(2 * special.rel_entr(cells, expected).sum(axis=(0, 1)), 0.0)
 
 
-def _independence_tail(nobs: int, count: int, threshold: float) -> float:
-    """The share of orderings of `count` violations whose statistic reaches `threshold`.
+def _independence_tail(nobs: int, counts: Array, thresholds: Array) -> Array:
+    """For each count of violations, the share of orderings whose statistic reaches its threshold.
 
     An ordering splits the violations into runs and the other rows into the gaps around them.
     """
-    if count in (0, nobs):
-        return float(at_least(np.zeros(1), threshold)[0])
-    runs, first, last = (
-        axis.ravel() for axis in np.meshgrid(_likely_runs(nobs, count), (0, 1), (0, 1))
-    )
+    centres = counts * (nobs - counts + 1) / nobs
+    reach = int(20 + 10 * centres.max() / np.sqrt(nobs))
+    at, step, first, last = np.indices((len(counts), 2 * reach + 1, 2, 2)).reshape(4, -1)
+    count, runs = counts[at], centres.astype(int)[at] + step - reach
     gaps = runs + 1 - first - last
-    possible = (gaps >= 1) & (gaps <= nobs - count)
-    runs, first, last, gaps = runs[possible], first[possible], last[possible], gaps[possible]
+    possible = (runs >= 1) & (runs <= count) & (gaps >= 1) & (gaps <= nobs - count)
+    at, count, runs, first, last, gaps = (a[possible] for a in (at, count, runs, first, last, gaps))
     orderings = _log_choose(count - 1, runs - 1) + _log_choose(nobs - count - 1, gaps - 1)
-    values = _independence_lr(nobs, np.asarray(count), runs, first, last)
-    return float(np.exp(orderings - _log_choose(nobs, count))[at_least(values, threshold)].sum())
-
-
-def _likely_runs(nobs: int, count: int) -> Array:
-    centre = count * (nobs - count + 1) / nobs
-    reach = 20 + 10 * centre / np.sqrt(nobs)
-    return np.arange(max(1, int(centre - reach)), min(count, int(centre + reach)) + 1)
+    reached = at_least(_independence_lr(nobs, count, runs, first, last), thresholds[at])
+    shares = np.exp(orderings - _log_choose(nobs, counts)[at]) * reached
+    tails = np.bincount(at, shares, len(counts))
+    return np.where(counts % nobs == 0, at_least(np.zeros(1), thresholds), tails)
 
 
 def _binomial_mass(nobs: int, alpha: float) -> Array:
@@ -297,5 +294,5 @@ def _binomial_mass(nobs: int, alpha: float) -> Array:
     return np.exp(_log_choose(nobs, counts) + kernel)
 
 
-def _log_choose(n: int, k: int | Array) -> Array:
+def _log_choose(n: int | Array, k: int | Array) -> Array:
     return special.gammaln(n + 1) - special.gammaln(k + 1) - special.gammaln(n - k + 1)

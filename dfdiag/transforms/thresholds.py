@@ -56,7 +56,7 @@ def tail_quantity(sample: Sample, method: str, alpha: float, weights: Array) -> 
 def _can_be_sampled(sample: Sample) -> bool:
     try:
         sample.members(1)
-    except NoClosedForm:
+    except NotApplicable:
         return False
     return True
 

@@ -19,7 +19,7 @@ class Given(RiskMethods):
     def __init__(self, outcomes, predictive):
         self.outcomes, self.predictive = outcomes, predictive
 
-    def experiment(self):
+    def experiment(self, **horizon):
         return read_forecasts(self.outcomes, self.predictive)
 
     def sample(self, rng=0):
@@ -128,7 +128,7 @@ def test_polanski_and_stojas_table_4(read_csv):
 def test_simulation_agrees_with_the_closed_form(results, measure):
     y, forecasts = results.sample().outcomes[:100], results.predictive[:100]
     exact, drawn = (getattr(Given(y, f), measure)(0.05) for f in (forecasts, OnlyDraws(forecasts)))
-    errors = drawn - exact
+    errors = drawn.to_numpy() - exact.to_numpy()
     assert 0 < errors.std() < 0.1 and abs(errors.mean()) < 4 * errors.std() / 10
 
 
@@ -189,3 +189,35 @@ def test_contours_of_a_gaussian_copula_are_its_ellipses(counts):
         x, y = contour.get_paths()[0].vertices.T
         distances = (x**2 - 2 * rho * x * y + y**2) / (1 - rho**2)
         np.testing.assert_allclose(distances, stats.chi2.ppf(level, 2), rtol=0.02)
+
+
+def test_ten_day_var_of_independent_normal_rows_scales_by_the_root_of_time(var_data):
+    fitted = dfdiag.VARModel(var_data["a"], lags=0).fit(holdout=200)
+    mean, daily = fitted.predict().iloc[0, 0], fitted.value_at_risk(0.05).iloc[0]
+    result = fitted.backtest(0.05, horizon=10, paths=399, refit=True, reps=9)
+    var, expected = result.forecasts["var"], 10 * mean + np.sqrt(10) * (daily - mean)
+    assert var.mean() == pytest.approx(expected, abs=1e-9 + 4 * var.sem())
+    sums = var_data["a"][-200:].rolling(10).sum().dropna()
+    pd.testing.assert_series_equal(result.forecasts["outcome"], sums, check_names=False)
+    es = fitted.expected_shortfall(0.05, horizon=10, paths=399)
+    np.testing.assert_allclose(result.forecasts["es"], es)
+    assert result.horizon == 10 and "pvalue_refit" in result.table
+
+
+def test_a_simulated_var_says_that_it_is_not_refitted(var_data):
+    fitted = dfdiag.VARModel(var_data["a"], dist="t").fit(holdout=60)
+    result = fitted.backtest(0.05, horizon=5, paths=399, reps=19)
+    assert "refit=True" in str(result) and "pvalue_refit" not in result.table
+    np.testing.assert_allclose(
+        result.forecasts["var"], fitted.value_at_risk(0.05, horizon=5, paths=399)
+    )
+
+
+def test_refitting_allows_for_the_error_of_a_short_fit():
+    """The window's sd is 0.85 by construction: 1.5 standard errors from the truth."""
+    y = np.random.default_rng(5).normal(size=2050)
+    y[:50] = 0.85 * stats.zscore(y[:50])
+    fitted = dfdiag.VARModel(y, lags=0).fit(holdout=2000)
+    row = fitted.backtest(0.05, reps=99).table.iloc[0]
+    assert row["pvalue_exact"] < 0.001 and row["pvalue_refit"] > 0.05
+    assert "ignore estimation error" in str(fitted.backtest(0.05, refit=False, reps=19))
