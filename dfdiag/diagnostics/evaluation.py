@@ -113,7 +113,7 @@ def _choose_experiment(
     """The sample and the null that suit the forecasts; None if series come and go."""
     forecasts, several = pairs.forecasts, pairs.forecasts.nseries > 1
     panel = several and (kind == "marginal" or isinstance(forecasts, Quantiles) or horizon > 1)
-    if panel and kind == "rosenblatt" and not pairs.conditional:
+    if panel and kind == "rosenblatt" and not pairs.from_pits:
         raise OptionError('Quantiles and h-step forecasts have no joint test: use kind="marginal".')
     if order is not None and (panel or horizon > 1):
         raise OptionError("order= needs a joint one-step forecast; a panel has no order.")

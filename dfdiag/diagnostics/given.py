@@ -90,7 +90,7 @@ def one_step(pairs: Pairs, order: Any = None, missing: str = "raise") -> GivenFo
     given = GivenForecasts(sample, pairs.title, notes=notes)
     if isinstance(forecasts, Ensemble):
         return replace(given, null=find_pool(data.endog, forecasts.draws) or given.null)
-    if _independent_series(forecasts) and not pairs.conditional:
+    if _independent_series(forecasts) and not pairs.from_pits:
         hypothesis = f"{given.hypothesis}, and the series independent"
         return replace(given, notes=[*notes, INDEPENDENT], hypothesis=hypothesis)
     return given
@@ -100,7 +100,7 @@ def pair_scores(scores: Dataset, title: str = "given PITs") -> Pairs:
     """Quantile residuals, as the outcomes of standard normal forecasts."""
     zeros = np.zeros_like(scores.endog)
     forecasts = Normal(zeros, 1.0) if len(scores.names) == 1 else as_distribution(norm(zeros))
-    return Pairs(scores, forecasts, title, conditional=True)
+    return Pairs(scores, forecasts, title, from_pits=True)
 
 
 def _independent_series(forecasts: Distribution) -> bool:

@@ -50,7 +50,9 @@ def horizon_question(z: Array, horizon: int = 1) -> str:
     errors = np.sqrt((1 + 2 * (np.cumsum(acf**2) - acf**2)) / len(x))
     if len(acf) < horizon or acf[horizon - 1] < max(0.2, 2.5 * errors[horizon - 1]):
         return ""
-    faded = np.flatnonzero(acf[horizon:] < errors[horizon:])
+    # Beyond the overlap only noise is left, which is small or has stopped falling.
+    level = (np.append(np.diff(acf), -1) > -acf[0] / 50) & (acf < acf[0] / 2)
+    faded = np.flatnonzero(((acf < errors) | level)[horizon:])
     if not len(faded):
         return "horizon=, if these forecasts look further ahead than was stated"
     return (

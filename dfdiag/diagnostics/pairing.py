@@ -8,6 +8,7 @@ import pandas as pd
 
 from dfdiag.arrays import Array, Data
 from dfdiag.distributions import Distribution, Ensemble, as_distribution
+from dfdiag.distributions.elliptical import Elliptical
 from dfdiag.exceptions import DataError
 from dfdiag.inputs import Dataset
 from dfdiag.inputs.cells import to_numbers, warn_of_misread_numbers
@@ -26,13 +27,13 @@ JOINED_CHAINS = "The draws were read as (chains, draws, rows), and the chains jo
 class Pairs:
     """Outcomes in time order, NaN where there is none, and a forecast for each row.
 
-    `conditional` says that the outcomes are PITs' scores, whose independence was asked for.
+    With `from_pits` the outcomes are normal scores, and the forecasts standard normal.
     """
 
     data: Dataset
     forecasts: Distribution
     title: str
-    conditional: bool = False
+    from_pits: bool = False
 
     def present(self) -> Array:
         """Where there is both an outcome and a forecast."""
@@ -98,6 +99,11 @@ def title_of(forecasts: Distribution) -> str:
 
 def check_support(y: Array, forecasts: Distribution, index: pd.Index) -> None:
     """Refuse outcomes that their forecasts rule out."""
+    if isinstance(forecasts, Elliptical) and (flat := forecasts.variances() <= 0).any():
+        raise DataError(
+            f"The forecast's variance is not positive at {shown_rows(flat.any(axis=1), index)}. "
+            "Correct it, or replace it by NaN and pass missing='drop'."
+        )
     impossible = forecasts.impossible(np.nan_to_num(y)) & ~np.isnan(y)
     if impossible.any():
         raise DataError(

@@ -91,6 +91,8 @@ def panel_of(pairs: Pairs, horizon: int) -> Panel:
     if gaps := present.size - len(dates):
         notes.append(f"{counted(gaps, 'gap')} with no outcome or no forecast, of {present.size}.")
     y, forecasts = data.endog[dates, units][:, None], pairs.forecasts.stacked(dates, units)
+    if pairs.from_pits:
+        forecasts = Normal(np.zeros(len(y)), 1.0)  # It returns the scores to the last digit.
     return _experiment(y, forecasts, layout, horizon, pairs.title, notes)
 
 

@@ -8,12 +8,6 @@ import pandas as pd
 from dfdiag.arrays import Array
 from dfdiag.exceptions import DataError
 
-ONE_ORIGIN = (
-    "The predictions come from statsmodels. Those beyond the end of its data, and dynamic ones, "
-    "share one origin and are not one-step forecasts: use "
-    "results.append(new).get_prediction(start)."
-)
-
 
 class RandomVariableFamily:
     """One of SciPy's newer distribution objects, as a family whose parameter is a position.
@@ -99,8 +93,21 @@ def prediction_moments(prediction: Any) -> tuple[Any, Array, float | None]:
         )
     mean = prediction.predicted_mean
     variance = np.asarray(prediction.var_pred_mean) + (prediction.var_resid if regression else 0)
+    if not regression and _grows(variance):
+        raise DataError(
+            "These predictions look further and further ahead from one origin, and one path cannot "
+            "be tested. For one-step forecasts, use results.append(new).get_prediction(start)."
+        )
     labels = getattr(prediction, "row_labels", None)
     if isinstance(labels, pd.Index) and not isinstance(mean, pd.Series | pd.DataFrame):
         mean = pd.DataFrame(mean, labels)
     student = regression and getattr(prediction.dist, "name", "") == "t"
     return mean, variance, prediction.df if student else None
+
+
+def _grows(variance: Array) -> bool:
+    """Whether variances end in a rise, as those of dynamic predictions do."""
+    first = variance.reshape(len(variance), -1)[:, 0]
+    first = first[np.isfinite(first)]
+    tail = first[first.argmin() :] if len(first) else first
+    return bool(len(tail) > 2 and tail[-2] > 1.000001 * tail[0] and tail[-1] >= tail.max() / 1.000001)

@@ -10,7 +10,7 @@ from scipy.special import exprel, roots_legendre
 from dfdiag.arrays import Array
 from dfdiag.distributions.base import Distribution
 from dfdiag.distributions.elliptical import Normal, StudentT
-from dfdiag.distributions.foreign import ONE_ORIGIN, RandomVariableFamily, prediction_moments
+from dfdiag.distributions.foreign import RandomVariableFamily, prediction_moments
 from dfdiag.distributions.matrices import shared_columns, shared_index
 from dfdiag.distributions.scores import z_from_logs
 from dfdiag.exceptions import DataError
@@ -53,10 +53,7 @@ def _from_prediction(prediction: Any) -> Distribution:
     mean, variance, df = prediction_moments(prediction)
     if df is not None:
         return Frozen(stats.t, (df, mean, np.sqrt(variance).reshape(np.shape(mean))), {})
-    forecasts = Normal(mean, variance)
-    if ".tsa." in type(prediction).__module__:
-        forecasts.notes = (ONE_ORIGIN,)
-    return forecasts
+    return Normal(mean, variance)
 
 
 class Frozen(Distribution):

@@ -156,6 +156,8 @@ def test_statsmodels_predictions_give_their_own_intervals():
         forecasts, expected = as_distribution(prediction), prediction.summary_frame()[column]
         assert forecasts.index.equals(expected.index)
         np.testing.assert_allclose(forecasts.quantile(0.025, np.ones((len(expected), 1))), expected)
+    with pytest.raises(DataError, match="one origin"):
+        as_distribution(sm.tsa.SARIMAX(y, order=(1, 0, 0)).filter([0.3, 2.0]).get_forecast(20))
     counts = rng.poisson(3, 60)
     for model in (sm.GLM(counts, x, sm.families.Poisson()), sm.Poisson(counts, x)):
         with pytest.raises(DataError, match="uncertainty of the mean"):
