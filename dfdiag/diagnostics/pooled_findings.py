@@ -8,10 +8,11 @@ import numpy as np
 from scipy.special import ndtr
 
 from dfdiag.arrays import Array
-from dfdiag.diagnostics import effects
-from dfdiag.diagnostics.findings import Finding
+from dfdiag.diagnostics.families.calibration import ROW_OF_ORDER, WORST_UNIT
+from dfdiag.diagnostics.findings import Finding, marginal_finding
 from dfdiag.diagnostics.layout import PanelSample
 from dfdiag.diagnostics.overlap import horizon_question
+from dfdiag.diagnostics.remedy import Remedy
 from dfdiag.inputs.labels import listed
 from dfdiag.stats.legendre import ORDERS, legendre_scores, studentised
 
@@ -23,7 +24,7 @@ MOST_FINDINGS = 3
 
 
 def pooled_findings(sample: PanelSample, pvalues: Array, others: Array) -> list[Finding]:
-    """The faults of the PITs' centre, width and shape, given the p-value of each order.
+    """The faults of the PITs' centre, width and shape, given the p-value of each one's row.
 
     Where some units have findings of their own, a fault must be clear in the `others`.
     """
@@ -42,14 +43,17 @@ def pooled_findings(sample: PanelSample, pvalues: Array, others: Array) -> list[
     ranked = sorted(range(len(ORDERS)), key=lambda k: (pvalues[k] > 0.05, -strength[k] * size[k]))
     clear = [k for k in ranked if pvalues[k] <= 0.05 and strength[k] > CLEAR]
     chosen = list(dict.fromkeys(ranked[: int(others.all())] + clear))
-    name = sample.names[0]
-    return [_finding(k, z, name, float(pvalues[k])) for k in chosen[:MOST_FINDINGS]]
+    return [
+        replace(marginal_finding(TESTS[k], z, sample.names[0], pvalues[k]), test=ROW_OF_ORDER[k])
+        for k in chosen[:MOST_FINDINGS]
+    ]
 
 
 def unit_finding(sample: PanelSample, unit: int, order: int, pvalue: float) -> Finding:
     """The fault of one unit's location or scale."""
     z = sample.z("marginal")[sample.layout.units == unit, 0]
-    return _finding(order, z, sample.layout.names[unit], pvalue)
+    finding = marginal_finding(TESTS[order], z, sample.layout.names[unit], pvalue)
+    return replace(finding, test=WORST_UNIT)
 
 
 def overlap_finding(sample: PanelSample) -> list[Finding]:
@@ -65,7 +69,7 @@ def overlap_finding(sample: PanelSample) -> list[Finding]:
         f"{x[lag:] @ x[:-lag] / (x @ x):.2f} at lag {lag}, where right forecasts have none; "
         f"try {question}."
     )
-    return [Finding("mean-dynamics", sentence, sample.names[0])]
+    return [Finding("mean-dynamics", sentence, sample.names[0], remedy=Remedy(question))]
 
 
 def grouped(by_series: Sequence[Sequence[Finding]], total: int) -> list[Finding]:
@@ -76,7 +80,7 @@ def grouped(by_series: Sequence[Sequence[Finding]], total: int) -> list[Finding]
     groups, leading = defaultdict(list), Counter[tuple[str, str]]()
     for findings in by_series:
         for rank, finding in enumerate(findings):
-            key = finding.cause, getattr(finding, "phrase", "")
+            key = finding.cause, finding.phrase
             groups[key].append(finding)
             leading[key] += rank == 0
     order = sorted(groups, key=lambda key: (-leading[key], -len(groups[key])))
@@ -88,10 +92,6 @@ def _merged(findings: Sequence[Finding], total: int) -> Finding:
     if len(findings) == 1:
         return worst
     names = listed((finding.series for finding in findings), 3)
-    phrase = getattr(worst, "phrase", "") or worst.cause
+    phrase = worst.phrase or worst.cause
     lead = f"{phrase[0].upper()}{phrase[1:]} in {len(findings)} of {total} series ({names})."
     return replace(worst, sentence=f"{lead} {worst.sentence}")
-
-
-def _finding(order: int, z: Array, name: str, pvalue: float) -> Finding:
-    return Finding(ORDERS[order], effects.MARGINAL[TESTS[order]](z, name) + ".", name, pvalue)

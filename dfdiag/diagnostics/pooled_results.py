@@ -13,6 +13,7 @@ from scipy.special import ndtr
 from dfdiag.diagnostics.execution import Run
 from dfdiag.diagnostics.families.calibration import (
     EACH_UNIT,
+    ROW_OF_ORDER,
     WORST_UNIT,
     Calibration,
     dates_needed,
@@ -220,8 +221,7 @@ class PooledResults(DiagnosticResults):
         rows = self.table[self.table["family"].eq(Calibration.name)]
         if not (rows["test"].ne(WORST_UNIT) & rows["pvalue_adjusted"].le(LEVEL)).any():
             return own
-        labels, cells = self._grid(Calibration.name)
-        pvalues = self.cell_pvalues(cells[labels["test"] == "pooled"])
+        pvalues = rows.set_index("test")["pvalue"][list(ROW_OF_ORDER)].fillna(1.0).to_numpy()
         found = pooled_findings(self.sample, pvalues, ~np.isin(self._names(), named))
         pooled = [self._with_count(each) for each in found]
         first, second = (own, pooled) if 2 * len(named) >= len(self._names()) else (pooled, own)

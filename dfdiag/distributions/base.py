@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -111,9 +112,10 @@ class Distribution(ABC):
 
     def absent(self) -> Array:
         """Where there is no forecast, (rows, series)."""
-        if not self.linear:
-            return np.zeros((len(self), self.nseries), dtype=bool)
-        return np.isnan(self.means()) | np.isnan(self.variances())
+        if self.linear:
+            with suppress(NoClosedForm):
+                return np.isnan(self.means()) | np.isnan(self.variances())
+        return np.zeros((len(self), self.nseries), dtype=bool)
 
     def impossible(self, y: Array) -> Array:
         """Where the outcome is outside the support, (rows, series), as far as that is known."""

@@ -110,4 +110,6 @@ def _grows(variance: Array) -> bool:
     first = variance.reshape(len(variance), -1)[:, 0]
     first = first[np.isfinite(first)]
     tail = first[first.argmin() :] if len(first) else first
-    return bool(len(tail) > 2 and tail[-2] > 1.000001 * tail[0] and tail[-1] >= tail.max() / 1.000001)
+    return bool(
+        len(tail) > 2 and tail[-2] > 1.000001 * tail[0] and tail[-1] >= tail.max() / 1.000001
+    )

@@ -1,6 +1,7 @@
 """Tests of calibration that hold when forecasts overlap or units are dependent."""
 
 from collections.abc import Iterator
+from types import MappingProxyType
 
 import numpy as np
 from scipy.special import ndtr
@@ -16,6 +17,7 @@ FEWEST_SPANS, SPANS_A_UNIT = 3, 10
 # With fewer dates, further rows only take power from location and scale.
 DATES_FOR_DETAIL = 20
 WORST_UNIT, SHAPE, EACH_UNIT = "worst unit", "shape", "location or scale"
+ROW_OF_ORDER = (*ORDERS[:2], SHAPE, SHAPE)
 
 
 def dates_needed(horizon: int) -> int:
@@ -32,6 +34,8 @@ class Calibration(Family):
 
     name = "calibration"
     min_rows = 1
+    # A bias is the commonest fault, and the one that overlap hides most.
+    row_weights = MappingProxyType({"location": 2.0, SHAPE: 0.5, WORST_UNIT: 0.5})
     description = (
         "Smooth tests of the PITs' uniformity. Each date's units are averaged, and the standard "
         "error allows for the overlap, so neither kind of dependence is taken for a fault. Sees a "
