@@ -1,6 +1,6 @@
 """Is my model's forecast distribution right, and if not, what is wrong with it?"""
 
-from dfdiag import datasets, diagnostics, distributions, exceptions, scores, stats
+from dfdiag import datasets, diagnostics, distributions, exceptions, risk, scores, stats
 from dfdiag.diagnostics.comparison import compare
 from dfdiag.diagnostics.evaluation import evaluate
 from dfdiag.diagnostics.horizons import plot_horizons
@@ -26,6 +26,7 @@ from dfdiag.models import (
     load,
 )
 from dfdiag.moved import keep_old_paths as _keep_old_paths
+from dfdiag.risk import monitor
 from dfdiag.version import __version__
 
 _keep_old_paths()
@@ -54,8 +55,10 @@ __all__ = [
     "exceptions",
     "from_results",
     "load",
+    "monitor",
     "plot_horizons",
     "power_study",
+    "risk",
     "scores",
     "stats",
 ]

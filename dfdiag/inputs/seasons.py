@@ -114,7 +114,9 @@ def check_period(option: str, period: object) -> float:
 def dates_of(index: pd.Index) -> pd.DatetimeIndex | None:
     """The rows' local dates and times, if they have any."""
     if isinstance(index, pd.PeriodIndex):
-        return index.to_timestamp()
+        # In seconds, because nanoseconds reach only from 1677 to 2262.
+        starts = index.asfreq(pd.offsets.Second(), how="start").asi8
+        return pd.DatetimeIndex(starts.astype("datetime64[s]"))
     return index.tz_localize(None) if isinstance(index, pd.DatetimeIndex) else None
 
 

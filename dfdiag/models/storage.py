@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from dfdiag import inputs
-from dfdiag.archive import damage_reported, read_archive, write_archive, write_atomically
+from dfdiag.archive import damage_reported, read_any, write_archive, write_atomically
 from dfdiag.exceptions import DataError
 from dfdiag.inputs import Dataset
 from dfdiag.inputs.dataset import Columns
@@ -19,6 +19,7 @@ from dfdiag.models.core import CLASSES, ModelCore
 from dfdiag.models.estimation.plan import Plan
 from dfdiag.models.estimation.schemes import Window
 from dfdiag.report.text import TextSummary
+from dfdiag.risk import monitoring
 
 FORMAT = 2
 BUILT_IN = ("VARModel", "DCCModel", "CountCopulaModel")
@@ -110,7 +111,7 @@ def from_estimates(header: dict[str, Any], arrays: dict[str, Any]) -> Any:
 
 
 def load(source: Any, *, allow_pickle: bool = False) -> Any:
-    """Read results that `DensityResults.save` wrote.
+    """Read results, or a monitor, that `save` wrote.
 
     Parameters
     ----------
@@ -121,7 +122,7 @@ def load(source: Any, *, allow_pickle: bool = False) -> Any:
 
     Returns
     -------
-    DensityResults
+    DensityResults or Monitor
 
     Examples
     --------
@@ -133,8 +134,10 @@ def load(source: Any, *, allow_pickle: bool = False) -> Any:
     True
     """
     source = pickles.without_envelope(source)
-    header, arrays = read_archive(source, "results", FORMAT)
-    with damage_reported(source, "results"):
+    header, arrays = read_any(source, {"results": FORMAT, monitoring.KIND: monitoring.FORMAT})
+    with damage_reported(source, header["kind"]):
+        if header["kind"] == monitoring.KIND:
+            return monitoring.read_monitor(header, arrays)
         return _results(header, arrays, allow_pickle)
 
 

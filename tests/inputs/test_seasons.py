@@ -16,7 +16,7 @@ OFFICE_HOURS = OFFICE_HOURS[(OFFICE_HOURS.dayofweek < 5) & OFFICE_HOURS.hour.isi
         (MONTHS, {"month": 12}),
         (MONTHS.to_timestamp(how="end"), {"month": 12}),
         (MONTHS[:20], {}),
-        (pd.period_range("2000Q1", periods=30, freq="Q"), {"quarter": 4}),
+        (pd.period_range("1500Q1", periods=4000, freq="Q"), {"quarter": 4}),
         (pd.date_range("2000", periods=200, freq="W"), {"week": 52}),
         (pd.date_range("2000", periods=100), {"weekday": 7}),
         (pd.bdate_range("2000", periods=800).delete([10, 50]), {"weekday": 5, "month": 261}),
