@@ -76,6 +76,15 @@ def check_regressors(dataset: Dataset, trend: str, rows: int) -> None:
         )
 
 
+def check_rows(model_name: str, needed: int, rows: int) -> None:
+    """Refuse an estimation window of fewer than `needed` rows."""
+    if rows < needed:
+        raise DataError(
+            f"Too few rows: this {model_name} needs {needed} to estimate, and has {rows}. Use "
+            "fewer lags or series, or a shorter hold-out."
+        )
+
+
 def check_counts(dataset: Dataset) -> None:
     """Refuse negative and fractional values."""
     values = dataset.endog

@@ -1,6 +1,7 @@
 """Formulas: series on the left, regressors on the right."""
 
 import ast
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -17,6 +18,7 @@ from dfdiag.inputs.labels import is_dated, listed, row_name
 from dfdiag.inputs.options import check_choice
 from dfdiag.inputs.order import check_not_stacked, newest_first
 from dfdiag.inputs.tables import as_table, date_columns, index_dates
+from dfdiag.inputs.times import time_key
 
 
 class _KeepNumbers(patsy.NAAction):
@@ -53,6 +55,11 @@ class Formula:
         """The right side's columns for new rows, or None if it has only a constant."""
         return self._build("exog", data) if self.sides["exog"]["columns"] else None
 
+    def can_build(self, role: str, frame: pd.DataFrame) -> bool:
+        """Whether `frame` has every variable of that side."""
+        variables = self.sides[role]["variables"]
+        return bool(variables) and set(variables) <= set(frame.columns)
+
     def to_dict(self) -> dict[str, Any]:
         """The formula as values that JSON can hold."""
         return {"text": self.text, "intercept": self.intercept, "sides": self.sides}
@@ -71,7 +78,7 @@ class Formula:
         table = as_table(as_rows(data, tuple(side["variables"] or columns)), role, "x")
         if not table.has_names and table.frame.shape[1] == len(columns):
             return table.frame.set_axis(columns, axis=1)
-        frame = _prepare(table.frame)
+        frame = table.frame if side.get("as_given") else _prepare(table.frame)
         if set(columns) <= set(frame.columns):
             return frame[columns]
         if absent := [name for name in side["variables"] if name not in frame.columns]:
@@ -115,6 +122,39 @@ def read_formula(
         built[role] = values[sides[role]["columns"]]
     intercept = patsy.INTERCEPT in parsed.rhs_termlist
     return built["endog"], built.get("exog"), Formula(formula, intercept, sides, designs)
+
+
+def adopt_formula(text: str, frame: pd.DataFrame, right: patsy.DesignInfo | None) -> Formula:
+    """A formula that statsmodels evaluated on `frame`, from its right side's design.
+
+    statsmodels keeps no design of the left side, which is evaluated again if NumPy suffices.
+    """
+    designs = {} if right is None else {"exog": right}
+    with suppress(patsy.PatsyError, DataError):
+        left = patsy.ModelDesc([], patsy.ModelDesc.from_formula(text).lhs_termlist)
+        environment = patsy.EvalEnvironment([{"np": np, "numpy": np, "pd": pd}])
+        designs["endog"] = _evaluate(text, left, frame, environment)[1]
+    sides: dict[str, dict[str, Any]] = {
+        role: {"columns": [], "variables": [], "terms": []} for role in ("endog", "exog")
+    }
+    sides |= {role: _describe(d, frame) | {"as_given": True} for role, d in designs.items()}
+    return Formula(text, right is not None and patsy.INTERCEPT in right.terms, sides, designs)
+
+
+def check_frame_order(frame: pd.DataFrame) -> None:
+    """Refuse a frame whose rows were taken as they stood, if its columns say otherwise."""
+    if time_key(frame.index) is not None:
+        return
+    found = list(date_columns(frame).values())
+    times = next((dates for dates in found if dates.is_monotonic_increasing), None)
+    if times is None:
+        times = found[0] if found else time_in_columns(frame)
+    rows = frame.set_axis(times)[np.asarray(times.to_flat_index().notna())]
+    check_not_stacked(rows, "data")
+    key = time_key(rows.index)
+    if key is not None and key.is_monotonic_decreasing and not key.is_monotonic_increasing:
+        raise DataError("The rows have the newest date first. Sort them, oldest first.")
+    newest_first(rows.index, "data")
 
 
 def _prepare(frame: pd.DataFrame) -> pd.DataFrame:

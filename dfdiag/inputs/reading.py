@@ -98,7 +98,7 @@ def assemble(
         if missing is KEEP_MISSING:
             _check_regressors_complete(values[:, nseries:], exog_names, index)
         else:
-            complete, completing = _complete_rows(values, labels, index, missing, continues)
+            complete, completing = complete_rows(values, labels, index, missing, continues)
             ordering += completing
     if regressors is not None and exogenous:
         check_exogenous(values[:, :nseries], values[:, nseries:], names, exog_names)
@@ -175,7 +175,7 @@ def _is_absent(exog: Any) -> bool:
     return exog is None or getattr(exog, "shape", ())[1:] == (0,)
 
 
-def _complete_rows(
+def complete_rows(
     values: Array, names: tuple[str, ...], index: pd.Index, missing: str, continues: bool
 ) -> tuple[slice | Array, tuple[str, ...]]:
     """Which rows to keep, and the notes that say so."""
@@ -215,3 +215,6 @@ def _complete_rows(
             "them out and treat the remaining rows as consecutive."
         )
     return complete, (*notes, f"Dropped {counted(gaps, 'row')} with missing values.")
+
+
+_complete_rows = complete_rows

@@ -45,11 +45,18 @@ class _Family:
         return loc + scale * _flat(self.errors.ppf, np.asarray(probability), self.shape)
 
     def isf(self, probability: Any, loc: Array, scale: Array) -> Array:
-        return self.ppf(1 - probability, loc, scale)
+        mirror = _MIRRORS.get(type(self.errors).__name__)
+        if mirror is None:
+            return self.ppf(1 - probability, loc, scale)
+        # 1 - probability rounds to 1 far in the tail, where the quantile is infinite.
+        return loc - scale * _flat(self.errors.ppf, np.asarray(probability), self.shape * mirror)
 
     def rvs(self, loc: Array, scale: Array, size: Any, random_state: np.random.Generator) -> Array:
         # arch's samplers draw from a generator of their own, which copies of a model share.
         return self.ppf(random_state.random(size), loc, scale)
+
+    def support(self, loc: Array, scale: Array) -> tuple[Array, Array]:
+        return np.full(loc.shape, -np.inf), np.full(loc.shape, np.inf)
 
     def mean(self, loc: Array, scale: Array) -> Array:
         return loc

@@ -17,9 +17,12 @@ from dfdiag.distributions import Distribution
 from dfdiag.exceptions import NotApplicable
 from dfdiag.models.adapters.arch_errors import error_rows
 from dfdiag.models.adapters.base import Adapter, Source, Spec, library_call, named, regressors
+from dfdiag.models.adapters.garch import Garch
 from dfdiag.models.base import DensityModel, Estimate
+from dfdiag.models.estimation.newton import Region
 
 MEAN_MODELS = ("ConstantMean", "ZeroMean", "ARX", "HARX", "LS", "ARCHInMean", "MAMean")
+_CLEAR_EFFECT = 2.0  # standard errors
 
 
 class ArchAdapter(Adapter):
@@ -40,28 +43,25 @@ class ArchAdapter(Adapter):
         coef, dynamics, shape = self._split(params)
         unit = error_rows(self.options["distribution"], shape, np.zeros(1), np.ones(1))
         shocks = unit.sample(npaths * nobs, rng).reshape(npaths, nobs)
-        past = self._filter(params, start)[0] if start > self.burn else np.empty(0)
+        past, variance = self._filter(params, start) if start > self.burn else np.empty((2, 0))
         level, ar, ma = self._mean(coef, start, start + nobs)
+        if self._garch is None:
+            errors, variance = np.stack([self._continued(dynamics, past, z) for z in shocks], 1)
+        else:
+            errors = self._garch.continued(dynamics, past, variance, shocks)
+            errors = np.hstack([np.tile(past, (npaths, 1)), errors])
+        surprises = (lfilter(ma, 1, errors) + self._premium(coef, variance))[:, len(past) :]
         recent = self.options["scale"] * self.endog[:start, 0][::-1]
-        paths = np.empty((npaths, nobs, 1))
-        for path, z in zip(paths, shocks, strict=True):
-            errors, variance = self._solve(
-                dynamics,
-                np.concatenate([past, np.zeros(nobs)]),
-                lambda v, z=z: np.concatenate([past, z * np.sqrt(v[len(past) :])]),  # type: ignore[misc]
-            )
-            news = lfilter(ma, 1, errors) + self._premium(coef, variance)
-            state = lfiltic([1], ar, recent[: len(ar) - 1])
-            path[:, 0] = lfilter([1], ar, level + news[len(past) :], zi=state)[0]
-        return paths / self.options["scale"]
+        state = np.tile(lfiltic([1], ar, recent[: len(ar) - 1]), (npaths, 1))
+        paths = lfilter([1], ar, level + surprises, zi=state)[0]
+        return paths[:, :, None] / self.options["scale"]
 
     def multistep_moments(
         self, params: Array, horizon: int, weights: Array, first: int
     ) -> tuple[Array, Array]:
         """Means and expected one-step variances made 1 to `horizon` rows ahead, for GARCH."""
-        process = self.options["volatility"]
-        is_garch = type(process).__name__ in ("GARCH", "ARCH") and process.power == 2
-        if not is_garch or self.options["form"] is not None:
+        process = self._garch
+        if process is None or process.power != 2:
             raise NotApplicable("no closed-form multi-step variance for this arch model")
         coef, dynamics, shape = self._split(params)
         errors, variance = self._filter(params, len(self.endog))
@@ -71,7 +71,7 @@ class ArchAdapter(Adapter):
         downside = self.options["distribution"].partial_moment(2, 0, shape) if process.o else 0
         decay = np.eye(size)[0] - alpha - downside * gamma - beta
         _, ar, ma = self._mean(coef, 0, 0)
-        # A forecast made a row earlier lacks just the effect of that row's news.
+        # A forecast made a row earlier lacks just the effect of that row's surprise.
         effects = [
             (0, lfilter(ma, ar, np.eye(horizon)[0]), errors),
             (1, lfilter(alpha, decay, np.eye(horizon)[0]), errors**2 - variance),
@@ -87,13 +87,15 @@ class ArchAdapter(Adapter):
         for step in range(1, horizon):
             rows = slice(self.burn + step, None)
             moments[:, step, rows] = moments[:, step - 1, rows]
-            for moment, response, news in effects:
-                moments[moment, step, rows] -= response[step] * news[:-step]
+            for moment, response, surprise in effects:
+                moments[moment, step, rows] -= response[step] * surprise[:-step]
         unit = weights[0] / self.options["scale"]
         return unit * moments[0, :, first:], unit**2 * moments[1, :, first:]
 
     def estimate(self, start: Array | None, fixed: Mapping[int, float], method: str) -> Estimate:
         """arch's estimate; arch cannot hold parameters, so then the general optimiser's."""
+        if start is not None and (estimate := self._newton_estimate(start, fixed)) is not None:
+            return estimate
         return (DensityModel if fixed else Adapter).estimate(self, start, fixed, method)
 
     def library_fit(self, start: Array | None, fixed: Mapping[int, float]) -> Estimate:
@@ -106,6 +108,46 @@ class ArchAdapter(Adapter):
             options={"maxiter": 500},
         )
         return Estimate(np.asarray(fitted.params), fitted.convergence_flag == 0)
+
+    def _newton_estimate(self, start: Array, fixed: Mapping[int, float]) -> Estimate | None:
+        """arch's maximum for a GARCH process, sooner; None where it may be another one."""
+        options, garch = self.options, self._garch
+        if garch is None or options["k_ma"]:
+            return None
+        y = options["scale"] * self.endog[: self.nobs_fit, 0]
+        count = options["splits"][0]
+        means = [self._mean(unit, 0, self.nobs_fit) for unit in np.eye(count)]
+        design = np.reshape([level + y - lfilter(ar, 1, y) for level, ar, _ in means], (-1, len(y)))
+        with library_call():
+            region = self._region(fixed)
+            found = garch.maximise(
+                y[self.burn :],
+                design.T[self.burn :],
+                options["distribution"],
+                region.project(start),
+                region,
+            )
+        if not found.converged or found.curvature is None:
+            return None
+        # With weak ARCH effects the likelihood has several maxima, and arch's start decides.
+        effects = np.zeros(len(start))
+        effects[count + 1 :][: garch.p + garch.o] = [1] * garch.p + [0.5] * garch.o
+        variance = effects @ np.linalg.pinv(found.curvature, 1e-14, hermitian=True) @ effects
+        clear = effects @ found.x > _CLEAR_EFFECT * np.sqrt(variance)
+        return Estimate(found.x) if clear or fixed else None
+
+    def _region(self, fixed: Mapping[int, float]) -> Region:
+        """arch's bounds and linear constraints."""
+        library, errors = self._window
+        parts = (library, library.volatility, library.distribution)
+        bounds = [*library.bounds(), *parts[1].bounds(errors), *parts[2].bounds(errors)]
+        low, high = np.array(bounds, dtype=float).T.copy()
+        low[list(fixed)] = high[list(fixed)] = list(fixed.values())
+        matrix, limits = library.volatility.constraints()
+        joint = np.count_nonzero(matrix, axis=1) > 1
+        rows = np.zeros((joint.sum(), len(low)))
+        rows[:, slice(*self.options["splits"])] = -matrix[joint]
+        return Region(low, high, rows, -limits[joint])
 
     def _build(self) -> Any:
         """arch's model of the estimation window."""
@@ -126,11 +168,26 @@ class ArchAdapter(Adapter):
         return copy.deepcopy(process)
 
     @cached_property
+    def _window(self) -> tuple[Any, Array]:
+        """arch's model of the estimation window, and its least-squares errors."""
+        with library_call():
+            library = self._build()
+            library._adjust_sample(None, None)
+            return library, library.resids(library.starting_values())
+
+    @cached_property
+    def _garch(self) -> Garch | None:
+        """The process, if it is of the GARCH family and stays out of the mean."""
+        process = self.options["volatility"]
+        if type(process).__name__ not in ("GARCH", "ARCH") or self.options["form"] is not None:
+            return None
+        return Garch(process.p, process.o, process.q, process.power, self._start_up[1])
+
+    @cached_property
     def _start_up(self) -> tuple[Any, Any, Array]:
         """The process, and the backcast and variance bounds that arch takes from the window."""
-        library = self._build()
-        library._adjust_sample(None, None)
-        process, errors = library.volatility, library.resids(library.starting_values())
+        library, errors = self._window
+        process = library.volatility
         given = self.options["backcast"]
         backcast = process.backcast(errors) if given is None else process.backcast_transform(given)
         return process, backcast, process.variance_bounds(errors)
@@ -165,6 +222,14 @@ class ArchAdapter(Adapter):
         unexplained = lfilter(ar, 1, self.options["scale"] * self.endog[:stop, 0])[self.burn :]
         errors = lfilter([1], ma, unexplained - level)
         return self._solve(dynamics, errors, lambda v: errors - self._premium(coef, v))
+
+    def _continued(self, dynamics: Array, past: Array, shocks: Array) -> tuple[Array, Array]:
+        """The errors `past` followed by those of standardised `shocks`, and their variances."""
+        return self._solve(
+            dynamics,
+            np.concatenate([past, np.zeros(len(shocks))]),
+            lambda variance: np.concatenate([past, shocks * np.sqrt(variance[len(past) :])]),
+        )
 
     def _solve(
         self, dynamics: Array, errors: Array, errors_given: Callable[[Array], Array]

@@ -2,9 +2,9 @@
 
 import threading
 import warnings
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,9 @@ import pandas as pd
 
 from dfdiag.arrays import Array
 from dfdiag.exceptions import EstimationError, ModelError
+from dfdiag.inputs import Dataset
+from dfdiag.inputs.labels import printable
+from dfdiag.models.adapters.new_rows import NewRows
 from dfdiag.models.base import DensityModel, Estimate
 from dfdiag.models.estimation.derivatives import attempt
 from dfdiag.models.estimation.optimize import FAILURES
@@ -24,8 +27,9 @@ class Source:
     """What was read from another library's results.
 
     `loglike` is that library's, in the data's units, for the rows that the adapter's covers.
-    `held_out` counts last rows that its fit left out. `build_exog` turns the regressors of new
-    rows, as the user has them, into the adapter's columns.
+    `held_out` counts last rows that its fit left out. `fixed` holds parameters in these results
+    alone; a refit of the model frees them. A model that can run through missing values has
+    `without_gaps`, which takes it, all its rows and the fit's count of them.
     """
 
     model: DensityModel
@@ -36,12 +40,28 @@ class Source:
     converged: bool = True
     fixed: Mapping[str, float] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
-    build_exog: Callable[[Any, Any], Any] = lambda holdout, exog: exog
+    without_gaps: Callable[[Any, Dataset, int], DensityModel] | None = None
+
+    def given_except(self, estimated: Collection[str]) -> "Source":
+        """For results at given parameters, of which the library still estimates these."""
+        if not estimated:
+            return replace(self, estimated=False)
+        values = zip(self.model.param_names, self.params, strict=True)
+        note = (
+            "The parameters were not estimated on these rows, and are tested as given. Only the "
+            "variance was, and is estimated again in each draw."
+        )
+        fixed = {name: float(value) for name, value in values if name not in estimated}
+        return replace(self, fixed=fixed, notes=(*self.notes, note))
 
 
 @dataclass(frozen=True, eq=False)
 class Spec:
-    """What defines an adapted model apart from its data."""
+    """What defines an adapted model apart from its data.
+
+    `held` lists the parameters that the library held, with their values. Saved results hold a
+    spec, so a new field needs a plain default.
+    """
 
     title: str
     param_names: tuple[str, ...]
@@ -49,20 +69,35 @@ class Spec:
     bounds: Any = None
     burn: int = 0
     options: Mapping[str, Any] = field(default_factory=dict)
+    held: tuple[tuple[str, float], ...] = ()
+    new_rows: NewRows = NewRows()  # noqa: RUF009
+
+    def __post_init__(self) -> None:
+        held = tuple((printable(name), float(value)) for name, value in self.held)
+        names = tuple(map(printable, self.param_names))
+        vars(self).update(title=printable(self.title), param_names=names, held=held)
 
 
 class Adapter(DensityModel):
     """Another library's model, refitted by that library's estimator."""
 
     def __init__(self, endog: Any, exog: Any = None, *, spec: Spec) -> None:
-        super().__init__(endog, exog)
         self.spec, self.options = spec, spec.options
+        super().__init__(endog, exog)
         self.param_names, self.start_params = list(spec.param_names), spec.params
         self.bounds, self.burn = spec.bounds, spec.burn
 
     def title(self) -> str:
         """The library and its name for the model."""
         return self.spec.title
+
+    def held_params(self) -> dict[str, float]:
+        """The parameters that the library held, which every refit holds too."""
+        return dict(self.spec.held)
+
+    def new_rows(self, data: Any, exog: Any, horizon: int = 0) -> tuple[Any, Any]:
+        """Further rows, with the columns that the library built from a formula."""
+        return self.spec.new_rows.read(self.dataset, data, exog, horizon)
 
     def simulate(self, params: Array, nobs: int, rng: np.random.Generator, start: int) -> Array:
         """New rows that continue ``endog[:start]``."""
@@ -98,6 +133,9 @@ class Adapter(DensityModel):
     def exog_rows(self, start: int, stop: int) -> Array:
         """Those rows of `exog`, with no columns if there are no regressors."""
         return np.empty((stop - start, 0)) if self.exog is None else self.exog[start:stop]
+
+    def _wants_labels(self) -> bool:
+        return False
 
     def _height(self, params: Array) -> float:
         rows = attempt(self.loglikeobs, params)

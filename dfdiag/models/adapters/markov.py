@@ -1,10 +1,11 @@
-"""statsmodels' Markov-switching regression, through its Hamilton filter."""
+"""statsmodels' Markov-switching regression and autoregression, through their Hamilton filter."""
 
 from collections.abc import Mapping
 from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy.linalg.lapack import dtbtrs
 
 from dfdiag.arrays import Array
 from dfdiag.distributions import Distribution, Mixture, Normal
@@ -23,35 +24,47 @@ _KEYWORDS = ("k_regimes", "trend", "switching_trend", "switching_exog", "switchi
 
 
 class MarkovAdapter(Adapter):
-    """A switching regression. The drivers of its transitions are the last columns of `exog`."""
+    """A switching regression with `burn` lags. Its transitions' drivers are the last of `exog`."""
 
     def predictive(self, params: Array) -> Distribution:
-        """The regimes' normals, weighted by their *predicted* probabilities.
+        """A normal for each history of regimes, weighted by its *predicted* probability.
 
         statsmodels' fitted values use the smoothed ones, which look ahead.
         """
-        means, variances, weights, _ = _regimes(self._library, params)
+        params, library = np.asarray(params, dtype=float), self._library
+        weights = self._histories(_filter(library, params))
+        means = library.predict_conditional(params)
+        means = means.reshape(len(weights), -1) if self.burn else means[:, 0]
+        regimes = np.indices((library.k_regimes,) * (self.burn + 1))[self._variance_lag]
+        variances = _variances(library, params)[regimes.ravel()]
+        means, weights = (np.pad(v, ((0, 0), (self.burn, 0)), "edge") for v in (means, weights))
         parts = [Normal(mean[:, None], v) for mean, v in zip(means, variances, strict=True)]
-        return Mixture(parts, weights)
+        return Mixture(parts, weights.T)
 
     def simulate_paths(
         self, params: Array, nobs: int, npaths: int, rng: np.random.Generator, start: int
     ) -> Array:
-        """Paths whose first regime is drawn given ``endog[:start]``."""
-        library, extra = self._library, start + nobs - len(self.endog)
+        """Paths whose first regimes are drawn given ``endog[:start]``."""
+        library, extra, order = self._library, start + nobs - len(self.endog), self.burn
         if extra > 0:
             library = self._build(np.pad(self.endog[:, 0], (0, extra), mode="edge"))
-        means, variances, weights, transitions = _regimes(library, params)
-        rows, paths = np.arange(start, start + nobs), np.arange(npaths)
-        edges = transitions.cumsum(axis=0)[:-1, :, rows % transitions.shape[2]]
-        edges[:, :, 0] = weights[start].cumsum()[:-1, None]
-        # Where each regime would lead in each row; the loop then only looks up.
-        moves = (rng.random((npaths, 1, 1, nobs)) > edges).sum(axis=1)
-        regimes = np.zeros((npaths, nobs), dtype=int)
-        for row in range(nobs):
-            regimes[:, row] = moves[paths, regimes[:, row - 1], row]
-        errors = np.sqrt(variances)[regimes] * rng.standard_normal(regimes.shape)
-        return (means[regimes, rows] + errors)[:, :, None]
+        regimes = self._regimes(_filter(library, params), start, rng.random((npaths, nobs)))
+        deviations = np.zeros(regimes.shape)
+        spread = np.sqrt(_variances(library, params))[regimes]
+        deviations[:, order:] = spread[:, order - self._variance_lag :][:, :nobs]
+        deviations[:, order:] *= rng.standard_normal((npaths, nobs))
+        levels = _levels(library, params)[regimes, np.arange(start - order, start + nobs)]
+        if order:
+            deviations[:, :order] = self.endog[start - order : start, 0] - levels[:, :order]
+            lags = _by_regime(library, params, "autoregressive")[regimes]
+            lags[:, :order] = 0
+            # Row t's weight on lag j is entry (t, t - j) of a banded triangular matrix.
+            lags = lags.reshape(-1, order)
+            bands = [np.roll(-lags[:, lag], -1 - lag) for lag in range(order)]
+            bands = np.array([np.ones(len(lags)), *bands])
+            solved = dtbtrs(bands, deviations.reshape(-1, 1), uplo="L", diag="U")[0]
+            deviations = solved.reshape(regimes.shape)
+        return (levels + deviations)[:, order:, None]
 
     def estimate(self, start: Array | None, fixed: Mapping[int, float], method: str) -> Estimate:
         """statsmodels' EM steps and then BFGS, from `start`, which keeps the regimes' order."""
@@ -61,6 +74,33 @@ class MarkovAdapter(Adapter):
             library = self._build(self.endog[: self.nobs_fit, 0])
             fitted = library.fit(start, cov_type="none", maxiter=500)
         return Estimate(np.asarray(fitted.params), optimiser_converged(fitted))
+
+    @property
+    def _variance_lag(self) -> int:
+        return self.options.get("variance_lag", 0)
+
+    def _histories(self, filtered: Any) -> Array:
+        """The predicted probability of each row's regime and its `burn` predecessors."""
+        if not self.burn:
+            return filtered.predicted_marginal_probabilities
+        joint = filtered.predicted_joint_probabilities
+        return joint.reshape(-1, joint.shape[-1])
+
+    def _regimes(self, filtered: Any, start: int, uniforms: Array) -> Array:
+        """The regimes of the `burn` rows before `start`, and of a row for each of `uniforms`."""
+        (npaths, nobs), order = uniforms.shape, self.burn
+        transitions, paths = filtered.regime_transition, np.arange(npaths)
+        edges = self._histories(filtered)[:, start - order].cumsum()[:-1]
+        history = np.searchsorted(edges, uniforms[:, 0])
+        regimes = np.zeros((npaths, order + nobs), dtype=int)
+        shape = (len(transitions),) * (order + 1)
+        regimes[:, : order + 1] = np.transpose(np.unravel_index(history, shape)[::-1])
+        rows = np.arange(start - order, start - order + nobs) % transitions.shape[2]
+        # Where each regime would lead in each row; the loop then only looks up.
+        moves = (uniforms[:, None, None] > transitions.cumsum(axis=0)[:-1, :, rows]).sum(axis=1)
+        for row in range(1, nobs):
+            regimes[:, order + row] = moves[paths, regimes[:, order + row - 1], row]
+        return regimes
 
     @cached_property
     def _library(self) -> Any:
@@ -78,26 +118,29 @@ class MarkovAdapter(Adapter):
 
 
 def read_markov(fitted: Any) -> Source:
-    """A MarkovRegression."""
+    """A MarkovRegression or a MarkovAutoregression."""
     library, endog = fitted.model, fitted.model.data.orig_endog
     names, params = tuple(library.param_names), np.asarray(fitted.params, dtype=float)
     bounds: list[tuple[float | None, float | None]] = [(None, None)] * len(names)
     for at, name in enumerate(names):
         if name.startswith("sigma2") or (name.startswith("p[") and not library.tvtp):
             bounds[at] = (0, None if name.startswith("sigma2") else 1)
+    order = library.order if hasattr(library, "switching_ar") else 0
+    keywords = (*_KEYWORDS, *("order", "switching_ar") * hasattr(library, "switching_ar"))
     options = {
         "class": type(library),
-        "keywords": {key: getattr(library, key) for key in _KEYWORDS},
+        "keywords": {key: getattr(library, key) for key in keywords},
+        "variance_lag": _variance_lag(library, params) if order else 0,
         "k_exog": library.k_exog,
         "initial": library._initial_probabilities,
     }
     # statsmodels keeps the regressors' names only in a model without a trend.
     blocks = [named(library.data.orig_exog)]
     if library.k_trend or library.tvtp:
-        own = None if library.exog is None else library.exog[:, library.k_trend :]
+        own = None if library.exog is None else _design(library)[:, library.k_trend :]
         blocks = [(own, None), (library.exog_tvtp, None)]
-    title = f"statsmodels MarkovRegression, {library.k_regimes} regimes"
-    spec = Spec(title, names, params, bounds, options=options)
+    title = f"statsmodels {type(library).__name__}{f'({order})' * (order > 0)}"
+    spec = Spec(f"{title}, {library.k_regimes} regimes", names, params, bounds, order, options)
     return Source(
         MarkovAdapter(endog, regressors(endog, *blocks), spec=spec),
         params,
@@ -107,11 +150,38 @@ def read_markov(fitted: Any) -> Source:
     )
 
 
-def _regimes(library: Any, params: Array) -> tuple[Array, Array, Array, Array]:
-    """Means (regimes, rows), variances, probabilities (rows, regimes) and transitions."""
-    params = np.asarray(params, dtype=float)
+def _filter(library: Any, params: Array) -> Any:
     with library_call():
-        filtered = library.filter(params, return_raw=True)
-    variances = np.broadcast_to(params[library.parameters["variance"]], library.k_regimes)
-    weights = filtered.predicted_marginal_probabilities.T
-    return library.predict_conditional(params)[:, 0], variances, weights, filtered.regime_transition
+        return library.filter(np.asarray(params, dtype=float), return_raw=True)
+
+
+def _design(library: Any) -> Array:
+    """The trend and the regressors of every row, the first lags' included."""
+    return getattr(library, "orig_exog", library.exog)
+
+
+def _by_regime(library: Any, params: Array, group: str) -> Array:
+    return np.array([params[library.parameters[at, group]] for at in range(library.k_regimes)])
+
+
+def _variances(library: Any, params: Array) -> Array:
+    return _by_regime(library, params, "variance")[:, 0]
+
+
+def _levels(library: Any, params: Array) -> Array:
+    """Each regime's regression, (regimes, rows)."""
+    if library.exog is None:
+        return np.zeros((library.k_regimes, len(library.data.orig_endog)))
+    return _by_regime(library, params, "exog") @ _design(library).T
+
+
+def _variance_lag(library: Any, params: Array) -> int:
+    """Which regime sets a row's variance: with p lags, statsmodels takes that of p - 1 rows ago."""
+    probe = params.copy()
+    probe[library.parameters["variance"]] = 1 + np.arange(
+        len(probe[library.parameters["variance"]])
+    )
+    logs, errors = library._conditional_loglikelihoods(probe)[..., 0], library._resid(probe)[..., 0]
+    variances = _variances(library, probe)[np.indices(logs.shape)]
+    expected = -0.5 * (errors**2 / variances + np.log(2 * np.pi * variances))
+    return int(np.abs(expected - logs).reshape(len(expected), -1).max(axis=1).argmin())

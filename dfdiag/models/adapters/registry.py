@@ -7,28 +7,57 @@ from typing import Any
 import numpy as np
 
 from dfdiag import inputs
-from dfdiag.exceptions import DataError, OptionError
-from dfdiag.models.adapters import arch_models, glm, linear, markov, state_space
+from dfdiag.arrays import Data
+from dfdiag.exceptions import DataError, ModelError, OptionError
+from dfdiag.inputs.reading import KEEP_MISSING
+from dfdiag.models.adapters import (
+    arch_models,
+    ets,
+    glm,
+    linear,
+    markov,
+    negative_binomial,
+    state_space_readers,
+    vecm,
+)
 from dfdiag.models.adapters.base import Source, refuse
+from dfdiag.models.base import DensityModel
 from dfdiag.models.estimation.plan import make_plan
 from dfdiag.models.estimation.schemes import given_window, report_windows
-from dfdiag.models.results import DensityResultsWrapper
+from dfdiag.models.results import DensityResults
 
-# By exact class: a subclass, such as MarkovAutoregression or ARDL, is another model.
-_READERS: dict[tuple[str, str], Callable[[Any], Source]] = {
-    ("statsmodels", "ARIMA"): state_space.read_arima,
-    ("statsmodels", "SARIMAX"): state_space.read_sarimax,
-    ("statsmodels", "VARMAX"): state_space.read_varmax,
-    ("statsmodels", "AutoReg"): linear.read_autoreg,
-    ("statsmodels", "VAR"): linear.read_var,
-    ("statsmodels", "OLS"): linear.read_ols,
-    ("statsmodels", "GLM"): glm.read_glm,
-    ("statsmodels", "MarkovRegression"): markov.read_markov,
-    **{("arch", name): arch_models.read_arch for name in arch_models.MEAN_MODELS},
+_STATE_SPACE: dict[str, Callable[[Any], Source]] = {
+    "ARIMA": state_space_readers.read_arima,
+    "SARIMAX": state_space_readers.read_sarimax,
+    "VARMAX": state_space_readers.read_varmax,
+    "UnobservedComponents": state_space_readers.read_components,
+    "DynamicFactor": state_space_readers.read_factors,
 }
+# By library and exact class: a subclass, such as WLS or UECM, is another model.
+_READERS: dict[str, dict[str, Callable[[Any], Source]]] = {
+    "statsmodels": {
+        **_STATE_SPACE,
+        "ETSModel": ets.read_ets,
+        "AutoReg": linear.read_autoreg,
+        "ARDL": linear.read_ardl,
+        "VAR": linear.read_var,
+        "VECM": vecm.read_vecm,
+        "OLS": linear.read_ols,
+        "GLM": glm.read_glm,
+        **dict.fromkeys(("Poisson", "Logit", "Probit"), glm.read_discrete),
+        **dict.fromkeys(
+            ("NegativeBinomial", "NegativeBinomialP"), negative_binomial.read_negative_binomial
+        ),
+        **dict.fromkeys(("MarkovRegression", "MarkovAutoregression"), markov.read_markov),
+    },
+    "arch": dict.fromkeys(arch_models.MEAN_MODELS, arch_models.read_arch),
+}
+_NEAREST = {"ExponentialSmoothing": "ETSModel", "UECM": "ARDL", "DynamicFactorMQ": "DynamicFactor"}
 
 
-def from_results(fitted: Any, holdout: Any = None, exog: Any = None) -> DensityResultsWrapper:
+def from_results(
+    fitted: object, holdout: Data | None = None, exog: Data | None = None
+) -> DensityResults:
     r"""Diagnose a model that was fitted with statsmodels or arch.
 
     The parameters are kept as fitted. The bootstrap simulates from them and refits each sample
@@ -38,8 +67,9 @@ def from_results(fitted: Any, holdout: Any = None, exog: Any = None) -> DensityR
     Parameters
     ----------
     fitted : results
-        Of statsmodels' ARIMA, SARIMAX, VARMAX, AutoReg, VAR, OLS, GLM (Gaussian, Poisson,
-        negative binomial, gamma) or MarkovRegression, or of one of arch's univariate models.
+        Of one of arch's univariate models, or of statsmodels' ARIMA, SARIMAX, VARMAX,
+        UnobservedComponents, DynamicFactor, ETSModel, AutoReg, ARDL, VAR, VECM, OLS, GLM,
+        Poisson, NegativeBinomial, Logit, Probit, MarkovRegression or MarkovAutoregression.
     holdout : array_like, optional
         Later rows that the fit did not see, on which the forecasts are evaluated. Rows after
         arch's ``last_obs`` are held out too. With neither, the diagnostics are in sample.
@@ -70,36 +100,60 @@ def from_results(fitted: Any, holdout: Any = None, exog: Any = None) -> DensityR
             "already seen its own data. Fit it on the earlier rows, and pass the later ones."
         )
     source = _read(fitted)
-    dataset = source.model.dataset
-    nobs_fit = len(dataset) - source.held_out
-    if holdout is not None:
-        dataset = inputs.append_rows(dataset, holdout, source.build_exog(holdout, exog))
-    model = source.model.on_data(replace(dataset, notes=dataset.notes + source.notes), nobs_fit)
+    model = _with_later_rows(source, holdout, exog)
+    if source.estimated and not source.fixed:
+        DensityModel.check_window(model, len(source.params) - len(model.held_params()))
     _check_likelihood(model.loglike(source.params), source)
-    plan = make_plan(model, len(dataset) - nobs_fit, fixed=source.fixed, estimated=source.estimated)
+    held_out = len(model.endog) - model.nobs_fit
+    plan = make_plan(model, held_out, fixed=source.fixed, estimated=source.estimated)
     windows = [replace(given_window(model, plan, source.params), converged=source.converged)]
     report_windows(model, windows)
     return model.results_class(model, plan, windows).wrapped()
 
 
+def _with_later_rows(source: Source, holdout: Any, exog: Any) -> DensityModel:
+    model, dataset = source.model, source.model.dataset
+    nobs_fit = len(dataset) - source.held_out
+    if holdout is not None:
+        missing = "raise" if source.without_gaps is None else KEEP_MISSING
+        dataset = inputs.append_rows(dataset, *model.new_rows(holdout, exog), missing)
+        model.check_data(dataset)
+    dataset = replace(dataset, notes=dataset.notes + source.notes)
+    if source.without_gaps is None or not np.isnan(dataset.endog).any():
+        return model.on_data(dataset, nobs_fit)
+    model = source.without_gaps(model, dataset, nobs_fit)
+    if holdout is not None and model.nobs_fit == len(model.endog):
+        raise DataError("No row of holdout has a value of every series. Pass other rows.")
+    return model
+
+
 def _read(fitted: Any) -> Source:
     model_class = type(getattr(fitted, "model", None))
-    reader = _READERS.get((model_class.__module__.partition(".")[0], model_class.__name__))
-    if reader is None or not hasattr(fitted, "params"):
-        known = ", ".join(name for library, name in _READERS if library == "statsmodels")
+    name = model_class.__name__
+    reader = _READERS.get(model_class.__module__.partition(".")[0], {}).get(name)
+    if reader is None or not (hasattr(fitted, "params") or hasattr(fitted, "alpha")):
+        if name in _NEAREST:
+            raise refuse(f"a fit of {name}; refit it as statsmodels' {_NEAREST[name]} if you can")
         raise refuse(
-            f"a {type(fitted).__name__}: it needs what fit() returns for statsmodels' {known}, "
-            "or for an arch model"
+            f"a {type(fitted).__name__}: it needs what fit() returns for statsmodels' "
+            f"{', '.join(_READERS['statsmodels'])}, or for an arch model"
         )
     endog = getattr(fitted.model, "endog", [0.0])
     if endog is None:
         raise refuse("results whose data were removed")
-    if np.isnan(endog).any():
-        raise refuse("a model that was fitted through missing values; drop them and refit")
+    if name not in _STATE_SPACE and np.isnan(endog).any():
+        raise refuse(f"a {name} with missing values; fit it with missing='drop'")
+    if not np.isfinite(np.asarray(getattr(fitted, "params", 0.0), dtype=float)).all():
+        raise ModelError(
+            "The fit failed: some of its parameters are not finite. Fit it again, with other "
+            "start_params or a smaller model."
+        )
     try:
         return reader(fitted)
     except DataError as error:
-        hint = " AutoReg, VAR, ARIMA and dfdiag.VARModel model lags." * ("lags=" in str(error))
+        hint = " AutoReg, ARDL, VAR, ARIMA and dfdiag.VARModel model lags." * (
+            "lags=" in str(error)
+        )
         raise DataError(f"In the data of the fitted model: {error}{hint}") from None
 
 
@@ -110,6 +164,5 @@ def _check_likelihood(ours: float, source: Source) -> None:
         raise DataError("The model was fitted with the newest row first. Sort the data and refit.")
     raise refuse(
         f"this {source.model.title()}: rebuilt from its settings, its log-likelihood is "
-        f"{ours:.3f} and not {source.loglike:.3f}, so it uses an option that is not supported, "
-        "such as an initialisation of its own"
+        f"{ours:.3f} and not {source.loglike:.3f}, so it uses an option that is not supported"
     )

@@ -1,21 +1,44 @@
-"""The data of statsmodels' regressions, OLS and GLM."""
+"""What statsmodels' regressions share: OLS, GLM and the discrete models."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from dfdiag.exceptions import DataError
-from dfdiag.models.adapters.base import named, refuse, regressors
+from dfdiag.exceptions import ModelError
+from dfdiag.inputs.formula import adopt_formula, check_frame_order
+from dfdiag.inputs.labels import printable
+from dfdiag.models.adapters.base import refuse
+from dfdiag.models.adapters.new_rows import NewRows
 
 
-def check_unrestricted(fitted: Any) -> None:
-    """Refuse estimates that a plain refit would not repeat."""
+def check_unpenalised(fitted: Any) -> None:
+    """Refuse a regularised fit, which a plain refit would not repeat."""
     results = getattr(fitted, "_results", fitted)
-    restricted = getattr(results, "constraints", None) is not None
-    if restricted or not hasattr(results, "llf") or getattr(results, "method", "") == "elastic_net":
-        raise refuse("a regularised or constrained fit")
+    selected = getattr(results, "regularized", False) or type(results).__name__.startswith("L1")
+    if selected or not hasattr(results, "llf") or getattr(results, "method", "") == "elastic_net":
+        raise refuse(
+            "a regularised fit, as statsmodels does not keep the penalty to repeat it with"
+        )
+
+
+def held_coefficients(fitted: Any) -> dict[str, float]:
+    """The coefficients that `fit_constrained` holds; other constraints are refused."""
+    results = getattr(fitted, "_results", fitted)
+    names, params = fitted.model.exog_names, np.asarray(fitted.params)
+    constraints = getattr(results, "constraints", None)
+    if constraints is None:
+        kept = getattr(results, "keep_index", range(len(params)))
+        return {printable(names[at]): 0.0 for at in range(len(params)) if at not in kept}
+    matrix = np.atleast_2d(constraints.constraint_matrix)
+    involved = np.flatnonzero(matrix.any(axis=0))
+    if len(involved) > np.linalg.matrix_rank(matrix):
+        raise ModelError(
+            "from_results can repeat a constrained fit only if it holds single coefficients. "
+            "Build a constraint between coefficients into the regressors (for a = b, one column "
+            "a + b) and refit, or pass the forecasts to dfdiag.evaluate."
+        )
+    return {printable(names[at]): float(params[at]) for at in involved}
 
 
 def dropped_rows(model: Any) -> tuple[str, ...]:
@@ -24,21 +47,17 @@ def dropped_rows(model: Any) -> tuple[str, ...]:
     return (f"statsmodels dropped rows with missing values: {count}.",) if count else ()
 
 
-def exog_builder(fitted: Any, extras: list[str]) -> Callable[[Any, Any], Any]:
-    """Applies a formula to new rows, keeping their columns `extras`, such as an offset."""
-
-    def build(holdout: Any, exog: Any) -> Any:
-        frame = holdout if exog is None else exog
-        if not hasattr(fitted.model, "formula") or not isinstance(frame, pd.DataFrame):
-            return exog
-        names = named(fitted.model.data.orig_exog)[1] or []
-        if set(names) <= set(frame.columns):
-            return frame
-        try:
-            design = np.asarray(fitted._transform_predict_exog(frame)[0])
-        except Exception as error:  # patsy and formulaic share no base class for theirs.
-            raise DataError(f"The formula cannot be applied to the new rows: {error}") from None
-        present = [name for name in extras if name in frame.columns]
-        return regressors(frame, (design, names), (frame[present], present))
-
-    return build
+def new_rows_of(library: Any, failures: str | None = None) -> NewRows:
+    """How to build this model's columns for further rows. A formula's data must be in order."""
+    text, data = getattr(library, "formula", None), library.data
+    if text is None or not isinstance(data.frame, pd.DataFrame | dict):
+        return NewRows(failures=failures)
+    try:
+        frame = pd.DataFrame(data.frame)
+    except ValueError:  # A dict may hold anything.
+        return NewRows(failures=failures)
+    check_frame_order(frame)
+    design = getattr(data, "model_spec", None) or data.design_info
+    by_patsy = hasattr(design, "factor_infos")
+    formula = adopt_formula(str(text), frame, design if by_patsy else None)
+    return NewRows(formula, None if by_patsy else design, failures)

@@ -1,4 +1,4 @@
-"""statsmodels' ARIMA, SARIMAX and VARMAX, through their Kalman filter."""
+"""statsmodels' linear Gaussian state-space models, through their Kalman filter."""
 
 from collections.abc import Mapping
 from functools import cached_property
@@ -8,16 +8,8 @@ import numpy as np
 
 from dfdiag.arrays import Array
 from dfdiag.distributions import Distribution, Normal
-from dfdiag.models.adapters.base import (
-    Adapter,
-    Source,
-    Spec,
-    library_call,
-    named,
-    optimiser_converged,
-    refuse,
-    regressors,
-)
+from dfdiag.models.adapters.base import Adapter, library_call, optimiser_converged
+from dfdiag.models.adapters.gaps import Grid
 from dfdiag.models.base import Estimate
 
 
@@ -26,12 +18,22 @@ class StateSpaceAdapter(Adapter):
 
     def predictive(self, params: Array) -> Distribution:
         """The Kalman filter's one-step forecasts."""
-        filtered = _filter(self._library, params)
-        mean, cov = filtered.forecasts.T.copy(), filtered.forecasts_error_cov.transpose(2, 0, 1)
-        cov = cov.copy()
+        filtered, rows = self.filtered(params), self.grid.positions
+        mean, cov = (
+            filtered.forecasts.T[rows],
+            filtered.forecasts_error_cov.transpose(2, 0, 1)[rows],
+        )
         # A diffuse row has no proper forecast, and is never used.
         mean[: self.burn], cov[: self.burn] = 0, np.eye(self.nseries)
-        return Normal(mean, cov)
+        return Normal(mean, (cov + cov.transpose(0, 2, 1)) / 2)
+
+    def loglikeobs(self, params: Any) -> Array:
+        """Each row's log density, with that of any incomplete rows up to the next one."""
+        if "gaps" not in self.options or self.nseries == 1:
+            return super().loglikeobs(params)
+        rows = self.grid.positions[self.burn : self.nobs_fit].copy()
+        rows[0] *= self.burn > 0
+        return np.add.reduceat(self.filtered(params).llf_obs[: self.grid.nobs_fit], rows)
 
     def simulate_paths(
         self, params: Array, nobs: int, npaths: int, rng: np.random.Generator, start: int
@@ -40,17 +42,14 @@ class StateSpaceAdapter(Adapter):
 
         statsmodels' own default starts an integrated series far from the data.
         """
-        stop = start + nobs
-        library = self._library
-        if stop > len(self.endog):
-            padded = np.pad(self.endog, ((0, stop - len(self.endog)), (0, 0)), mode="edge")
-            library = self._build(padded, None)
-        system = _filter(library, params)
+        system, rows = self._reaching(params, start, nobs)
+        start, stop = rows[0], rows[-1] + 1
+        nobs = stop - start
 
-        def noise(cov: Array, rows: int) -> Array:
+        def noise(cov: Array, count: int) -> Array:
             values, vectors = np.linalg.eigh(cov)
             root = vectors * np.sqrt(np.maximum(values, 0))
-            return rng.standard_normal((rows, npaths, len(cov))) @ root.T
+            return rng.standard_normal((count, npaths, len(cov))) @ root.T
 
         states = np.empty((nobs, npaths, system.k_states))
         states[0] = system.predicted_state[:, start]
@@ -62,103 +61,113 @@ class StateSpaceAdapter(Adapter):
             states[row] += states[row - 1] @ transition
         paths = states @ _by_row(system.design, start, stop).transpose(0, 2, 1)
         paths += _by_row(system.obs_intercept, start, stop)[:, None]
-        return (paths + noise(system.obs_cov[:, :, 0], nobs)).transpose(1, 0, 2)
+        return (paths + noise(system.obs_cov[:, :, 0], nobs))[rows - start].transpose(1, 0, 2)
 
     def multistep_moments(
         self, params: Array, horizon: int, weights: Array, first: int
     ) -> tuple[Array, Array]:
         """A portfolio's means made 1 to `horizon` rows ahead, and its one-step variance."""
-        system, nobs = _filter(self._library, params), len(self.endog)
-        loadings = weights @ _by_row(system.design, 0, nobs)
-        level = _by_row(system.obs_intercept, 0, nobs) @ weights
-        drift = _by_row(system.state_intercept, 0, nobs - 1)
-        states = system.predicted_state.T[:nobs].copy()
+        system, rows = self.filtered(params), self.grid.positions
+        loadings = weights @ _by_row(system.design, 0, system.nobs)[rows]
+        level = _by_row(system.obs_intercept, 0, system.nobs)[rows] @ weights
+        drift, distances = _by_row(system.state_intercept, 0, system.nobs), np.diff(rows)
+        states = system.predicted_state.T[rows]
         states[: self.burn] = np.nan
-        means = np.empty((horizon, nobs))
+        means = np.empty((horizon, len(rows)))
         for ahead in range(horizon):
             means[ahead] = level + np.einsum("ti,ti->t", loadings, states)
-            states[1:], states[0] = states[:-1] @ system.transition[:, :, 0].T + drift, np.nan
-        variance = np.einsum("i,ijt,j->t", weights, system.forecasts_error_cov, weights)
+            states[1:], states[0] = states[:-1].copy(), np.nan
+            for step in range(distances.max(initial=0)):
+                moving = np.flatnonzero(distances > step)
+                moved = states[moving + 1] @ system.transition[:, :, 0].T
+                states[moving + 1] = moved + drift[rows[moving] + step]
+        variance = np.einsum("i,ijt,j->t", weights, system.forecasts_error_cov, weights)[rows]
         return means[:, first:], np.where(np.isnan(means), np.nan, variance)[:, first:]
+
+    def forecast_moments(self, params: Array, horizon: int, start: int) -> tuple[Array, Array]:
+        """The exact means and covariances of the next rows."""
+        system, rows = self._reaching(params, start, horizon)
+        state, cov = system.predicted_state[:, rows[0]], system.predicted_state_cov[:, :, rows[0]]
+        transition, selection = system.transition[:, :, 0], system.selection[:, :, 0]
+        noise = selection @ system.state_cov[:, :, 0] @ selection.T
+        matrices = (system.design, system.obs_intercept, system.state_intercept)
+        by_row = (_by_row(matrix, rows[0], rows[-1] + 1) for matrix in matrices)
+        means, covariances = [], []
+        for design, level, drift in zip(*by_row, strict=True):
+            means.append(level + design @ state)
+            covariances.append(design @ cov @ design.T + system.obs_cov[:, :, 0])
+            state, cov = drift + transition @ state, transition @ cov @ transition.T + noise
+        return np.array(means)[rows - rows[0]], np.array(covariances)[rows - rows[0]]
 
     def library_fit(self, start: Array | None, fixed: Mapping[int, float]) -> Estimate:
         """Exact maximum likelihood."""
         from statsmodels.tsa.statespace.mlemodel import MLEModel
 
-        library = self._build(self.endog[: self.nobs_fit], self.exog)
+        library = self.build(self.grid.endog[: self.grid.nobs_fit], self.grid.exog)
         with library.fix_params({library.param_names[at]: value for at, value in fixed.items()}):
             # ARIMA's own `fit` only passes these on, in another form.
             fitted = MLEModel.fit(
-                library, start, includes_fixed=True, maxiter=500, disp=0, cov_type="none"
+                library,
+                start,
+                includes_fixed=True,
+                maxiter=500,
+                disp=0,
+                cov_type="none",
             )
         return Estimate(np.asarray(fitted.params), optimiser_converged(fitted))
 
     @cached_property
-    def _library(self) -> Any:
-        return self._build(self.endog, self.exog)
+    def grid(self) -> Grid:
+        """The rows that the filter sees."""
+        if "gaps" in self.options:
+            return self.options["gaps"].grid(self.dataset, self.nobs_fit)
+        return Grid(self.endog, self.exog, np.arange(len(self.endog)), self.nobs_fit)
 
-    def _build(self, endog: Array, exog: Array | None) -> Any:
+    def filtered(self, params: Array) -> Any:
+        """The library's filter of every row."""
+        return run_filter(self._library, params)
+
+    def build(self, endog: Array, exog: Array | None) -> Any:
+        """The library's model of these rows, which begin where the data do."""
+        from statsmodels.tsa.statespace.initialization import Initialization
+
+        options = self.options
         rows = None if exog is None else exog[: len(endog)].copy()
         with library_call():
-            return self.options["class"](endog.copy(), exog=rows, **self.options["keywords"])
+            library = options["class"](endog.copy(), exog=rows, **options["keywords"])
+        if "diffuse_variance" in options:
+            library.initialize_default(options["diffuse_variance"])
+        if "initialization" in options and self._begins_as_fitted():
+            library.ssm.initialization = Initialization(
+                library.k_states, **options["initialization"]
+            )
+        library.loglikelihood_burn = options.get("library_burn", library.loglikelihood_burn)
+        return library
+
+    @cached_property
+    def _library(self) -> Any:
+        return self.build(self.grid.endog, self.grid.exog)
+
+    def _begins_as_fitted(self) -> bool:
+        """A known first state, as `extend` carries, is not that of a later window or other data."""
+        if self.options["initialization"]["initialization_type"] != "known":
+            return True
+        label, values = self.options["first_row"]
+        kept = self.burn == 0 or np.array_equal(self.endog[0], values, equal_nan=True)
+        return bool(kept and self.dataset.index[0] == label)
+
+    def _reaching(self, params: Array, start: int, nobs: int) -> tuple[Any, Array]:
+        """The filter, and its rows for ``start:start + nobs``, which may lie beyond the data."""
+        grid, extra = self.grid, max(start + nobs - len(self.endog), 0)
+        rows = np.append(grid.positions, len(grid.endog) + np.arange(extra))[start : start + nobs]
+        if not extra:
+            return self.filtered(params), rows
+        padded = np.pad(grid.endog, ((0, extra), (0, 0)), constant_values=np.nan)
+        return run_filter(self.build(padded, None), params), rows
 
 
-def read_arima(fitted: Any) -> Source:
-    """An ARIMA, whose `exog` holds its trend as well."""
-    if getattr(fitted, "fit_details", None) is not None and not hasattr(fitted, "mlefit"):
-        raise refuse("an ARIMA fitted by another method than the default, 'statespace'")
-    library = fitted.model
-    return _read(fitted, library.data.orig_endog, library._input_exog)
-
-
-def read_sarimax(fitted: Any) -> Source:
-    """A SARIMAX, on its data before any ``simple_differencing``."""
-    library = fitted.model
-    if not (library.simple_differencing and library.orig_k_diff + library.orig_k_seasonal_diff):
-        return _read(fitted, library.data.orig_endog, library.data.orig_exog)
-    # An exactly diffuse start gives the levels the likelihood of the differences.
-    lost = len(library.orig_endog) - int(library.nobs)
-    keywords = {"simple_differencing": False, "use_exact_diffuse": True}
-    keywords["trend_offset"] = library.trend_offset - lost
-    return _read(fitted, library.orig_endog, library.orig_exog, lost, **keywords)
-
-
-def read_varmax(fitted: Any) -> Source:
-    """A VARMAX."""
-    return _read(fitted, fitted.model.data.orig_endog, fitted.model.data.orig_exog)
-
-
-def _read(fitted: Any, endog: Any, exog: Any, lost: int = 0, **changes: Any) -> Source:
-    library = fitted.model
-    keywords = library._get_init_kwds() | changes
-    for key in ("dates", "freq", "missing"):
-        keywords.pop(key, None)
-    names, params = tuple(library.param_names), np.asarray(fitted.params, dtype=float)
-    if keywords.get("concentrate_scale"):
-        # Concentrated out, the scale would be estimated from the held-out rows too.
-        keywords["concentrate_scale"] = False
-        params = np.append(params, 1.0)
-        names = (*names, "sigma2")
-        variances = [name == "sigma2" or name.startswith("var.") for name in names]
-        params[variances] *= fitted.scale
-    burn = int(fitted.loglikelihood_burn)
-    skipped = max(burn, int(fitted.nobs_diffuse))
-    bounds = [(0 if name.startswith(("sigma2", "var.")) else None, None) for name in names]
-    orders = [keywords["order"], *[s for s in [keywords.get("seasonal_order")] if s and s[-1]]]
-    title = f"statsmodels {type(library).__name__}{''.join(str(tuple(o)) for o in orders)}"
-    options = {"class": type(library), "keywords": keywords}
-    spec = Spec(title, names, params, bounds, lost + skipped, options)
-    return Source(
-        StateSpaceAdapter(endog, regressors(endog, named(exog)), spec=spec),
-        params,
-        float(fitted.llf - sum(fitted.llf_obs[row] for row in range(burn, skipped))),
-        estimated=hasattr(fitted, "mlefit"),
-        converged=optimiser_converged(fitted),
-        fixed={name: params[names.index(name)] for name in fitted.fixed_params},
-    )
-
-
-def _filter(library: Any, params: Array) -> Any:
+def run_filter(library: Any, params: Array) -> Any:
+    """The Kalman filter's output at `params`."""
     with library_call():
         library.update(np.asarray(params, dtype=float))
         return library.ssm.filter()

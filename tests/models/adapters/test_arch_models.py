@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from arch import arch_model, univariate
 from numpy.testing import assert_allclose
+from scipy.integrate import quad
 
 import dfdiag
 
@@ -123,3 +124,30 @@ def test_a_25_sigma_day_keeps_a_finite_residual(returns):
     sd = np.sqrt(fitted.forecast().variance.iloc[-1, 0])
     z = dfdiag.from_results(fitted, 0 * returns[499:] + 25 * sd).quantile_residuals()
     assert 8.3 < np.ravel(z)[0] < 25
+
+
+@pytest.mark.parametrize(("dist", "shape"), [("skewt", [5, -0.3]), ("ged", [1.3])])
+def test_upper_tail_shortfall_is_the_integral_of_the_quantiles(returns, dist, shape):
+    model = arch_model(returns, mean="Zero", vol="Constant", dist=dist)
+    results = dfdiag.from_results(model.fix([1.0, *shape]))
+    expected = quad(lambda u: model.distribution.ppf(np.array([u]), shape)[0], 0.99, 1)[0] / 0.01
+    assert_allclose(results.expected_shortfall(0.01, tail="upper"), expected, rtol=1e-5)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"o": 1, "dist": "t"},
+        {"p": 2, "o": 1, "q": 2, "mean": "AR", "lags": 2, "dist": "skewt"},
+        {"o": 1, "power": 1.0, "mean": "Zero"},
+        {"vol": "ARCH", "p": 3, "dist": "ged"},
+    ],
+)
+def test_a_refit_reaches_archs_estimates_without_its_optimiser(options, monkeypatch):
+    y = dfdiag.datasets.equity_returns().iloc[:2000, 0]
+    earlier = dfdiag.from_results(arch_model(y[:1500], **options).fit(disp="off"))
+    fitted = arch_model(y, **options).fit(disp="off", tol=1e-10)
+    monkeypatch.delattr(type(earlier.model), "library_fit")
+    refit = earlier.model.clone(y).fit(start_params=earlier.params)
+    assert refit.llf == pytest.approx(fitted.loglikelihood, abs=1e-3)
+    assert_allclose(refit.params, fitted.params, rtol=0.01, atol=3e-3)

@@ -4,7 +4,7 @@ import pytest
 import statsmodels.api as sm
 import statsmodels.formula.api as smf
 from numpy.testing import assert_allclose
-from statsmodels.tsa.api import VAR, AutoReg
+from statsmodels.tsa.api import ARDL, VAR, AutoReg
 from statsmodels.tsa.deterministic import DeterministicProcess
 
 import dfdiag
@@ -73,3 +73,60 @@ def test_a_lag_among_the_regressors_of_ols(data):
     design = sm.add_constant(pd.DataFrame({"past": data.y.shift(1)}))
     with pytest.raises(DataError, match=r"lag 1.*AutoReg"):
         dfdiag.from_results(sm.OLS(data.y, design, missing="drop").fit())
+
+
+def test_a_function_of_the_past_in_a_formula(data):
+    fitted = smf.ols("a ~ a.rolling(4).mean().shift()", data.pair).fit()
+    with pytest.raises(DataError, match=r"made from the series 'a'.*AutoReg"):
+        dfdiag.from_results(fitted)
+
+
+def test_a_formula_builds_further_rows(data, tmp_path):
+    frame = data.x.assign(y=data.amounts, quarter=data.x.index.quarter).reset_index()
+    fitted = smf.ols("np.log(y) ~ x + C(quarter)", frame[:200]).fit()
+    results = dfdiag.from_results(fitted, frame[200:230])
+    later, expected = frame[230:], fitted.predict(frame[200:])
+    for longer in (results.append(later), results.append(later["y"], exog=later[["x", "quarter"]])):
+        assert_allclose(longer.predictive.means()[:, 0], expected)
+        assert_allclose(longer.model.endog[:, 0], np.log(frame["y"]))
+    results.save(tmp_path / "results")
+    loaded = dfdiag.load(tmp_path / "results", allow_pickle=True)
+    assert_allclose(np.ravel(loaded.forecast(30, exog=later, rng=0).mean), expected[30:])
+
+
+def test_a_formula_on_rows_out_of_order_is_refused(data):
+    frame = data.pair.reset_index()
+    stacked = frame.melt("index", value_name="a1")
+    for formula, rows, reason in (("a ~ b", frame[::-1], "newest"), ("a1 ~ 1", stacked, "stacked")):
+        with pytest.raises(DataError, match=reason):
+            dfdiag.from_results(smf.ols(formula, rows).fit())
+
+
+@pytest.mark.parametrize("lags", [1, 3])
+def test_ardl(data, lags):
+    def model(rows):
+        return ARDL(data.y[rows], lags, data.x[rows], {"x": 1, "w": [2]}, "ct", seasonal=True)
+
+    fitted = model(slice(200)).fit()
+    results = dfdiag.from_results(fitted, data.y[200:250], data.x[200:250])
+    expected = model(slice(None)).predict(fitted.params)
+    assert_allclose(results.predictive.means()[:, 0], expected[200:250])
+    assert_allclose(results.model.fit(50).params, results.params)
+    ahead = model(slice(250)).predict(fitted.params, 250, 259, exog_oos=data.x[250:])
+    assert_allclose(np.ravel(results.forecast(10, exog=data.x[250:], rng=0).mean), ahead)
+
+
+def test_coefficients_from_other_rows_are_not_estimated_again(data):
+    fitted = AutoReg(data.y[:200], 1).fit()
+    assert not dfdiag.from_results(fitted).plan.fixed
+    for given in (fitted.apply(data.y[200:]), fitted.append(data.y[200:])):
+        results = dfdiag.from_results(given)
+        assert_allclose(list(results.plan.fixed.values()), fitted.params)
+        refit = results.model.fit(fixed=results.plan.fixed)
+        assert refit.params.iloc[-1] == pytest.approx(given.sigma2)
+
+
+def test_a_var_with_too_few_rows():
+    fitted = VAR(np.random.default_rng(0).normal(size=(14, 4))).fit(2)
+    with pytest.raises(DataError, match=r"needs 16 to estimate, and has 14"):
+        dfdiag.from_results(fitted)

@@ -1,7 +1,7 @@
 import pytest
 import statsmodels.api as sm
 from numpy.testing import assert_allclose
-from statsmodels.tsa.api import MarkovRegression
+from statsmodels.tsa.api import MarkovAutoregression, MarkovRegression
 
 import dfdiag
 
@@ -30,4 +30,21 @@ def test_three_regimes_on_an_array(data):
     given = model.smooth([0.8, 0.3, 0.05, 0.15, 0.6, 0.25, -1, 1, 4, 1.0], cov_type="none")
     results = dfdiag.from_results(given)
     assert results.llf == pytest.approx(given.llf) and not results.plan.estimated
+    dfdiag.check_model(results.model, results.params)
+
+
+@pytest.mark.parametrize("lags", [[0.1, 0.8], [0.1, 0.6, 0.4, -0.3]])
+def test_autoregression(data, lags):
+    params = [0.9, 0.2, 0.0, 3.0, 0.3, 4.0, *lags]
+
+    def model(rows):
+        return MarkovAutoregression(
+            data.switching[rows], 2, len(lags) // 2, switching_variance=True
+        )
+
+    results = dfdiag.from_results(
+        model(slice(200)).smooth(params, cov_type="none"), data.switching[200:]
+    )
+    expected = model(slice(None)).loglikeobs(params)[-60:]
+    assert_allclose(results.predictive.logpdf(results.model.endog[200:]), expected)
     dfdiag.check_model(results.model, results.params)

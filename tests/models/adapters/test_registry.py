@@ -3,7 +3,7 @@ import pytest
 import statsmodels.api as sm
 from arch import arch_model
 from statsmodels.tools.sm_exceptions import ConvergenceWarning
-from statsmodels.tsa.api import ARDL, ARIMA, SARIMAX, VAR, AutoReg, MarkovRegression
+from statsmodels.tsa.api import ARIMA, SARIMAX, UECM, VAR, AutoReg, MarkovRegression
 
 import dfdiag
 from dfdiag.exceptions import DataError, DataWarning, ModelError, OptionError
@@ -40,7 +40,7 @@ def test_other_models_are_pointed_to_evaluate(data):
     design = sm.add_constant(data.x)
     for other in (
         sm.WLS(data.y, design, weights=data.amounts).fit(),
-        ARDL(data.y, 1, data.x, 1).fit(),
+        UECM(data.y, 1, data.x, 1).fit(),
         AutoReg(data.y, 1),
         arch_model(data.y),
         data.y,
