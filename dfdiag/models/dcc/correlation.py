@@ -1,123 +1,162 @@
-"""The second step: the correlation dynamics and the tails, given standardised residuals."""
+"""The second step: the correlation dynamics and the joint tails, given the margins."""
 
 import math
+from collections.abc import Callable, Sequence
 
 import numpy as np
-from scipy import special
 
 from dfdiag.arrays import Array
 from dfdiag.exceptions import OptionError
-from dfdiag.models.dcc.correlation_kernels import score_correlation, score_tails
-from dfdiag.models.dcc.margins import LOG_2PI
-from dfdiag.models.dcc.parameters import MAX_PERSISTENCE, TOUCHING, Targets
-from dfdiag.models.dcc.scoring import LOOSE, Landscape, Region, Summit
-from dfdiag.models.errors import NU_BOUNDS
+from dfdiag.models.dcc.parameters import Parameters
+from dfdiag.models.dcc.search import Likelihood, outer_product
+from dfdiag.models.dependence.likelihood import LOG_2PI, TAIL, A, B, CorrelationLikelihood, G
+from dfdiag.models.estimation.newton import TOUCHING, Maximum, Region, Slopes
+from dfdiag.models.innovations.student import NU, STUDENT
+from dfdiag.models.volatility.constraints import MAX_PERSISTENCE
 
-MIN_NU, MAX_NU = NU_BOUNDS
-
-NOT_WANTED = np.empty((0, 0))
-# The last row is the persistence a + b + weight g, which keeps Q_t positive definite.
-CONSTRAINT_ROWS = np.array([*-np.eye(4), [0, 0, 0, 1], [1, 1, 0, 0]], dtype=float)
-CONSTRAINT_LIMITS = np.array([0, 0, 0, -1 / MAX_NU, 1 / MIN_NU, MAX_PERSISTENCE])
+LOW, HIGH = np.array([0, 0, 0, 1 / NU.high]), np.array([np.inf, np.inf, np.inf, 1 / NU.low])
+FIRST_TAIL = 1 / 7
 
 
-class Correlation(Landscape):
-    """The log-likelihood of standardised residuals `z`, (series, rows), given the targets.
+class Elliptical(Likelihood):
+    """The normal or t likelihood of standardised residuals `z`, (series, rows).
 
-    Parameters are (a, b, g, 1/nu), with 1/nu = 0 for the normal. `held` has the value of each one
-    that is not estimated, and NaN for the others. `scores`, (4, rows), and `distance` belong to
-    the parameters last evaluated.
+    Parameters are (a, b, g, 1/nu). `held` has the value of each that is not estimated, and NaN
+    for the others. `inner` and `scores` belong to the parameters last evaluated.
     """
 
     starts = ((0.04, 0.93), (0.008, 0.99), (0.06, 0.6))
     more_starts = ((0.03, 0.0), (0.02, 0.85), (0.002, 0.997), (0.02, 0.3), (0.005, 0.96))
     decisive = 100.0
-    # No later step builds on this one, so an error here costs only its square.
-    tolerance = LOOSE
 
-    def __init__(self, z: Array, targets: Targets, held: Array) -> None:
-        self.nseries, self.nobs = z.shape
-        self.z, self.qbar, self.nbar, self.held = z, targets.qbar, targets.nbar, held
-        rows, limits = CONSTRAINT_ROWS.copy(), CONSTRAINT_LIMITS.copy()
-        rows[-1, 2] = targets.asymmetry_weight()
-        if not np.isnan(held[3]):
-            limits[3:5] = 0.0, 0.5
-        self.region = Region(rows, limits, np.isnan(held))
-        self.distance, self.scores = np.empty(self.nobs), np.zeros((4, self.nobs))
-        self._constant_log_det: float | None = None
+    def __init__(self, z: Array, held: Parameters) -> None:
+        self.held = held
+        self.inner = CorrelationLikelihood(z, held.targets)
+        self.moving = not held.dynamics[A] == held.dynamics[G] == 0
+        low, high = np.where(np.isnan(held.dynamics), [LOW, HIGH], held.dynamics)
+        self.region = Region(low, high, self._persistence(), np.array([MAX_PERSISTENCE]))
 
-    def evaluate(self, theta: Array, by_q: Array = NOT_WANTED, by_z: Array = NOT_WANTED) -> float:
-        """The log-likelihood. `by_q` and `by_z` get each row's derivatives by Q_t and z_t."""
-        if self.held[0] == self.held[2] == 0 and by_q is NOT_WANTED:
-            log_det = self._evaluate_constant()
-        else:
-            log_det = score_correlation(
-                self.z, self.qbar, self.nbar, theta, self.distance, self.scores, by_q, by_z
-            )
-        n = self.nseries
-        if theta[3] == 0:
-            return -0.5 * (self.nobs * n * LOG_2PI + log_det + self.distance.sum())
-        nu = 1 / theta[3]
-        constant = math.lgamma((nu + n) / 2) - math.lgamma(nu / 2)
-        constant -= n / 2 * math.log(math.pi * (nu - 2))
-        level = (special.digamma((nu + n) / 2) - special.digamma(nu / 2) - n / (nu - 2)) / 2
-        logs = score_tails(self.distance, n, nu, level, self.scores[3])
-        return self.nobs * constant - 0.5 * (log_det + (nu + n) * logs)
+    @property
+    def scores(self) -> Array:
+        """Each row's derivatives, (4, rows)."""
+        return self.inner.scores
 
-    def _evaluate_constant(self) -> float:
-        if self._constant_log_det is None:
-            scale = np.sqrt(np.diag(self.qbar))
-            factor = np.linalg.cholesky(self.qbar / np.outer(scale, scale))
-            shocks = np.linalg.inv(factor) @ self.z
-            self.distance[:] = (shocks * shocks).sum(axis=0)
-            self._constant_log_det = 2 * self.nobs * np.log(np.diag(factor)).sum()
-        return self._constant_log_det
+    def evaluate(self, theta: Array, by_input: bool = False) -> float:
+        """The log-likelihood. With `by_input`, `scores_through` may follow."""
+        return self.inner.evaluate(theta, self.moving, by_input)
 
-    def __call__(self, theta: Array) -> tuple[float, Array, Array]:
-        value = self.evaluate(theta)
-        return value, *sum_scores(self.scores, value)
+    def scores_through(self, i: int, change: Array) -> Array:
+        """Each row's derivative along each row of `change` in the input of series `i`."""
+        return self.inner.scores_through(i, change)
 
-    def fit(self, start: Array | None) -> Summit:
+    def variable_slopes(self, i: int, change: Array) -> Array:
+        """What that `change` does to the variable that the recursion sees."""
+        return change
+
+    def place(self, theta: Array) -> None:
+        """Make `inner` that of `theta`."""
+
+    def __call__(self, theta: Array) -> tuple[float, Callable[[], Slopes]]:
+        return self.evaluate(theta), lambda: outer_product(self.scores)
+
+    def fit(self, start: Array | None) -> Maximum:
         """The highest maximum, if anything is left to estimate."""
         if self.region.free.any():
             return super().fit(start)
-        return Summit(self.feasible(self.held), 0.0, np.zeros((4, 4)), True, 0.0)
+        return Maximum(self.feasible(self.region.low), 0.0, True)
 
-    def evidence(self, summit: Summit) -> tuple[float, float]:
+    def climb(self, start: Array, known: Sequence[Maximum] = ()) -> Maximum:
+        """The maximum above `start`."""
+        found = super().climb(start, known)
+        return found._replace(x=self.feasible(found.x))
+
+    def evidence(self, maximum: Maximum) -> tuple[float, float]:
         """Half the Wald statistic of (a, g) given b, which saves a fit without them."""
-        if not self.region.free[:3].any():
+        if not self.region.free[:TAIL].any() or maximum.curvature is None:
             return math.inf, 1.0
-        news = summit.x * [1, 0, 1, 0]
-        return news @ summit.information @ news / 2, 1.0
+        reaction = maximum.x * [1, 0, 1, 0]
+        return reaction @ maximum.curvature @ reaction / 2, 1.0
 
-    def start_at(self, news: float, memory: float) -> Array:
-        """Parameters with b = `memory` and, for two series, a + g / 2 = `news`: less for more."""
-        news *= math.sqrt(2 / self.nseries)
-        g = news if self.region.free[2] else 0.0
-        return np.array([news - g / 2, memory, g, 1 / 7])
-
-    def settle(self, theta: Array) -> Array:
-        """Snap to zero and to the bounds of nu. Without news b is idle, and is set to zero."""
-        free = self.region.free
-        settled = np.where(free, np.where(theta < TOUCHING, 0.0, theta), self.held)
-        if free[1] and settled[0] + settled[2] == 0:
-            settled[1] = 0.0
-        if free[3]:
-            settled[3] = min(max(settled[3], 1 / MAX_NU), 1 / MIN_NU)
-        return settled
+    def start_at(self, reaction: float, decay: float) -> Array:
+        """Parameters with b = `decay` and, for two series, a + g / 2 = `reaction`."""
+        reaction *= math.sqrt(2 / self.inner.nseries)
+        g = reaction if self.region.free[G] else 0.0
+        return np.array([reaction - g / 2, decay, g, FIRST_TAIL])
 
     def feasible(self, theta: Array) -> Array:
-        """`theta` with the held values, and its dynamics shrunk until they are allowed."""
-        theta = self.settle(theta)
-        calmest = np.where(self.region.free, [0, 0, 0, theta[3]], self.held)
-        if self.region.rows[-1] @ calmest >= 1:
+        """`theta` with the held values and allowed dynamics. An idle b is set to zero."""
+        theta = self.region.clip(np.where(theta < TOUCHING, 0.0, theta))
+        self.place(theta)
+        theta = self.region.project(theta)
+        if self.region.free[B] and theta[A] + theta[G] == 0:
+            theta[B] = 0.0
+        if self._persistence()[0] @ theta >= 1:
             raise OptionError("The values in fixed= must leave the persistence of Q below 1.")
-        return self.region.towards(calmest, theta)
+        return theta
+
+    def _persistence(self) -> Array:
+        return np.array([[1, 1, self.inner.weight, 0]], dtype=float)
 
 
-def sum_scores(scores: Array, value: float) -> tuple[Array, Array]:
-    """The gradient and, as the information, the centred outer product of the rows' `scores`."""
-    if not math.isfinite(value):
-        return np.zeros(len(scores)), np.eye(len(scores))
-    gradient = scores.sum(axis=1)
-    return gradient, scores @ scores.T - gradient[:, None] * (gradient / scores.shape[1])
+class Copula(Elliptical):
+    """The likelihood of a Gaussian or t copula, given the margins' `normal` scores.
+
+    The recursion runs on the copula's own variable x, so under a t the targets move with nu.
+    """
+
+    def __init__(self, normal: Array, held: Parameters) -> None:
+        super().__init__(normal, held)
+        self.normal, self._tail = normal, 0.0
+        self._logs, self._by_x = -0.5 * (normal * normal + LOG_2PI), -normal
+        self._scores = self.inner.scores
+        self.region = Region(self.region.low, self.region.high, curved=self._excess)
+
+    @property
+    def scores(self) -> Array:
+        return self._scores
+
+    def place(self, theta: Array) -> None:
+        if theta[TAIL] != self._tail:
+            self._tail, nu = theta[TAIL], 1 / theta[TAIL:]
+            x = STUDENT.from_normal(self.normal, nu)
+            self._logs, self._by_x, (self._by_nu,) = STUDENT.derivatives(x, nu)
+            self.inner = CorrelationLikelihood(x, self.held.targets)
+
+    def evaluate(self, theta: Array, by_input: bool = False) -> float:
+        self.place(theta)
+        tails = bool(theta[TAIL]) and (by_input or self.region.free[TAIL])
+        value = self.inner.evaluate(theta, self.moving, by_input or tails) - self._logs.sum()
+        self._scores = self.inner.scores
+        if tails and math.isfinite(value):
+            self._scores = self.inner.scores.copy()
+            dx, nu = self.tail_slopes(), 1 / self._tail
+            self._scores[TAIL] += (nu * nu * self._by_nu - self._by_x * dx).sum(axis=0)
+            for i, row in enumerate(dx):
+                self._scores[TAIL] += self.inner.scores_through(i, row[None])[0]
+        return value
+
+    def tail_slopes(self) -> Array:
+        """The derivatives of x by 1 / nu."""
+        step = 1e-6 * self._tail
+        moved = STUDENT.from_normal(self.normal, np.array([1 / (self._tail - step)]))
+        return (self.inner.z - moved) / step
+
+    def scores_through(self, i: int, change: Array) -> Array:
+        dx = self.variable_slopes(i, change)
+        return self.inner.scores_through(i, dx) - dx * self._by_x[i]
+
+    def variable_slopes(self, i: int, change: Array) -> Array:
+        return change * np.exp(-0.5 * (self.normal[i] ** 2 + LOG_2PI) - self._logs[i])
+
+    def _excess(self, theta: Array) -> tuple[Array, Array]:
+        normal = self._persistence()
+        return normal @ theta - MAX_PERSISTENCE, normal
+
+
+def dynamics_on_bound(values: Parameters) -> Array:
+    """Marks those on a bound. b also stands for the persistence, and is idle without a and g."""
+    dynamics = values.dynamics
+    marks = dynamics < TOUCHING
+    marks[B] |= values.recursion.persistence > MAX_PERSISTENCE - TOUCHING or marks[[A, G]].all()
+    marks[TAIL] = not NU.low + TOUCHING < (values.nu or 0) < NU.high - TOUCHING
+    return marks

@@ -8,15 +8,19 @@ from collections.abc import Callable
 
 import numpy as np
 from scipy.linalg import block_diag, null_space
+from scipy.special import ndtr
 
 from dfdiag.arrays import Array
+from dfdiag.models.dcc.correlation import Copula
+from dfdiag.models.dcc.estimation import hold_normal, kurtosis_nu
 from dfdiag.models.dcc.joint import Joint
 from dfdiag.models.dcc.margins import Margin
-from dfdiag.models.dcc.parameters import TOUCHING, Layout, Parameters, Targets
-from dfdiag.models.dcc.paths import States, filter_states
+from dfdiag.models.dcc.parameters import Parameters
 from dfdiag.models.dcc.problem import Problem
-from dfdiag.models.dcc.scoring import Region
+from dfdiag.models.dependence.likelihood import TAIL, A, B, G
+from dfdiag.models.dependence.targets import Targets
 from dfdiag.models.estimation.covariance import invert
+from dfdiag.models.estimation.newton import TOUCHING, Region
 
 STEP = 0.01  # of the Hessian's differences, in standard errors
 
@@ -51,123 +55,120 @@ class Step:
 
 
 def covariance(
-    problem: Problem, layout: Layout, values: Parameters, joint_fit: bool, cov_type: str
+    problem: Problem, values: Parameters, joint_fit: bool, by_moments: bool, cov_type: str
 ) -> Array:
     """The covariance of the model's `params`."""
-    likelihood = Joint(problem)
+    layout, margins, likelihood = problem.layout, problem.margins, Joint(problem)
     x = np.append(problem.to_internal(values.margins), values.dynamics)
+    thetas, dynamics = likelihood.split(x)
+    moment_nu = by_moments and np.isnan(hold_normal(problem))
+    if by_moments:
+        dynamics[TAIL] = 0.0
     likelihood.evaluate(x)
-    thetas = likelihood.split(x)[0]
-    directions = _open_directions(likelihood, x)
-    noise = _target_influences(problem, likelihood.z, values)
-    unused = np.zeros((len(x), problem.nobs))
-    given_targets = layout.flatten(*likelihood.split(unused), noise)[layout.first_target :]
+    second, scores = likelihood.second_step, likelihood.scores.copy()
+    noise = values.recursion.target_influences(second.inner.z, problem.held.targets)
+    influence = np.zeros((len(x), problem.nobs))
+    by_margin, by_dynamics = likelihood.split(influence)
+    given_targets = layout.flatten(by_margin, by_dynamics, noise)[layout.first_target :]
+    directions = [_margin_directions(*pair) for pair in zip(margins, thetas, strict=True)]
+    idle = (np.arange(len(dynamics)) == B) & (dynamics[[A, G]].max() < TOUCHING)
+    along_dynamics = _face(second.region, dynamics, idle)
 
     def gradient(at: Array) -> Array:
         likelihood.evaluate(at)
         by_x = likelihood.scores.sum(axis=1, keepdims=True)
-        by_targets = likelihood.target_scores(at[-4:], summed=True)
+        if layout.nseries == 1:
+            return by_x[:, 0]
+        by_targets = likelihood.second_step.inner.target_scores(summed=True)
         flat = layout.flatten(*likelihood.split(by_x), by_targets)
         return np.append(by_x, flat[layout.first_target :])
 
-    influence, scores = unused, likelihood.scores.copy()
-    by_margin, by_dynamics = likelihood.split(influence)
     steps = []
-    for i, (margin, theta) in enumerate(zip(problem.margins, thetas, strict=True)):
-        if problem.targeting:
-            by_margin[i, -4] = _variance_target_influence(margin, theta)
+    for i, (margin, theta) in enumerate(zip(margins, thetas, strict=True)):
+        by_margin[i] = _moment_influences(margin, theta)
         if not joint_fit:
-            step = Step(theta, directions[i], margin.scores(), margin.gradient)
-            by_margin[i] += step.influence(by_margin[i])
-            steps.append(step)
-    if not joint_fit:
-        directions[:-1] = [block[:, :0] for block in directions[:-1]]
-    last = Step(x, block_diag(*directions), scores, gradient)
+            slopes = lambda at, margin=margin: margin(at)[1]()[0]  # noqa: E731
+            steps.append(Step(theta, directions[i], margin.scores(), slopes))
+            by_margin[i] += steps[-1].influence(by_margin[i])
+            directions[i] = directions[i][:, :0]
+    last = Step(x, block_diag(*directions, along_dynamics), scores, gradient)
     influence += last.influence(np.vstack([influence, given_targets]))
 
     likelihood.evaluate(x)
-    jacobians = [problem.user_jacobian(i, theta) for i, theta in enumerate(thetas)]
-    jacobians.append(np.diag([1, 1, 1, -((values.nu or 0.0) ** 2)]))
-    for i, margin in enumerate(problem.margins):
-        slopes = problem.target_slopes(i, likelihood.z, margin.slopes()[0])
-        for target, slope in ((noise.corr, slopes.corr), (noise.nbar, slopes.nbar)):
-            target[i] += slope @ by_margin[i]
-            target[:, i] = target[i]
-        noise.diagonal[i] += slopes.diagonal @ by_margin[i]
-        by_margin[i] = jacobians[i] @ by_margin[i]
-    by_dynamics[:] = jacobians[-1] @ by_dynamics
-    rows = layout.flatten(by_margin, by_dynamics, noise)
+    _add_to_targets(likelihood, influence, noise)
+    by_dynamics[TAIL] *= -((values.nu or 0.0) ** 2)
+    for i, margin in enumerate(margins if moment_nu else ()):
+        z, dz, _ = margin.slopes()
+        _, own, by_z = kurtosis_nu(z)
+        by_dynamics[TAIL] += (own + dz @ by_z @ by_margin[i]) / layout.nseries
+    jacobians = [m.coordinates.jacobian(theta) for m, theta in zip(margins, thetas, strict=True)]
+    rows = layout.flatten(np.array(jacobians) @ by_margin, by_dynamics, noise)
     result = rows @ rows.T
     if cov_type == "robust":
         return result
 
-    # Targets are moments, not maximisers, and have no Hessian: they keep the robust variance.
-    inner = last.covariance(cov_type)
+    inner, first = last.covariance(cov_type), layout.first_target
     if steps:
-        inner[:-4, :-4] = block_diag(*(step.covariance(cov_type) for step in steps))
-    jacobian = block_diag(*jacobians)[layout.present[: len(x)]]
-    first = layout.first_target
-    return block_diag(jacobian @ inner @ jacobian.T, result[first:, first:])
+        own = slice(likelihood.nmargins)
+        inner[own, own] = block_diag(*(step.covariance(cov_type) for step in steps))
+    by_tail = np.diag([1, 1, 1, -((values.nu or 0.0) ** 2)])
+    jacobian = block_diag(*jacobians, by_tail)[layout.present[: len(x)]]
+    inner = jacobian @ inner @ jacobian.T
+    # Moments are not maximisers, and have no Hessian: they keep the robust variance.
+    shapes = np.zeros(thetas.shape, bool)
+    shapes[:, layout.shape] = margins[0].plug_in
+    marks = np.append(shapes, [False, False, False, moment_nu])[layout.present[: len(x)]]
+    block = np.ix_(*[np.flatnonzero(marks)] * 2)
+    inner[block] = result[block]
+    return block_diag(inner, result[first:, first:])
 
 
-def _open_directions(likelihood: Joint, x: Array) -> list[Array]:
-    """For each margin and for the dynamics, a basis of the moves that keep every bound met."""
-    thetas, dynamics = likelihood.split(x)
-    blocks = []
-    for margin, theta in zip(likelihood.problem.margins, thetas, strict=True):
-        no_news = np.abs(theta[-3:-1]).max() < TOUCHING
-        blocks.append(_face(margin.region, theta, len(theta) - 1 if no_news else None))
-    region = likelihood.second_step.region
-    return [*blocks, _face(region, dynamics, 1 if dynamics[[0, 2]].max() < TOUCHING else None)]
+def _add_to_targets(likelihood: Joint, influence: Array, noise: Targets) -> None:
+    """The targets are moments of variables that move with the margins, and with a copula's nu."""
+    second, (by_margin, by_dynamics) = likelihood.second_step, likelihood.split(influence)
+    student = isinstance(second, Copula) and by_dynamics[TAIL].any()
+    by_tail = second.tail_slopes() if student else np.zeros(second.inner.z.shape)  # type: ignore[attr-defined]
+    for i, own in enumerate(by_margin):
+        dx = np.vstack([second.variable_slopes(i, likelihood.input_slopes(i)), by_tail[i]])
+        slopes = second.inner.held.slopes(i, second.inner.z, dx)
+        moves = np.vstack([own, by_dynamics[TAIL]])
+        for target, slope in ((noise.corr, slopes.corr), (noise.nbar, slopes.nbar)):
+            target[i] += slope @ moves
+            target[:, i] = target[i]
+        noise.diagonal[i] += slopes.diagonal @ moves
 
 
-def _face(region: Region, x: Array, unidentified: int | None) -> Array:
-    held = ~region.free | (np.arange(len(x)) == unidentified)
-    touching = region.limits - region.rows @ x < TOUCHING
-    basis = null_space(np.vstack([region.rows[touching], np.eye(len(x))[held], 0 * x]))
+def _margin_directions(margin: Margin, theta: Array) -> Array:
+    layout, idle = margin.layout, np.zeros(len(theta), bool)
+    idle[layout.volatility] = np.isin(
+        margin.process.names, margin.process.idle(theta[layout.volatility])
+    )
+    idle[layout.shape] = margin.plug_in
+    return _face(margin.region, theta, idle)
+
+
+def _face(region: Region, x: Array, idle: Array) -> Array:
+    """A basis of the moves that keep every bound met, and what is `idle` where it is."""
+    held = idle | (np.minimum(x - region.low, region.high - x) < TOUCHING)
+    rows, room = region.linearised(x)
+    basis = null_space(np.vstack([rows[room < TOUCHING], np.eye(len(x))[held], 0 * x]))
     return np.where(np.abs(basis) < 1e-12, 0.0, basis)
 
 
-def _variance_target_influence(margin: Margin, theta: Array) -> Array:
-    """On mean(e^2) (1 - persistence), in uncorrelated terms (Francq, Horvath and Zakoian 2011)."""
-    squares = margin.e**2
-    terms = (1 - theta[-1]) * (squares - margin.h) - theta[-2] * squares * np.sign(margin.e) / 2
-    return (terms - terms.mean()) / len(terms)
-
-
-def _target_influences(problem: Problem, z: Array, values: Parameters) -> Targets:
-    """The influences on the targets given the margins; the last axis is the rows.
-
-    The products z z' are serially correlated, so their own variance would be far too small. A
-    surprise in them also moves later correlations, and is counted here with all of that echo, to
-    first order.
-    """
-    nseries, nobs = z.shape
-    series = np.arange(nseries)
-    unit_variances = values._replace(margins=np.tile([1.0, 0, 0, 0], (nseries, 1)))
-    first = States(np.ones((1, nseries)), values.targets.qbar[None])
-    expected = np.moveaxis(filter_states(unit_variances, first, z.T[:-1], nobs).covariances(), 0, 2)
-    corr = values.targets.corr[..., None]
-
-    def off_diagonal(surprise: Array) -> Array:
-        own = surprise[series, series]
-        return surprise - corr * (own + own[:, None]) / 2
-
-    a, b, g, _ = values.dynamics
-    products = z * z[:, None] - expected
-    echo, falls, slope = a * off_diagonal(products), np.zeros(products.shape), 0.0 * corr
-    if g or np.isnan(problem.held.targets.nbar).any():
-        # E[min(x, 0) min(y, 0)] and its slope, for elliptical x and y with this correlation.
-        expected = np.clip(expected, -1, 1)
-        mean_falls = (expected * np.arccos(-expected) + np.sqrt(1 - expected**2)) / (2 * np.pi)
-        falls = np.minimum(z, 0.0) * np.minimum(z, 0.0)[:, None] - mean_falls
-        slope = np.arccos(-corr) / (2 * np.pi)
-        echo += g * off_diagonal(falls)
-    echo /= np.maximum(1 - a - b - g * slope, 1 / nobs)
-    parts = (off_diagonal(products) + echo, products[series, series], falls + slope * echo)
-    return Targets(
-        *(
-            np.isnan(held)[..., None] * (part - part.mean(axis=-1, keepdims=True)) / nobs
-            for held, part in zip(problem.held.targets, parts, strict=True)
-        )
-    )
+def _moment_influences(margin: Margin, theta: Array) -> Array:
+    """The influences on a targeted omega, and on a shape that is taken from the residuals."""
+    layout, coordinates = margin.layout, margin.coordinates
+    influence, z = np.zeros((len(theta), margin.nobs)), margin.standardised(theta)[0]
+    if coordinates.targeting:
+        _, errors, factor = coordinates.residuals(theta)
+        params = coordinates.volatility(theta, np.mean(errors**2))
+        variances = margin.variances if factor is None else margin.variances / factor
+        terms = margin.process.target_surprises(params, errors, variances)
+        influence[layout.volatility][coordinates.derived] = terms / margin.nobs
+    if margin.plug_in:
+        # What one more residual would do, on a grid that is dense in the tails.
+        grid, shape = np.quantile(z, ndtr(np.linspace(-4, 4, 121))), margin.innovation.start
+        changes = np.array([shape(np.append(z, point)) for point in grid]) - shape(z)
+        influence[layout.shape] = [np.interp(z, grid, change) for change in changes.T]
+        influence[layout.shape] *= coordinates.free[layout.shape, None]
+    return influence - influence.mean(axis=1, keepdims=True)

@@ -1,102 +1,107 @@
 """The whole likelihood as a function of every margin and the dynamics at once."""
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy.linalg import block_diag
 
 from dfdiag.arrays import Array
-from dfdiag.models.dcc.correlation import sum_scores
-from dfdiag.models.dcc.correlation_kernels import add_scores_through_q
-from dfdiag.models.dcc.parameters import Layout, Parameters, Targets
-from dfdiag.models.dcc.problem import Problem
-from dfdiag.models.dcc.scoring import Region
+from dfdiag.models.dcc.parameters import Layout, Parameters
+from dfdiag.models.dcc.problem import Problem, Window
+from dfdiag.models.dcc.search import outer_product
+from dfdiag.models.dependence.likelihood import LOG_2PI, TAIL, G
+from dfdiag.models.estimation.derivatives import differences
+from dfdiag.models.estimation.newton import Region, Slopes
 
 
 class Joint:
     """The log-likelihood in `x`: each margin's parameters, then (a, b, g, 1/nu).
 
-    Targets that are not held follow the margins, and the derivatives allow for that. `scores`,
-    `z`, `targets` and `second_step` belong to the parameters last evaluated.
+    Targets that are not held follow the margins, and the derivatives allow for that. `scores`
+    and `second_step` belong to the parameters last evaluated.
     """
 
     def __init__(self, problem: Problem) -> None:
-        self.problem = problem
-        nseries, nobs = problem.nseries, problem.nobs
-        self.scores = np.empty((problem.held.margins.size + 4, nobs))
-        self._by_q = np.empty((nseries * (nseries + 1) // 2, nobs))
-        self._by_z = np.empty((nseries, nobs))
+        self.problem, self.layout = problem, problem.layout
+        self.nmargins = problem.held.margins.size
+        self.scores = np.empty((self.nmargins + len(problem.held.dynamics), problem.nobs))
 
     def split(self, x: Array) -> tuple[Array, Array]:
         """The margins' part of `x`, a series to a row, and the dynamics'. Further axes are kept."""
-        return x[:-4].reshape(self.problem.nseries, -1, *x.shape[1:]), x[-4:]
+        margins, dynamics = x[: self.nmargins], x[self.nmargins :]
+        return margins.reshape(self.problem.nseries, -1, *x.shape[1:]), dynamics
 
     def region(self) -> Region:
-        """The constraints of every step, at the targets last evaluated."""
-        parts = [margin.region for margin in self.problem.margins]
-        parts.append(self.second_step.region)
-        rows, limits, free = zip(*parts, strict=True)
-        return Region(block_diag(*rows), np.concatenate(limits), np.concatenate(free))
+        """The constraints of every step. The weight of g moves with the targets last evaluated."""
+        regions = [margin.region for margin in self.problem.margins]
+        ends = np.concatenate([r[:2] for r in [*regions, self.second_step.region]], axis=1)
+
+        def constraints(x: Array) -> tuple[Array, Array]:
+            thetas, dynamics = self.split(x)
+            parts = [region.linearised(at) for region, at in zip(regions, thetas, strict=True)]
+            parts.append(self.second_step.region.linearised(dynamics))
+            rows, room = zip(*parts, strict=True)
+            return -np.concatenate(room), block_diag(*rows)
+
+        if self.layout.constraints.curved or self.second_step.region.high[G]:
+            return Region(*ends, curved=constraints)
+        excess, rows = constraints(np.zeros(ends.shape[1]))
+        return Region(*ends, rows, -excess)
 
     def evaluate(self, x: Array) -> float:
         """The log-likelihood; it also fills `scores`, (parameters, rows)."""
-        problem = self.problem
-        thetas, dynamics = self.split(x)
-        logs = problem.filter(thetas)
-        if not np.isfinite(logs):
+        margins, (thetas, dynamics) = self.problem.margins, self.split(x)
+        value = -sum(m.filter(theta) for m, theta in zip(margins, thetas, strict=True)) / 2
+        z = np.array([margin.errors / np.sqrt(margin.variances) for margin in margins])
+        if not (np.isfinite(value) and np.isfinite(z).all()):
             return -np.inf
-        self.z = z = problem.standardised()
-        self.targets = problem.targets(z)
-        self.second_step = problem.second_step(z, self.targets)
-        value = self.second_step.evaluate(dynamics, self._by_q, self._by_z) - logs / 2
-        if not np.isfinite(value):
-            return -np.inf
-
         by_margin, by_dynamics = self.split(self.scores)
-        by_dynamics[:] = self.second_step.scores
-        root, qbar = np.sqrt(self.targets.diagonal), self.second_step.qbar
-        for i, margin in enumerate(problem.margins):
-            dz, d_log_h = margin.slopes()
-            by_margin[i] = dz * self._by_z[i] - d_log_h / 2
-            slopes = problem.target_slopes(i, z, dz)
-            d_qbar = slopes.corr * (root[i] * root[:, None])
-            d_qbar += np.outer(qbar[i] / (2 * qbar[i, i]), slopes.diagonal)
-            d_qbar[i] = slopes.diagonal
-            add_scores_through_q(i, z, dz, d_qbar, slopes.nbar, dynamics, self._by_q, by_margin[i])
-        return value
+        self.second_step = second = self.problem.second_step(z, thetas)
+        if self.layout.errors.elliptical or self.layout.has_copula:
+            value += second.evaluate(dynamics, by_input=True)
+        by_dynamics[:] = second.scores
+        for i, margin in enumerate(margins):
+            if self.layout.errors.elliptical:
+                _, dz, d_log_h = margin.slopes()
+                by_margin[i] = second.scores_through(i, dz) - d_log_h / 2
+                continue
+            own, by_margin[i] = margin.own_likelihood()
+            value += own
+            if self.layout.has_copula:
+                by_margin[i] += second.scores_through(i, self.input_slopes(i))
+        return value if np.isfinite(value) else -np.inf
 
-    def __call__(self, x: Array) -> tuple[float, Array, Array]:
-        value = self.evaluate(x)
-        return value, *sum_scores(self.scores, value)
+    def input_slopes(self, i: int) -> Array:
+        """The derivatives of what margin `i` hands to the second step: z, or its normal score."""
+        margin = self.problem.margins[i]
+        z, slopes, _ = margin.slopes()
+        if not self.layout.has_copula:
+            return slopes
 
-    def target_scores(self, dynamics: Array, summed: bool) -> Targets:
-        """The derivatives by the targets at the last evaluation; the last axis is the rows.
+        def normal(theta: Array) -> Array:
+            return margin.innovation.to_normal(z, margin.coordinates.shape(theta))
 
-        With `summed` it has one entry, their sum.
-        """
-        a, b, g, _ = dynamics
-        memory = (1 - b ** np.arange(self.problem.nobs)) / (1 - b)
-        series = np.arange(self.problem.nseries)
-        high, low = np.maximum.outer(series, series), np.minimum.outer(series, series)
-        by_qbar, by_nbar = (
-            (self._by_q @ effect[:, None] if summed else self._by_q * effect)[
-                high * (high + 1) // 2 + low
-            ]
-            for effect in (1 - a * memory, -g * memory)
-        )
-        root, qbar = np.sqrt(self.targets.diagonal), self.second_step.qbar
-        own = by_qbar[series, series]
-        shared = np.einsum("ijt,ij->it", by_qbar, qbar) / self.targets.diagonal[:, None]
-        return Targets(by_qbar * np.outer(root, root)[..., None], (own + shared) / 2, by_nbar)
+        logs = margin.innovation.logpdf(z, margin.coordinates.shape(margin.theta))
+        slopes *= np.exp(logs + (normal(margin.theta) ** 2 + LOG_2PI) / 2)
+        steps = np.zeros(self.layout.width)
+        steps[self.layout.shape] = 1e-5
+        return slopes + differences(normal, margin.theta, steps, margin.region[:2]).T
+
+    def __call__(self, x: Array) -> tuple[float, Callable[[], Slopes]]:
+        return self.evaluate(x), lambda: outer_product(self.scores)
 
 
-def row_scores(y: Array, design: Array, values: Parameters, layout: Layout) -> Array:
+def row_scores(layout: Layout, window: Window, values: Parameters) -> Array:
     """The derivatives of each row's log density by every entry of `params`, (rows, parameters)."""
     held = values._replace(margins=np.full(values.margins.shape, np.nan))
-    problem = Problem(y, design, held, targeting=False)
+    problem = Problem(layout, window, held, targeting=False)
     joint, thetas = Joint(problem), problem.to_internal(values.margins)
     if not np.isfinite(joint.evaluate(np.append(thetas, values.dynamics))):
-        return np.full((len(y), layout.size), np.nan)
+        return np.full((problem.nobs, layout.size), np.nan)
     by_margin, by_dynamics = joint.split(joint.scores)
-    for i, theta in enumerate(thetas):
-        by_margin[i] = np.linalg.solve(problem.user_jacobian(i, theta).T, by_margin[i])
-    by_dynamics[3] *= -(values.dynamics[3] ** 2)
-    return layout.flatten(by_margin, by_dynamics, joint.target_scores(values.dynamics, False)).T
+    for i, (margin, theta) in enumerate(zip(problem.margins, thetas, strict=True)):
+        by_margin[i] = np.linalg.solve(margin.coordinates.jacobian(theta).T, by_margin[i])
+    if layout.nseries == 1 and not layout.errors.elliptical:
+        return by_margin[0].T
+    by_dynamics[TAIL] *= -(values.dynamics[TAIL] ** 2)
+    return layout.flatten(by_margin, by_dynamics, joint.second_step.inner.target_scores(False)).T

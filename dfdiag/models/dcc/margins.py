@@ -1,122 +1,220 @@
-"""The first step: Gaussian quasi-maximum likelihood for one series' mean and variance."""
+"""The first step: one series' mean, variance and, under a copula, shape."""
 
 import math
-from functools import cache
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from dfdiag.arrays import Array
 from dfdiag.exceptions import OptionError
-from dfdiag.models.dcc.margin_kernels import filter_margin, score_margin
-from dfdiag.models.dcc.parameters import MAX_PERSISTENCE, MIN_OMEGA, TOUCHING
-from dfdiag.models.dcc.scoring import Landscape, Region, Summit
+from dfdiag.models.dcc.coordinates import Coordinates
+from dfdiag.models.dcc.search import Likelihood, outer_product
+from dfdiag.models.dependence.likelihood import LOG_2PI
+from dfdiag.models.estimation.derivatives import differences
+from dfdiag.models.estimation.newton import LOOSE, TIGHT, Maximum, Slopes, climb
 
-LOG_2PI = math.log(2 * math.pi)
-
-
-@cache
-def margin_constraints(regressors: int, targeting: bool) -> tuple[Array, Array]:
-    """Rows and limits that keep the variance positive and its persistence below one."""
-    rows = np.zeros((5, regressors + 4))
-    rows[:4, -3:] = np.array([[-1, 0, 0], [-1, -1, 0], [0, 0, -1], [1, 0.5, 1]])
-    rows[4, -4] = 0 if targeting else -1
-    return rows, np.array([0, 0, 0, MAX_PERSISTENCE, 0 if targeting else -MIN_OMEGA])
+RESTARTS = 6
+PROBES = (0.03, 0.3)  # moves of the mean across a kink, in standard errors
 
 
-class Margin(Landscape):
-    """The likelihood of one series `y` given regressors `x`, (regressors, rows).
+class Margin(Likelihood):
+    """The likelihood of one series in its `coordinates`.
 
-    `y` is a least-squares residual of unit variance, so searches start at a mean of zero.
-    Parameters are (mean coefficients, omega, alpha, gamma, beta). `held` has the value of each
-    one that is not estimated, and NaN for the others. With `targeting`, omega's entry is its
-    distance from the targeted value. `e`, `h` and `dh` belong to the parameters last filtered.
+    It is Gaussian unless the series has a shape of its own that a likelihood can estimate.
+    `errors`, `variances` and their `slopes` belong to the parameters last filtered.
     """
 
     # Real returns often have a maximum near more than one of these.
     starts = ((0.07, 0.9), (0.015, 0.98), (0.2, 0.5))
     more_starts = ((0.05, 0.0), (0.03, 0.75), (0.6, 0.3), (0.003, 0.996), (0.0, 0.999))
 
-    def __init__(self, y: Array, x: Array, held: Array, targeting: bool) -> None:
-        self.y, self.x, self.held, self.targeting = y, x, held, targeting
-        self.region = Region(*margin_constraints(len(x), targeting), np.isnan(held))
-        self.e, self.h = np.empty(len(y)), np.empty(len(y))
-        self.dh, self._work = np.empty((len(held), len(y))), np.empty((3, len(y)))
+    def __init__(self, coordinates: Coordinates) -> None:
+        self.coordinates, self.region = coordinates, coordinates.region
+        self.layout = layout = coordinates.layout
+        self.process, self.innovation = layout.process, layout.errors.innovation
+        self.nobs, self._x = len(coordinates.y), coordinates.basis.x
+        self._d_errors = -self._x
+        self.plug_in = self.innovation.plug_in
+        self.gaussian = layout.errors.elliptical or self.plug_in or self.innovation.name == "normal"
+        self.tolerance = TIGHT if self.gaussian else LOOSE
+        self._standardised: tuple[bytes, Array, Array] | None = None
+        self._shape_start: Array | None = None
 
     def filter(self, theta: Array) -> float:
-        """Run the recursions, and return sum(log h)."""
-        return filter_margin(self.y, self.x, theta, self.targeting, self.e, self.h, self.dh)
+        """Run the recursion and its derivatives, and return sum(log h)."""
+        from dfdiag.models.dcc.margin_kernels import sum_of_logs
 
-    def __call__(self, theta: Array) -> tuple[float, Array, Array]:
-        size = len(theta)
-        gradient, information = np.empty(size), np.empty((size, size))
+        coordinates, d_seen = self.coordinates, self._d_errors
+        self.theta = theta
+        self.errors, seen, factor = coordinates.residuals(theta)
+        if factor is not None and coordinates.regressors is not None:
+            x = coordinates.regressors.x
+            d_seen = np.concatenate([d_seen / np.sqrt(factor), x * (-0.5 * seen)])
+        mean_square = seen @ seen / self.nobs if coordinates.targeting else 1.0
+        params = coordinates.volatility(theta, mean_square)
+        variances, slopes = self.process.differentiate(params, seen, d_seen)
+        if factor is not None:
+            mean, both = len(self._x), len(d_seen)
+            own = slopes[mean:both] + variances * x
+            variances = variances * factor
+            slopes = np.concatenate([slopes[:mean], slopes[both:], own]) * factor
+        if coordinates.derived is not None:
+            slopes = self._through_derived(slopes, mean_square, d_seen @ seen * (2 / self.nobs))
+        self.variances, self._d_variances = variances, np.ascontiguousarray(slopes)
+        return sum_of_logs(np.ascontiguousarray(variances))
+
+    def __call__(self, theta: Array) -> tuple[float, Callable[[], Slopes]]:
+        from dfdiag.models.dcc.margin_kernels import score_gaussian
+
         logs = self.filter(theta)
-        squares = score_margin(self.x, self.e, self.h, self.dh, self._work, gradient, information)
-        return -0.5 * (len(self.y) * LOG_2PI + logs + squares), gradient, information
+        if not self.gaussian:
+            value, scores = self.own_likelihood()
+            return value - logs / 2, lambda: outer_product(scores)
+        squares, gradient, information = score_gaussian(
+            self._x, self.errors, np.ascontiguousarray(self.variances), self._d_variances
+        )
+        if self.plug_in:
+            padding = (0, len(theta) - len(gradient))
+            gradient, information = np.pad(gradient, padding), np.pad(information, padding)
+        return -0.5 * (self.nobs * LOG_2PI + logs + squares), lambda: (gradient, [information])
 
-    def gradient(self, theta: Array) -> Array:
-        """The derivatives of the log-likelihood."""
-        return self(theta)[1]
+    def slopes(self) -> tuple[Array, Array, Array]:
+        """The standardised residuals, and their derivatives and log h's, (parameters, rows)."""
+        root, d_log_h = np.sqrt(self.variances), np.zeros((len(self.theta), self.nobs))
+        d_log_h[: len(self._d_variances)] = self._d_variances / self.variances
+        z = self.errors / root
+        dz = d_log_h * (-0.5 * z)
+        dz[self.layout.mean] -= self._x / root
+        return z, dz, d_log_h
 
-    def standardised(self) -> Array:
-        """The residuals over their conditional standard deviations."""
-        return self.e / np.sqrt(self.h)
-
-    def slopes(self) -> tuple[Array, Array]:
-        """The derivatives of the standardised residuals and of log h, (parameters, rows) each."""
-        root = np.sqrt(self.h)
-        d_log_h = self.dh / self.h
-        dz = d_log_h * (-0.5 * self.e / root)
-        dz[: len(self.x)] -= self.x / root
-        return dz, d_log_h
+    def own_likelihood(self) -> tuple[float, Array]:
+        """The innovation's log-likelihood of z, and the scores of the series' own density."""
+        layout, shape = self.layout, self.coordinates.shape(self.theta)
+        precision = 1 / np.sqrt(self.variances)
+        z, scores = self.errors * precision, np.empty((layout.width, self.nobs))
+        logs, by_z, scores[layout.shape] = self.innovation.derivatives(z, shape)
+        for at in self.coordinates.inverted:
+            scores[layout.shape][at] *= -(shape[at] ** 2)
+        by_variance = (1 + z * by_z) / (-2 * self.variances)
+        np.multiply(self._d_variances, by_variance, out=scores[: layout.shape.start])
+        scores[layout.mean] -= self._x * (by_z * precision)
+        return float(logs.sum()), scores
 
     def scores(self) -> Array:
-        """Each row's Gaussian score, (parameters, rows)."""
-        dz, d_log_h = self.slopes()
-        return -0.5 * d_log_h - dz * self.standardised()
+        """Each row's score of the likelihood that is maximised, (parameters, rows)."""
+        if not self.gaussian:
+            return self.own_likelihood()[1]
+        z, dz, d_log_h = self.slopes()
+        return -0.5 * d_log_h - dz * z
 
-    def settle(self, theta: Array) -> Array:
-        """Snap alpha, alpha + gamma and beta to zero, and keep omega positive."""
-        theta, free = theta.copy(), self.region.free
-        if free[-4]:
-            theta[-4] = max(theta[-4], MIN_OMEGA)
-        for at in (-3, -1):
-            if free[at] and theta[at] < TOUCHING:
-                theta[at] = 0.0
-        if theta[-3] + theta[-2] < TOUCHING and free[-3:-1].any():
-            moved, other = (-2, -3) if free[-2] else (-3, -2)
-            theta[moved] = 0.0 - theta[other]
-        return theta
+    def standardised(self, theta: Array) -> tuple[Array, Array]:
+        """The standardised residuals and the variances, without derivatives."""
+        if self._standardised is None or self._standardised[0] != theta.tobytes():
+            _, seen, factor = self.coordinates.residuals(theta)
+            params = self.coordinates.volatility(theta, seen @ seen / self.nobs)
+            first = self.process.first_variance(params, seen)
+            variances = self.process.filter(params, seen[:-1], first)[:, 0]
+            z = seen / np.sqrt(variances)
+            total = variances if factor is None else variances * factor
+            self._standardised = theta.tobytes(), z, np.ascontiguousarray(total)
+        return self._standardised[1:]
 
-    def evidence(self, summit: Summit) -> tuple[float, float]:
-        """The gain over a constant variance, and (kurtosis - 1) / 2."""
-        self.filter(summit.x)
-        nobs, squares = len(self.y), self.e * self.e
-        constant = -0.5 * nobs * (LOG_2PI + 1 + math.log(squares.sum() / nobs))
-        squares /= self.h
-        return summit.value - constant, max((float(squares @ squares) / nobs - 1) / 2, 1.0)
+    def fit(self, start: Array | None) -> Maximum:
+        """The highest maximum; a shape that is no maximiser then comes from the residuals."""
+        best = super().fit(start)
+        if not self.plug_in:
+            return best
+        theta, at = best.x.copy(), self.layout.shape
+        estimate = self.innovation.start(self.standardised(theta)[0])
+        theta[at] = np.where(self.region.free[at], self._searched(estimate), theta[at])
+        return best._replace(x=theta)
 
-    def start_at(self, news: float, memory: float) -> Array:
-        """Parameters with alpha + gamma / 2 = `news`, beta = `memory` and unit variance."""
-        gamma = news if self.region.free[-2] else 0.0
-        beta = memory if self.region.free[-1] else self.held[-1]
-        theta = np.zeros(len(self.held))
-        theta[-4:] = max(1 - news - beta, 1e-3), news - gamma / 2, gamma, beta
+    def climb(self, start: Array, known: Sequence[Maximum] = ()) -> Maximum:
+        """The maximum above `start`, which may lie on a kink, where an error is zero."""
+        found = super().climb(start, known)
+        for _ in range(RESTARTS):
+            if not math.isfinite(found.value) or any(found is other for other in known):
+                break
+            candidate, probes = found, self._escapes(found.x)
+            if not found.converged:
+                candidate = self._climb_with_mean_held(found)
+                probes += self._across_kinks(candidate.x)
+            with np.errstate(all="ignore"):
+                values = np.nan_to_num([self(probe)[0] for probe in probes], nan=-np.inf)
+            if not probes or values.max() < candidate.value + 1e-4:
+                return candidate
+            further = super().climb(probes[values.argmax()], known)
+            found = further._replace(gain=found.gain + further.value - found.value)
+        return found
+
+    def evidence(self, maximum: Maximum) -> tuple[float, float]:
+        """The Gaussian gain over a constant variance, and (kurtosis - 1) / 2."""
+        from dfdiag.models.dcc.margin_kernels import sum_of_logs
+
+        z, variances = self.standardised(maximum.x)
+        squares = z * z
+        constant = self.nobs * (1 + math.log(squares @ variances / self.nobs))
+        gain = (constant - sum_of_logs(variances) - squares.sum()) / 2
+        return gain, max((float(squares @ squares) / self.nobs - 1) / 2, 1.0)
+
+    def start_at(self, reaction: float, decay: float) -> Array:
+        """The least-squares mean, the process's guess, and a shape for the first such residuals."""
+        theta = np.zeros(self.layout.width)
+        theta[self.layout.volatility] = self.process.guess(reaction, decay)
+        if self.layout.shape_parameters:
+            if self._shape_start is None:
+                z = self.standardised(self.feasible(theta))[0]
+                self._shape_start = self._searched(self.innovation.start(z))
+            theta[self.layout.shape] = self._shape_start
         return theta
 
     def feasible(self, theta: Array) -> Array:
-        """`theta` with the held values, and its dynamics shrunk until they are allowed."""
-        free = self.region.free
-        theta = self.settle(np.where(free, theta, self.held))
-        if self.region.contains(theta):
-            return theta
-        calmest = theta.copy()
-        calmest[-3:] = np.where(free[-3:], 0.0, theta[-3:])
-        if free[-2]:
-            calmest[-2] = -calmest[-3]
-        calmest = self.settle(calmest)
-        if calmest[-3] + calmest[-2] < 0 or calmest[-3:] @ [1, 0.5, 1] >= 1:
-            raise OptionError(
-                "The values in fixed= must leave alpha + gamma at least 0, and the persistence "
-                "alpha + gamma/2 + beta below 1."
+        """`theta` with the held values, moved until the process allows it."""
+        theta = self.region.project(theta)
+        if not self.coordinates.free.all():
+            fault = self.layout.constraints.fault(self.coordinates.volatility(theta, 1.0))
+            if fault:
+                raise OptionError(f"With the values in fixed=, {fault}.")
+        return theta
+
+    def _searched(self, shape: Array) -> Array:
+        shape = np.array(shape, dtype=float)
+        shape[self.coordinates.inverted] **= -1
+        return shape
+
+    def _through_derived(self, slopes: Array, mean_square: float, d_mean_square: Array) -> Array:
+        """Add what each parameter does to the variances by moving the derived ones."""
+        layout, coordinates, theta = self.layout, self.coordinates, self.theta
+        moves = np.zeros((len(self.process.names), len(theta)))
+        if coordinates.targeting:
+            params, own = theta[layout.volatility], moves[self.process.names.index("omega")]
+            rest = d_mean_square * (1 - self.process.persistence(params))
+            own[layout.mean], own[layout.regressors] = np.split(rest, [len(self._x)])
+            own[layout.volatility] = -mean_square * layout.constraints.persistence_slopes(params)
+        else:
+            steps, ends = np.full(len(theta), 1e-6), np.full(len(theta), np.inf)
+            moves = differences(
+                lambda at: coordinates.volatility(at, 1), theta, steps, (-ends, ends)
             )
-        return self.region.towards(calmest, theta)
+        derived = coordinates.derived
+        return slopes + moves[derived, : len(slopes)].T @ slopes[layout.volatility][derived]
+
+    def _escapes(self, theta: Array) -> list[Array]:
+        params = self.process.escape(theta[self.layout.volatility])
+        if params is None:
+            return []
+        theta = theta.copy()
+        theta[self.layout.volatility] = params
+        return [self.region.project(theta)]
+
+    def _climb_with_mean_held(self, found: Maximum) -> Maximum:
+        low, high, mean = self.region.low.copy(), self.region.high.copy(), self.layout.mean
+        low[mean] = high[mean] = found.x[mean]
+        region = self.region._replace(low=low, high=high)
+        rest = climb(self, found.x, region, tolerance=self.tolerance, secants=True)
+        return rest._replace(gain=found.gain + rest.gain)
+
+    def _across_kinks(self, theta: Array) -> list[Array]:
+        mean = self.layout.mean
+        moves = np.eye(len(theta))[mean][self.region.free[mean]] / math.sqrt(self.nobs)
+        return [theta + sign * size * move for move in moves for size in PROBES for sign in (1, -1)]

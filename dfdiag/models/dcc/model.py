@@ -1,47 +1,74 @@
 """The dynamic conditional correlation model."""
 
-from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Literal, TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from dfdiag import inputs
-from dfdiag.arrays import Array
+from dfdiag.arrays import Array, Data
 from dfdiag.distributions import Distribution
-from dfdiag.distributions.elliptical import spherical_draws
 from dfdiag.exceptions import DataError, OptionError
 from dfdiag.inputs import Dataset
-from dfdiag.models.base import DensityModel, Estimate
-from dfdiag.models.dcc import parameters, paths
-from dfdiag.models.dcc.parameters import Parameters
-from dfdiag.models.errors import error_distribution, read_df
+from dfdiag.inputs.seasonal import Seasonal
+from dfdiag.models.built_in import BuiltInModel, Spec
+from dfdiag.models.dcc.correlation import dynamics_on_bound
+from dfdiag.models.dcc.covariance import covariance
+from dfdiag.models.dcc.estimation import ESTIMATORS
+from dfdiag.models.dcc.joint import row_scores
+from dfdiag.models.dcc.parameters import Bounds, Layout, Parameters, layout_of
+from dfdiag.models.dcc.paths import Paths
+from dfdiag.models.dcc.problem import Problem, Window, margins_on_bound
+from dfdiag.models.dependence import CORRELATIONS
+from dfdiag.models.errors import CopulaName, Dist, read_errors
+from dfdiag.models.estimation.bias import corrected_coefficients, root_cautions
+from dfdiag.models.estimation.optimize import Estimate
 from dfdiag.models.mean import LinearMean, read_lags
+from dfdiag.models.parts import Part
 from dfdiag.models.var.estimation import least_squares
-
-if TYPE_CHECKING:
-    from dfdiag.models.dcc.problem import Problem
+from dfdiag.models.volatility import VOLATILITIES, Volatility
 
 MAX_SERIES = 100
 
+VolName: TypeAlias = Literal[
+    "garch", "gjr", "arch", "egarch", "aparch", "tarch", "ngarch", "component", "ewma", "constant"
+]
 
-class DCCModel(DensityModel):
-    r"""GARCH variances and dynamic conditional correlations around a VAR mean.
 
-    With errors :math:`e_t`, :math:`z_{it} = e_{it} / \sqrt{h_{it}}` and
-    :math:`n_t = \min(z_t, 0)`,
+@dataclass(frozen=True, kw_only=True)
+class DCCSpec(Spec):
+    """The keywords of `DCCModel`."""
+
+    lags: tuple[int, ...]
+    trend: str
+    vol: VolName | Volatility | type[Volatility]
+    correlation: str
+    dist: Dist
+    copula: CopulaName
+    df: float | None
+    variance_targeting: bool
+
+
+class DCCModel(BuiltInModel):
+    r"""GARCH-type variances and dynamic conditional correlations around a VAR mean.
+
+    Each series' error :math:`e_{it}` has a variance :math:`h_{it}` that follows `vol`. With
+    :math:`z_{it} = e_{it} / \sqrt{h_{it}}` and :math:`n_t = \min(z_t, 0)`,
 
     .. math::
 
-        h_{it} &= \omega_i + (\alpha_i + \gamma_i 1[e_{i,t-1} < 0]) e_{i,t-1}^2
-                  + \beta_i h_{i,t-1} \\
-        Q_t &= (1 - a - b) \bar Q - g \bar N + a z_{t-1} z_{t-1}' + g n_{t-1} n_{t-1}' + b Q_{t-1}
+        Q_t = (1 - a - b) \bar Q - g \bar N + a z_{t-1} z_{t-1}' + g n_{t-1} n_{t-1}' + b Q_{t-1}
 
     and the correlation matrix is :math:`Q_t` scaled to a unit diagonal (Engle 2002; Cappiello,
     Engle and Sheppard 2006). The targets :math:`\bar Q` and :math:`\bar N` are the means of
-    :math:`z_t z_t'` and :math:`n_t n_t'` in the estimation window. One series gives a GARCH model.
+    :math:`z_t z_t'` and :math:`n_t n_t'` in the estimation window. Under a `copula`, its normal or
+    t variables take the place of z. One series gives a GARCH model.
 
-    `fit` takes ``method="two-step"`` (Gaussian quasi-likelihood for each margin, then the
-    correlations and ``nu``) or ``"joint"``.
+    `fit` takes ``method="two-step"`` (each margin, then the dependence), ``"joint"`` or, for the
+    joint t, ``"moments"`` (``nu`` from the kurtosis).
 
     Parameters
     ----------
@@ -53,16 +80,25 @@ class DCCModel(DensityModel):
         The order of the mean, or the lags to include.
     trend : {"c", "n", "ct"}
         A constant, nothing, or a constant and a linear trend.
-    vol : {"garch", "gjr", "arch"}
-        "garch" has no :math:`\gamma`; "arch" has neither :math:`\gamma` nor :math:`\beta`.
+    vol : str or Volatility
+        "garch", "gjr", "arch", "egarch", "aparch", "tarch", "ngarch", "component", "ewma",
+        "constant", or a process of your own.
     correlation : {"dcc", "adcc", "constant"}
         "dcc" has no :math:`g`; "constant" has no dynamics.
-    dist : {"normal", "t"}
-        The errors' distribution; the t is elliptical, with one parameter ``nu``.
+    dist : str or Innovation
+        "normal", "t", "skewt", "ged", "jsu", "empirical", or an innovation of your own.
+    copula : {"gaussian", "t"}, optional
+        Gives each series its own `dist`, joined by this copula. Without it "normal" and "t" are
+        joint, the t with one ``nu``, and any other `dist` has a t copula.
     df : float, optional
-        Holds ``nu`` at this value.
+        Holds the innovations' ``nu`` at this value.
     variance_targeting : bool
-        Whether each :math:`\omega` is set so that the long-run variance is the sample's.
+        Whether each ``omega`` is set so that the long-run variance is the sample's.
+    variance_exog : array_like, optional
+        Regressors :math:`x_t`, known before their row, that multiply each variance by
+        :math:`\exp(x_t' \delta_i)`.
+    seasonal : bool, number, str or tuple, optional
+        Seasonal terms in the mean, from the dates or a period.
     missing : {"raise", "drop"}
 
     Examples
@@ -75,52 +111,81 @@ class DCCModel(DensityModel):
     """
 
     has_trend = True
-    methods = ("two-step", "joint")
     cov_types = ("robust", "hessian", "opg")
 
     def __init__(
         self,
-        endog: Any,
-        exog: Any = None,
+        endog: Data,
+        exog: Data | None = None,
         *,
-        lags: Any = 0,
-        trend: str = "c",
-        vol: str = "garch",
-        correlation: str = "dcc",
-        dist: str = "normal",
+        lags: int | Iterable[int] = 0,
+        trend: Literal["c", "n", "ct"] = "c",
+        vol: VolName | Volatility | type[Volatility] = "garch",
+        correlation: Literal["dcc", "adcc", "constant"] = "dcc",
+        dist: Dist = "normal",
+        copula: CopulaName = None,
         df: float | None = None,
         variance_targeting: bool = False,
-        missing: str = "raise",
+        variance_exog: Data | None = None,
+        seasonal: Seasonal = None,
+        missing: Literal["raise", "drop"] = "raise",
     ) -> None:
-        self.lags, self.trend = read_lags("lags", lags), trend
-        self.vol = inputs.check_choice("vol", vol, parameters.HAS_VARIANCE_TERM)
-        self.correlation = inputs.check_choice(
-            "correlation", correlation, parameters.HAS_DYNAMICS_TERM
-        )
-        self.dist, self.df = dist, read_df(dist, df)
+        process = VOLATILITIES.read(vol)
+        CORRELATIONS.read(correlation)
         if not isinstance(variance_targeting, bool | np.bool_):
             raise OptionError(f"variance_targeting is True or False, not {variance_targeting!r}.")
-        self.variance_targeting = bool(variance_targeting)
-        super().__init__(endog, exog, missing=missing)
-        self.mean = LinearMean(self.dataset, self.lags, trend)
+        if variance_targeting and not (process.affine and "omega" in process.names):
+            raise OptionError(
+                f"vol={process.name!r} has no long-run variance omega / (1 - persistence), so it "
+                'cannot be targeted. Leave variance_targeting out, or use vol="gjr" or "ngarch".'
+            )
+        spec = DCCSpec(
+            lags=read_lags("lags", lags),
+            trend=trend,
+            vol=vol,
+            correlation=correlation,
+            dist=dist,
+            copula=copula,
+            df=read_errors(dist, copula, df, 1).df,
+            variance_targeting=bool(variance_targeting),
+            seasonal=seasonal,
+            missing=missing,
+        )
+        super().__init__(spec, endog, exog, variance_exog=variance_exog)
+
+    def set_up(self) -> None:
+        """Derive the parts and the order of the parameters."""
+        spec, side = self.spec, self.side("variance_exog")
+        self.lags, self.trend, self.variance_targeting = (
+            spec.lags,
+            spec.trend,
+            spec.variance_targeting,
+        )
+        self.vol, self.correlation, self.dist = spec.vol, spec.correlation, spec.dist
+        self.copula, self.df = spec.copula, spec.df
+        self.mean = LinearMean(self.regressors, spec.lags, spec.trend)
         self.burn = self.mean.order
-        self._layout = parameters.layout_of(*self.mean.shape, vol, correlation, dist)
+        self._variance_exog, self._variance_names = (None, ()) if side is None else side
+        self._layout = self._layout_with(spec.copula)
+        errors = self._layout.errors
+        self.methods = ("two-step",) if errors.innovation.plug_in else ("two-step", "joint")
+        if errors.joint_names == ["nu"]:
+            self.methods += ("moments",)
 
-    @property
+    @cached_property
     def param_names(self) -> list[str]:
-        """Each series' mean and variance, the dynamics, ``nu``, then the targets."""
-        return self._layout.names(self.mean.terms, self.names)
+        """Each series' mean, variance and shape; the dynamics, the joint ``nu``, the targets."""
+        return self._layout.names(self.mean.terms, self._variance_names, self.names)
 
     @property
-    def bounds(self) -> list[tuple[float | None, float | None]]:
+    def bounds(self) -> Bounds:
         """Each parameter's own range. `check_params` also limits the persistences."""
         return self._layout.bounds()
 
     @property
     def start_params(self) -> Array:
         """The two-step estimates, from which the joint estimator starts."""
-        names = self.param_names
-        held = {names.index(name): value for name, value in self.held_params().items()}
+        held = {self.param_names.index(name): value for name, value in self.held_params().items()}
         return self.estimate(None, held, "two-step").params
 
     def predictive(self, params: Array) -> Distribution:
@@ -129,9 +194,7 @@ class DCCModel(DensityModel):
 
     def predictive_from(self, params: Array, first: int) -> Distribution:
         """The one-step distributions of the rows from `first` on."""
-        values = self._unpack(params)
-        means, states = self._filter(values, first, len(self.endog))
-        return error_distribution(means[first:], states.covariances(), values.nu)
+        return self._paths(params).predictive(first)
 
     def simulate(self, params: Array, nobs: int, rng: np.random.Generator, start: int) -> Array:
         """New rows that continue ``endog[:start]``."""
@@ -141,153 +204,156 @@ class DCCModel(DensityModel):
         self, params: Array, nobs: int, npaths: int, rng: np.random.Generator, start: int
     ) -> Array:
         """Independent continuations of ``endog[:start]``."""
-        values = self._unpack(params)
-        state = self._filter(values, start, start + 1)[1]
-        shocks = spherical_draws((npaths, nobs, self.nseries), values.nu, rng)
-        return self.mean.propagate(values.coef, paths.simulate_errors(values, state, shocks), start)
+        return self.paths_from(params, np.array([start]), nobs, npaths, rng)[0]
 
-    def estimate(self, start: Array | None, fixed: Mapping[int, float], method: str) -> Estimate:
-        """Fisher scoring with analytic gradients, from several starts where there is doubt."""
-        from dfdiag.models.dcc.estimation import estimate
-
-        held = np.full(self._layout.size, np.nan)
-        held[list(fixed)] = list(fixed.values())
-        first = None if start is None else self._unpack(start)
-        values, converged = estimate(self._problem(held), first, method == "joint")
-        return Estimate(np.where(np.isnan(held), self._layout.pack(values), held), converged)
-
-    def covariance(self, params: Array, free: Array, method: str, cov_type: str) -> Array:
-        """The covariance of the estimates; "robust" allows for every earlier step and target."""
-        from dfdiag.models.dcc.covariance import covariance
-
-        needed = 8 * len(params) * (2 * len(params) + 3 * self.nobs_fit)
-        needed += 8 * 8 * self.nseries**2 * self.nobs_fit
-        inputs.check_size("DCCModel's standard errors", self.nseries, MAX_SERIES, needed)
-        problem = self._problem(np.where(free, np.nan, params))
-        return covariance(problem, self._layout, self._unpack(params), method == "joint", cov_type)
-
-    def score_obs(self, params: Any) -> Array:
-        """The analytic derivatives of each row's log density, the targets taken as given."""
-        from dfdiag.models.dcc.joint import row_scores
-
-        return row_scores(*self._window(), self._unpack(params), self._layout)
+    def paths_from(
+        self, params: Array, origins: Array, nobs: int, npaths: int, rng: np.random.Generator
+    ) -> Array:
+        """`simulate_paths` from each of the rising `origins`, filtering once."""
+        return self._paths(params).simulate(origins, nobs, npaths, rng)
 
     def multistep_moments(
         self, params: Array, horizon: int, weights: Array, first: int
     ) -> tuple[Array, Array]:
         """A portfolio's means and expected one-step variances, made 1 to `horizon` rows ahead."""
-        values, nobs = self._unpack(params), len(self.endog)
-        origin = max(first - horizon + 1, self.burn)
-        states = self._filter(values, origin, nobs)[1]
-        variances = np.full((horizon, nobs), np.nan)
-        for ahead, expected in enumerate(paths.expected_states(values, states, horizon)):
-            reached = variances[ahead, origin + ahead :]
-            reached[:] = expected.portfolio_variances(weights)[: len(reached)]
-        return self.mean.multistep(values.coef, horizon, weights, first), variances[:, first:]
+        paths = self._paths(params)
+        means = self.mean.multistep(paths.coef, horizon, weights, first)
+        return means, paths.portfolio_variances(horizon, weights, first)
 
     def forecast_moments(self, params: Array, horizon: int, start: int) -> tuple[Array, Array]:
         """Means and covariances of the next rows; correlations after the first are approximate."""
+        paths = self._paths(params)
+        return self.mean.forecast(paths.coef, paths.expected_covariances(horizon, start), start)
+
+    def estimate(self, start: Array | None, fixed: Mapping[int, float], method: str) -> Estimate:
+        """Fisher scoring with analytic gradients, from several starts where there is doubt."""
+        layout, held = self._layout, np.full(self._layout.size, np.nan)
+        held[list(fixed)] = list(fixed.values())
+        if method == "joint" and self.nseries == 1:
+            # One series' whole likelihood is that of a margin with its own shape.
+            layout, method = self._layout_with("t"), "two-step"
+        problem = Problem(layout, self._window(), layout.unpack(held), self.variance_targeting)
+        first = None if start is None else layout.unpack(np.asarray(start, dtype=float))
+        values, converged = ESTIMATORS[method](problem, first)
+        return Estimate(np.where(np.isnan(held), layout.pack(values), held), converged)
+
+    def null_params(self, params: Array, free: Array) -> Array:
+        """The estimates, less the bias of the lag coefficients."""
+        values, at = self._unpack(params), self._layout.mean
+        estimated = self._unpack(np.where(free, np.nan, params)).margins[:, at]
+        coef = corrected_coefficients(
+            self.mean, values.margins[:, at], np.isnan(estimated), self.burn
+        )
+        values.margins[:, at] = coef
+        return np.append(values.margins, params[values.margins.size :])
+
+    def covariance(self, params: Array, free: Array, method: str, cov_type: str) -> Array:
+        """The covariance of the estimates; "robust" allows for every earlier step and target."""
+        needed = 8 * len(params) * (2 * len(params) + 3 * self.nobs_fit)
+        needed += 8 * 8 * self.nseries**2 * self.nobs_fit
+        inputs.check_size("DCCModel's standard errors", self.nseries, MAX_SERIES, needed)
+        held = self._unpack(np.where(free, np.nan, params))
+        problem = Problem(self._layout, self._window(), held, self.variance_targeting)
         values = self._unpack(params)
-        state = self._filter(values, start, start + 1)[1]
-        expected = [each.covariances() for each in paths.expected_states(values, state, horizon)]
-        return self.mean.forecast(values.coef, np.concatenate(expected), start)
+        return covariance(problem, values, method == "joint", method == "moments", cov_type)
+
+    def score_obs(self, params: ArrayLike) -> Array:
+        """The analytic derivatives of each row's log density, the targets taken as given."""
+        return row_scores(self._layout, self._window(), self._unpack(params))
 
     def check_data(self, dataset: Dataset) -> None:
         """Refuse more series than the model or the machine can take, and warn of prices."""
         nobs, nseries = dataset.endog.shape
-        needed = 8 * nobs * nseries * (nseries * (2 + len(self.lags)) + 20)
+        needed = 8 * nobs * nseries * (nseries * (2 + len(self.spec.lags)) + 20)
         inputs.check_size("DCCModel", nseries, MAX_SERIES, needed)
         inputs.warn_if_prices(dataset)
 
     def check_window(self, nfree: int) -> None:
-        """Require a full-rank design, and enough rows for each margin and the correlations."""
-        needed = self._layout.width + self.nseries + 4
+        """Require full-rank designs, and enough rows for each margin and the correlations."""
+        layout = self._layout
+        needed = max(layout.width, layout.mean.stop + 4) + self.nseries + 4
         if self.nobs_fit - self.burn < needed:
             raise DataError(
                 f"Too few rows: this model needs at least {needed + self.burn} to estimate, and "
                 f"has {self.nobs_fit}. Use more rows, a shorter hold-out, or fewer lags or series."
             )
         super().check_window(nfree)
-        inputs.check_regressors(self.dataset, self.trend, self.nobs_fit)
+        inputs.check_regressors(self.regressors, self.trend, self.nobs_fit)
+        if self._variance_exog is not None:
+            own = replace(self.dataset, exog=self._variance_exog, exog_names=self._variance_names)
+            try:
+                inputs.check_regressors(own, "c", self.nobs_fit)
+            except DataError as error:
+                raise DataError(str(error).replace("exog", "variance_exog")) from None
+        if layout.errors.nshape:
+            layout.errors.innovation.check_shape(
+                np.array([p.start for p in layout.shape_parameters])
+            )
         if self.mean.terms not in ([], ["const"]):
-            least_squares(*self._window()[::-1])  # It raises if the mean determines a series.
+            y, design, _ = self._window()
+            least_squares(design, y)  # It raises if the mean determines a series.
 
     def check_params(self, params: Array) -> None:
         """Require positive variances, positive definite targets and persistences below one."""
         super().check_params(params)
-        values = self._unpack(params)
-        parameters.check_variances(values, self.names)
-        parameters.check_correlations(values)
+        layout, values = self._layout, self._unpack(params)
+        for name, margin in zip(self.names, values.margins, strict=True):
+            if fault := layout.constraints.fault(margin[layout.volatility]):
+                raise OptionError(f"For {name!r}, {fault}.")
+            if not layout.errors.elliptical:
+                layout.errors.innovation.check_shape(margin[layout.shape])
+        values.recursion.check()
 
     def held_params(self) -> dict[str, float]:
-        """``nu``, if `df` was given."""
-        return {} if self.df is None else {"nu": self.df}
+        """The innovations' ``nu``, if `df` was given."""
+        return replace(self._layout.errors, df=self.df).held(self.names)
 
     def on_bound(self, params: Array) -> list[str]:
         """Those on a bound. ``beta`` and ``dcc.b`` also stand for a persistence on its bound."""
-        values, (y, design) = self._unpack(params), self._window()
-        variances = np.mean((y - design @ values.coef.T) ** 2, axis=0)
-        return np.array(self.param_names)[self._layout.on_bound(values, variances)].tolist()
+        layout, values = self._layout, self._unpack(params)
+        margins = margins_on_bound(layout, self._window(), values.margins)
+        inside = values.targets._make(np.zeros(target.shape, bool) for target in values.targets)
+        marks = layout.flatten(margins, dynamics_on_bound(values), inside)
+        return np.array(self.param_names)[marks].tolist()
 
     def folded_params(self) -> Sequence[str]:
-        """The targets, but not the constant correlations of a few series."""
-        if self.correlation == "constant" and self.nseries <= 4:
-            return ()
-        return self.param_names[self._layout.first_target :]
+        """An empirical shape and the targets, but not a few series' constant correlations."""
+        errors, targets = self._layout.errors, self.param_names[self._layout.first_target :]
+        shapes = [name for y in self.names for name in errors.shape_names(y)]
+        few = self.nseries <= 4 and not self._layout.dependence.parameters
+        return [*(shapes if errors.innovation.plug_in else ()), *(() if few else targets)]
 
     def title(self) -> str:
         """Such as ``GJR-DCC, t errors``."""
-        parts = [self.vol.upper()]
+        parts = [self._layout.process.name.upper()]
         if self.nseries > 1:
-            parts.append({"dcc": "DCC", "adcc": "aDCC", "constant": "CCC"}[self.correlation])
+            parts.append(self._layout.dependence.label)
         if self.lags:
             order = self.burn if len(self.lags) == self.burn else list(self.lags)
             parts.insert(0, f"{'VAR' if self.nseries > 1 else 'AR'}({order})")
-        return f"{'-'.join(parts)}, {self.dist} errors"
+        return f"{'-'.join(parts)}, {self._layout.errors.title()}"
 
-    def advice(self) -> Mapping[str, str]:
-        """What to try for each cause."""
-        rolling = 'scheme="rolling"'
-        larger_vol = {"arch": 'vol="garch"', "garch": 'vol="gjr"'}
-        larger_correlation = {"constant": 'correlation="dcc"', "dcc": 'correlation="adcc"'}
-        return {
-            "location": 'trend="c"' if self.trend == "n" else f"a regressor, or {rolling}",
-            "scale": rolling,
-            "mean-dynamics": f"lags={self.burn + 1} or more",
-            "volatility-dynamics": larger_vol.get(self.vol, rolling),
-            "dependence": larger_correlation.get(self.correlation, rolling),
-            **({"tails": 'dist="t"'} if self.dist == "normal" else {}),
-            **({"tails": "leaving df= out, so that nu is estimated"} if self.df else {}),
-        }
+    def parts(self) -> Mapping[str, Part]:
+        """The parts in use, by the keyword that chooses each."""
+        dependence = {"correlation": self._layout.dependence} if self.nseries > 1 else {}
+        return {"vol": self._layout.process, **self._layout.errors.parts(), **dependence}
 
-    def settings(self) -> dict[str, Any]:
-        """The constructor's keywords."""
-        plain = ("trend", "vol", "correlation", "dist", "df", "variance_targeting", "missing")
-        return {"lags": list(self.lags), **{name: getattr(self, name) for name in plain}}
+    def cautions(self, params: Array) -> list[str]:
+        """A warning of a mean that may have a unit root."""
+        coef = self._unpack(params).margins[:, self._layout.mean]
+        return root_cautions(self.mean, coef, self.nobs_fit - self.burn)
 
-    def _unpack(self, params: Any) -> Parameters:
+    def _layout_with(self, copula: CopulaName) -> Layout:
+        sizes = *self.mean.shape, len(self._variance_names)
+        return layout_of(*sizes, self.vol, self.correlation, self.dist, copula)
+
+    def _unpack(self, params: ArrayLike) -> Parameters:
         return self._layout.unpack(np.asarray(params, dtype=float))
 
-    def _window(self) -> tuple[Array, Array]:
-        rows = slice(self.burn, self.nobs_fit)
-        return self.endog[rows], self.mean.design()[rows]
+    def _window(self) -> Window:
+        rows, x = slice(self.burn, self.nobs_fit), self._variance_exog
+        return Window(self.endog[rows], self.mean.design()[rows], None if x is None else x[rows])
 
-    def _problem(self, held: Array) -> "Problem":
-        from dfdiag.models.dcc.problem import Problem
-
-        return Problem(*self._window(), self._layout.unpack(held), self.variance_targeting)
-
-    def _filter(self, values: Parameters, first: int, stop: int) -> tuple[Array, paths.States]:
-        """Every row's mean, and the states of rows ``first:stop``; `stop` may be one past the end.
-
-        Rows before `burn` get the start-up state.
-        """
-        means = np.dot(self.mean.design(), values.coef.T)
-        errors = self.endog - means
-        state = paths.starting_state(values, errors[self.burn : self.nobs_fit])
-        count = max(stop - max(first, self.burn), 1)
-        states = paths.filter_states(values, state, errors[self.burn : max(stop - 1, 0)], count)
-        if first < self.burn:
-            rows = np.maximum(np.arange(first, stop) - self.burn, 0)
-            states = paths.States(states.h[rows], states.q[rows])
-        return means, states
+    def _paths(self, params: Array) -> Paths:
+        values = self._unpack(params)
+        return Paths(self._layout, values, self.mean, self._variance_exog, self.nobs_fit)

@@ -1,77 +1,177 @@
-"""Conditional covariances at given parameters: filtered, simulated and expected."""
+"""Variances and correlations at given parameters: filtered, simulated and expected."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from functools import lru_cache
 
 import numpy as np
+from scipy.special import ndtri
 
 from dfdiag.arrays import Array
-from dfdiag.models.dcc.parameters import Parameters
+from dfdiag.distributions import Distribution
+from dfdiag.distributions.elliptical import spherical_draws
+from dfdiag.models.dcc.parameters import Layout, Parameters
+from dfdiag.models.dependence.recursion import correlations
+from dfdiag.models.innovations.joint import from_copula, linear_correlations, to_copula
+from dfdiag.models.innovations.student import STUDENT
+from dfdiag.models.mean import LinearMean
+
+# How many fixed paths stand for the future of a process that is not affine.
+PATHS_OF_A_FORECAST, PATHS_OF_EACH_ROW = 8192, 16
 
 
-class States(NamedTuple):
-    """The variances (rows, series) and Q (rows, series, series) of some rows."""
+class Paths:
+    """The recursions of a model with these `values`, on the data of its `mean`.
 
-    h: Array
-    q: Array
-
-    def _scales(self) -> Array:
-        return np.sqrt(self.h / np.einsum("tii->ti", self.q))
-
-    def covariances(self) -> Array:
-        """H_t, (rows, series, series)."""
-        scales = self._scales()
-        covariances = np.einsum("ti,tj->tij", scales, scales)
-        covariances *= self.q
-        return covariances
-
-    def portfolio_variances(self, weights: Array) -> Array:
-        """w' H_t w, (rows,)."""
-        loadings = self._scales() * weights
-        return np.einsum("ti,tij,tj->t", loadings, self.q, loadings)
-
-
-def starting_state(values: Parameters, window_errors: Array) -> States:
-    """h_1 = omega + persistence mean(e^2) and Q_1 = Qbar."""
-    mean_square = np.square(window_errors, order="F").sum(axis=0) / len(window_errors)
-    h = values.margins[:, -4] + values.persistence * mean_square
-    return States(h[None], values.targets.qbar[None])
-
-
-def filter_states(values: Parameters, first: States, errors: Array, count: int) -> States:
-    """The last `count` states from `first` through `errors`, ending with that after them."""
-    return _run(values, first, np.ascontiguousarray(errors)[None], False, count)
-
-
-def simulate_errors(values: Parameters, first: States, shocks: Array) -> Array:
-    """Turn uncorrelated `shocks`, (paths, rows, series), into errors, in place."""
-    _run(values, first, shocks, True, 0)
-    return shocks
-
-
-def expected_states(values: Parameters, states: States, horizon: int) -> Iterator[States]:
-    """`states` and those expected 1 to ``horizon - 1`` rows later.
-
-    Each variance and Q revert geometrically: exact for the variances, and for Q the usual
-    approximation E zz' = Q (Engle and Sheppard 2001), with half of it due to falls.
+    The process sees the errors without the factor that `regressors` put on their variance.
     """
-    a, b, g, _ = values.dynamics
-    rate = a + b + g * min(0.5, values.targets.asymmetry_weight())
-    intercept = (1 - rate) * values.targets.qbar
-    yield states
-    for _ in range(horizon - 1):
-        h = values.margins[:, -4] + values.persistence * states.h
-        states = States(h, intercept + rate * states.q)
-        yield states
+
+    def __init__(
+        self,
+        layout: Layout,
+        values: Parameters,
+        mean: LinearMean,
+        regressors: Array | None,
+        nobs_fit: int,
+    ) -> None:
+        self.layout, self.values, self.recursion = layout, values, values.recursion
+        self.process, self.innovation = layout.process, layout.errors.innovation
+        self.mean, self.burn, self.nobs_fit = mean, mean.order, nobs_fit
+        self.coef, self.params, effects, self.shapes = (
+            values.margins[:, at]
+            for at in (layout.mean, layout.volatility, layout.regressors, layout.shape)
+        )
+        self.means = np.dot(self.coef, mean.design().T)
+        self.errors = mean.dataset.endog.T - self.means
+        self.nobs, self.factors = self.means.shape[1], None
+        if regressors is not None:
+            self.factors = np.exp(regressors @ effects.T)
+            self.errors /= np.sqrt(self.factors.T)
+
+    def predictive(self, first: int) -> Distribution:
+        """The one-step distributions of the rows from `first` on."""
+        states, q = self._states(first, self.nobs)
+        sd = np.sqrt(self._with_factors(states[..., 0].T, first))
+        corr = correlations(q) if self.layout.nseries > 1 else None
+        means = np.ascontiguousarray(self.means[:, first:].T)
+        return self.layout.errors.distribution(means, sd, corr, self.shapes, self.values.nu)
+
+    def simulate(self, origins: Array, nobs: int, npaths: int, rng: np.random.Generator) -> Array:
+        """Continuations of the rows before each of `origins`, (origins, paths, rows, series)."""
+        layout, nu, size = self.layout, self.values.nu, (len(origins) * npaths, nobs)
+        states, q = self._states(int(origins[0]), int(origins[-1]) + 1)
+        states, q = states[:, origins - origins[0]], q[origins - origins[0]]
+        if layout.errors.elliptical or layout.has_copula:
+            z = spherical_draws((*size, layout.nseries), nu, rng)
+        else:
+            z = self.innovation.sample((*size, 1), self.shapes[0], rng)
+        if layout.nseries > 1:
+            z = self.recursion.simulate(z, q)
+        if layout.has_copula:
+            z = from_copula(self.innovation, z, self.shapes, nu)
+        for i, (params, own) in enumerate(zip(self.params, states, strict=True)):
+            z[..., i] = self.process.simulate(params, z[..., i], own)
+        errors = z.reshape(len(origins), npaths, nobs, layout.nseries)
+        if self.factors is not None:
+            errors *= np.sqrt(self.factors[origins[:, None, None] + np.arange(nobs)])
+        return self.mean.propagate_from(self.coef, errors, origins)
+
+    def portfolio_variances(self, horizon: int, weights: Array, first: int) -> Array:
+        """The variances of `DensityModel.multistep_moments`."""
+        origin, qbar = max(first - horizon + 1, self.burn), self.values.targets.qbar
+        states, q = self._states(origin, self.nobs)
+        diagonal, variances = np.einsum("tii->ti", q), np.full((horizon, self.nobs), np.nan)
+        for ahead, own in enumerate(self._expected(states, horizon, PATHS_OF_EACH_ROW)):
+            reached, share = variances[ahead, origin + ahead :], self.recursion.reversion**ahead
+            rows = slice(len(reached))
+            own = self._with_factors(own[rows], origin + ahead)
+            loadings = weights * np.sqrt(
+                own / (share * diagonal[rows] + (1 - share) * qbar.diagonal())
+            )
+            images = share * np.einsum("tij,tj->ti", q[rows], loadings) + loadings @ (
+                (1 - share) * qbar
+            )
+            reached[:] = np.einsum("ti,ti->t", images, loadings)
+        return variances[:, first:]
+
+    def expected_covariances(self, horizon: int, start: int) -> Array:
+        """The covariances of the next `horizon` errors, given the rows before `start`."""
+        states, q = self._states(start, start + 1)
+        variances = self._expected(states, horizon, PATHS_OF_A_FORECAST)[:, 0]
+        sd = np.sqrt(self._with_factors(variances, start))
+        shares = self.recursion.reversion ** np.arange(horizon)[:, None, None]
+        corr = correlations(shares * q + (1 - shares) * self.values.targets.qbar)
+        if self.layout.has_copula:
+            corr = linear_correlations(self.innovation, self.shapes, corr, self.values.nu)
+        return sd[:, :, None] * corr * sd[:, None, :]
+
+    def _states(self, first: int, stop: int) -> tuple[Array, Array]:
+        """For rows ``first:stop``, the process's (series, rows, 1 + memory) and Q.
+
+        `stop` may be one past the end. Rows before `burn` get the start-up state.
+        """
+        process, errors, window = (
+            self.process,
+            self.errors[:, self.burn :],
+            self.nobs_fit - self.burn,
+        )
+        begin, last = max(first - self.burn, 0), max(stop - 1 - self.burn, 0)
+        states = np.array(
+            [
+                process.filter(params, row[:last], process.first_variance(params, row[:window]))
+                for params, row in zip(self.params, errors, strict=True)
+            ]
+        )
+        q = np.ones((last + 1 - begin, 1, 1))
+        if self.layout.nseries > 1:
+            rows = slice(max(begin - self.recursion.memory, 0), last)
+            z = (errors[:, rows] / np.sqrt(states[:, rows, 0])).T
+            if self.layout.has_copula and self.recursion.memory and len(z):
+                z = to_copula(self.innovation, z, self.shapes, self.values.nu)
+            q = self.recursion.filter(z, len(q))
+        if first >= self.burn:
+            return states[:, begin:], q
+        early = np.maximum(np.arange(first, stop) - self.burn, 0)
+        return states[:, early], q[early]
+
+    def _with_factors(self, variances: Array, first: int) -> Array:
+        if self.factors is None:
+            return variances
+        return variances * self.factors[first : first + len(variances)]
+
+    def _expected(self, states: Array, horizon: int, npaths: int) -> Array:
+        """The variances of `states` and of the next rows, (horizon, rows, series)."""
+        each = zip(self.params, states, self._shocks(horizon - 1, npaths), strict=True)
+        return np.stack([self.process.expected(p, own, *shocks) for p, own, shocks in each], axis=2)
+
+    def _shocks(self, steps: int, npaths: int) -> Iterator[tuple[Array, Array]]:
+        """For each series, paths of shocks with mean 0 and variance 1, and their weights."""
+        elliptical, nu = self.layout.errors.elliptical, self.values.nu
+        for shape in self.shapes:
+            if self.process.affine:
+                # Two values can also have the innovation's share of the variance below zero.
+                below = 0.5
+                if not elliptical:
+                    points, weights = self.innovation.quadrature(shape)
+                    below = weights @ np.minimum(points, 0) ** 2 / (weights @ points**2)
+                values = np.array([[-((below / (1 - below)) ** 0.5)], [(1 / below - 1) ** 0.5]])
+                yield values.repeat(steps, axis=1), np.array([1 - below, below])
+                continue
+            z, order = _strata(npaths, steps)
+            if not elliptical:
+                z = self.innovation.from_normal(z, shape)
+            elif nu:
+                z = STUDENT.from_normal(z, np.array([nu]))
+            z = z.reshape(npaths, -1)
+            # A stratum's root mean square keeps the tails' share of the variance.
+            z = np.copysign(np.sqrt((z * z).mean(axis=1)), z.mean(axis=1))
+            yield ((z - z.mean()) / z.std())[order], np.full(npaths, 1 / npaths)
 
 
-def _run(values: Parameters, first: States, errors: Array, simulating: bool, count: int) -> States:
-    from dfdiag.models.dcc.path_kernels import run_paths
-
-    nseries = errors.shape[2]
-    a, b, g, _ = values.dynamics
-    intercept = (1 - a - b) * values.targets.qbar - g * values.targets.nbar
-    garch = np.ascontiguousarray(values.margins[:, -4:])
-    kept = States(np.empty((count, nseries)), np.empty((count, nseries, nseries)))
-    run_paths(errors, simulating, garch, values.dynamics, intercept, first.h[0], first.q[0], *kept)
-    return kept
+@lru_cache(maxsize=16)
+def _strata(npaths: int, steps: int) -> tuple[Array, Array]:
+    """Normal scores in `npaths` equally likely strata, and an order of these for each step."""
+    count = npaths * max(1024 // npaths, 1)
+    strata = np.tile(np.arange(npaths)[:, None], steps)
+    return ndtri((np.arange(count) + 0.5) / count), np.random.default_rng(0).permuted(
+        strata, axis=0
+    )

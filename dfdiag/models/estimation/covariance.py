@@ -1,20 +1,14 @@
 """Covariance matrices of estimates, from scores and Hessians."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 from statsmodels.tools.sm_exceptions import HessianInversionWarning
 
 from dfdiag.arrays import Array
 from dfdiag.exceptions import warn
-
-if TYPE_CHECKING:
-    from dfdiag.models.base import DensityModel
+from dfdiag.models.estimation.interface import Estimable
 
 
-def likelihood_covariance(
-    model: "DensityModel", params: Array, used: Array, cov_type: str
-) -> Array:
+def likelihood_covariance(model: Estimable, params: Array, used: Array, cov_type: str) -> Array:
     """The covariance of a one-step estimator; zero for the parameters that are not `used`."""
     block = np.ix_(used, used)
     scores = None if cov_type == "hessian" else model.score_obs(params)[:, used]

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy.optimize import LinearConstraint, minimize
@@ -10,9 +9,7 @@ from scipy.optimize import LinearConstraint, minimize
 from dfdiag.arrays import Array
 from dfdiag.exceptions import EstimationError, ModelError
 from dfdiag.models.estimation.derivatives import attempt, differences, limits, natural_scales
-
-if TYPE_CHECKING:
-    from dfdiag.models.base import DensityModel
+from dfdiag.models.estimation.interface import Estimable
 
 # What a fit may raise on an awkward sample, as opposed to a programming error.
 FAILURES = (ValueError, ArithmeticError, RuntimeError)
@@ -44,7 +41,7 @@ class Estimate:
     converged: bool = True
 
 
-def maximize(model: "DensityModel", start: Array | None, fixed: Mapping[int, float]) -> Estimate:
+def maximize(model: Estimable, start: Array | None, fixed: Mapping[int, float]) -> Estimate:
     """Maximise by quasi-Newton steps, with a simplex search where they stall.
 
     Convergence is judged by the gradient, not by the optimiser's flag.
@@ -63,9 +60,7 @@ def maximize(model: "DensityModel", start: Array | None, fixed: Mapping[int, flo
 class _Problem:
     """The best parameters so far, and the moves that improve them."""
 
-    def __init__(
-        self, model: "DensityModel", start: Array | None, fixed: Mapping[int, float]
-    ) -> None:
+    def __init__(self, model: Estimable, start: Array | None, fixed: Mapping[int, float]) -> None:
         self.model = model
         self.bounds = limits(model)
         params = np.array(model.start_params if start is None else start, dtype=float).ravel()

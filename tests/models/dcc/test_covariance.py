@@ -22,7 +22,7 @@ def test_two_step_covariance_equals_the_stacked_sandwich(simulated):
         x, y = ((model.endog - rows.means()) / np.sqrt(rows.variances())).T
         ratio = np.sqrt(np.mean(y**2) / np.mean(x**2))
         first = approx_fprime(p, margins, 1e-5, centered=True)[:, :nu_at]
-        second = approx_fprime(p, model.loglikeobs, 1e-5, centered=True)[:, nu_at]
+        second = approx_fprime(p, model.loglikeobs, 1e-3, centered=True)[:, nu_at]
         return np.column_stack([first, second, x * y - p[-1] * (x**2 * ratio + y**2 / ratio) / 2])
 
     jacobian = approx_fprime(params, lambda p: equations(p).sum(axis=0), 1e-4, centered=True)

@@ -8,7 +8,7 @@ from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
 from dfdiag import DCCModel
 from dfdiag.exceptions import OptionError
-from dfdiag.models.dcc import scoring
+from dfdiag.models.estimation import newton
 
 RICH = {"vol": "gjr", "correlation": "adcc", "dist": "t", "lags": 1}
 
@@ -175,6 +175,6 @@ def test_impossible_fixed_values_are_refused(simulated, options, fixed, message)
 
 
 def test_an_unfinished_search_is_reported(simulated, monkeypatch):
-    monkeypatch.setattr(scoring, "MAX_ITERATIONS", 1)
+    monkeypatch.setattr(newton, "MAX_ITERATIONS", 1)
     with pytest.warns(ConvergenceWarning):
         assert not simulated(500)[0].fit().converged

@@ -8,6 +8,7 @@ from statsmodels.tools.numdiff import approx_fprime
 from dfdiag import DCCModel
 from dfdiag.distributions.elliptical import spherical_draws
 from dfdiag.models.dcc.joint import Joint
+from dfdiag.models.dcc.problem import Problem
 
 MODELS = {
     "garch": (1, {}),
@@ -28,7 +29,8 @@ def case(request, simulated):
 
 
 def joint_at(model, params, held=()):
-    problem = model._problem(np.where(np.isin(model.param_names, held), params, np.nan))
+    held = model._unpack(np.where(np.isin(model.param_names, held), params, np.nan))
+    problem = Problem(model._layout, model._window(), held, model.variance_targeting)
     values = model._unpack(params)
     return Joint(problem), np.append(problem.to_internal(values.margins), values.dynamics)
 
@@ -57,14 +59,15 @@ def test_the_estimator_s_kernels_equal_the_twin(case, twin):
     targets = model.param_names[model._layout.first_target :]
     joint, x = joint_at(model, params, targets)
     expected, problem = twin(model, params), joint.problem
-    units = problem.nobs * np.log(problem.scales).sum()
+    scales = [margin.coordinates.scale for margin in problem.margins]
+    units = problem.nobs * np.log(scales).sum()
     assert_allclose(joint.evaluate(x) - units, expected.logpdf().sum())
-    assert_allclose(joint.z.T, expected.z, atol=1e-12)
+    assert_allclose(joint.second_step.inner.z.T, expected.z, atol=1e-12)
     variances = np.einsum("tii->it", expected.cov)
     for i, (margin, theta) in enumerate(zip(problem.margins, joint.split(x)[0], strict=True)):
         gaussian = -0.5 * np.sum(np.log(2 * np.pi * variances[i]) + expected.z[:, i] ** 2)
-        assert_allclose(margin(theta)[0] - problem.nobs * np.log(problem.scales[i]), gaussian)
-    logs = problem.filter(joint.split(x)[0])
+        assert_allclose(margin(theta)[0] - problem.nobs * np.log(scales[i]), gaussian)
+    logs = sum(np.log(margin.variances).sum() for margin in problem.margins)
     assert_allclose(joint.second_step(x[-4:])[0] - logs / 2, joint.evaluate(x))
 
 
@@ -83,7 +86,7 @@ def test_gradients_equal_differences_where_targets_follow_the_margins(simulated,
     objectives = [(joint.second_step, x[-4:]), (joint.problem.margins[0], joint.split(x)[0][0])]
     for objective, at in [*objectives, (joint, x)]:
         numerical = approx_fprime(at, lambda v, f=objective: f(v)[0], 1e-6, centered=True)
-        assert_allclose(objective(at)[1], numerical, rtol=1e-5, atol=1e-5)
+        assert_allclose(objective(at)[1]()[0], numerical, rtol=1e-5, atol=1e-5)
 
 
 @pytest.mark.parametrize("start", [100, 300])

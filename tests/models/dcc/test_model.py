@@ -123,7 +123,7 @@ def test_prices_are_pointed_out(returns):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"vol": "egarch"}, "'garch', 'gjr', 'arch'"),
+        ({"vol": "figarch"}, "'garch', 'gjr', 'arch'"),
         ({"correlation": "ccc"}, "'dcc', 'adcc', 'constant'"),
         ({"trend": "t"}, "'n', 'c', 'ct'"),
         ({"df": 5}, "dist"),

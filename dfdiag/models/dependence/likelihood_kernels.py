@@ -1,4 +1,4 @@
-"""The compiled likelihood of the correlation step.
+"""The compiled likelihood of the correlation recursion.
 
 Rows are taken a block at a time, with time on the last axis. The matrix algebra of a whole block
 is then vectorised across rows, which is as quick for two series as it is for thirty. Symmetric
@@ -180,5 +180,5 @@ def add_scores_through_q(
             slope = d_qbar[j, k]
             for t in range(dz.shape[1]):
                 scores[k, t] += by_q[m, t] * slope
-                news = a * z[j, t] + g * (z[i, t] < 0) * min(z[j, t], 0.0)
-                slope = intercept + twice * news * dz[k, t] + b * slope
+                shock = a * z[j, t] + g * (z[i, t] < 0) * min(z[j, t], 0.0)
+                slope = intercept + twice * shock * dz[k, t] + b * slope

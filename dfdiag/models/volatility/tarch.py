@@ -1,0 +1,59 @@
+"""Threshold ARCH (Zakoian 1994): APARCH with delta = 1."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from dfdiag.arrays import Array
+from dfdiag.models.estimation.newton import TOUCHING
+from dfdiag.models.volatility import slopes
+from dfdiag.models.volatility.aparch import GAMMA
+from dfdiag.models.volatility.base import ALPHA, BETA, OMEGA, Volatility
+
+
+class TARCH(Volatility):
+    """``s' = omega + alpha (|e| - gamma e) + beta s``, with ``h = s^2``."""
+
+    name = "tarch"
+    parameters = (replace(OMEGA, units=1), ALPHA, GAMMA, BETA)
+    neighbours = {  # noqa: RUF012
+        "volatility-dynamics": ("aparch", "ngarch", "egarch"),
+        "simpler": ("garch",),
+    }
+
+    @staticmethod
+    def step(variance: float, error: float, params: Array, memory: Array) -> float:
+        omega, alpha, gamma, beta = params
+        return (omega + alpha * (abs(error) - gamma * error) + beta * math.sqrt(variance)) ** 2
+
+    def persistence(self, params: Array) -> float:
+        """``alpha E|z| + beta``, for a normal z."""
+        _, alpha, _, beta = params
+        return alpha * math.sqrt(2 / math.pi) + beta
+
+    def first_variance(self, params: Array, errors: Array) -> float:
+        omega, alpha, gamma, beta = params
+        shock = (np.abs(errors).sum() - gamma * errors.sum()) / len(errors)
+        return float(omega + alpha * shock + beta * math.sqrt(errors @ errors / len(errors))) ** 2
+
+    def guess(self, reaction: float, decay: float) -> Array:
+        return np.array([1 - 0.8 * reaction - decay, reaction, GAMMA.start, decay])
+
+    def idle(self, params: Array) -> Sequence[str]:
+        _, alpha, _, _ = params
+        return ("gamma", "beta") if alpha < TOUCHING else ()
+
+    def differentiate(self, params: Array, errors: Array, d_errors: Array) -> tuple[Array, Array]:
+        _, alpha, gamma, beta = params
+        square, d_square = slopes.mean_square(errors, d_errors)
+        variances = self.filter(params, errors[:-1], self.first_variance(params, errors))[:, 0]
+        sd, root, tilts = np.sqrt(variances), math.sqrt(square), np.copysign(1, errors) - gamma
+        shocks, by_gamma, nobs = tilts * errors, -alpha * errors, len(errors)
+        first = [
+            *(alpha * (d_errors @ tilts) / nobs + beta * d_square / (2 * root)),
+            *(1, shocks.sum() / nobs, by_gamma.sum() / nobs, root),
+        ]
+        rows = slopes.chain(first, beta, alpha * tilts, d_errors, [1, shocks, by_gamma, sd])
+        return variances, rows * (2 * sd)
