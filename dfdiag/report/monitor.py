@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 
 # Evidence can reach 10^100; the axis is linear in its logarithm only this near to 1.
 _LINEAR_DECADES = 3
+_COLOURS = [colour if colour != BLACK else "#999999" for colour in PALETTE]
 _TICKS = (-2, -1, 0, 1, 2, 3, 10, 30, 100, 300, 1000, 10_000)
 
 
@@ -22,7 +23,7 @@ def draw_evidence(
 ) -> None:
     """The log evidence in all and then by cause, the alarm's `limit`, and rows to mark."""
     x, decades = time_axis(ax, logs.index), logs.to_numpy() / np.log(10)
-    for name, values, colour in zip(logs.columns[1:], decades.T[1:], cycle(PALETTE)):
+    for name, values, colour in zip(logs.columns[1:], decades.T[1:], cycle(_COLOURS)):
         ax.plot(x, values, color=colour, linewidth=0.8, label=name)
     ax.plot(x, decades[:, 0], color=BLACK, linewidth=1.6, label="in all")
     ax.axhline(

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from dfdiag.arrays import Array
+from dfdiag.inputs.labels import is_dated
 from dfdiag.report.canvas import (
     BLACK,
     BLUE,
@@ -30,7 +31,13 @@ STRIP_SIZE = (9.2, 2.9)
 ZONE_COLOURS = {"green": GREEN, "yellow": "#F0E442", "red": VERMILION}
 _LEVEL_COLOURS = (BLUE, GREEN, PURPLE, ORANGE, SKY)
 _LISTED_VIOLATIONS = 30
-_NAMED_DESKS = 16
+_NAMED_DESKS = 12
+
+
+def format_amount(value: float, like: float | None = None) -> str:
+    """An outcome or a forecast without an exponent, with the decimals that `like` needs."""
+    size = abs(value if like is None else like) or 1.0
+    return f"{value:,.{int(np.clip(3 - np.floor(np.log10(size)), 0, 12))}f}"
 
 
 def draw_forecasts(
@@ -58,10 +65,10 @@ def draw_depths(ax: "Axes", rows: pd.DataFrame, hits: Array, sign: float, name: 
     ax.plot(x[[0, -1]], [0, 0], color=GREY, linewidth=0.6)
     ax.vlines(x[hits], 0, beyond["outcome"], color=VERMILION, linewidth=0.9)
     ax.plot(x[hits], beyond["outcome"].to_numpy(), "D", color=VERMILION, ms=3, label="violation")
-    caption = f"on average {beyond['outcome'].mean():.3g} beyond the {name}"
+    caption = f"how far each outcome went beyond the {name}"
     if "es" in rows:
         ax.plot(x[hits], beyond["es"].to_numpy(), "_", color=BLUE, markersize=7, label="ES")
-        caption += f", where the ES forecast {beyond['es'].mean():.3g}"
+        caption += ", and how far the ES forecast"
     ax.set_ylim(bottom=0)
     label_axes(ax, "Violations", caption if hits.any() else "there were none", ylabel="depth")
     legend_beside(ax)
@@ -104,7 +111,7 @@ def draw_tests(
     for place, name, value in zip(places, pvalues.index, values, strict=True):
         text = f"{format_pvalue(value):>6}  {plain(name, 36)}"
         ax.text(1.01, place, text, transform=ax.get_yaxis_transform(), va="center", fontsize=8)
-    label_axes(ax, title, verdict, "adjusted p-value")
+    label_axes(ax, title, plain(verdict, 120), "adjusted p-value")
 
 
 def draw_desk_rates(ax: "Axes", ratios: Array, rejected: Array) -> None:
@@ -142,9 +149,7 @@ def list_violations(rows: pd.DataFrame, hits: Array) -> tuple[str, pd.DataFrame]
     violated = rows[hits].assign(depth=(rows["outcome"] - rows["var"]).abs()[hits])
     deepest = np.sort(np.argsort(-violated["depth"].to_numpy(), kind="stable")[:_LISTED_VIOLATIONS])
     shown = violated.iloc[deepest].rename(columns={"var": "VaR", "es": "ES"})
-    scale = float(np.abs(rows["var"]).mean()) or 1.0
-    digits = int(np.clip(3 - np.floor(np.log10(scale)), 0, 12))
-    shown = shown.map(lambda value: f"{value:,.{digits}f}").reset_index(drop=True)
-    shown.insert(0, "row", violated.index[deepest].to_flat_index().astype(str))
+    shown = shown.map(format_amount, like=rows["var"].abs().mean()).reset_index(drop=True)
+    shown.insert(0, "date" if is_dated(rows.index) else "row", violated.index[deepest].to_flat_index().astype(str))
     whole = len(shown) == len(violated)
     return "Violations" if whole else f"The {len(shown)} deepest of {hits.sum()} violations", shown

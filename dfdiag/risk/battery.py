@@ -98,7 +98,7 @@ def _regression(batch: Violations, settings: Settings) -> tuple[Array, Array]:
 
 def _pits(batch: Violations) -> Array:
     if batch.pits is None:
-        raise NotApplicable("The Du-Escanciano tests need PITs: pass pits=.")
+        raise NotApplicable("The Du-Escanciano tests were not run: they need the PITs (pits=).")
     return batch.pits
 
 

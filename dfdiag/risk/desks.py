@@ -19,7 +19,7 @@ from dfdiag.inputs.labels import column_name, counted, listed
 from dfdiag.report import risk as pictures
 from dfdiag.report import risk_document
 from dfdiag.report.canvas import Panel, render
-from dfdiag.report.text import format_pvalue, make_summary, span_of_rows
+from dfdiag.report.text import format_pvalue, list_names, make_summary, span_of_rows
 from dfdiag.risk.battery import MEANINGS
 from dfdiag.risk.findings import LEVEL
 from dfdiag.risk.results import BacktestResult, state_verdict
@@ -103,8 +103,9 @@ class DeskResults:
     @property
     def verdict(self) -> str:
         """The overall result in a sentence or two."""
-        count = len(self._rejected())
-        subject = f"{count} of {len(self)} desks {'is' if count == 1 else 'are'}"
+        names = list(map(column_name, self._rejected()))
+        verb = "is" if len(names) == 1 else "are"
+        subject = f"{len(names)} of {len(self)} desks ({list_names(names, 3)}) {verb}"
         return state_verdict(self.pvalue, self._first.reps, subject)
 
     def summary(self) -> Summary:
@@ -124,7 +125,10 @@ class DeskResults:
             title="VaR backtest by desk",
             verdict=self.verdict,
             rejected=self.pvalue <= LEVEL,
-            findings=[f"{finding.series}: {finding.sentence}" for finding in self.findings],
+            findings=[
+                f"{column_name(desk)}: {' '.join(f.sentence for f in self[desk].findings)}"
+                for desk in self._rejected()[:_SUMMARY_DESKS]
+            ],
             facts=self._facts(),
             lead=[],
             panels=self._panels(),

@@ -13,6 +13,7 @@ from dfdiag.diagnostics.findings import Finding
 from dfdiag.diagnostics.pvalues import adjusted_pvalues
 from dfdiag.diagnostics.remedy import Remedy, Symptom
 from dfdiag.inputs.labels import row_name
+from dfdiag.report.risk import format_amount
 from dfdiag.risk import battery
 from dfdiag.stats.coverage import independence_lr
 from dfdiag.stats.durations import duration_lr, rate_change_lr
@@ -112,8 +113,8 @@ def _deep_pits(data: Violations, horizon: int) -> Reading | None:
 def _deepest(data: Violations) -> str:
     row = int((np.abs(data.y - data.var) * data.hits).argmax())
     return (
-        f"the deepest, at {row_name(data.index, row)}, was {data.y[row]:.4g} against a VaR of "
-        f"{data.var[row]:.4g}"
+        f"the deepest, at {row_name(data.index, row)}, was {format_amount(data.y[row])} against "
+        f"a VaR of {format_amount(data.var[row])}"
     )
 
 
@@ -174,7 +175,7 @@ def explain(
     strongest = table.loc[table["pvalue_adjusted"].idxmin(), "test"]
     sentence = f"No single fault stands out. The strongest test is {strongest}, which sees: "
     sentence += battery.MEANINGS[strongest]
-    return findings or [Finding("unexplained", sentence, test=strongest, phrase=strongest)]
+    return findings or [Finding("unexplained", sentence, test=strongest, phrase="unexplained")]
 
 
 def _readings(

@@ -144,7 +144,8 @@ class Monitor:
             first, last = (row_name(self._label(at), 0) for at in (0, self.nobs - 1))
             evidence = np.exp(min(self._history[-1][-1, 0], _LARGEST_LOG))
             facts["Rows"] = f"{self.nobs}, {first} to {last}"
-            facts["Evidence"] = f"{evidence:.3g}; the alarm is at {1 / self.alpha:.3g}"
+            shown = f"{evidence:.3g}" if evidence < 1e300 else "over 1e300"
+            facts["Evidence"] = f"{shown}; the alarm is at {1 / self.alpha:.3g}"
         notes = [
             f"Right one-step forecasts raise the alarm with probability at most {self.alpha:g}, "
             "however long it runs. Errors of estimation count as faults.",

@@ -154,8 +154,9 @@ class BacktestResult:
     def to_html(self, path: str | PathLike[str] | None = None) -> str | None:
         """Write a page that loads nothing and prints well, or without a path return its text."""
         shown, notes, nzones = self._shown(), self._row_notes(), min(len(self._zones), 1)
+        run = self.table["statistic"].notna()
         heading, violations = pictures.list_violations(self.forecasts, self.hits.to_numpy())
-        meanings = {name: MEANINGS[name] for name in self.table["test"]}
+        meanings = {name: MEANINGS[name] for name in self.table["test"][run]}
         report = risk_document.RiskReport(
             title=self.title,
             verdict=self.verdict,
@@ -164,7 +165,7 @@ class BacktestResult:
             facts=self._header(),
             lead=notes[:nzones],
             panels=self._panels(),
-            tables={"Tests": shown, heading: violations},
+            tables={"Tests": shown[run], heading: violations},
             notes=[*notes[nzones:], *self.notes],
             meanings=meanings | _terms(shown),
             seed=self.seed,
@@ -190,6 +191,7 @@ class BacktestResult:
         }
         if self.zone is not None:
             facts["Zone"] = f"{', '.join(levels['zone'])} (last {self.window} rows)"
+        facts["Draws"] = facts.pop("Draws")
         return facts
 
     def _shown(self) -> pd.DataFrame:
