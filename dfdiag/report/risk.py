@@ -150,6 +150,10 @@ def list_violations(rows: pd.DataFrame, hits: Array) -> tuple[str, pd.DataFrame]
     deepest = np.sort(np.argsort(-violated["depth"].to_numpy(), kind="stable")[:_LISTED_VIOLATIONS])
     shown = violated.iloc[deepest].rename(columns={"var": "VaR", "es": "ES"})
     shown = shown.map(format_amount, like=rows["var"].abs().mean()).reset_index(drop=True)
-    shown.insert(0, "date" if is_dated(rows.index) else "row", violated.index[deepest].to_flat_index().astype(str))
+    shown.insert(
+        0,
+        "date" if is_dated(rows.index) else "row",
+        violated.index[deepest].to_flat_index().astype(str),
+    )
     whole = len(shown) == len(violated)
     return "Violations" if whole else f"The {len(shown)} deepest of {hits.sum()} violations", shown

@@ -102,6 +102,13 @@ def _pits(batch: Violations) -> Array:
     return batch.pits
 
 
+def _depth_clustering(batch: Violations, settings: Settings) -> Array:
+    pits = _pits(batch)
+    if not settings.lags:
+        raise NotApplicable("The conditional Du-Escanciano test needs lags=1 or more.")
+    return shortfall.depth_clustering(pits, batch.alpha, settings.lag_range)
+
+
 KUPIEC = Backtest("Kupiec coverage", _kupiec, "Too many violations, or too few (Kupiec 1995).")
 INDEPENDENCE = Backtest(
     "Christoffersen independence",
@@ -136,9 +143,7 @@ MEAN_DEPTH = Backtest(
 )
 DEPTH_CLUSTERING = Backtest(
     "Du-Escanciano conditional",
-    lambda batch, settings: shortfall.depth_clustering(
-        _pits(batch), batch.alpha, settings.lag_range
-    ),
+    _depth_clustering,
     "Deep violations that follow one another.",
     np.log1p,
     lambda value, _, settings: _chi2(settings.lags, value),

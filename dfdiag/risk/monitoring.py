@@ -1,7 +1,7 @@
 """An alarm for forecasts in use, which may be looked at as often as one likes."""
 
 from bisect import bisect_right
-from collections.abc import Hashable
+from collections.abc import Hashable, Sized
 from dataclasses import asdict, replace
 from functools import partial
 from os import PathLike
@@ -205,7 +205,7 @@ class Monitor:
         return scores.iloc[seen[0] + 1 :] if len(seen) and seen[0] + 1 < len(scores) else scores
 
     def _add(self, new: Any, date: Hashable | None, form: str) -> Self:
-        if new is None or (hasattr(new, "__len__") and np.ndim(new) and not len(new)):
+        if new is None or (isinstance(new, Sized) and getattr(new, "ndim", 1) and not len(new)):
             return self
         self._feed, values, index = self._feed.read(new, date, form)
         if not self.nobs:

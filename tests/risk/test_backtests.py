@@ -107,6 +107,11 @@ def normal(seed, *shape):
     return np.random.default_rng(seed).normal(size=shape)
 
 
+def test_without_lags_the_test_of_them_does_not_apply(data):
+    row = backtest(*data[:2], 0.05, pits=data[2], lags=0, reps=9).table.iloc[6]
+    assert np.isnan(row["pvalue"]) and "lags=1" in row["note"]
+
+
 def test_the_stub_for_editors_names_what_stats_has():
     stub = ast.parse(Path(dfdiag.stats.__file__).with_suffix(".pyi").read_text())
     names = {alias.name for node in stub.body for alias in getattr(node, "names", [])}
