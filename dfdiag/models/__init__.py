@@ -13,6 +13,7 @@ from dfdiag.models.parts import Parameter
 from dfdiag.models.results import DensityResults
 from dfdiag.models.storage import load
 from dfdiag.models.var import VARModel
+from dfdiag.models.volatility import Limit, Volatility
 
 __all__ = [
     "CountCopulaModel",
@@ -25,8 +26,10 @@ __all__ = [
     "Forecast",
     "Improvement",
     "Innovation",
+    "Limit",
     "Parameter",
     "VARModel",
+    "Volatility",
     "check_model",
     "from_results",
     "load",
