@@ -34,7 +34,14 @@ def study(copula, mean, replications):
 
     truth = dealer(design.samples(rng, replications + 20, NOBS))
     rates = dfdiag.power_study(
-        truth, fit, replications=replications, tests="gacr", rng=rng, n_jobs=1, progress=False
+        truth,
+        fit,
+        replications=replications,
+        tests="gacr",
+        rng=rng,
+        randomisations=1,
+        n_jobs=1,
+        progress=False,
     )
     size = 100 * rates.table.set_index("test").loc["C, lag 1", "rejection"]
     error = np.std(estimates) / np.sqrt(len(estimates))

@@ -170,7 +170,7 @@ class CopulaJoint(Distribution):
         low = np.where(keeps_lower, cells.through, cells.below)
         high = np.where(keeps_lower, cells.above, cells.onward)
         below, mass, above = (
-            np.where(rising, *ends).reshape(-1, self.nseries)
+            np.where(rising, ends[0], ends[1]).reshape(-1, self.nseries)
             for ends in ((-np.inf, low), (low, high), (high, -np.inf))
         )
         tails = self.copula.orthant_tails(Cells(below, mass, above, np.zeros(self.nseries, bool)))

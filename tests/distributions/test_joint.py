@@ -131,3 +131,26 @@ def test_margins_that_do_not_match_are_refused():
         CopulaJoint([stats.norm(), stats.norm()], COPULAS[1])
     with pytest.raises(DataError, match="same number of rows"):
         CopulaJoint([stats.norm([0, 1]), stats.norm([0, 1, 2])], ClaytonCopula(1))
+
+
+def test_randomising_again_reuses_the_cells_of_the_same_outcomes_only(monkeypatch):
+    def make():
+        return CopulaJoint(CountMargins(np.tile(MEANS, (20, 1))), ClaytonCopula(2, len(MEANS)))
+
+    def pits(joint, y, v):
+        axes = np.ones(y.shape)
+        return (
+            joint.rosenblatt(y, v),
+            joint.marginal(y, v),
+            joint.orthant_scan(y, 0 * y, axes, v[:, 0]),
+        )
+
+    rng, joint = np.random.default_rng(0), make()
+    y = joint.sample(1, rng)[:, 0]
+    pits(joint, y, rng.random(y.shape))
+    y[3] += 1
+    v, again = rng.random((2, *y.shape))
+    np.testing.assert_equal(pits(joint, y, v), pits(make(), y, v))
+    expected = pits(make(), y, again)
+    monkeypatch.delattr(CountMargins, "_log_cells")
+    np.testing.assert_equal(pits(joint, y, again), expected)

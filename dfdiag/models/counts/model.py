@@ -73,8 +73,8 @@ class CountCopulaModel(BuiltInModel):
         weights. An object of dfdiag or of copulae gives its family and starting values.
         One series has no copula.
     exposure : array_like, optional
-        Positive sizes, such as populations: one column for all the series, or one for each. The
-        recursion is then for ``mu / exposure``, and lagged counts are over their own exposures.
+        Positive sizes, such as populations: a column or a number for all the series, or one for
+        each. The recursion is then for ``mu / exposure``, and lagged counts are over theirs.
     dispersion_exog : array_like, optional
         Regressors ``z``, without a constant: a row's dispersion is ``dispersion * exp(z @ h)``.
     seasonal : bool, number, str, list or mapping, optional
@@ -108,7 +108,7 @@ class CountCopulaModel(BuiltInModel):
         zero_inflated: bool = False,
         link: Literal["identity", "log", "log-quarter"] = "identity",
         copula: str | Copula | Sequence[str | Copula] = "gaussian",
-        exposure: Data | None = None,
+        exposure: Data | Mapping[str, float] | None = None,
         dispersion_exog: Data | None = None,
         seasonal: Seasonal = None,
         missing: Literal["raise", "drop"] = "raise",
@@ -125,6 +125,7 @@ class CountCopulaModel(BuiltInModel):
             seasonal=seasonal,
             missing=missing,
         )
+        exposure = options.on_every_row(exposure, endog)
         super().__init__(spec, endog, exog, exposure=exposure, dispersion_exog=dispersion_exog)
         check_series(copula, self.nseries)
         if self.feedback and not self.lags and self.regressors.exog is None:
@@ -199,8 +200,15 @@ class CountCopulaModel(BuiltInModel):
         self, params: Array, nobs: int, npaths: int, rng: np.random.Generator, start: int
     ) -> Array:
         """Independent continuations of ``endog[:start]``."""
-        u = self.copula_at(params).sample(npaths * nobs, rng).reshape(npaths, nobs, self.nseries)
-        return paths.simulate(self.recursion, self._split(params)[0], u, start)
+        return self.paths_from(params, np.array([start]), nobs, npaths, rng)[0]
+
+    def paths_from(
+        self, params: Array, origins: Array, nobs: int, npaths: int, rng: np.random.Generator
+    ) -> Array:
+        """`simulate_paths` from each of the rising `origins`, with one pass over the data."""
+        u = self.copula_at(params).sample(len(origins) * npaths * nobs, rng)
+        u = u.reshape(len(origins), npaths, nobs, self.nseries)
+        return paths.simulate(self.recursion, self._split(params)[0], u, origins)
 
     def estimate(self, start: Array | None, fixed: Mapping[int, float], method: str) -> Estimate:
         """The margins by Newton's method, then the copula given them."""

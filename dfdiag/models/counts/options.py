@@ -1,8 +1,12 @@
 """The settings of a count model, and the checks of what is given with its counts."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from numbers import Real
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from dfdiag import inputs
 from dfdiag.arrays import Array
@@ -79,6 +83,24 @@ def check_dispersion_exog(dataset: Dataset, nobs_fit: int) -> None:
         raise DataError(str(error).replace("exog column", "dispersion_exog column")) from None
 
 
+def on_every_row(exposure: Any, endog: Any) -> Any:
+    """`exposure`, repeated if it is one number, or one for each series."""
+    if exposure is None or isinstance(endog, Mapping):
+        return exposure
+    if isinstance(exposure, pd.Series) and set(exposure.index) <= set(
+        getattr(endog, "columns", ())
+    ):
+        exposure = exposure.to_dict()
+    if isinstance(exposure, Mapping):
+        return {k: np.full(len(endog), v) if np.isscalar(v) else v for k, v in exposure.items()}
+    few = isinstance(exposure, list | tuple | np.ndarray) and np.size(exposure) <= MAX_SERIES
+    if isinstance(exposure, Real) or (
+        few and np.ndim(exposure) == 1 and len(exposure) < len(endog)
+    ):
+        return np.full((len(endog), np.size(exposure)), exposure)
+    return exposure
+
+
 def exposures(dataset: Dataset) -> Array:
     """Each count's exposure, (rows, series). Columns named as the series are matched by name."""
     if "exposure" not in dataset.side:
@@ -96,6 +118,11 @@ def exposures(dataset: Dataset) -> Array:
             f"{row_name(dataset.index, row)}. Give the exposure itself and not its log, and leave "
             "out the rows that had none."
         )
-    if set(names) == set(dataset.names):
+    if set(names) & set(dataset.names):
+        if set(names) != set(dataset.names):
+            raise DataError(
+                f"exposure has the columns {list(names)}, but the series are "
+                f"{list(dataset.names)}. Name a column after each series, or none."
+            )
         values = values[:, [names.index(name) for name in dataset.names]]
     return np.full(dataset.endog.shape, values)

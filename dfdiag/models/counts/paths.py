@@ -7,7 +7,6 @@ import numpy as np
 from dfdiag.arrays import Array
 from dfdiag.exceptions import ModelError
 from dfdiag.models.counts.families.base import by_row
-from dfdiag.models.counts.families.margins import FamilyMargins
 from dfdiag.models.counts.links import LARGEST_MEAN
 from dfdiag.models.counts.recursion import Recursion
 
@@ -17,34 +16,39 @@ EXPLODED = (
 )
 
 
-def simulate(recursion: Recursion, coef: Array, u: Array, start: int) -> Array:
-    """The counts after ``endog[:start]`` at the uniforms `u`, (paths, rows, series)."""
-    (npaths, nobs, _), stop = u.shape, start + u.shape[1]
-    shapes = recursion.shapes(coef, start, stop)
+def simulate(recursion: Recursion, coef: Array, u: Array, origins: Array) -> Array:
+    """The counts after each ``endog[:origin]`` at the uniforms `u`.
+
+    Both are (origins, paths, rows, series), and the origins rise.
+    """
+    start, stop = int(origins[0]), int(origins[-1]) + u.shape[2]
+    exposure, shapes = recursion.exposures(start, stop), recursion.shapes(coef, start, stop)
     compiled = recursion.family.compiled_quantile(*shapes)
     if compiled is None:
-        shapes = by_row(u[0], *shapes)[1:]
+        shapes, at = by_row(exposure, *shapes)[1:], np.repeat(origins - start, u.shape[1])
 
-        def draw(row: int, means: Array) -> Array:
+        def draw(step: int, means: Array) -> Array:
             if not means.max() < LARGEST_MEAN:
                 raise ModelError(EXPLODED)
-            margins = FamilyMargins(recursion.family, means, [values[row] for values in shapes])
-            return margins.quantiles(u[:, row, None])[:, 0]
+            shape = (values[at + step].ravel() for values in shapes)
+            levels = u[:, :, step].reshape(-1, 1)
+            return recursion.family.quantile(levels, means.ravel(), *shape).reshape(means.shape)
 
-        return _unroll(recursion, coef, start, nobs, npaths, draw)
+        return _unroll(recursion, coef, origins, u.shape[2], u.shape[1], draw)
 
     from dfdiag.models.counts.simulation_kernel import autoregression
 
-    given = recursion.intercepts(coef, start, stop), recursion.exposures(start, stop)
+    given = recursion.intercepts(coef, start, stop), exposure, compiled.dispersion, compiled.zero
     counts = autoregression(
         compiled.kernel,
         np.ascontiguousarray(u),
-        np.array(by_row(*given, compiled.dispersion, compiled.zero)),
+        np.array(origins - start, dtype=np.int64),
+        np.array(by_row(*given)),
         np.array(recursion.lags, dtype=np.int64),
         np.array(recursion.effects(coef), order="C"),
         np.array(recursion.feedback, dtype=np.int64),
         np.array(recursion.feedbacks(coef), order="C"),
-        *_history(recursion, coef, start, nobs),
+        *_history(recursion, coef, origins, u.shape[2]),
         recursion.link.offset,
     )
     if np.isnan(counts).any():
@@ -54,7 +58,7 @@ def simulate(recursion: Recursion, coef: Array, u: Array, start: int) -> Array:
 
 def expected(recursion: Recursion, coef: Array, horizon: int, start: int) -> Array:
     """The means of the rows after ``endog[:start]``; exact under the identity link."""
-    return _unroll(recursion, coef, start, horizon, 1, lambda row, means: means)[0]
+    return _unroll(recursion, coef, np.array([start]), horizon, 1, lambda _, means: means)[0, 0]
 
 
 def independent_covariances(recursion: Recursion, coef: Array, mean: Array, start: int) -> Array:
@@ -99,24 +103,28 @@ def multistep(recursion: Recursion, coef: Array, horizon: int, first: int) -> Ar
 def _unroll(
     recursion: Recursion,
     coef: Array,
-    start: int,
+    origins: Array,
     nobs: int,
     npaths: int,
     outcome: Callable[[int, Array], Array],
 ) -> Array:
-    """Paths whose counts are ``outcome(row, means)``, the means being (paths, series)."""
-    history = _history(recursion, coef, start, nobs)
-    inputs, states = (np.repeat(part[:, None], npaths, axis=1) for part in history)
-    past, exposure = len(states) - nobs, recursion.exposures(start, start + nobs)
-    states[past:] = recursion.intercepts(coef, start, start + nobs)[:, None]
+    """Paths whose counts are ``outcome(step, means)``, with means (origins, paths, series)."""
+    history = _history(recursion, coef, origins, nobs)
+    inputs, states = (np.repeat(x.swapaxes(0, 1)[:, :, None], npaths, axis=2) for x in history)
+    span, past = (origins[0], origins[-1] + nobs), len(states) - nobs
+    rows = np.arange(nobs)[:, None, None] + (origins - origins[0])[:, None]
+    exposure, states[past:] = (
+        recursion.exposures(*span)[rows],
+        recursion.intercepts(coef, *span)[rows],
+    )
     effects = list(zip(recursion.lags, recursion.effects(coef), strict=True))
     feedbacks = list(zip(recursion.feedback, recursion.feedbacks(coef), strict=True))
-    counts = np.empty((npaths, nobs, recursion.nseries))
-    for row, t in enumerate(range(past, past + nobs)):
+    counts = np.empty((len(origins), npaths, nobs, recursion.nseries))
+    for step, t in enumerate(range(past, past + nobs)):
         states[t] += sum(inputs[t - lag] @ effect.T for lag, effect in effects)
         states[t] += sum(weight * states[t - lag] for lag, weight in feedbacks)
-        counts[:, row] = outcome(row, recursion.link.rate(states[t]) * exposure[row])
-        inputs[t] = recursion.link.input(counts[:, row], exposure[row])
+        counts[:, :, step] = outcome(step, recursion.link.rate(states[t]) * exposure[step])
+        inputs[t] = recursion.link.input(counts[:, :, step], exposure[step])
     return counts
 
 
@@ -134,13 +142,15 @@ def _responses(recursion: Recursion, coef: Array, horizon: int) -> Array:
     return result
 
 
-def _history(recursion: Recursion, coef: Array, start: int, room: int) -> tuple[Array, Array]:
-    """The inputs and states that the rows from `start` on depend on, and room for those."""
-    past = max((*recursion.lags, *recursion.feedback), default=0)
-    known, size = min(past, start), (past + room, recursion.nseries)
-    exposure = recursion.exposure[0]
-    inputs = np.full(size, recursion.link.input(recursion.level * exposure, exposure))
-    states = np.full(size, recursion.start_state)
-    inputs[past - known : past] = recursion.inputs[start - known : start]
-    states[past - known : past] = recursion.states(coef, start)[start - known :]
-    return inputs, states
+def _history(recursion: Recursion, coef: Array, origins: Array, room: int) -> list[Array]:
+    """For each origin, the inputs and the states that its rows depend on, and room for those."""
+    past, last = max((*recursion.lags, *recursion.feedback), default=0), int(origins[-1])
+    exposure, result = recursion.exposure[0], []
+    for before, known in (
+        (recursion.link.input(recursion.level * exposure, exposure), recursion.inputs[:last]),
+        (recursion.start_state, recursion.states(coef, last)),
+    ):
+        padded = np.full((past + last + room, recursion.nseries), before)
+        padded[past : past + last] = known
+        result.append(padded[origins[:, None] + np.arange(past + room)])
+    return result

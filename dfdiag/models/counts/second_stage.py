@@ -121,7 +121,10 @@ def fit_copula(
 
 
 def guesses(dependence: Dependence, cells: Cells) -> list[Array]:
-    """Starts from the correlation of the normal scores; in a mixture, each component strong."""
+    """Starts from the correlation of the normal scores.
+
+    In a mixture each component is also tried as the stronger one, and as rare and very strong.
+    """
     z = cells.scores(np.full(cells.mass.shape, 0.5))
     moments = z.T @ z + np.eye(dependence.nseries)
     corr = moments / np.sqrt(np.outer(moments.diagonal(), moments.diagonal()))
@@ -130,4 +133,7 @@ def guesses(dependence: Dependence, cells: Cells) -> list[Array]:
     strong, weak = (corr + 1) / 2, (corr + np.eye(len(corr))) / 2
     for k in range(count if dependence.mixed else 0):
         starts.append(dependence.guess([strong if j == k else weak for j in range(count)]))
+        rare = dependence.guess([0.1 * corr + 0.9 if j == k else corr for j in range(count)])
+        rare[dependence.weights] = np.where(np.arange(count) == k, 0.1, 0.9 / (count - 1))
+        starts.append(rare)
     return starts

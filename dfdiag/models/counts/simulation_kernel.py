@@ -49,10 +49,11 @@ def quantiles(
     return y
 
 
-@_typed(_CUBE, _CUBE, _WHOLE, _CUBE, _WHOLE, _MATRIX, _MATRIX, _MATRIX, _REAL)
+@_typed(_REAL[:, :, :, ::1], _WHOLE, _CUBE, _WHOLE, _CUBE, _WHOLE, _MATRIX, _CUBE, _CUBE, _REAL)
 def autoregression(
     quantile: Callable[..., float],
     u: Array,
+    origins: Array,
     given: Array,
     lags: Array,
     effects: Array,
@@ -62,28 +63,30 @@ def autoregression(
     states: Array,
     offset: float,
 ) -> Array:
-    """Paths of counts at the uniforms `u`, (paths, rows, series); NaN once a path explodes.
+    """Counts at the uniforms `u`, (origins, paths, rows, series); NaN once a path explodes.
 
-    `given` stacks the rows' intercepts, exposures, dispersions and shares of extra zeros.
-    `inputs` and `states` hold the past on the link's scale, then room for one path. An
-    `offset` of 0 is the identity link.
+    `given` stacks the rows' intercepts, exposures, dispersions and shares of extra zeros. For
+    each origin, `inputs` and `states` hold the past on the link's scale, then room for one
+    path. An `offset` of 0 is the identity link.
     """
-    npaths, nobs, nseries = u.shape
-    past, y = len(inputs) - nobs, np.empty(u.shape)
-    for path in range(npaths):
-        for row in range(nobs):
-            t = past + row
+    _, npaths, nobs, nseries = u.shape
+    past, y = inputs.shape[1] - nobs, np.empty(u.shape)
+    for number in range(len(origins) * npaths):
+        o, path = divmod(number, npaths)
+        for step in range(nobs):
+            t, row = past + step, origins[o] + step
             for i in range(nseries):
                 state, exposure = given[0, row, i], given[1, row, i]
                 for k in range(len(lags)):
                     for j in range(nseries):
-                        state += effects[k, i, j] * inputs[t - lags[k], j]
+                        state += effects[k, i, j] * inputs[o, t - lags[k], j]
                 for k in range(len(feedback_lags)):
-                    state += feedback[k, i] * states[t - feedback_lags[k], i]
+                    state += feedback[k, i] * states[o, t - feedback_lags[k], i]
                 mean, count = exposure * (math.exp(state) if offset else state), math.nan
                 if mean < LARGEST_MEAN:
-                    level = u[path, row, i]
+                    level = u[o, path, step, i]
                     count = _count(quantile, level, mean, given[2, row, i], given[3, row, i])
-                y[path, row, i], states[t, i] = count, state
-                inputs[t, i] = math.log((count + offset) / exposure) if offset else count / exposure
+                y[o, path, step, i], states[o, t, i] = count, state
+                rate = (count + offset) / exposure
+                inputs[o, t, i] = math.log(rate) if offset else rate
     return y

@@ -10,6 +10,7 @@ from scipy import special, stats
 
 from dfdiag.distributions import (
     ClaytonCopula,
+    Copula,
     CopulaJoint,
     CountMargins,
     FrankCopula,
@@ -93,7 +94,7 @@ def test_archimedean_cells_equal_exact_corner_sums(
     np.testing.assert_allclose(log_cells(copula, mean, y), exact, rtol=0, atol=tolerance)
 
 
-@pytest.mark.parametrize(("nseries", "tolerance"), [(2, 1e-9), (3, 1e-6), (5, 1e-3)])
+@pytest.mark.parametrize(("nseries", "tolerance"), [(2, 1e-9), (3, 1e-6), (5, 2e-4)])
 @pytest.mark.parametrize("mean", [2, 2000])
 @pytest.mark.parametrize("strength", [1e-3, 0.8])
 def test_gaussian_cells_equal_a_one_factor_integral(strength, mean, nseries, tolerance):
@@ -143,13 +144,47 @@ def test_eight_series_agree_with_their_seven(mean):
     assert special.logsumexp(log_cells(copula, mean, rows)) == pytest.approx(seven, abs=1e-8)
 
 
-def test_gaussian_scores_are_the_derivatives_of_the_cells():
-    corr = np.array([[1, 0.6, -0.2], [0.6, 1, 0.3], [-0.2, 0.3, 1]])
-    y = outcomes(2, 3)
+@pytest.mark.parametrize("nseries", [3, 4, 8])
+@pytest.mark.parametrize("rho", [0.5, 0.9, -0.97])
+def test_gaussian_cells_of_low_counts_equal_a_markov_chain(rho, nseries):
+    """Under the correlations rho^|i - j| a cell is a product of one-dimensional integrals."""
+    rng, lags = np.random.default_rng(0), np.arange(nseries)
+    copula = GaussianCopula(rho ** abs(lags - lags[:, None]))
+    margins = CountMargins(rng.choice([0.1, 0.5, 2], (30, 1)) * rng.uniform(0.5, 1.5, nseries), 0.3)
+    cells = margins.cells(CopulaJoint(margins, copula).sample(1, rng)[:, 0])
+    lower, upper = np.clip(cells.normal_edges, -7, 7)[..., None]
+    nodes, weights = np.polynomial.legendre.leggauss(80)
+    x, w = (lower + upper + (upper - lower) * nodes) / 2, (upper - lower) * weights / 2
+    mass, sd = stats.norm.pdf(x[:, 0]) * w[:, 0], np.sqrt(1 - rho**2)
+    for j in range(1, nseries):
+        step = np.exp(-(((x[:, j, :, None] - rho * x[:, j - 1, None]) / sd) ** 2) / 2)
+        mass = np.einsum("tij,tj->ti", step, mass) * w[:, j] / (sd * np.sqrt(2 * np.pi))
+    np.testing.assert_allclose(np.exp(copula.log_measure(cells)), mass.sum(axis=1), rtol=1e-3)
+
+
+@pytest.mark.parametrize("rho", [0.0, 0.5, -0.9, 0.995])
+@pytest.mark.parametrize("nseries", [2, 3])
+def test_gaussian_shortcuts_equal_the_general_boxes(rho, nseries):
+    lags, y = np.arange(nseries), np.vstack([outcomes(2, nseries), np.zeros(nseries)])
+    copula = GaussianCopula(rho ** abs(lags - lags[:, None]))
+    cells = CountMargins(np.full(y.shape, 2.0)).cells(y)
+    np.testing.assert_allclose(copula.split(cells), Copula.split(copula, cells), rtol=1e-9)
+    orthants = cells.over(0)
+    for j in range(1, nseries):
+        orthants = orthants.under(j)
+    expected = Copula.orthant_tails(copula, orthants)
+    np.testing.assert_allclose(copula.orthant_tails(orthants), expected, atol=1e-4)
+
+
+@pytest.mark.parametrize(("nseries", "tolerance"), [(3, 1e-4), (5, 2e-2)])
+def test_gaussian_scores_are_the_derivatives_of_the_cells(nseries, tolerance):
+    corr = np.eye(5) + np.diag([0.6, 0.3, 0.4, -0.3], 1) + np.diag([-0.2, 0.1, 0.2], 2)
+    corr = (corr + corr.T - np.eye(5))[:nseries, :nseries]
+    y = outcomes(2, nseries)
     cells = CountMargins(np.full(y.shape, 2.0)).cells(y)
     scores = GaussianCopula(corr).log_measure_and_scores(cells)[1]
-    for column, pair in enumerate(itertools.combinations(range(3), 2)):
-        step = np.zeros((3, 3))
+    for column, pair in enumerate(itertools.combinations(range(nseries), 2)):
+        step = np.zeros(corr.shape)
         step[pair] = step[pair[::-1]] = 1e-4
         up, down = (GaussianCopula(corr + s).log_measure(cells) for s in (step, -step))
-        np.testing.assert_allclose(scores[:, column], (up - down) / 2e-4, rtol=1e-3, atol=1e-4)
+        np.testing.assert_allclose(scores[:, column], (up - down) / 2e-4, 1e-3, tolerance)

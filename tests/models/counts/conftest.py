@@ -1,8 +1,31 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import special
 
 from dfdiag import CountCopulaModel
+from dfdiag.models import CountFamily, Parameter
+
+
+class GeneralisedPoisson(CountFamily):
+    """A family from outside the package, with only what is required."""
+
+    name = "generalised Poisson"
+    parameters = (Parameter("dispersion", start=0.5, low=0.0, high=50.0),)
+
+    def logpmf(self, y, mean, dispersion):
+        rate = (mean + dispersion * y) / (1 + dispersion)
+        return (
+            np.log(mean / (1 + dispersion)) + (y - 1) * np.log(rate) - rate - special.gammaln(y + 1)
+        )
+
+    def variance(self, mean, dispersion):
+        return mean * (1 + dispersion) ** 2
+
+
+@pytest.fixture(scope="session")
+def own_family():
+    return GeneralisedPoisson
 
 
 @pytest.fixture(scope="session")

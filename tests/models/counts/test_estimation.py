@@ -9,6 +9,7 @@ from statsmodels.tools.numdiff import approx_fprime
 
 from dfdiag import CountCopulaModel, power_study
 from dfdiag.exceptions import OptionError
+from dfdiag.models.counts.second_stage import CopulaLikelihood
 from dfdiag.models.counts.stationarity import persistence
 
 STRENGTHS = {
@@ -84,7 +85,9 @@ def test_gacr_holds_its_size(simulate_counts, mean):
     truth = CountCopulaModel(
         simulate_counts(300, mean, 2, copula="clayton"), copula="clayton"
     ).fit()
-    study = power_study(truth, truth.model, replications=40, tests="gacr", rng=0, n_jobs=1)
+    study = power_study(
+        truth, truth.model, replications=40, tests="gacr", rng=0, n_jobs=1, randomisations=1
+    )
     row = study.table.set_index("test").loc["C, lag 1"]
     assert study.failed == 0
     assert row["rejection"] <= stats.betabinom.ppf(0.999, 40, 2, 39) / 40
@@ -195,3 +198,36 @@ def test_fixed_parameters_are_held_and_the_rest_maximised(counts, season):
 def test_impossible_fixed_values_are_refused(counts, held, message):
     with pytest.raises(OptionError, match=message):
         CountCopulaModel(counts, copula=MIXTURE).fit(fixed=held)
+
+
+def test_a_mixture_started_on_a_lesser_peak_leaves_it(simulate_counts):
+    """Both copulas join low counts, so either can be the strong one."""
+    copula = ["survival-gumbel", "clayton"]
+    y = simulate_counts(400, 20, [1.2, 0.5, 8.0, 0.5], copula=copula)
+    model = CountCopulaModel(y, copula=copula)
+    cold = model.fit()
+    start = np.r_[cold.params[:10], 6.0, 0.5, 0.4, 0.5]
+    likelihood = CopulaLikelihood(
+        model.dependence, cold.model._cells(start[:10].reshape(2, 5)), np.full(4, np.nan)
+    )
+    lesser = likelihood.maximise(start[10:])
+    assert lesser.converged and lesser.value < cold.llf - 0.1
+    assert model.fit(start_params=start).llf == pytest.approx(cold.llf, abs=1e-3)
+
+
+@pytest.mark.parametrize("own", [0.0, 0.03, 0.06])
+def test_warm_refits_of_weak_dynamics_reach_the_cold_fit(own):
+    truth, rng = np.array([10 * (0.08 - own), own, 0.92, 0.3]), np.random.default_rng(0)
+    blank = CountCopulaModel(rng.poisson(10, 1000))
+    for y in blank.simulate_paths(truth, 1000, 8, rng, 1):
+        model = CountCopulaModel(y)
+        warm, cold = (model.estimate(start, {}, "two-step").params for start in (truth, None))
+        assert model.loglike(warm) > model.loglike(cold) - 1e-3
+
+
+def test_outbreaks_under_the_log_link_are_told_what_helps(read_csv):
+    cases = read_csv("nrw_weekly.csv")[["influenza", "measles"]]
+    results = CountCopulaModel(cases, link="log", copula="independent").fit(holdout=104)
+    assert 'link="log-quarter"' in " ".join(results.summary().as_text().split())
+    better = CountCopulaModel(cases, link="log-quarter", copula="independent").fit(holdout=104)
+    assert better.converged and better.llf > results.llf + 30

@@ -34,18 +34,18 @@ def derivatives(
         point[i], steps[i] = value, STEP * (np.abs(value) + 1 / (10 + mean))
         centre[i] = np.clip(value, parameter.low + steps[i], parameter.high - steps[i])
 
-    def at(move: Array) -> Array:
-        moved = centre + move[:, None] * steps
-        return logpmf(y, mean * np.exp(moved[0]), *moved[1:])
-
-    units, middle = np.eye(size), at(np.zeros(size))
-    up, down = np.array([at(unit) for unit in units]), np.array([at(-unit) for unit in units])
+    units, pairs = np.eye(size), list(combinations(range(size), 2))
+    moves = np.array([*units, *(units[i] + units[j] for i, j in pairs)])
+    moved = (
+        centre[:, None] + np.vstack([moves, -moves, np.zeros(size)]).T[:, :, None] * steps[:, None]
+    )
+    values = logpmf(y, mean * np.exp(moved[0]), *moved[1:])
+    (up, down), middle = values[:-1].reshape(2, len(moves), len(y)), values[-1]
     bend, second = up + down - 2 * middle, np.empty((size, size, len(y)))
-    second[range(size), range(size)] = bend / steps**2
-    for i, j in combinations(range(size), 2):
-        both = at(units[i] + units[j]) + at(-units[i] - units[j]) - 2 * middle
+    second[range(size), range(size)] = bend[:size] / steps**2
+    for both, (i, j) in zip(bend[size:], pairs, strict=True):
         second[i, j] = second[j, i] = (both - bend[i] - bend[j]) / (2 * steps[i] * steps[j])
-    first = (up - down) / (2 * steps) + (second * (point - centre)).sum(axis=1)
+    first = (up - down)[:size] / (2 * steps) + (second * (point - centre)).sum(axis=1)
     return middle if (point == centre).all() else logpmf(y, mean, *shape), first, second
 
 
