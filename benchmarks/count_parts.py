@@ -70,7 +70,7 @@ def study(number, name, replications):
     row = {
         "design": name,
         "mean": mean,
-        "ours": 100 * rates.overall,
+        "ours": 100 * rates.rejection,
         "parameter": about,
         "true": f"{TRUTH[about]:g}",
         "estimate (error)": f"{found.mean():.3f} ({found.std() / np.sqrt(len(found)):.3f})",
