@@ -9,7 +9,7 @@ from typing import Any, Self
 import numpy as np
 from scipy import special
 
-from dfdiag.arrays import Array
+from dfdiag.arrays import Array, Data
 from dfdiag.distributions.base import Distribution
 from dfdiag.distributions.matrices import (
     cholesky,
@@ -21,6 +21,8 @@ from dfdiag.distributions.matrices import (
 from dfdiag.distributions.orthant import orthant_z
 from dfdiag.distributions.scores import gamma_z, ratio_z, student_z
 from dfdiag.exceptions import DataError
+from dfdiag.inputs.members import as_parameter
+from dfdiag.inputs.memory import check_memory
 
 
 def spherical_draws(shape: tuple[int, ...], df: Any, rng: np.random.Generator) -> Array:
@@ -38,12 +40,35 @@ class Elliptical(Distribution):
     linear = True
     costly_orthants = True
     df: Any = None
+    # Variances by row and series, which a wide panel could not afford as matrices.
+    _diagonal: Array | None = None
 
-    def __init__(self, mean: Any, cov: Any, df: Any = None) -> None:
+    def __init__(self, mean: Data, cov: Data, df: Data | None = None) -> None:
+        mean, cov, df = (
+            given if isinstance(given, float | None) else as_parameter(given)
+            for given in (mean, cov, df)
+        )
         self.index = shared_index(mean, cov, df)
-        self.mean, self.cov = read_moments(mean, cov, np.size(df))
-        self.nseries = self.mean.shape[1]
+        self._set(*read_moments(mean, cov, np.size(df)))
         self.columns = shared_columns(mean, cov) if self.nseries > 1 else None
+        if self._diagonal is not None:
+            self.notes = ("Variances were given by series, so the series count as uncorrelated.",)
+
+    @classmethod
+    def unchecked(cls, mean: Array, cov: Array, df: float | None = None) -> Self:
+        """From arrays that dfdiag made itself: (rows, series) and (rows or 1, series, series)."""
+        forecasts = cls.__new__(cls)
+        forecasts._set(mean, cov)
+        forecasts.df = df
+        return forecasts
+
+    @cached_property
+    def cov(self) -> Array:
+        """The covariances, (rows or 1, series, series)."""
+        variances = self._spread
+        remedy = 'Test the series as a panel, with kind="marginal".'
+        check_memory("The series' joint distribution", 32 * variances.size * self.nseries, remedy)
+        return variances[:, :, None] * np.eye(self.nseries)
 
     @abstractmethod
     def _z(self, standardised: Array) -> Array:
@@ -62,7 +87,8 @@ class Elliptical(Distribution):
 
     def __getitem__(self, rows: Any) -> Self:
         rows = [rows] if isinstance(rows, int | np.integer) else rows
-        part = self._with(self.mean[rows], self.cov if len(self.cov) == 1 else self.cov[rows])
+        spread = self._spread
+        part = self._with(self.mean[rows], spread if len(spread) == 1 else spread[rows])
         part.df = self.df[rows] if np.ndim(self.df) else self.df
         part.index = None if self.index is None else self.index[rows]
         return part
@@ -82,15 +108,30 @@ class Elliptical(Distribution):
         at = list(order)
         return self._with(self.mean[:, at], self.cov[:, at][:, :, at])
 
+    def stacked(self, rows: Array, series: Array) -> Self:
+        """The margins of these pairs of a row and a series, as one series."""
+        variances = self.variances()[rows, series]
+        part = self._with(self.mean[rows, series][:, None], variances[:, None, None])
+        part.df, part.index = self.df[rows] if np.ndim(self.df) else self.df, None
+        return part
+
     def sample(self, size: int, rng: np.random.Generator) -> Array:
         """Independent draws, (rows, size, series)."""
         df = self.df[:, None, None] if np.ndim(self.df) else self.df
         draws = spherical_draws((len(self), size, self.nseries), df, rng)
+        if self._diagonal is not None:
+            return self.mean[:, None] + draws * np.sqrt(self._diagonal)[:, None]
         return self.mean[:, None] + draws @ self._factor.transpose(0, 2, 1)
 
     def means(self) -> Array:
         """The means, (rows, series)."""
         return self.mean
+
+    def variances(self) -> Array:
+        """The variances, (rows, series)."""
+        if self._diagonal is None:
+            return super().variances()
+        return np.broadcast_to(self._diagonal, self.mean.shape)
 
     def covariances(self) -> Array:
         """The covariances, (rows or 1, series, series)."""
@@ -149,11 +190,22 @@ class Elliptical(Distribution):
 
     def _with(self, mean: Array, cov: Array) -> Self:
         other = copy.copy(self)
-        other.mean, other.cov, other.nseries = mean, cov, mean.shape[1]
-        if cov is not self.cov:
+        if cov is not self._spread:
             other.__dict__.pop("_factor", None)
+            other.__dict__.pop("cov", None)
             other.columns = None
+        other._set(mean, cov)
         return other
+
+    def _set(self, mean: Array, spread: Array) -> None:
+        self.mean, self.nseries = mean, mean.shape[1]
+        self._diagonal = spread if spread.ndim == 2 else None
+        if spread.ndim == 3:
+            self.cov = spread
+
+    @property
+    def _spread(self) -> Array:
+        return self.cov if self._diagonal is None else self._diagonal
 
     def _errors(self, y: Array) -> Array:
         return np.reshape(np.asarray(y, dtype=float), (-1, self.nseries)) - self.mean
@@ -169,6 +221,8 @@ class Elliptical(Distribution):
         return np.log(np.einsum("tii->ti", self._factor)).sum(axis=1)
 
     def _sd(self, weights: Array) -> Array:
+        if self._diagonal is not None:
+            return np.sqrt(np.where(weights == 0, 0, weights**2 * self._diagonal).sum(axis=1))
         if len(self.cov) == 1:
             return np.sqrt(np.einsum("ti,ti->t", weights @ self.cov[0], weights))
         return np.sqrt(np.einsum("ti,tij,tj->t", weights, self.cov, weights))
@@ -186,6 +240,7 @@ class Normal(Elliptical):
         (rows, series); (rows,) for one series; or one value or vector for all rows.
     cov : array_like
         (rows, series, series), or one matrix for all rows. For one series, the *variance*.
+        (rows, series) holds the variances of uncorrelated series, unless it is square.
 
     Examples
     --------
@@ -195,7 +250,7 @@ class Normal(Elliptical):
     array([0.5, 2. ])
     """
 
-    def __init__(self, mean: Any, cov: Any) -> None:
+    def __init__(self, mean: Data, cov: Data) -> None:
         super().__init__(mean, cov)
 
     def logpdf(self, y: Array) -> Array:
@@ -242,7 +297,7 @@ class StudentT(Elliptical):
     array([-2.606])
     """
 
-    def __init__(self, mean: Any, cov: Any, df: Any) -> None:
+    def __init__(self, mean: Data, cov: Data, df: Data) -> None:
         super().__init__(mean, cov, df)
         values = np.asarray(df, dtype=float).ravel()
         if not ((values > 2) & (values < np.inf)).all():

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from scipy.special import log_ndtr, logsumexp
+from scipy.special import log_ndtr, logsumexp, ndtr
 
 from dfdiag.arrays import Array
 from dfdiag.distributions.base import Distribution
@@ -109,6 +109,27 @@ class Mixture(Distribution):
             short = below < np.log(probability)
             low, high = np.where(short, middle, low), np.where(short, high, middle)
         return (low + high) / 2
+
+    def impossible(self, y: Array) -> Array:
+        """Where no component allows the outcome."""
+        return np.all([part.impossible(y) for part in self.components], axis=0)
+
+    def absent(self) -> Array:
+        """Where a component has no forecast."""
+        return np.any([part.absent() for part in self.components], axis=0)
+
+    def tail_mean(self, probability: float, weights: Array) -> Array:
+        """The mean of ``w'y`` below its quantile, from the components' shares of that tail."""
+        edge = self.quantile(probability, weights)
+        corner = weights * (edge / np.einsum("ti,ti->t", weights, weights))[:, None]
+        total = np.zeros(len(self))
+        for share, part in zip(self.weights.T, self.components, strict=True):
+            below = ndtr(part.linear_scan(corner, weights))
+            # A component's tail mean takes one probability, and here each row has its own.
+            for row in np.flatnonzero(share * below > 1e-14 * probability):
+                inside = part[row : row + 1].tail_mean(min(below[row], 1 - 1e-12), weights[[row]])
+                total[row] += share[row] * below[row] * inside[0]
+        return total / probability
 
     def means(self) -> Array:
         """The weighted means."""

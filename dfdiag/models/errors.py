@@ -139,4 +139,6 @@ def read_df(dist: str, df: Any) -> float | None:
 
 def error_distribution(mean: Array, cov: Array, nu: float | None) -> Distribution:
     """Normal if `nu` is None, else Student's t."""
-    return Normal(mean, cov) if nu is None else StudentT(mean, cov, nu)
+    if nu is not None and not nu > 2:
+        raise OptionError(f"nu must be above 2, for a finite variance: got {nu:g}.")
+    return (Normal if nu is None else StudentT).unchecked(mean, cov, nu)

@@ -1,19 +1,20 @@
 """Point forecasts, and forecasts several rows beyond the data."""
 
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from dfdiag import inputs
-from dfdiag.arrays import Array
+from dfdiag.arrays import Array, Data
 from dfdiag.distributions import Distribution
 from dfdiag.exceptions import NoClosedForm
+from dfdiag.models.core import ModelCore
 from dfdiag.transforms.noise import Noise
-
-if TYPE_CHECKING:
-    from dfdiag.models.base import DensityModel
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,8 +27,7 @@ class Forecast:
     cov : ndarray, (horizon, series, series)
         The covariance of each row given the data, not that of one step.
     paths : ndarray, (paths, horizon, series)
-        Simulated continuations. Multi-step quantiles come from these, since the distribution
-        several rows ahead is seldom of the one-step family.
+        Simulated continuations. Whatever has no closed form comes from these.
 
     Examples
     --------
@@ -40,6 +40,8 @@ class Forecast:
     mean: pd.DataFrame
     cov: Array
     paths: Array
+    # The distribution of a row some steps ahead, or of the sum up to it; it raises NoClosedForm.
+    _exact: Callable[[int, bool], Distribution] | None = field(default=None, repr=False)
 
     @property
     def variance(self) -> pd.DataFrame:
@@ -47,9 +49,15 @@ class Forecast:
         return self._labelled(np.einsum("tii->ti", self.cov))
 
     def quantile(
-        self, probability: float, weights: Any = None, cumulative: bool = False
+        self,
+        probability: float,
+        weights: Data | Mapping[Any, float] | None = None,
+        cumulative: bool = False,
     ) -> pd.DataFrame | pd.Series:
-        """A quantile of each row, from the simulated paths.
+        """A quantile of each row.
+
+        It is exact one row ahead, and further ahead for a Gaussian VAR, wherever the series or
+        the portfolio has a formula. The others come from the simulated paths.
 
         Parameters
         ----------
@@ -60,12 +68,30 @@ class Forecast:
             Whether to take the sum up to each row, as for a ten-day value at risk.
         """
         inputs.check_probability("probability", probability)
-        paths = self.paths
         if weights is not None:
             rows = inputs.read_weights(weights, self.mean.columns, self.mean.index)
-            paths = (paths * rows).sum(axis=2)
-        values = np.quantile(paths.cumsum(axis=1) if cumulative else paths, probability, axis=0)
-        return self._labelled(values) if weights is None else pd.Series(values, self.mean.index)
+            values = self._quantiles(probability, rows[:, None], cumulative)
+            return pd.Series(values[:, 0], self.mean.index)
+        each = np.broadcast_to(np.eye(self.mean.shape[1]), self.cov.shape)
+        return self._labelled(self._quantiles(probability, each, cumulative))
+
+    def _quantiles(self, probability: float, portfolios: Array, cumulative: bool) -> Array:
+        """(horizon, portfolios), for weights (horizon, portfolios, series)."""
+        paths = self.paths.transpose(1, 0, 2) @ portfolios.transpose(0, 2, 1)
+        counts = (self.paths == self.paths.round()).all()
+        values = np.quantile(
+            paths.cumsum(axis=0) if cumulative else paths,
+            probability,
+            axis=1,
+            method="inverted_cdf" if counts else "linear",
+        )
+        with suppress(NoClosedForm):
+            for step, weights in enumerate(portfolios):
+                if self._exact is None or (cumulative and (weights != portfolios[0]).any()):
+                    break
+                exact = self._exact(step + 1, cumulative)
+                values[step] = [exact.quantile(probability, w[None])[0] for w in weights]
+        return values
 
     def _labelled(self, values: Array) -> pd.DataFrame:
         return pd.DataFrame(values, index=self.mean.index, columns=self.mean.columns)
@@ -75,21 +101,44 @@ class Forecast:
 
 
 def make_forecast(
-    model: "DensityModel", params: Array, horizon: int, npaths: int, rng: np.random.Generator
+    model: ModelCore, params: Array, horizon: int, npaths: int, rng: np.random.Generator
 ) -> Forecast:
     """The forecast of the last `horizon` rows of `model`, which are placeholders."""
     start = len(model.endog) - horizon
     paths = model.simulate_paths(params, horizon, npaths, rng, start)
+    exact = partial(_exact, model, params, start)
     try:
         mean, cov = model.forecast_moments(params, horizon, start)
     except NoClosedForm:
         mean = paths.mean(axis=0)
         cov = np.einsum("pti,ptj->tij", paths - mean, paths - mean) / (npaths - 1)
+        with suppress(NoClosedForm):
+            for step in range(horizon):
+                mean[step], cov[step] = _moments(exact(step + 1, False), mean[step], cov[step])
     frame = pd.DataFrame(mean, index=last_labels(model, horizon), columns=model.dataset.columns)
-    return Forecast(frame, cov, paths)
+    return Forecast(frame, cov, paths, exact)
 
 
-def one_step_means(model: "DensityModel", rows: Distribution, first: int) -> pd.DataFrame:
+def _exact(model: ModelCore, params: Array, start: int, steps: int, summed: bool) -> Distribution:
+    if steps > 1:
+        return model.predictive_ahead(params, np.array([start]), steps, summed)
+    return model.on_data(model.dataset.rows(0, start + 1), model.nobs_fit).predictive_from(
+        params, start
+    )
+
+
+def _moments(row: Distribution, mean: Array, cov: Array) -> tuple[Array, Array]:
+    """A simulated `mean` and `cov`, with as much as `row` has a formula for made exact."""
+    with suppress(NoClosedForm):
+        mean = row.means()[0]
+        variances = row.variances()[0]
+        ratios = np.sqrt(variances / np.where(np.diag(cov) > 0, np.diag(cov), np.inf))
+        cov = np.where(np.eye(len(cov)), variances, cov * np.outer(ratios, ratios))
+        cov = row.covariances()[0]
+    return mean, cov
+
+
+def one_step_means(model: ModelCore, rows: Distribution, first: int) -> pd.DataFrame:
     """The means of `rows`, the forecasts from row `first` on; simulated if they have no formula."""
     try:
         means = np.array(rows.means())
@@ -99,7 +148,7 @@ def one_step_means(model: "DensityModel", rows: Distribution, first: int) -> pd.
     return pd.DataFrame(means, index=index, columns=model.dataset.columns)
 
 
-def last_labels(model: "DensityModel", count: int) -> pd.Index:
+def last_labels(model: ModelCore, count: int) -> pd.Index:
     """The labels of the last rows: dates where the calendar continues, and otherwise steps."""
     labels = model.dataset.index[-count:]
     return labels.infer_objects().rename("step") if labels.dtype == object else labels

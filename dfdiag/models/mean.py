@@ -130,13 +130,13 @@ class LinearMean:
 
     def responses(self, coef: Array, horizon: int) -> Array:
         """The effect of an error 0 to ``horizon - 1`` rows later, (horizon, series, series)."""
-        matrices = self.lag_matrices(coef)
-        responses = np.zeros((horizon, len(coef), len(coef)))
-        responses[0] = np.eye(len(coef))
-        for step in range(1, horizon):
-            for lag in range(1, min(step, self.order) + 1):
-                responses[step] += matrices[lag - 1] @ responses[step - lag]
-        return responses
+        impulses = np.zeros((len(coef), self.order + horizon, len(coef)))
+        impulses[:, self.order] = np.eye(len(coef))
+        if self.lags:
+            from dfdiag.models.mean_kernel import add_lags
+
+            add_lags(impulses, self.lag_matrices(coef))
+        return impulses[:, self.order :].transpose(1, 2, 0)
 
     def multistep(self, coef: Array, horizon: int, weights: Array, first: int) -> Array:
         """The means of `DensityModel.multistep_moments`, (horizon, rows from `first` on)."""
@@ -156,8 +156,15 @@ class LinearMean:
         """Means and covariances of the next rows, given each one's expected error covariance."""
         horizon = len(error_covariances)
         means = self.propagate(coef, np.zeros((1, horizon, len(coef))), start)[0]
+        responses = self.responses(coef, horizon)
+        if (error_covariances == error_covariances[0]).all():
+            steps = responses @ error_covariances[0] @ responses.transpose(0, 2, 1)
+            return means, steps.cumsum(axis=0)
         covariances = np.zeros(error_covariances.shape)
-        for step, response in enumerate(self.responses(coef, horizon)):
+        sd = np.sqrt(np.diag(error_covariances[0]))
+        felt = ~(np.abs(responses * sd / sd[:, None]).max(axis=(1, 2)) < 1e-10)
+        for step in np.flatnonzero(felt):
+            response = responses[step]
             covariances[step:] += response @ error_covariances[: horizon - step] @ response.T
         return means, covariances
 

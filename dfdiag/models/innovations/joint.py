@@ -67,10 +67,8 @@ class JoinedInnovations(Distribution):
         self.nseries, self.innovation, self.shapes = mean.shape[1], innovation, shapes
         self.corr = np.ones((1, 1, 1)) if corr is None else corr
         self.df = df if self.nseries > 1 else None
-        origin = np.zeros(mean.shape)
-        self.copula: Elliptical = (
-            Normal(origin, self.corr) if self.df is None else StudentT(origin, self.corr, self.df)
-        )
+        family: type[Elliptical] = Normal if self.df is None else StudentT
+        self.copula = family.unchecked(np.zeros(mean.shape), self.corr, self.df)
         self._last: tuple[Array, Array] | None = None
 
     def __len__(self) -> int:
