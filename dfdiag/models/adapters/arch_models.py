@@ -56,6 +56,37 @@ class ArchAdapter(Adapter):
         paths = lfilter([1], ar, level + surprises, zi=state)[0]
         return paths[:, :, None] / self.options["scale"]
 
+    def paths_from(
+        self, params: Array, origins: Array, nobs: int, npaths: int, rng: np.random.Generator
+    ) -> Array:
+        """Paths from each origin, with errors that arch simulates after one pass of its filter."""
+        stop = int(origins[-1]) + nobs
+        fixed_variance = self.exog_rows(0, 0).shape[1] > self.options["k_exog"]
+        has_simulator = self.options["form"] is None and not fixed_variance
+        if not has_simulator or origins[0] <= self.burn or stop > len(self.endog):
+            return super().paths_from(params, origins, nobs, npaths, rng)
+        coef, dynamics, shape = self._split(params)
+        unit = error_rows(self.options["distribution"], shape, np.zeros(1), np.ones(1))
+        errors, known = self._filter(params, stop)[0], origins - self.burn
+        with library_call():
+            process, backcast, _ = self._start_up
+            simulated = process.forecast(
+                dynamics,
+                errors[: known[-1]],
+                backcast,
+                self._variance_bounds(known[-1]),
+                start=int(known[0]) - 1,
+                horizon=nobs,
+                method="simulation",
+                simulations=npaths,
+                rng=lambda size: unit.sample(int(np.prod(size)), rng).reshape(size),
+            ).shocks[known - known[-1] - 1]
+        # The mean is linear: a path is the data plus the effect of the errors' differences.
+        rows = origins[:, None, None] + np.arange(nobs)
+        _, ar, ma = self._mean(coef, 0, 0)
+        effects = lfilter(ma, ar, simulated - errors[rows - self.burn]) / self.options["scale"]
+        return self.endog[rows] + effects[..., None]
+
     def multistep_moments(
         self, params: Array, horizon: int, weights: Array, first: int
     ) -> tuple[Array, Array]:
@@ -192,6 +223,13 @@ class ArchAdapter(Adapter):
         backcast = process.backcast(errors) if given is None else process.backcast_transform(given)
         return process, backcast, process.variance_bounds(errors)
 
+    def _variance_bounds(self, nobs: int) -> Array:
+        """The window's bounds on the variance, and their widest for the rows after it."""
+        window = self._start_up[2]
+        bounds = np.tile([window[:, 0].min(), window[:, 1].max()], (nobs, 1))
+        bounds[: len(window)] = window[:nobs]
+        return bounds
+
     def _split(self, params: Array) -> list[Array]:
         return np.split(np.array(params, dtype=float), self.options["splits"])
 
@@ -240,9 +278,8 @@ class ArchAdapter(Adapter):
         hundred passes settle all. So any process can be continued, from any row.
         """
         with library_call():
-            process, backcast, window = self._start_up
-            bounds = np.tile([window[:, 0].min(), window[:, 1].max()], (len(errors), 1))
-            bounds[: len(window)] = window[: len(errors)]
+            process, backcast, _ = self._start_up
+            bounds = self._variance_bounds(len(errors))
             process.start, process.stop = self.burn, self.burn + len(errors)
             variance = np.empty(len(errors))
             for _ in range(len(errors) + 1):

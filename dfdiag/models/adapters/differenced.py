@@ -14,6 +14,9 @@ from dfdiag.models.adapters.base import Adapter
 from dfdiag.models.adapters.state_space import StateSpaceAdapter
 from dfdiag.models.base import Estimate
 
+# The work grows with the square of the horizon.
+_LONGEST_EXACT = 120
+
 
 class DifferencedAdapter(Adapter):
     """A state-space model of ``polynomial(L) y``, as ``simple_differencing=True`` gives."""
@@ -49,6 +52,28 @@ class DifferencedAdapter(Adapter):
                 earlier = known if lag > ahead else means[ahead - lag]
                 means[ahead, lag:] -= polynomial[lag] * earlier[:-lag]
         return means[:, first:], variances[:, first:]
+
+    def predictive_ahead(
+        self, params: Array, origins: Array, horizon: int, cumulative: bool
+    ) -> Distribution:
+        """A level weighs the differences since its origin, and adds what was known then."""
+        polynomial, lost = self.options["polynomial"], self._lost
+        weights = lfilter([1], polynomial, np.ones(horizon) if cumulative else np.eye(horizon)[0])
+        mean, cov = self._changes.moments_of_sum(params, origins - lost, weights[::-1])
+        known = self.endog[origins[:, None] + np.arange(-lost, 0), 0]
+        levels = np.pad(known, ((0, 0), (0, horizon)))
+        for step in range(horizon):
+            levels[:, lost + step] = -levels[:, step : lost + step] @ polynomial[:0:-1]
+        return Normal(mean + levels[:, lost if cumulative else -1 :].sum(axis=1)[:, None], cov)
+
+    def forecast_moments(self, params: Array, horizon: int, start: int) -> tuple[Array, Array]:
+        """The exact means and variances of the next rows."""
+        if horizon > _LONGEST_EXACT:
+            return super().forecast_moments(params, horizon, start)
+        rows = [
+            self.predictive_ahead(params, np.array([start]), h + 1, False) for h in range(horizon)
+        ]
+        return np.vstack([r.means() for r in rows]), np.vstack([r.covariances() for r in rows])
 
     def library_fit(self, start: Array | None, fixed: Mapping[int, float]) -> Estimate:
         """Exact maximum likelihood on the differences."""

@@ -55,6 +55,19 @@ class ETSAdapter(Adapter):
         variances = params[-1] * np.cumsum(self._responses(params, horizon) ** 2)
         return means.T, variances[:, None, None]
 
+    def predictive_ahead(
+        self, params: Array, origins: Array, horizon: int, cumulative: bool
+    ) -> Distribution:
+        """The exact normal forecasts of a later row, or of a sum of rows, if all is additive."""
+        if self._multiplies.any():
+            return super().predictive_ahead(params, origins, horizon, cumulative)
+        steps, responses = np.arange(horizon), self._responses(params, horizon)
+        means = self.multistep_moments(params, horizon, np.ones(1), 0)[0]
+        means = means[steps, origins[:, None] + steps]
+        if cumulative:
+            means, responses = means.cumsum(axis=1), responses.cumsum()
+        return Normal(means[:, -1:], np.full((1, 1, 1), params[-1] * responses @ responses))
+
     def library_fit(self, start: Array | None, fixed: Mapping[int, float]) -> Estimate:
         """Maximum likelihood within the user's bounds."""
         last = len(self.param_names) - 1

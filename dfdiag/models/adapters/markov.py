@@ -45,14 +45,42 @@ class MarkovAdapter(Adapter):
         self, params: Array, nobs: int, npaths: int, rng: np.random.Generator, start: int
     ) -> Array:
         """Paths whose first regimes are drawn given ``endog[:start]``."""
-        library, extra, order = self._library, start + nobs - len(self.endog), self.burn
+        return self.paths_from(params, np.array([start]), nobs, npaths, rng)[0]
+
+    def paths_from(
+        self, params: Array, origins: Array, nobs: int, npaths: int, rng: np.random.Generator
+    ) -> Array:
+        """Paths from each origin, after one pass of the filter."""
+        library, extra = self._library, origins[-1] + nobs - len(self.endog)
         if extra > 0:
             library = self._build(np.pad(self.endog[:, 0], (0, extra), mode="edge"))
-        regimes = self._regimes(_filter(library, params), start, rng.random((npaths, nobs)))
+        filtered, size = _filter(library, params), (npaths, nobs)
+        return np.array([self._paths(library, filtered, params, at, size, rng) for at in origins])
+
+    def estimate(self, start: Array | None, fixed: Mapping[int, float], method: str) -> Estimate:
+        """statsmodels' EM steps and then BFGS, from `start`, which keeps the regimes' order."""
+        if fixed:
+            return DensityModel.estimate(self, start, fixed, method)
+        with library_call():
+            library = self._build(self.endog[: self.nobs_fit, 0])
+            fitted = library.fit(start, cov_type="none", maxiter=500)
+        return Estimate(np.asarray(fitted.params), optimiser_converged(fitted))
+
+    def _paths(
+        self,
+        library: Any,
+        filtered: Any,
+        params: Array,
+        start: int,
+        size: tuple[int, int],
+        rng: np.random.Generator,
+    ) -> Array:
+        order, nobs = self.burn, size[1]
+        regimes = self._regimes(filtered, start, rng.random(size))
         deviations = np.zeros(regimes.shape)
         spread = np.sqrt(_variances(library, params))[regimes]
         deviations[:, order:] = spread[:, order - self._variance_lag :][:, :nobs]
-        deviations[:, order:] *= rng.standard_normal((npaths, nobs))
+        deviations[:, order:] *= rng.standard_normal(size)
         levels = _levels(library, params)[regimes, np.arange(start - order, start + nobs)]
         if order:
             deviations[:, :order] = self.endog[start - order : start, 0] - levels[:, :order]
@@ -65,15 +93,6 @@ class MarkovAdapter(Adapter):
             solved = dtbtrs(bands, deviations.reshape(-1, 1), uplo="L", diag="U")[0]
             deviations = solved.reshape(regimes.shape)
         return (levels + deviations)[:, order:, None]
-
-    def estimate(self, start: Array | None, fixed: Mapping[int, float], method: str) -> Estimate:
-        """statsmodels' EM steps and then BFGS, from `start`, which keeps the regimes' order."""
-        if fixed:
-            return DensityModel.estimate(self, start, fixed, method)
-        with library_call():
-            library = self._build(self.endog[: self.nobs_fit, 0])
-            fitted = library.fit(start, cov_type="none", maxiter=500)
-        return Estimate(np.asarray(fitted.params), optimiser_converged(fitted))
 
     @property
     def _variance_lag(self) -> int:

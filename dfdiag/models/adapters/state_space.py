@@ -1,8 +1,8 @@
 """statsmodels' linear Gaussian state-space models, through their Kalman filter."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -87,17 +87,33 @@ class StateSpaceAdapter(Adapter):
     def forecast_moments(self, params: Array, horizon: int, start: int) -> tuple[Array, Array]:
         """The exact means and covariances of the next rows."""
         system, rows = self._reaching(params, start, horizon)
-        state, cov = system.predicted_state[:, rows[0]], system.predicted_state_cov[:, :, rows[0]]
-        transition, selection = system.transition[:, :, 0], system.selection[:, :, 0]
-        noise = selection @ system.state_cov[:, :, 0] @ selection.T
-        matrices = (system.design, system.obs_intercept, system.state_intercept)
-        by_row = (_by_row(matrix, rows[0], rows[-1] + 1) for matrix in matrices)
-        means, covariances = [], []
-        for design, level, drift in zip(*by_row, strict=True):
-            means.append(level + design @ state)
-            covariances.append(design @ cov @ design.T + system.obs_cov[:, :, 0])
-            state, cov = drift + transition @ state, transition @ cov @ transition.T + noise
+        steps = _steps_ahead(system, rows[:1], rows[-1] - rows[0] + 1)
+        means, covariances = zip(*((step.mean[0], step.cov[0]) for step in steps), strict=True)
         return np.array(means)[rows - rows[0]], np.array(covariances)[rows - rows[0]]
+
+    def predictive_ahead(
+        self, params: Array, origins: Array, horizon: int, cumulative: bool
+    ) -> Distribution:
+        """The exact normal forecasts of a later row, or of a sum of rows."""
+        weights = np.ones(horizon) if cumulative else np.arange(horizon) == horizon - 1
+        return Normal(*self.moments_of_sum(params, origins, weights))
+
+    def moments_of_sum(self, params: Array, origins: Array, weights: Array) -> tuple[Array, Array]:
+        """The mean and covariance of the rows after each origin, summed with `weights`."""
+        system, rows = self._reaching(params, 0, origins[-1] + len(weights))
+        offsets = rows[origins[:, None] + np.arange(len(weights))] - rows[origins, None]
+        by_step = np.zeros((offsets.max() + 1, len(origins)))
+        by_step[offsets, np.arange(len(origins))[:, None]] = weights
+        mean, cov = 0.0, np.zeros((len(origins), self.nseries, self.nseries))
+        # The covariance of the state with the sum so far.
+        shared = np.zeros((len(origins), system.k_states, self.nseries))
+        steps = _steps_ahead(system, rows[origins], len(by_step))
+        for weight, step in zip(by_step[:, :, None, None], steps, strict=True):
+            mean = mean + weight[:, 0] * step.mean
+            cov += weight * (weight * step.cov + 2 * step.design @ shared)
+            shared += weight * step.state_cov @ step.design.transpose(0, 2, 1)
+            shared = system.transition[:, :, 0] @ shared
+        return np.asarray(mean), (cov + cov.transpose(0, 2, 1)) / 2
 
     def library_fit(self, start: Array | None, fixed: Mapping[int, float]) -> Estimate:
         """Exact maximum likelihood."""
@@ -171,6 +187,33 @@ def run_filter(library: Any, params: Array) -> Any:
     with library_call():
         library.update(np.asarray(params, dtype=float))
         return library.ssm.filter()
+
+
+class _Step(NamedTuple):
+    """A row's forecast from each origin, with the state's covariance and the row's design."""
+
+    mean: Array
+    cov: Array
+    state_cov: Array
+    design: Array
+
+
+def _steps_ahead(system: Any, origins: Array, count: int) -> Iterator[_Step]:
+    """The forecasts of `count` rows from each of the filter's rows `origins`."""
+    state = system.predicted_state.T[origins]
+    cov = system.predicted_state_cov.transpose(2, 0, 1)[origins]
+    transition, selection = system.transition[:, :, 0], system.selection[:, :, 0]
+    noise = selection @ system.state_cov[:, :, 0] @ selection.T
+    matrices = (system.design, system.obs_intercept, system.state_intercept)
+    by_row = [np.moveaxis(matrix, -1, 0) for matrix in matrices]
+    for step in range(count):
+        design, level, drift = (rows.take(origins + step, axis=0, mode="clip") for rows in by_row)
+        mean = level + np.einsum("oij,oj->oi", design, state)
+        spread = design @ cov @ design.transpose(0, 2, 1) + system.obs_cov[:, :, 0]
+        yield _Step(mean, spread, cov, design)
+        # VARMAX has no drift after its last row, which only finished origins reach.
+        state = np.nan_to_num(drift) + state @ transition.T
+        cov = transition @ cov @ transition.T + noise
 
 
 def _by_row(matrix: Array, start: int, stop: int) -> Array:

@@ -77,6 +77,15 @@ class VECMAdapter(Adapter):
         coef, cov = self._in_levels(params)
         return self._mean.forecast(coef, np.broadcast_to(cov, (horizon, *cov.shape)), start)
 
+    def predictive_ahead(
+        self, params: Array, origins: Array, horizon: int, cumulative: bool
+    ) -> Distribution:
+        """The exact normal forecasts of a later row, or of a sum of rows."""
+        means, cov = self._mean.moments_ahead(
+            *self._in_levels(params), origins, horizon, cumulative
+        )
+        return Normal(means, cov[None])
+
     def estimate(self, start: Array | None, fixed: Mapping[int, float], method: str) -> Estimate:
         """Johansen's reduced-rank regression; numerical if a parameter is held."""
         if fixed:

@@ -4,6 +4,7 @@ import pytest
 import statsmodels.api as sm
 import statsmodels.formula.api as smf
 from numpy.testing import assert_allclose
+from scipy.signal import lfilter
 from statsmodels.tsa.api import ARDL, VAR, AutoReg
 from statsmodels.tsa.deterministic import DeterministicProcess
 
@@ -130,3 +131,12 @@ def test_a_var_with_too_few_rows():
     fitted = VAR(np.random.default_rng(0).normal(size=(14, 4))).fit(2)
     with pytest.raises(DataError, match=r"needs 16 to estimate, and has 14"):
         dfdiag.from_results(fitted)
+
+
+def test_draws_come_from_bias_corrected_lags(data):
+    y = lfilter([1], [1, -0.9], data.x["x"][:100])
+    results = dfdiag.from_results(AutoReg(y, 1).fit())
+    root = results.params["L1.y1.y1"]
+    # Kendall's bias, within three standard errors of a mean of 100 estimates.
+    expected = pytest.approx((1 + 3 * root) / 100, abs=0.3 * results.bse["L1.y1.y1"])
+    assert results.experiment().null_params[1] - root == expected
