@@ -58,7 +58,7 @@ class Monitor:
     Examples
     --------
     >>> import dfdiag
-    >>> watch = dfdiag.risk.monitor([0.31, 0.84], alpha=0.01).update(0.52)
+    >>> watch = dfdiag.monitor([0.31, 0.84], alpha=0.01).update(0.52)
     >>> watch.nobs, watch.alarm
     (3, None)
     """
@@ -306,7 +306,7 @@ def monitor(
     >>> from scipy import stats
     >>> import dfdiag
     >>> z = np.random.default_rng(0).normal(size=600)
-    >>> watch = dfdiag.risk.monitor(stats.norm.cdf(z[:400]))
+    >>> watch = dfdiag.monitor(stats.norm.cdf(z[:400]))
     >>> print(watch.alarm)
     None
     >>> watch.update(stats.norm.cdf(1.5 * z[400:])).cause

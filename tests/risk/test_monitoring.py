@@ -9,18 +9,12 @@ from scipy import integrate, stats
 from scipy.special import ndtr
 
 import dfdiag
-from dfdiag.archive import read_archive
+from dfdiag import load, monitor
 from dfdiag.exceptions import DataError, DataWarning, OptionError
-from dfdiag.risk import monitor
 from dfdiag.risk.faults import DEPENDENCE_FAULTS, RESIDUAL_FAULTS, Rows, violation_faults
-from dfdiag.risk.monitoring import read_monitor
 from dfdiag.risk.wealth import Ledger
 
 DAYS = pd.bdate_range("2020-01-01", periods=700)
-
-
-def load(source):
-    return read_monitor(*read_archive(source, "monitor", 1))
 
 
 def resumed(watch):
@@ -175,3 +169,13 @@ def test_a_stored_monitor_of_format_1_resumes(pits):
     whole = monitor(pits.round(3), kind="rosenblatt", decimals=3)
     assert state(watch.update(pits.round(3)[300:]))[:4] == state(whole)[:4]
     np.testing.assert_allclose(watch.evidence, whole.evidence)
+
+
+def test_a_saved_file_holds_plain_arrays_and_a_damaged_one_is_refused(pits, tmp_path):
+    path = tmp_path / "watch.npz"
+    monitor(pits).save(path)
+    with np.load(path, allow_pickle=False) as file:
+        arrays = dict(file)
+    np.savez(path, **arrays | {"wealth": arrays["wealth"][:1]})
+    with pytest.raises(DataError, match="damaged"):
+        load(path)
