@@ -5,7 +5,7 @@ from dfdiag.scores.coverage import interval_coverage
 from dfdiag.scores.energy import energy_score
 from dfdiag.scores.logarithmic import log_score
 from dfdiag.scores.quantile import pinball
-from dfdiag.scores.ranked_probability import crps_ensemble, crps_normal, crps_t
+from dfdiag.scores.ranked_probability import crps_ensemble, crps_normal, crps_t, crps_two_piece
 from dfdiag.scores.shortfall import fissler_ziegel
 from dfdiag.scores.variogram import variogram_score
 from dfdiag.scores.weighted_interval import IntervalScore, weighted_interval_score
@@ -15,6 +15,7 @@ __all__ = [
     "crps_ensemble",
     "crps_normal",
     "crps_t",
+    "crps_two_piece",
     "energy_score",
     "ensemble_bias",
     "fissler_ziegel",

@@ -9,8 +9,10 @@ from dfdiag.arrays import Array
 from dfdiag.distributions.base import Distribution
 from dfdiag.distributions.elliptical import Normal, StudentT
 from dfdiag.distributions.ensemble import Ensemble
+from dfdiag.distributions.frozen import Frozen
+from dfdiag.distributions.two_piece import TwoPieceNormal
 from dfdiag.exceptions import NoClosedForm
-from dfdiag.scores.ranked_probability import crps_ensemble, crps_normal, crps_t
+from dfdiag.scores.ranked_probability import crps_ensemble, crps_normal, crps_t, crps_two_piece
 
 DRAWS = 2000
 # The quantiles that forecast hubs collect.
@@ -63,6 +65,18 @@ def _normal_crps(predictive: Normal, y: Array, rng: np.random.Generator) -> Arra
 def _student_crps(predictive: StudentT, y: Array, rng: np.random.Generator) -> Array:
     df = np.reshape(predictive.df, (-1, 1))
     return crps_t(y, df, predictive.means(), np.sqrt(predictive.variances() * (df - 2) / df))
+
+
+@crps.register
+def _two_piece_crps(predictive: TwoPieceNormal, y: Array, rng: np.random.Generator) -> Array:
+    return crps_two_piece(y, predictive.mode, predictive.left, predictive.right)
+
+
+@crps.register
+def _scipy_crps(predictive: Frozen, y: Array, rng: np.random.Generator) -> Array:
+    if getattr(predictive.family, "name", "") != "norm":
+        return crps.dispatch(Distribution)(predictive, y, rng)
+    return crps_normal(y, predictive.means(), np.sqrt(predictive.variances()))
 
 
 def measures(

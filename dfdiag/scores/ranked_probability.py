@@ -82,3 +82,27 @@ def crps_t(y: ArrayLike, df: ArrayLike, loc: ArrayLike, scale: ArrayLike) -> Arr
     distance = x * (2 * special.stdtr(nu, x) - 1) + 2 * stats.t.pdf(x, nu) * (nu + x**2) / (nu - 1)
     spread = 2 * np.sqrt(nu) * special.beta(0.5, nu - 0.5) / special.beta(0.5, nu / 2) ** 2
     return unit * (distance - spread / (nu - 1))
+
+
+def crps_two_piece(y: ArrayLike, mode: ArrayLike, left: ArrayLike, right: ArrayLike) -> Array:
+    r"""The CRPS of two-piece normal forecasts (Gneiting and Thorarinsdottir 2010).
+
+    With :math:`a` the scale on the outcome's side of the mode, :math:`b` the other, and
+    :math:`x = -|y - \mu| / a`,
+
+    .. math:: \frac{4 a^2}{a + b} (x \Phi(x) + \phi(x)) - a x
+              + \frac{2}{\sqrt\pi} \frac{\sqrt2 b (b^2 - a^2) - a^3 - b^3}{(a + b)^2}.
+
+    Examples
+    --------
+    >>> from dfdiag import scores
+    >>> scores.crps_two_piece([0.0, 1.0], 0.0, 1.0, 1.0).round(3)
+    array([0.234, 0.602])
+    """
+    outcomes, centre, lower, upper = elementwise(y=y, mode=mode, left=left, right=right)
+    if (lower <= 0).any() or (upper <= 0).any():
+        raise DataError("left and right must be positive.")
+    a, b = np.where(outcomes <= centre, lower, upper), np.where(outcomes <= centre, upper, lower)
+    x = -np.abs(outcomes - centre) / a
+    constant = 2 / np.sqrt(np.pi) * (np.sqrt(2) * b * (b**2 - a**2) - a**3 - b**3) / (a + b) ** 2
+    return 4 * a**2 / (a + b) * (x * special.ndtr(x) + stats.norm.pdf(x)) - a * x + constant

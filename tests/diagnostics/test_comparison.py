@@ -215,5 +215,6 @@ def test_a_panel_is_tested_by_date_with_its_overlap():
     result = dfdiag.compare(models, reps=10)
     assert result.crps.shape == (60, 2) and "overlap of 3" in str(result)
     each = pd.DataFrame(dfdiag.scores.crps_normal(y, 0.5, 1.0))
-    assert result.table["crps"][0.5] == pytest.approx(np.nanmean(each))
-    np.testing.assert_allclose(result.crps_by_series.loc[0.5], each.mean())
+    noise = 4 / np.sqrt(2000 * 59)  # A panel's margins are scored by 2000 draws.
+    assert result.table["crps"][0.5] == pytest.approx(np.nanmean(each), abs=noise / np.sqrt(3))
+    np.testing.assert_allclose(result.crps_by_series.loc[0.5], each.mean(), atol=noise)

@@ -53,6 +53,8 @@ def test_weighted_fair_scores_average_over_distinct_pairs():
 def test_closed_forms_equal_scoringrules(peer):
     assert_allclose(scores.crps_normal(Y, 0.3, 2.0), peer.crps_normal(Y, 0.3, 2.0, **NUMPY))
     assert_allclose(scores.crps_t(Y, 4.0, 0.3, 2.0), peer.crps_t(Y, 4.0, 0.3, 2.0, **NUMPY))
+    two_piece = peer.crps_2pnormal(Y, 0.7, 2.0, 0.3, **NUMPY)
+    assert_allclose(scores.crps_two_piece(Y, 0.3, 0.7, 2.0), two_piece)
     assert_allclose(scores.pinball(Y, 0.3, 0.1), peer.quantile_score(Y, 0.3, 0.1, **NUMPY))
     ours = scores.log_score(Y[:, 0], stats.norm(0.3, 2))
     assert_allclose(ours, -peer.logs_normal(Y[:, 0], 0.3, 2.0, **NUMPY))
