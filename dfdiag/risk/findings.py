@@ -15,7 +15,6 @@ from dfdiag.diagnostics.remedy import Remedy, Symptom
 from dfdiag.inputs.labels import row_name
 from dfdiag.report.risk import format_amount
 from dfdiag.risk import battery
-from dfdiag.stats.coverage import independence_lr
 from dfdiag.stats.durations import duration_lr, rate_change_lr
 from dfdiag.stats.exceedances import exceedance_residuals
 from dfdiag.stats.violations import Violations
@@ -64,12 +63,19 @@ def _clusters(data: Violations, horizon: int) -> Reading | None:
 
 
 def _is_clustered(hits: Array) -> bool:
+    """Whether gaps are too often short for the rate observed."""
     (memory,), (shape,) = duration_lr(hits[None])
-    repeats = np.sum(hits[1:] & hits[:-1]) > hits.sum() * hits.mean()
-    return bool(max(memory * (shape < 1), independence_lr(hits) * repeats) > _CHI2_LIMIT)
+    gaps, near = np.diff(np.flatnonzero(hits)), np.array([1, 4])
+    short = (gaps[:, None] <= near).sum(axis=0)
+    chances = special.bdtrc(short - 1, len(gaps), 1 - (1 - hits.mean()) ** near)
+    return bool((shape < 1 and memory > _CHI2_LIMIT) or chances.min() < LEVEL)
 
 
 def _predictable(data: Violations, horizon: int) -> Reading | None:
+    return _by_var(data, horizon) or (_clusters(data, horizon) if horizon == 1 else None)
+
+
+def _by_var(data: Violations, horizon: int) -> Reading | None:
     """The dynamic quantile test also sees a wrong rate, so it is read at the observed one."""
     if not 1 < data.count < len(data.hits):
         return None

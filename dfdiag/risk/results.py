@@ -41,6 +41,8 @@ _TERMS = {
 
 def state_verdict(pvalue: float, reps: int, subject: str) -> str:
     """The overall result in a sentence or two."""
+    if np.isnan(pvalue):
+        return "No verdict: there were no draws."
     stated = f"Overall p-value {pvalue:.3g}"
     if pvalue <= LEVEL:
         return f"{stated}: {subject} rejected at 5%."
@@ -129,9 +131,10 @@ class BacktestResult:
     @property
     def levels(self) -> pd.DataFrame:
         """Each ``alpha`` with its ``violations``, the number ``expected`` and its ``zone``."""
-        rows = [(data.alpha, data.count, data.alpha * self.nobs) for data in self._levels]
-        zones = [history["zone"].iloc[-1] for history in self._zones] or None
-        return pd.DataFrame(rows, columns=["alpha", "violations", "expected"]).assign(zone=zones)
+        rows = [(data.alpha, data.count) for data in self._levels[1:]]
+        table = pd.DataFrame([(self.alpha, self.violations), *rows], None, ["alpha", "violations"])
+        zones = [self.zone, *(history["zone"].iloc[-1] for history in self._zones[1:])]
+        return table.assign(expected=self.nobs * table["alpha"], zone=zones)
 
     @property
     def verdict(self) -> str:
@@ -191,7 +194,7 @@ class BacktestResult:
         }
         if self.zone is not None:
             facts["Zone"] = f"{', '.join(levels['zone'])} (last {self.window} rows)"
-        facts["Draws"] = facts.pop("Draws")
+        facts["Draws"] = facts.pop("Draws", "none")
         return facts
 
     def _shown(self) -> pd.DataFrame:
@@ -209,6 +212,8 @@ class BacktestResult:
     def _row_notes(self) -> list[str]:
         """The table's notes, the zones' first, each under its level if it is not every level's."""
         table = self.table.iloc[np.argsort(self.table["test"] != TRAFFIC_LIGHT.name, kind="stable")]
+        if len(self._levels) < 2:
+            return list(filter(None, table["note"].unique()))
         alphas = table[table["note"] != ""].groupby("note", sort=False)["alpha"].unique()
         return [
             note if len(own) == len(self._levels) else f"At {', '.join(map(_percent, own))}: {note}"

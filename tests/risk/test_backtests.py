@@ -112,6 +112,14 @@ def test_without_lags_the_test_of_them_does_not_apply(data):
     assert np.isnan(row["pvalue"]) and "lags=1" in row["note"]
 
 
+def test_a_result_made_from_its_first_attributes_alone_prints(data):
+    full = backtest(*data[:2], 0.05, reps=9)
+    bare = dfdiag.stats.BacktestResult(
+        full.table.iloc[:7, :6], full.hits, 0.05, "lower", "red", "T"
+    )
+    assert f"{full.violations} (" in str(bare) and "No verdict" in str(bare)
+
+
 def test_the_stub_for_editors_names_what_stats_has():
     stub = ast.parse(Path(dfdiag.stats.__file__).with_suffix(".pyi").read_text())
     names = {alias.name for node in stub.body for alias in getattr(node, "names", [])}
