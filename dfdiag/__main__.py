@@ -1,50 +1,61 @@
 """The demo: ``python -m dfdiag [dcc|var|counts] [report.html]``."""
 
 import argparse
-from collections.abc import Callable, Sequence
+import textwrap
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 import dfdiag
 from dfdiag import datasets
+from dfdiag.diagnostics import DiagnosticResults
 
 
-def _dcc() -> dict[str, Any]:
-    returns = datasets.equity_returns()
-    return {
-        dist: dfdiag.DCCModel(returns, vol="gjr", dist=dist).fit(holdout=1000)
-        for dist in ("normal", "t")
-    }
+def _dcc() -> dfdiag.DensityResults:
+    return dfdiag.DCCModel(datasets.equity_returns()).fit(holdout=1000)
 
 
-def _var() -> dict[str, Any]:
-    growth = datasets.macro()
-    return {dist: dfdiag.VARModel(growth, lags=2, dist=dist).fit() for dist in ("normal", "t")}
+def _var() -> dfdiag.DensityResults:
+    return dfdiag.VARModel(datasets.macro()).fit(holdout=80)
 
 
-def _counts() -> dict[str, Any]:
+def _counts() -> dfdiag.DensityResults:
     volume = datasets.trading_volume().loc["2012":]
-    return {
-        family: dfdiag.CountCopulaModel(volume, family=family).fit(holdout=500)
-        for family in ("poisson", "negbin")
-    }
+    return dfdiag.CountCopulaModel(volume, family="poisson").fit(holdout=500)
 
 
-DEMOS: dict[str, Callable[[], dict[str, Any]]] = {"dcc": _dcc, "var": _var, "counts": _counts}
+DEMOS = {"dcc": _dcc, "var": _var, "counts": _counts}
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
-    """Fit two rival models to example data, and print their diagnostics and a comparison."""
+    """Test a plain model of example data, search for a better one, and compare the two."""
     options = _parse(arguments)
-    fitted, diagnosed = DEMOS[options.demo](), {}
-    for name, results in fitted.items():
-        print(results.summary(), end="\n\n", flush=True)
-        diagnosed[name] = results.diagnostics(reps=options.reps, rng=options.seed)
-        print(diagnosed[name].summary(), end="\n\n", flush=True)
-    print(dfdiag.compare({name: (fitted[name], diagnosed[name]) for name in fitted}).summary())
+    plain = DEMOS[options.demo]()
+    before = _show("The plain model", plain, options)
+    # A rolling window would multiply the fits in every draw, and the demo's time with them.
+    found = plain.improve(hold="scheme")
+    print(found.summary(), end="\n\n", flush=True)
+    after = _show("The improved model", found.results, options)
+    both = {"plain": (plain, before), "improved": (found.results, after)}
+    print(dfdiag.compare(both).summary())
     if options.report is not None:
-        diagnosed[name].to_html(options.report)
-        print(f"\nWrote the report on the {name} model to {options.report}")
+        after.to_html(options.report)
+        print(f"\nWrote the report on the improved model to {options.report}")
+
+
+def _show(
+    name: str, results: dfdiag.DensityResults, options: argparse.Namespace
+) -> DiagnosticResults:
+    """Print the verdict and the findings, or on request the estimates and the whole table."""
+    diag = results.diagnostics(reps=options.reps, rng=options.seed)
+    if options.tables:
+        print(results.summary(), diag.summary(), sep="\n\n", end="\n\n", flush=True)
+        return diag
+    lines = [f"{name}: {results.model.title()}", diag.verdict]
+    lines.append(f"Misfit {diag.misfit:.0f}: the log score lost per 1000 rows.")
+    lines += [f"{number}. {finding}" for number, finding in enumerate(diag.findings, 1)]
+    wrapped = (textwrap.fill(line, 88, subsequent_indent="   ") for line in lines)
+    print(*wrapped, sep="\n", end="\n\n", flush=True)
+    return diag
 
 
 def _parse(arguments: Sequence[str] | None) -> argparse.Namespace:
@@ -58,6 +69,7 @@ def _parse(arguments: Sequence[str] | None) -> argparse.Namespace:
     parser.add_argument("report", nargs="?", type=Path, help="an .html file to write a report to")
     parser.add_argument("--reps", type=int, default=499, help="bootstrap draws (default 499)")
     parser.add_argument("--seed", type=int, default=0, help="the bootstrap's seed (default 0)")
+    parser.add_argument("--tables", action="store_true", help="print every estimate and test")
     options = parser.parse_args(arguments)
     if options.report is None and options.demo.lower().endswith((".html", ".htm")):
         options.demo, options.report = "dcc", Path(options.demo)

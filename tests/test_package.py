@@ -103,8 +103,10 @@ def test_heavy_libraries_are_imported_on_first_use():
 
 def test_the_demo_prints_its_tables_and_writes_a_report(tmp_path, capsys):
     main(["var", str(tmp_path / "report.html"), "--reps", "19"])
-    assert capsys.readouterr().out.count("Overall p-value") >= 2
-    assert "VAR(2), t errors" in (tmp_path / "report.html").read_text(encoding="utf-8")
+    printed = capsys.readouterr().out
+    assert printed.count("Overall p-value") == 2
+    assert "results.respecify(" in printed
+    assert "t errors" in (tmp_path / "report.html").read_text(encoding="utf-8")
 
 
 def test_the_demo_lists_its_choices(capsys):

@@ -87,6 +87,9 @@ def in_words(
             "t dependence has one"
         )
     if symptom.cause == "seasonality" and symptom.aspect == "scale":
-        return Remedy("seasonal dummies as regressors in the variance (DCCModel's variance_exog=)")
+        return Remedy(
+            "seasonal dummies in the variance: variance_exog= in DCCModel, or dispersion_exog= "
+            "for counts"
+        )
     words = {**IN_WORDS, **(WHEN_MOVING if moving else {}), **(advice or {})}
     return Remedy(words.get(symptom.cause, UNEXPLAINED))

@@ -9,6 +9,10 @@ from dfdiag.exceptions import OptionError
 Choice = TypeVar("Choice")
 
 
+class UnknownChoice(OptionError):
+    """A value that an option never takes, whatever the other options are."""
+
+
 def check_choice(name: str, value: Choice, choices: Iterable[Any]) -> Choice:
     """Return `value` if it is one of `choices`, which the error lists otherwise."""
     allowed = list(choices)
@@ -16,7 +20,7 @@ def check_choice(name: str, value: Choice, choices: Iterable[Any]) -> Choice:
         if isinstance(value, type(choice)) and value == choice:
             return value
     listed = ", ".join(repr(choice) for choice in allowed)
-    raise OptionError(f"{name}={value!r} is not available. Choose from {listed}.")
+    raise UnknownChoice(f"{name}={value!r} is not available. Choose from {listed}.")
 
 
 def check_integer(name: str, value: Any, minimum: int = 0) -> int:

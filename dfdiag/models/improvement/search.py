@@ -11,6 +11,7 @@ from dfdiag import inputs
 from dfdiag.arrays import Array
 from dfdiag.diagnostics.parallel import progress_bar, single_threaded
 from dfdiag.exceptions import EstimationError, OptionError
+from dfdiag.inputs.options import UnknownChoice
 from dfdiag.models.core import ModelCore
 from dfdiag.models.estimation.optimize import FAILURES
 from dfdiag.models.estimation.plan import Plan
@@ -52,6 +53,8 @@ def improve(
             "of those to these data, or change this model as its findings' remedies say."
         )
     limits = _Limits.read(settings_of(model, plan), hold, candidates)
+    for name, values in limits.candidates.items():
+        _check_spelling(model, name, values)
     # From here on the held-out rows are out of reach.
     window = model.on_data(model.dataset.rows(0, plan.nobs_fit), plan.nobs_fit)
     fixed = replace(plan, scheme="fixed", refit_every=1, estimated=True)
@@ -64,6 +67,17 @@ def improve(
     best = respecify(model, plan, changes)
     best._results.plan = replace(best.plan, searched=True)
     return Improvement(results, best, changes, search.trials, stopped)
+
+
+def _check_spelling(model: ModelCore, name: str, values: Sequence[Any]) -> None:
+    """Raise for a candidate that no model could take. One that suits only some is a step's row."""
+    for value in values:
+        try:
+            changed_model(model, {name: value})
+        except UnknownChoice:
+            raise
+        except ValueError:
+            continue
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,69 @@
+import io
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import dfdiag
+from dfdiag.exceptions import OptionError
+
+GROWTH = dfdiag.datasets.macro()
+
+
+def test_every_other_setting_is_kept():
+    fit = {"holdout": 40, "scheme": "rolling", "refit_every": 20, "cov_type": "robust"}
+    settings, fixed = {"lags": [1, 4], "trend": "ct", "seasonal": True}, {"L4.gdp.gdp": 0.0}
+    start = dfdiag.VARModel(GROWTH["gdp"], **settings).fit(**fit, fixed=fixed)
+    direct = dfdiag.VARModel(GROWTH["gdp"], **settings, dist="t").fit(**fit, fixed=fixed)
+    changed = start.respecify(dist="t")
+    pd.testing.assert_frame_equal(changed.params_path, direct.params_path)
+    pd.testing.assert_series_equal(changed.bse, direct.bse)
+    assert len(changed.respecify(scheme="fixed").params_path) == 1
+
+
+def test_a_var_given_a_volatility_becomes_a_dcc_with_its_lags():
+    changed = dfdiag.VARModel(GROWTH, lags=2).fit(holdout="2000Q1").respecify(vol="garch")
+    direct = dfdiag.DCCModel(GROWTH, lags=2).fit(holdout="2000Q1")
+    pd.testing.assert_series_equal(changed.params, direct.params)
+    assert changed.pit().index[0] == pd.Period("2000Q1")
+
+
+def test_a_held_df_goes_with_its_distribution():
+    start = dfdiag.VARModel(GROWTH["gdp"], dist="t", df=5).fit()
+    assert start.respecify(lags=2).params["nu"] == 5
+    assert start.respecify(df=None).params["nu"] != 5
+    assert "nu" not in start.respecify(dist="normal").params
+
+
+def test_regressors_and_seasons_can_come_and_go():
+    start = dfdiag.VARModel(GROWTH["gdp"]).fit(holdout=40)
+    oil = pd.Series(np.random.default_rng(0).normal(size=len(GROWTH)), GROWTH.index, name="oil")
+    wider = start.respecify(exog=oil).respecify(seasonal=4)
+    assert {"oil.gdp", "season4_2.gdp"} <= set(wider.params.index)
+    pd.testing.assert_series_equal(wider.respecify(exog=None, seasonal=None).params, start.params)
+
+
+class Scaled(dfdiag.DensityModel):
+    param_names, start_params = ("mean",), (0.0,)
+
+    def __init__(self, endog, variance=1.0):
+        super().__init__(endog)
+        self.variance = variance
+
+    def predictive(self, params):
+        return dfdiag.Normal(params[0], self.variance)
+
+
+def test_a_model_of_ones_own_takes_its_constructors_keywords():
+    start = Scaled(GROWTH["gdp"], 2.0).fit(holdout=40)
+    assert start.respecify(variance=3.0).llf == Scaled(GROWTH["gdp"], 3.0).fit(holdout=40).llf
+    with pytest.raises(OptionError, match="no setting 'lags'. It can change variance, holdout"):
+        start.respecify(lags=2)
+
+
+def test_the_way_here_is_saved():
+    changed, file = dfdiag.VARModel(GROWTH).fit().respecify(dist="t"), io.BytesIO()
+    changed.save(file)
+    assert [*map(tuple, dfdiag.load(io.BytesIO(file.getvalue())).plan.departed)] == [
+        ("dist", '"normal"')
+    ]

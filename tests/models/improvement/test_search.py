@@ -1,0 +1,75 @@
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.signal import lfilter
+
+import dfdiag
+from dfdiag.exceptions import EstimationError, OptionError
+
+DATA = lfilter([1], [1, -0.3, -0.3], np.random.default_rng(0).standard_t(4, 1200))
+LIMITS = {"hold": ["vol"], "candidates": {"dist": ["normal", "t"]}}
+
+
+@pytest.fixture(scope="module")
+def found():
+    return dfdiag.VARModel(DATA).fit(holdout=200).improve(**LIMITS)
+
+
+def test_it_finds_the_truth_and_stays_there(found):
+    assert found.changes == {"dist": "t", "lags": 2}
+    assert found.results.improve(**LIMITS).changes == {}
+    assert found.steps["outcome"].iloc[-1].startswith("stopped: no further change")
+    assert len(found.results.pit()) == 200
+
+
+def test_a_gain_is_the_fall_in_bic(found):
+    start = dfdiag.VARModel(DATA).fit(holdout=200)
+    gain = found.steps.set_index(["step", "change"])["gain"][1, 'dist="t"']
+    assert gain == pytest.approx(start.bic - start.respecify(dist="t").bic)
+
+
+def test_held_out_rows_cannot_change_the_choice():
+    spoilt = np.r_[DATA[:1000], 50 + np.random.default_rng(1).gamma(1, size=200).cumsum()]
+    one, other = (dfdiag.VARModel(y).fit(holdout=200).improve() for y in (DATA, spoilt))
+    assert {"BIC", "last rows"} <= set(one.steps["criterion"])
+    pd.testing.assert_frame_equal(one.steps, other.steps, check_exact=True)
+
+
+def test_a_drifting_mean_gets_a_rolling_window():
+    drifting = np.random.default_rng(0).normal(np.arange(600) / 150)
+    found = dfdiag.VARModel(drifting, lags=0).fit(holdout=100).improve(hold=["lags", "vol", "dist"])
+    assert found.results.plan.scheme == "rolling"
+
+
+def test_a_candidate_that_fails_is_reported_and_skipped(monkeypatch):
+    estimate = dfdiag.VARModel.estimate
+
+    def failing(model, *arguments):
+        if model.dist == "t":
+            raise EstimationError("no luck")
+        return estimate(model, *arguments)
+
+    monkeypatch.setattr(dfdiag.VARModel, "estimate", failing)
+    found = dfdiag.VARModel(DATA).fit(holdout=200).improve(**LIMITS)
+    assert found.changes == {"lags": 2}
+    assert 'dist="t" failed: no luck' in found.summary().as_text()
+
+
+def test_without_a_hold_out_both_summaries_say_that_the_search_is_ignored(found):
+    in_sample = dfdiag.VARModel(DATA).fit().improve(**LIMITS)
+    for each, ignored in ((in_sample, True), (found, False)):
+        for summary in (each.summary(), each.results.diagnostics("q", reps=0).summary()):
+            assert ("ignores that search" in " ".join(summary.as_text().split())) == ignored
+
+
+def test_progress_is_shown_on_request(found, capsys):
+    found.results.improve(**LIMITS, progress=True)
+    assert "improve" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    "options", [{"hold": ["lag"]}, {"candidates": {"dist": "t"}}, {"candidates": {"dist": ["tee"]}}]
+)
+def test_limits_that_mean_nothing_are_refused(found, options):
+    with pytest.raises(OptionError):
+        found.results.improve(**options)

@@ -1,0 +1,76 @@
+"""What the three built-in models share: seasons, side columns, and cheap draws."""
+
+import io
+import sys
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import dfdiag
+from dfdiag.diagnostics.bootstrap import Draw
+from dfdiag.diagnostics.execution import families_of, observe
+from dfdiag.diagnostics.options import RunOptions
+from dfdiag.transforms.noise import Noise
+
+DAYS = pd.bdate_range("2020-01-01", periods=320).delete([7, 100])
+RNG = np.random.default_rng(0)
+COUNTS = pd.DataFrame(RNG.poisson(RNG.gamma(5, 2, (len(DAYS), 2))), DAYS, ["a", "b"])
+MODELS = {
+    "var": dfdiag.VARModel,
+    "dcc": dfdiag.DCCModel,
+    "counts": lambda *data, **options: dfdiag.CountCopulaModel(*data, link="log", **options),
+}
+
+
+@pytest.fixture(params=MODELS, scope="module")
+def kind(request):
+    return MODELS[request.param]
+
+
+def test_seasonal_terms_equal_hand_built_dummies_everywhere(kind):
+    def dummies(days):
+        return pd.get_dummies(days.dayofweek, dtype=float).set_axis(days).loc[:, 1:]
+
+    future = pd.bdate_range(DAYS[-1], periods=6)[1:]
+    ours = kind(COUNTS[:-10], seasonal=True).fit(holdout=40).append(COUNTS[-10:])
+    theirs = kind(COUNTS[:-10], dummies(DAYS[:-10])).fit(holdout=40)
+    theirs = theirs.append(COUNTS[-10:], exog=dummies(DAYS[-10:]))
+    file = io.BytesIO()
+    ours.save(file)
+    for results in (ours, dfdiag.load(io.BytesIO(file.getvalue()))):
+        pd.testing.assert_frame_equal(results.pit(rng=0), theirs.pit(rng=0), check_freq=False)
+        expected = theirs.forecast(5, exog=dummies(future), rng=0).mean
+        pd.testing.assert_frame_equal(results.forecast(5, rng=0).mean, expected, check_freq=False)
+
+
+def test_a_draw_never_calls_pandas(kind):
+    results = kind(COUNTS, seasonal=True).fit(holdout=40, scheme="rolling", refit_every=20)
+    experiment, called = results.experiment(), set()
+    draw = Draw(experiment, observe(experiment, families_of(RunOptions()), 0, True)[2], Noise(0))
+    draw(0)
+
+    def record(frame, event, argument):
+        if "pandas" in frame.f_globals.get("__name__", ""):
+            called.add((frame.f_back.f_code.co_filename, frame.f_code.co_name))
+
+    sys.setprofile(record)
+    try:
+        statistics = draw(1)
+    finally:
+        sys.setprofile(None)
+    assert np.isfinite(statistics).any()
+    assert called == set()
+
+
+def test_side_columns_are_trimmed_sorted_and_required_like_exog():
+    size = pd.Series(np.random.default_rng(1).uniform(1, 2, len(DAYS)), DAYS, name="size")
+    size.iloc[:3] = np.nan
+    results = dfdiag.CountCopulaModel(COUNTS["a"][::-1], exposure=size[::-1]).fit()
+    np.testing.assert_array_equal(results.model.side("exposure").values[:, 0], size[3:])
+    np.testing.assert_array_equal(results.model.endog[:, 0], COUNTS["a"][3:])
+    assert "Left out 3 rows without exposure" in results.summary().as_text()
+    with pytest.raises(ValueError, match="pass exposure="):
+        results.forecast(2)
+    with pytest.raises(ValueError, match="built without it"):
+        results.forecast(1, exposure=[1.0], dispersion_exog=[1.0])
