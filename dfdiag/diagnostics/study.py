@@ -36,6 +36,8 @@ def power_study(
     tests: Tests = None,
     order: Sequence[Any] | None = None,
     refit: bool = True,
+    horizon: int = 1,
+    cumulative: bool = False,
     **options: Unpack[StudyKeywords],
 ) -> StudyResults:
     """How often each test rejects `model` on data from `truth`.
@@ -63,6 +65,8 @@ def power_study(
         The nominal level.
     tests, lags, levels, weights, period, randomisations, order, refit, rng, n_jobs, progress
         As in `DensityResults.density_diagnostics`.
+    horizon, cumulative
+        The same, for a model or results.
 
     Returns
     -------
@@ -90,7 +94,7 @@ def power_study(
     inputs.check_count("reps", reps, 8, MOST_DRAWS)
     if nobs is not None:
         inputs.check_count("nobs", inputs.check_integer("nobs", nobs, 1), 1000, MOST_DRAWS)
-    design = _Design(truth, model, nobs, holdout, order, refit)
+    design = _Design(truth, model, nobs, holdout, order, refit, horizon, cumulative)
     layout = _first_layout(design, families, Noise(seed))
     inputs.check_count("replications", replications, 32 * layout.size)
     inputs.check_count("reps", reps, 16 * layout.size)
@@ -115,6 +119,8 @@ class _Design:
     holdout: int
     order: Any
     refit: bool
+    horizon: int
+    cumulative: bool
 
     def __call__(self, noise: Noise) -> Experiment:
         data, side = self._data(noise)
@@ -126,10 +132,14 @@ class _Design:
         elif self.holdout:
             raise OptionError("model returned results or forecasts, so holdout= cannot apply.")
         if isinstance(built, tuple):
+            if self.horizon != 1 or self.cumulative:
+                raise OptionError("horizon= and cumulative= need a model, not given forecasts.")
             return read_forecasts(built[0], built[1], self.order)
         if not built.converged:
             raise EstimationError("The fit did not converge.")
-        return built.experiment(self.refit, self.order)
+        return built.experiment(
+            self.refit, self.order, horizon=self.horizon, cumulative=self.cumulative
+        )
 
     def _data(self, noise: Noise) -> tuple[tuple[Any, ...], dict[str, Any]]:
         """The series and any regressors, and the truth's side columns by their keyword."""

@@ -51,8 +51,13 @@ def test_a_draw_never_calls_pandas(kind):
     draw(0)
 
     def record(frame, event, argument):
-        if "pandas" in frame.f_globals.get("__name__", ""):
-            called.add((frame.f_back.f_code.co_filename, frame.f_code.co_name))
+        if frame.f_globals.get("__name__", "").startswith("pandas"):
+            while (
+                not frame.f_globals["__name__"].startswith("dfdiag")
+                or "lazy" in frame.f_code.co_filename
+            ):
+                frame = frame.f_back
+            called.add(f"{frame.f_globals['__name__']}:{frame.f_lineno}")
 
     sys.setprofile(record)
     try:
@@ -66,7 +71,8 @@ def test_a_draw_never_calls_pandas(kind):
 def test_side_columns_are_trimmed_sorted_and_required_like_exog():
     size = pd.Series(np.random.default_rng(1).uniform(1, 2, len(DAYS)), DAYS, name="size")
     size.iloc[:3] = np.nan
-    results = dfdiag.CountCopulaModel(COUNTS["a"][::-1], exposure=size[::-1]).fit()
+    with pytest.warns(dfdiag.exceptions.DataWarning, match="newest date first"):
+        results = dfdiag.CountCopulaModel(COUNTS["a"][::-1], exposure=size[::-1]).fit()
     np.testing.assert_array_equal(results.model.side("exposure").values[:, 0], size[3:])
     np.testing.assert_array_equal(results.model.endog[:, 0], COUNTS["a"][3:])
     assert "Left out 3 rows without exposure" in results.summary().as_text()

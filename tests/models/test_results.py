@@ -43,7 +43,8 @@ def test_a_custom_model_gets_the_analytic_estimates_and_errors(var_data, unit, c
     np.testing.assert_allclose(custom.bse, built_in.bse, rtol=5e-3)
 
 
-def test_a_custom_model_gets_the_same_diagnostics(var_data):
+def test_a_custom_model_gets_the_same_diagnostics(var_data, monkeypatch):
+    monkeypatch.setattr(dfdiag.VARModel, "null_params", dfdiag.DensityModel.null_params)
     options = {"tests": ["autocontour", "moments", "revision"], "reps": 19, "rng": 0}
     custom = Autoregression(var_data["a"], lag=2).fit(holdout=100).diagnostics(**options)
     built_in = dfdiag.VARModel(var_data["a"], lags=[2]).fit(holdout=100).diagnostics(**options)

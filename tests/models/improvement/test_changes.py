@@ -57,7 +57,7 @@ class Scaled(dfdiag.DensityModel):
 def test_a_model_of_ones_own_takes_its_constructors_keywords():
     start = Scaled(GROWTH["gdp"], 2.0).fit(holdout=40)
     assert start.respecify(variance=3.0).llf == Scaled(GROWTH["gdp"], 3.0).fit(holdout=40).llf
-    with pytest.raises(OptionError, match="no setting 'lags'. It can change variance, holdout"):
+    with pytest.raises(OptionError, match=r"no setting 'lags'\. It can change variance, holdout"):
         start.respecify(lags=2)
 
 

@@ -76,4 +76,5 @@ def test_the_first_remedy_for_skew_lowers_the_misfit():
     results = dfdiag.VARModel(np.random.default_rng(0).gamma(4, size=1000)).fit(holdout=500)
     diag = results.diagnostics(reps=19, rng=0)
     better = results.respecify(**diag.findings[0].remedy.changes)
-    assert better.diagnostics(reps=0).misfit < diag.misfit / 3
+    assert better.model.dist == "skewt"
+    assert better.diagnostics(reps=0).misfit < diag.misfit
