@@ -59,6 +59,12 @@ class Stack(Distribution):
     def marginal(self, y: Array, v: Array | None = None) -> Array:
         return self._joined("marginal", y, v)
 
+    def on_copula_scale(self, y: Array) -> tuple[Distribution, Array]:
+        pieces = [part.on_copula_scale(y[a:b]) for part, a, b in self._stretches()]
+        if pieces[0][0] is self.parts[0]:
+            return self, y
+        return concatenate([copula for copula, _ in pieces]), np.vstack([x for _, x in pieces])
+
     def means(self) -> Array:
         return self._joined("means")
 

@@ -3,18 +3,16 @@
 import numbers
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, Literal, TypeAlias
+from typing import Literal, TypeAlias
 
 import numpy as np
 
 from dfdiag.arrays import Array
 from dfdiag.distributions import Distribution, Normal, StudentT
 from dfdiag.exceptions import OptionError
-from dfdiag.inputs import check_choice
 from dfdiag.models.innovations import INNOVATIONS, Innovation
 from dfdiag.models.innovations.joint import JoinedInnovations
 from dfdiag.models.innovations.student import NU
-from dfdiag.models.innovations.student import NU_BOUNDS as NU_BOUNDS
 from dfdiag.models.parts import Part, Registry
 
 Dist: TypeAlias = (
@@ -118,23 +116,15 @@ def read_errors(dist: Dist, copula: CopulaName, df: float | None, nseries: int) 
                 f'df= fixes the degrees of freedom of dist="t" or "skewt"; the {innovation.name} '
                 "has none."
             )
-        df = read_df("t", df)
+        if not isinstance(df, numbers.Real) or not 2 < float(df) < np.inf:
+            raise OptionError(
+                f"df must be a finite number above 2, for a finite variance: got {df!r}."
+            )
+        df = float(df)
     if copula is None and innovation in _ELLIPTICAL:
         return Errors(innovation, _ELLIPTICAL[innovation], True, df)
     joining = COPULAS.read("t" if copula is None else copula)
     return Errors(innovation, joining if nseries > 1 else None, False, df)
-
-
-def read_df(dist: str, df: Any) -> float | None:
-    """Check `dist` and `df`, and return the latter."""
-    check_choice("dist", dist, ("normal", "t"))
-    if df is None:
-        return None
-    if dist != "t":
-        raise OptionError('df= fixes the degrees of freedom of dist="t"; the normal has none.')
-    if not isinstance(df, numbers.Real) or not 2 < float(df) < np.inf:
-        raise OptionError(f"df must be a finite number above 2, for a finite variance: got {df!r}.")
-    return float(df)
 
 
 def error_distribution(mean: Array, cov: Array, nu: float | None) -> Distribution:

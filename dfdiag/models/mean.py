@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -40,7 +41,7 @@ class LinearMean:
     @property
     def order(self) -> int:
         """The longest lag."""
-        return max(self.lags, default=0)
+        return max(self.lags) if self.lags else 0
 
     @property
     def terms(self) -> list[str]:
@@ -53,7 +54,7 @@ class LinearMean:
         """The number of terms that are not lags."""
         return len(TREND_TERMS[self.trend]) + len(self.dataset.exog_names)
 
-    @property
+    @cached_property
     def shape(self) -> tuple[int, int]:
         """The shape of `coef`."""
         nseries = len(self.dataset.names)

@@ -1,6 +1,7 @@
 """Maximum likelihood for a multivariate regression with normal or t errors."""
 
 import numpy as np
+from scipy.linalg.lapack import dgeqrf, dtrtrs
 from scipy.special import digamma, zeta
 
 from dfdiag.arrays import Array
@@ -13,25 +14,26 @@ TOLERANCE = 1e-7
 
 def least_squares(design: Array, y: Array) -> tuple[Array, Array]:
     """The coefficients (series, terms) and the residuals' mean outer product."""
-    size = np.sqrt(np.einsum("tk,tk->k", design, design))
-    size[size == 0] = 1
-    solution, _, rank, _ = np.linalg.lstsq(design / size, y, rcond=1e-11)
-    coef = solution.T / size
-    errors = y - design @ coef.T
-    cov = errors.T @ errors / len(y)
-    spread = np.sqrt(np.einsum("ti,ti->i", y, y) / len(y))
-    exact = not spread.all() or np.linalg.eigvalsh(cov / np.outer(spread, spread))[0] < 1e-22
-    if rank < design.shape[1] or exact or not _full_rank(cov):
+    nterms, width = design.shape[1], design.shape[1] + y.shape[1]
+    # One QR of the design beside the outcomes gives the fit and shows what is collinear.
+    both = np.empty((len(y), width), order="F")
+    both[:, :nterms], both[:, nterms:] = design, y
+    triangle = np.triu(dgeqrf(both, lwork=32 * width, overwrite_a=True)[0][:width])
+    squares = triangle * triangle
+    fresh, errors = squares.diagonal(), triangle[nterms:, nterms:]
+    if not (
+        len(y) >= width
+        and (fresh > 1e-22 * squares.sum(axis=0)).all()
+        and (fresh[nterms:] > 1e-12 * squares[nterms:, nterms:].sum(axis=0)).all()
+    ):
         raise EstimationError(
             "The regression is singular: a series is an exact function of the others, of their "
             "lags or of the trend. Remove that column (a row counter or a date, perhaps)."
         )
-    return coef, cov
-
-
-def _full_rank(cov: Array) -> bool:
-    sd = np.sqrt(np.diag(cov))
-    return bool(np.linalg.eigvalsh(cov / np.outer(sd, sd))[0] > 1e-12)
+    coef = triangle[:nterms, nterms:]
+    if nterms:
+        coef = dtrtrs(triangle[:nterms, :nterms], coef)[0]
+    return np.ascontiguousarray(coef.T), errors.T @ errors / len(y)
 
 
 def student_regression(
