@@ -15,8 +15,7 @@ from dfdiag.inputs.cells import to_numbers, warn_of_misread_numbers
 from dfdiag.inputs.clocks import without_clock
 from dfdiag.inputs.labels import column_names, describe_mismatch, is_positions, same_rows
 from dfdiag.inputs.members import shown_rows
-from dfdiag.inputs.reading import _complete_rows as complete_rows
-from dfdiag.inputs.reading import check_no_infinity, in_time_order
+from dfdiag.inputs.reading import check_no_infinity, complete_rows, in_time_order
 from dfdiag.inputs.tables import Table, index_dates, read_table
 from dfdiag.report.text import list_names
 

@@ -12,6 +12,7 @@ from dfdiag.distributions import (
     Mixture,
     Normal,
     StudentT,
+    TwoPieceNormal,
     as_distribution,
 )
 from dfdiag.distributions.stack import Stack, concatenate
@@ -35,6 +36,7 @@ MAKERS = {
     "t, df by row": lambda: StudentT(*moments(3), 8 + RATES[:, 0]),
     "gamma": lambda: as_distribution(stats.gamma(RATES[:, 0], scale=2)),
     "two logistics": lambda: as_distribution(stats.logistic(RATES, RATES[::-1])),
+    "two-piece normal": lambda: TwoPieceNormal(RATES[:, 0], 0.5, RATES[:, 1]),
     "poisson": lambda: as_distribution(stats.poisson(RATES)),
     "mixture": lambda: Mixture([Normal(*moments(2)), StudentT(*moments(2, 5), 9)], [0.3, 0.7]),
     "count mixture": lambda: Mixture([stats.poisson(RATES), stats.poisson(3 * RATES)], [0.5, 0.5]),
