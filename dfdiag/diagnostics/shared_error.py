@@ -38,11 +38,16 @@ def shared_error(forecasts: Distribution, y: Array, weights: Array) -> tuple[Arr
 
 
 def _from_ties(forecasts: Quantiles, y: Array, weights: Array) -> Array:
-    """Rows with the same quantiles misplace the steps of their distribution function alike."""
+    """Rows with the same quantiles misplace the steps of their distribution function alike.
+
+    So do rows with as many quantiles at zero, whatever their others.
+    """
     rng = np.random.default_rng(0)
     keys = np.nan_to_num(forecasts.values[:, :, 0]) @ rng.standard_normal(len(forecasts.levels))
     _, groups, sizes = np.unique(keys, return_inverse=True, return_counts=True)
-    rows = np.flatnonzero(sizes[groups] > 1)
+    zeros = np.count_nonzero(forecasts.values[:, :, 0] <= 0, axis=1)
+    zeros *= (forecasts.values[:, :, 0] == 0).any(axis=1)
+    rows = np.flatnonzero((sizes[groups] > 1) | (zeros > 0))
     if not len(rows):
         return np.zeros(4)
     # Rows with the same outcome too have the same bounds, so one stands for them all.
@@ -52,6 +57,8 @@ def _from_ties(forecasts: Quantiles, y: Array, weights: Array) -> Array:
     nodes, mass = np.polynomial.legendre.leggauss(3)
     for _ in range(TRIALS):
         shares = rng.random((len(sizes), len(forecasts.levels) + 1))[groups[rows]]
+        at_zero = np.flatnonzero(zeros[rows])
+        shares[at_zero, zeros[rows][at_zero]] = rng.random(shares.shape[1])[zeros[rows][at_zero]]
         lower, upper = repeated.pit_bounds(y[rows], shares)
         scores = legendre_scores(lower + (upper - lower) * (nodes + 1) / 2) @ (mass / 2)
         means.append(scores @ weights)

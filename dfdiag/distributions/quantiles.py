@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from scipy.special import ndtri
+from scipy.special import ndtr, ndtri
 
 from dfdiag.arrays import Array, Data
 from dfdiag.distributions.base import Distribution
@@ -19,6 +19,9 @@ from dfdiag.inputs.members import as_parameter, read_members, shown_rows
 # Quantiles that fall by less than this share of their size were rounded, and do not cross.
 ROUNDING = 1e-12
 STEPS = (1.0, 0.1, 0.01, 0.001)
+# On the normal scale, how far beyond its level a repeated outer quantile may reach.
+OUTER_ATOM = 1.0
+GAUSS_POINTS = 0.5 + np.array([-1, 1]).reshape(2, 1, 1) / np.sqrt(12)
 
 
 class Quantiles(Distribution):
@@ -188,18 +191,19 @@ class Quantiles(Distribution):
             np.take_along_axis(self.values, np.clip(at - 1, 0, count - 1)[:, None], 1)[:, 0]
             for at in (left, right)
         )
-        # Beyond the outer quantiles, values are taken to be spaced as they are on average inside.
-        spread = np.fmax.reduce(self.values, axis=1) - np.fmin.reduce(self.values, axis=1)
-        outer = (left == 0) | (right > count)
-        width = np.where(outer, spread / max(count - 1, 1) + step, high - low)
-        one_value = step / np.maximum(np.maximum(width, step), 1e-300)
-        first, last = (np.where(self._is_atom(edge, step), 1.0, one_value) for edge in (low, high))
-        share = 0.5 if shares is None else np.take_along_axis(shares, left, axis=1)
-        first, last = first * share * (left > 0), last * (1 - share) * (right <= count)
+        # Steps are even on the normal scale; beyond the outer quantiles, as on average inside.
+        scores, outer = ndtri(levels), (left == 0) | (right > count)
+        given = 0 * self.values + scores[1:-1, None]
+        reach, spread = (np.fmax.reduce(x, 1) - np.fmin.reduce(x, 1) for x in (given, self.values))
+        reach = np.where(outer, reach, scores[right] - scores[left])
+        one_step = reach * step / np.maximum(np.where(outer, spread, high - low), step + 1e-300)
+        widest = np.where(outer, np.maximum(one_step, OUTER_ATOM), reach)
+        first, last = (np.where(self._is_atom(x, step), widest, one_step) for x in (low, high))
+        along = GAUSS_POINTS if shares is None else np.take_along_axis(shares, left, axis=1)[None]
+        start = ndtr(scores[left] + along * first).mean(axis=0)
+        end = ndtr(scores[right] - (1 - along) * last).mean(axis=0)
         # Nothing lies below a zero of a series that is never negative.
-        last = np.where((left == 0) & (high == 0) & ~(y < 0).any(axis=0), 1.0, last)
-        size = levels[right] - levels[left]
-        return levels[left] + first * size, levels[right] - last * size
+        return start, np.where((left == 0) & (high == 0) & ~(y < 0).any(axis=0), 0.0, end)
 
     def _is_atom(self, value: Array, step: Array) -> Array:
         """Whether a quantile has a probability of its own, beyond that of any point on a grid."""
