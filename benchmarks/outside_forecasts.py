@@ -80,7 +80,10 @@ def one_step_sizes(replications):
         )
         rows.append({"input": name, "ours": 100 * study.rejection})
     table = judge_sizes(pd.DataFrame(rows), replications, warp_speed=True)
-    return table.rename(columns={"ours": "size"})
+    design, runs = (0, ROWS, 1, 2, 0.6), replications // 2
+    size = rejection(design, runs, 39, tests=None)
+    panel = pd.DataFrame({"input": ["two marginal series, correlated 0.6"], "ours": size})
+    return pd.concat([table, judge_sizes(panel, runs)]).rename(columns={"ours": "size"})
 
 
 def errors(rng, root, dates, horizon, units, correlation):
@@ -137,10 +140,19 @@ POWERS = [
 ]
 
 
-def rejection(design, replications, reps, law="normal", form="density", scale=1.0, shift=0.0):
+def rejection(
+    design,
+    replications,
+    reps,
+    law="normal",
+    form="density",
+    scale=1.0,
+    shift=0.0,
+    tests="calibration",
+):
     """In percent. Each sample has its own bootstrap, since the null is fitted to it."""
     rng, rejected = np.random.default_rng([*design[1:4], round(10 * design[0])]), 0
-    run = partial(dfdiag.evaluate, tests="calibration", horizon=design[2], kind="marginal")
+    run = partial(dfdiag.evaluate, tests=tests, horizon=design[2], kind="marginal")
     for _ in range(replications):
         z = scale * errors(rng, *design) + shift
         truth = LAWS[law](z.shape, rng)
@@ -169,8 +181,8 @@ def panel_powers(replications):
 
 
 PARTS = {
-    "one_step_size": (one_step_sizes, 500),
-    "panel_size": (panel_sizes, 600),
+    "one_step_size": (one_step_sizes, 400),
+    "panel_size": (panel_sizes, 500),
     "panel_power": (panel_powers, 400),
 }
 

@@ -149,7 +149,7 @@ def test_far_tails_stay_finite_and_ordered(df):
     ("make", "message"),
     [
         (lambda: Normal(np.zeros(5), np.ones(4)), "shapes do not fit"),
-        (lambda: Normal(np.zeros((5, 2)), np.ones((5, 2))), "shapes do not fit"),
+        (lambda: Normal(np.zeros((5, 2)), np.ones((5, 3))), "shapes do not fit"),
         (lambda: Normal(np.zeros((5, 2)), [[1, 0], [0.5, 1]]), "not symmetric"),
         (lambda: Normal(np.zeros(2), [1, -1]).logpdf(np.zeros((2, 1))), "row 1"),
         (lambda: StudentT(0, 1, 2), "above 2"),
