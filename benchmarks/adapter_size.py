@@ -151,11 +151,11 @@ CASES = {
         lambda y: tsa.MarkovAutoregression(y, 2, 1, switching_ar=False).fit(cov_type="none"),
     ),
 }
-# Fewer than 1000 for the models that are slow to fit.
+# Where there are fewer than 1000.
 REPLICATIONS = {
-    **dict.fromkeys(list(CASES)[list(CASES).index("AutoReg(1), applied") :], 500),
-    **dict.fromkeys(("UnobservedComponents", "SARIMAX(1,0,0), 15% missing"), 300),
-    **dict.fromkeys(("DynamicFactor", "MarkovAutoregression"), 150),
+    **dict.fromkeys(list(CASES)[list(CASES).index("AutoReg(1), applied") :], 300),
+    **dict.fromkeys(("UnobservedComponents", "SARIMAX(1,0,0), 15% missing"), 200),
+    **dict.fromkeys(("DynamicFactor", "MarkovAutoregression"), 100),
 }
 # The models that take regressors, by the start of their names.
 EXOG = dict.fromkeys(("OLS", "GLM", "Poisson", "NegativeBinomial"), DESIGN) | {"ARDL": REGRESSOR}

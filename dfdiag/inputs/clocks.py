@@ -11,7 +11,7 @@ from dfdiag.exceptions import DataError
 from dfdiag.inputs import time_names
 from dfdiag.inputs.cells import read_column
 from dfdiag.inputs.labels import is_dated, listed, numbered
-from dfdiag.inputs.order import check_not_stacked, stacked_error
+from dfdiag.inputs.order import check_not_stacked, is_only_coarse, stacked_error
 from dfdiag.inputs.tables import Table
 from dfdiag.inputs.times import are_years, epoch_unit, start_with_years, time_key
 
@@ -72,7 +72,8 @@ def time_in_columns(frame: pd.DataFrame) -> pd.Index:
     # An hour or a month alone goes round, and says nothing about the order.
     if all(time_names.calendar_rank(labels.name) and not labels.is_unique for labels in clocks):
         return frame.index
-    return clocks[0] if len(clocks) == 1 else pd.MultiIndex.from_arrays(clocks)
+    times = clocks[0] if len(clocks) == 1 else pd.MultiIndex.from_arrays(clocks)
+    return frame.index if is_only_coarse(frame, times) else times
 
 
 def _labelled_by(table: Table, clock: _Clock) -> Table:
@@ -108,7 +109,7 @@ def _check_units(frame: pd.DataFrame, clocks: list[_Clock], role: str) -> None:
         units = frame.iloc[:, j]
         sizes, changes = units.value_counts(), int((units != units.shift()).sum())
         if len(sizes) > 1 and sizes.min() >= 5 and (changes == len(sizes) or sizes.nunique() == 1):
-            raise stacked_error(role, label, units, None)
+            raise stacked_error(role, units.to_frame(), None)
 
 
 def _find_clocks(frame: pd.DataFrame) -> list[_Clock]:

@@ -25,7 +25,7 @@ def to_pandas(data: Any, role: str) -> Any:
         return data
     if data.dtype.names or data.dtype.kind not in "biuf":
         return pd.DataFrame(data)
-    return data.astype(float).filled(np.nan)[()]
+    return np.ma.filled(data.astype(float), np.nan)[()]
 
 
 def time_axis(array: Any) -> tuple[Any, pd.Index] | None:

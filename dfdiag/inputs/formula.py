@@ -16,7 +16,7 @@ from dfdiag.inputs.clocks import time_in_columns
 from dfdiag.inputs.extending import as_rows
 from dfdiag.inputs.labels import is_dated, listed, row_name
 from dfdiag.inputs.options import check_choice
-from dfdiag.inputs.order import check_not_stacked, newest_first
+from dfdiag.inputs.order import check_not_stacked, is_only_coarse, newest_first
 from dfdiag.inputs.tables import as_table, date_columns, index_dates
 from dfdiag.inputs.times import time_key
 
@@ -150,6 +150,8 @@ def check_frame_order(frame: pd.DataFrame) -> None:
     if times is None:
         times = found[0] if found else time_in_columns(frame)
     rows = frame.set_axis(times)[np.asarray(times.to_flat_index().notna())]
+    if is_only_coarse(rows, rows.index):
+        return
     check_not_stacked(rows, "data")
     key = time_key(rows.index)
     if key is not None and key.is_monotonic_decreasing and not key.is_monotonic_increasing:

@@ -126,8 +126,8 @@ class Search:
             matches = (
                 _keep_order(block, rises, few_values and part is ordered) for block in blocks
             )
-            series = next((int(match.argmax()) for match in matches if match.any()), None)
-            if series is None:
+            series = next((int(match.argmax()) for match in matches if match.any()), -1)
+            if series < 0:
                 return None
         # The day after a holiday follows from an outcome that the holiday moves far enough.
         known = np.hstack([self._others_past(column, rows), self.exog[rows - 1, column, None]])

@@ -1,6 +1,7 @@
 """The order of rows: one for each date, oldest first."""
 
 import re
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,7 +12,7 @@ from dfdiag.inputs.dates import looks_like_date
 from dfdiag.inputs.labels import is_dated, listed, printable, row_name
 from dfdiag.inputs.times import are_years, present_numbers, time_key, time_levels
 
-_FORECASTS = "For a long table of forecasts, use dfdiag.ForecastTable."
+FOR_FORECASTS = "For a long table of forecasts, use dfdiag.ForecastTable."
 _AS_THEY_ARE = "If the rows are in time order as they stand, use .reset_index(drop=True)."
 
 
@@ -35,7 +36,8 @@ def newest_first(index: pd.Index, role: str) -> bool:
         raise DataError(
             f"The date {row_name(index, int(np.argmax(times.duplicated())))} is repeated in "
             f"{role}. Keep one row a date, with data[~data.index.duplicated()]; if the rows are "
-            f"different series, give each its own column, with data.pivot(...).{as_they_are}"
+            f"different series, give each its own column, with data.pivot(...). "
+            f"{FOR_FORECASTS}{as_they_are}"
         )
     if times.is_monotonic_increasing:
         return False
@@ -73,11 +75,28 @@ def check_not_stacked(frame: pd.DataFrame, role: str) -> None:
     _check_levels(index, role)
     if times is None:
         return
-    for j, label in enumerate(frame.columns):
-        column = frame.iloc[:, j]
-        could_label = column.dtype.kind not in "fM" or time_names.names_a_unit(label)
-        if could_label and not time_names.names_time(label) and _tells_apart(times, column):
-            raise stacked_error(role, label, column, index.name)
+    candidates = [
+        j
+        for j, (label, dtype) in enumerate(frame.dtypes.items())
+        if (dtype.kind not in "fM" or time_names.names_a_unit(label))
+        and not time_names.names_time(label)
+        and 1 < frame.iloc[:, j].nunique() <= len(frame) / 2
+    ]
+    together = [j for j in candidates if _labels_units(frame.columns[j], frame.dtypes.iloc[j])]
+    for columns in (*([j] for j in (*together, *candidates)), together):
+        units = frame.iloc[:, columns]
+        if columns and not units.assign(_time=times).duplicated().any():
+            raise stacked_error(role, units, index.name)
+
+
+def is_only_coarse(frame: pd.DataFrame, times: pd.Index) -> bool:
+    """Whether `times` rise but repeat, as the years of daily rows do. Stacks are refused."""
+    key = time_key(times)
+    if key is None or key.is_unique or not key.is_monotonic_increasing:
+        return False
+    units = [_labels_units(label, dtype) for label, dtype in frame.dtypes.items()]
+    check_not_stacked(frame.loc[:, units].set_axis(key.rename(times.name)), "data")
+    return True
 
 
 def check_rows_are_dates(frame: pd.DataFrame, role: str) -> None:
@@ -92,16 +111,17 @@ def check_rows_are_dates(frame: pd.DataFrame, role: str) -> None:
         )
 
 
-def stacked_error(role: str, label: object, units: pd.Series, time: object) -> DataError:
-    """The error for series that the column `label` tells apart."""
+def stacked_error(role: str, units: pd.DataFrame, time: object) -> DataError:
+    """The error for series that the columns `units` tell apart."""
+    label = units.columns[0] if units.shape[1] == 1 else list(units.columns)
     if time is None:
         pivot = f"data.set_index([data.groupby({label!r}).cumcount(), {label!r}]).unstack()"
     else:
         pivot = f"data.reset_index().pivot(index={time!r}, columns={label!r}, values=...)"
     return DataError(
         f"{role} holds several series stacked on each other, one for each {label!r} "
-        f"({listed(units.unique(), 3)}). Pivot them into a column each, with {printable(pivot)}. "
-        f"{_FORECASTS}"
+        f"({listed(units.iloc[:, -1].unique(), 3)}). Pivot them into a column each, with "
+        f"{printable(pivot)}. {FOR_FORECASTS}"
     )
 
 
@@ -114,11 +134,8 @@ def _is_one_rising_field(times: pd.Index, name: object) -> bool:
     return bool(falling < 0.4 * rising if rank else falling == 0)
 
 
-def _tells_apart(times: pd.Index, units: pd.Series) -> bool:
-    if not 1 < units.nunique() <= len(units) / 2:
-        return False
-    pairs = pd.MultiIndex.from_arrays([times, units.array])
-    return bool(pairs.is_unique or time_names.names_a_unit(units.name))
+def _labels_units(label: object, dtype: Any) -> bool:
+    return dtype.kind not in "biufM" or time_names.names_a_unit(label)
 
 
 def _check_levels(index: pd.Index, role: str) -> None:
@@ -138,7 +155,7 @@ def _check_levels(index: pd.Index, role: str) -> None:
             f"{role} holds several series stacked on each other, one for each value of the index "
             f"level {listed(names)} ({listed(levels[units[0]].unique(), 3)}). Pivot them into a "
             f"column each, with data.unstack({names if len(names) > 1 else names[0]!r}). If that "
-            f"level is a part of the time, name it 'period'. {_FORECASTS}"
+            f"level is a part of the time, name it 'period'. {FOR_FORECASTS}"
         )
 
 

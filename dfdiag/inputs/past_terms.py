@@ -4,10 +4,12 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.signal import lfilter
 
 from dfdiag.arrays import Array
 
 _MEDIAN_WINDOWS = (3, 4, 5, 6, 7, 10, 12, 14, 15, 20, 21, 22, 24, 30)
+_SPANS = (5, 10, 20, 40, 80)
 _GAPS = (1, 2, 3)
 
 
@@ -50,6 +52,7 @@ def summands(endog: Array, others: Array, rows: Array, longest: int) -> Terms:
         recent = [np.abs(change), np.abs(growth), below, below**2, np.sign(endog), expanding]
         recent += [np.sqrt(endog), np.log1p(endog), endog * (endog - change), endog**3]
         recent += [change, growth, (endog - endog.mean(axis=0)) ** 2]
+        recent += [(endog - _smoothed(endog, span)) ** 2 for span in _SPANS]
     if nseries * (nseries + others.shape[1]) <= 100:
         recent += [endog * column[:, None] for column in endog.T[1:]]
     groups = [([endog], 2000), (rolled, 300), (recent, 13)]
@@ -94,6 +97,11 @@ def _rolling(past: Array) -> list[Array]:
     medians = np.stack([(w + w[:, ::-1])[:, w.shape[1] // 2] for w in ordered], axis=1)
     relative = [shift, shift / np.sqrt(variance), shift / latest, latest / highest]
     return [latest + shift, variance, highest, lowest, highest - lowest, medians, *relative]
+
+
+def _smoothed(values: Array, span: int) -> Array:
+    weight = 2 / (span + 1)
+    return values[0] + lfilter([weight], [1, weight - 1], values - values[0], axis=0)
 
 
 def _changes(values: Array) -> Array:

@@ -22,7 +22,7 @@ from dfdiag.inputs.labels import (
     numbered,
     same_rows,
 )
-from dfdiag.inputs.order import check_not_stacked, check_rows_are_dates
+from dfdiag.inputs.order import FOR_FORECASTS, check_not_stacked, check_rows_are_dates
 from dfdiag.inputs.time_names import names_a_week, names_time
 
 _UNNAMED = re.compile(r"Unnamed: \d+$")
@@ -87,7 +87,7 @@ def with_dates(frame: pd.DataFrame, role: str) -> pd.DataFrame:
         names = listed(frame.columns[j] for j in found)
         raise DataError(
             f"{role} has several columns of dates or times: {names}. Combine them into one, with "
-            "pd.to_datetime, or drop all but one."
+            f"pd.to_datetime, or drop all but one. {FOR_FORECASTS}"
         )
     if not found:
         dates = index_dates(frame.index, role)

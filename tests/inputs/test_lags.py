@@ -28,6 +28,7 @@ MADE = {
     "two means": lambda y, z: (y.rolling(3).mean() - y.rolling(12).mean()).shift(),
     "smoothed": lambda y, z: y.ewm(span=10).mean().shift(),
     "smoothed volatility": lambda y, z: (y.diff() ** 2).ewm(alpha=0.06).mean().shift() ** 0.5,
+    "smoothed spread": lambda y, z: y.ewm(span=30).std().shift(),
     "running total": lambda y, z: y.cumsum().shift(),
     "volatility": lambda y, z: y.rolling(10).std().shift(),
     "volatility of growth": lambda y, z: np.log(y).diff().rolling(20).std().shift(),

@@ -166,3 +166,11 @@ def test_other_stacks_and_a_column_for_each_date():
         read_data(wide.stack())
     with pytest.raises(DataError, match="transpose"):
         read_data(wide.set_axis(DAYS[:52]).T)
+
+
+def test_a_formula_accepts_calendar_columns_that_are_coarser_than_its_rows():
+    frame = pd.DataFrame({"year": DAYS.year, "month": DAYS.month, "y": Y, "shift": ROWS % 25})
+    assert_array_equal(dfdiag.VARModel.from_formula("y ~ C(month)", frame).endog[:, 0], Y)
+    panel = pd.DataFrame({"year": 1950 + ROWS // 2, "firm": ROWS % 2, "y": Y})
+    with pytest.raises(DataError, match="stacked"):
+        dfdiag.VARModel.from_formula("y ~ 1", panel)

@@ -35,7 +35,7 @@ class Gaps:
     @property
     def complete(self) -> Array:
         """Marks the rows that have every series."""
-        return ~np.isnan(self.whole.endog).any(axis=1)
+        return np.asarray(~np.isnan(self.whole.endog).any(axis=1))
 
     def grid(self, dataset: Dataset, nobs_fit: int) -> Grid:
         """`dataset`, with the incomplete rows that lay between its rows."""

@@ -65,6 +65,8 @@ class _SeasonalMean(LinearMean):
 class LeastSquaresAdapter(VARModel):
     """A `VARModel` with statsmodels' further deterministic terms and its ``hold_back``."""
 
+    mean: _SeasonalMean
+
     def __init__(
         self,
         endog: Any,

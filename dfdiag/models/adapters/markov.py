@@ -88,8 +88,8 @@ class MarkovAdapter(Adapter):
             lags[:, :order] = 0
             # Row t's weight on lag j is entry (t, t - j) of a banded triangular matrix.
             lags = lags.reshape(-1, order)
-            bands = [np.roll(-lags[:, lag], -1 - lag) for lag in range(order)]
-            bands = np.array([np.ones(len(lags)), *bands])
+            below = [np.roll(-lags[:, lag], -1 - lag) for lag in range(order)]
+            bands = np.array([np.ones(len(lags)), *below])
             solved = dtbtrs(bands, deviations.reshape(-1, 1), uplo="L", diag="U")[0]
             deviations = solved.reshape(regimes.shape)
         return (levels + deviations)[:, order:, None]

@@ -97,7 +97,7 @@ class NewRows:
 
 def _named_columns(data: Any) -> pd.DataFrame | None:
     """The data as a frame, if their columns have names."""
-    if not isinstance(data, pd.Series | pd.DataFrame | Mapping) or not np.size(data):
+    if not isinstance(data, pd.Series | pd.DataFrame | Mapping) or 0 in getattr(data, "shape", ()):
         return None
     table = as_table(as_rows(data, ("",)), "the new data", "x")
     return table.frame if table.has_names else None
