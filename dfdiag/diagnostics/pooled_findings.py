@@ -49,10 +49,12 @@ def pooled_findings(sample: PanelSample, pvalues: Array, others: Array) -> list[
     ]
 
 
-def unit_finding(sample: PanelSample, unit: int, order: int, pvalue: float) -> Finding:
-    """The fault of one unit's location or scale."""
+def unit_finding(sample: PanelSample, unit: int, pvalue: float) -> Finding:
+    """The fault of one unit's location or scale, whichever loses more log score."""
     z = sample.z("marginal")[sample.layout.units == unit, 0]
-    finding = marginal_finding(TESTS[order], z, sample.layout.names[unit], pvalue)
+    variance = max(z.var(), 1e-300)
+    test = "location" if z.mean() ** 2 > variance - 1 - np.log(variance) else "scale"
+    finding = marginal_finding(test, z, sample.layout.names[unit], pvalue)
     return replace(finding, test=WORST_UNIT)
 
 

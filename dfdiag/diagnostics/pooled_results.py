@@ -209,10 +209,8 @@ class PooledResults(DiagnosticResults):
         own, named = [], self.units[self.units["pvalue_adjusted"] <= LEVEL]
         if not self.table["test"].eq(WORST_UNIT).any():
             named = named[:0]
-        orders = np.abs(unit_statistics(self.sample)).argmax(axis=0)
         for name, pvalue in zip(named["series"], named["pvalue_adjusted"], strict=True):
-            unit = self._position(name)
-            own.append([unit_finding(self.sample, unit, orders[unit], pvalue)])
+            own.append([unit_finding(self.sample, self._position(name), pvalue)])
         found = self._with_pooled(grouped(own, len(self._names())), list(named["series"]))
         return [*overlap_finding(self.sample), *found]
 

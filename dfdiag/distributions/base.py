@@ -110,6 +110,10 @@ class Distribution(ABC):
         """The margins of these pairs of a row and a series, as the rows of one series."""
         return self[rows] if self.nseries == 1 else StackedMargins(self, rows, series)
 
+    def on_copula_scale(self, y: Array) -> tuple["Distribution", Array]:
+        """For margins joined by a normal or t copula, that distribution and `y` on its scale."""
+        return self, y
+
     def absent(self) -> Array:
         """Where there is no forecast, (rows, series)."""
         if self.linear:
