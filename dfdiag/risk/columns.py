@@ -66,7 +66,8 @@ def split_desks(columns: Columns) -> dict[Any, Columns]:
     var = [list(_by_desk(data, outcomes, "var")) for data in columns.var]
     es = [list(_by_desk(data, outcomes, "es")) for data in columns.es]
     pits, desks = list(_by_desk(columns.pits, outcomes, "pits")), {}
-    for j, label in enumerate(outcomes.frame.columns):
+    labels = outcomes.frame.columns if outcomes.has_names else range(len(pits))
+    for j, label in enumerate(labels):
         whole = [_column(outcomes, j), pits[j], *(level[j] for level in var + es)]
         y, own_pits, *forecasts = _while_open(whole)
         desks[label] = Columns(y, forecasts[: len(var)], forecasts[len(var) :], own_pits)
