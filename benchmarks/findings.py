@@ -68,7 +68,7 @@ DESIGNS = {
         ("outlier", "DCC", "shock of -12", dcc(shock=-12)),
         ("seasonality", "VAR", "December up 1.5", dated(var(season=(1.5 * DECEMBER, 1)))),
         ("seasonality", "VAR", "wave in the spread", dated(var(season=(0, 1 + 0.25 * WAVE)))),
-        ("seasonality", "VAR", "lag 4 of 0.3", dated(with_seasonal_lag(var(), 0.3, 4), "Q")),
+        ("seasonality", "VAR", "lag 12 of 0.3", dated(with_seasonal_lag(var(), 0.3, 12))),
         ("zeros", "Poisson", "15% more", counts(mean=3, dispersion=1e-6, zeros=0.15)),
         ("zeros", "counts", "20% more", counts(mean=5, zeros=0.2)),
         ("zeros", "DCC", "holidays 5%", with_holidays(dcc(), 0.05)),

@@ -25,13 +25,15 @@ PRECEDENCE = {
     "scale": 1.0,
     "tails": 1.0,
     "outlier": 1.0,
-    "dependence": 0.5,
+    "dependence": 0.7,
 }
 MOST_FINDINGS = 3
 # A lead that is weaker than this is not named even if there is no other.
-FAINT = 2.2
+FAINT = 2.3
 # Evidence this many times a mimic's is not its side effect.
 OVERWHELMING = 3.0
+# The mean of an absolute normal statistic.
+BY_CHANCE = 0.8
 # A maximum is an outlier if the other rows' tails give it a smaller chance than this.
 ISOLATED = 0.025
 SHAPES = ("location", "scale", "skew", "tails")
@@ -115,7 +117,7 @@ def _weighed(evidence: Evidence, leads: list[Lead], z: Array, statistics: Array)
     # A fault that is clear in one series is told of that series.
     found.sort(key=lambda pair: (_clear_alone(pair[0]), pair[0].strength, pair[1]))
     best = {suspect.cause: suspect for suspect, _ in found}
-    rivals = {cause: s.strength for cause, s in best.items() if s.lead.pvalue <= LEVEL / 2}
+    rivals = {cause: s.strength for cause, s in best.items() if s.strength > FAINT}
     return [_behind_its_mimics(suspect, rivals) for suspect in best.values()]
 
 
@@ -126,7 +128,7 @@ def _clear_alone(suspect: Suspect) -> bool:
 def _behind_its_mimics(suspect: Suspect, others: Mapping[str, float]) -> Suspect:
     """Marginal PITs are blind to dependence, so a fault that shows in them comes first."""
     rivals = [others[cause] for cause in suspect.lead.test.mimics if cause in others]
-    if not rivals or suspect.strength > OVERWHELMING * max(rivals):
+    if not rivals or suspect.strength > OVERWHELMING * (max(rivals) - BY_CHANCE):
         return suspect
     return replace(suspect, strength=min(suspect.strength, 0.99 * max(rivals)))
 

@@ -15,15 +15,16 @@ from scipy.special import chdtrc, log_ndtr, ndtr, ndtri
 from dfdiag.arrays import Array
 from dfdiag.diagnostics.evidence import Lead
 from dfdiag.diagnostics.families import rows
-from dfdiag.diagnostics.families.stability import seasonal_scores
+from dfdiag.diagnostics.families.residuals import residuals_of
 from dfdiag.diagnostics.steps import find_step
 from dfdiag.stats import breaks, moments
 from dfdiag.stats.seasonal_effects import lag_t
 
 Contest = tuple[float, Array | None]
 LAGS = 5
-# What a step must explain beyond the dynamics, in chi-square units, for having chosen its date.
-DATE_PENALTY = 2.0
+# What a step must explain beyond the dynamics, in chi-square units: for having chosen its date,
+# and for each standard error of persistence that is left on its two sides.
+FOR_THE_DATE, FOR_PERSISTENCE = 4.0, 6.0
 # The p-values of a search allow for it. This puts them on the scale of the other strengths.
 SEARCH_CREDIT = 0.3
 _NEIGHBOURS = 10
@@ -41,7 +42,7 @@ def break_or_dynamics(lead: Lead, z: Array) -> Contest:
         return strength, z
     x = moments.standardised(z).clip(-breaks.BOUND, breaks.BOUND)
     scores = moments.standardised(x if aspect == "location" else x * x)
-    own = breaks.largest_steps(scores.copy())
+    own = breaks.largest_steps(scores)
     cleaned = z.copy()
     for j, score in enumerate(scores):
         apart = abs(own[0][j]) > 3.5 and _step_beats_dynamics(score, aspect)[0]
@@ -54,7 +55,7 @@ def break_or_dynamics(lead: Lead, z: Array) -> Contest:
 def season_or_dynamics(lead: Lead, z: Array) -> Contest:
     """The calendar against the lags that are shorter than the season."""
     cycle, aspect = lead.subject.setting, lead.test.aspect
-    score = seasonal_scores(lead.subject.sample)[aspect == "scale"][lead.subject.position]
+    score = residuals_of(lead.subject.sample).scores[2 * (aspect == "scale"), lead.subject.position]
     lags = min(1 if aspect == "scale" else LAGS, round(cycle.season.period) - 1)
     left, explained, count = _dynamics(score, lags)
 
@@ -105,8 +106,10 @@ def _dynamics(score: Array, lags: int) -> tuple[Array, float, int]:
 def _step_beats_dynamics(score: Array, aspect: str) -> tuple[bool, Array]:
     """Whether it does, and the step's t; what the dynamics leave of that if it does not."""
     left, explained, count = _dynamics(score, LAGS if aspect == "location" else 1)
-    t, t_left = breaks.largest_steps(np.array([score, left]))[0]
-    won = t * t - DATE_PENALTY > explained - count
+    (t, t_left), (start, _) = breaks.largest_steps(np.array([score, left]))
+    level = moments.standardised(np.concatenate([s - s.mean() for s in np.split(score, [start])]))
+    penalty = FOR_THE_DATE + FOR_PERSISTENCE * max(moments.persistence(level, level), 0)
+    won = t * t - penalty > explained - count
     return bool(won), t if won else t_left
 
 

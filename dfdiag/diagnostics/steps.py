@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from dfdiag.arrays import Array
-from dfdiag.diagnostics.families.stability import break_scores
+from dfdiag.diagnostics.families.residuals import residuals_of
+from dfdiag.diagnostics.families.stability import BREAKS, break_labels
 from dfdiag.stats import breaks, moments
 from dfdiag.transforms.sample import Sample
 
@@ -45,20 +46,20 @@ class Step:
 
 def find_step(sample: Sample, aspect: str, position: int) -> Step:
     """The step of the score at `position` in the grid of ``break in <aspect>``."""
-    names, chunks = next(found[1:] for found in break_scores(sample) if found[0] == aspect)
-    scores = (score for chunk in chunks for score in chunk)
-    score = moments.standardised(next(s for at, s in enumerate(scores) if at == position))
-    z = sample.z("marginal").T
+    residuals = residuals_of(sample)
+    z = residuals.z
     if aspect == "correlation":
+        score = breaks.correlation_steps(residuals.correlated, position)[1]
         members = np.transpose(moments.pairs(sample.nseries))
     else:
+        score = residuals.scores[BREAKS.index(aspect), position]
         members = np.arange(sample.nseries)[:, None]
     z = z[members[position]] if position < len(members) else z
-    start = int(breaks.largest_steps(score[None].copy())[1][0])
+    start = int(breaks.largest_steps(score[None])[1][0])
     if min(start, sample.nobs - start) <= breaks.TRIM * sample.nobs:
         trim = min(max(DATING_TRIM, 5 / sample.nobs), breaks.TRIM)
-        start = int(breaks.largest_steps(score[None].copy(), trim)[1][0])
-    return Step(aspect, names[position], start, score, z)
+        start = int(breaks.largest_steps(score[None], trim)[1][0])
+    return Step(aspect, break_labels(sample, aspect)[position], start, score, z)
 
 
 def label_at(index: pd.Index, row: int) -> object:

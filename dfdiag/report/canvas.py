@@ -1,6 +1,7 @@
 """What all figures share: colours, labels, date axes, and laying panels out."""
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -118,7 +119,8 @@ def time_axis(ax: "Axes", index: pd.Index) -> Array:
 
     ax.margins(x=0.01)
     if isinstance(index, pd.PeriodIndex):
-        index = index.to_timestamp()
+        with suppress(pd.errors.OutOfBoundsDatetime):
+            index = index.to_timestamp()
     if isinstance(index, pd.DatetimeIndex):
         locator = dates.AutoDateLocator(minticks=3, maxticks=8)
         ax.xaxis.set_major_locator(locator)

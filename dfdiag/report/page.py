@@ -51,7 +51,7 @@ summary {{ cursor: pointer; margin: .3em 0; }}
 .verdict.rejected {{ border-color: {VERMILION}; }}
 @media print {{ nav {{ display: none; }} body {{ margin: 0; font-size: 12px; }}
   section {{ overflow: visible; }} h2 {{ break-after: avoid; }}
-  tr, dd, li {{ break-inside: avoid; }} }}
+  table, tr, dd, li {{ break-inside: avoid; }} }}
 """
 
 

@@ -5,62 +5,50 @@ standardised. With several series the last score of each kind pools them all.
 """
 
 import math
-from collections.abc import Iterator
 
 import numpy as np
 
 from dfdiag.arrays import Array
-from dfdiag.stats.moments import pairs
 
 TRIM = 0.1
 # Bounded scores keep one wild row from passing for a step.
 BOUND = 2.5
 _LOG_ODDS = 2 * math.log((1 - TRIM) / TRIM)
-_MOST_VALUES = 200_000
 
 
-def location_scores(x: Array) -> Array:
-    """The bounded residuals."""
-    bounded = x.clip(-BOUND, BOUND)
-    return bounded if len(x) == 1 else np.vstack([bounded, bounded.sum(axis=0)])
+def bounded_scores(x: Array, conditional: Array) -> Array:
+    """The bounded residuals, their squares and their sizes: (3, scores, rows), standardised.
 
-
-def scale_scores(x: Array, conditional: Array) -> Array:
-    """Their squares. Those of the `conditional` residuals are pooled, being independent."""
-    squares = np.minimum(x * x, BOUND**2)
-    if len(x) == 1:
-        return squares
-    return np.vstack([squares, np.minimum(conditional * conditional, BOUND**2).sum(axis=0)])
-
-
-def correlation_scores(x: Array) -> Iterator[Array]:
-    """``a b - r (a^2 + b^2) / 2`` for each pair, which a step in scale leaves alone.
-
-    They come some pairs at a time, to bound the memory.
+    Squares and sizes are pooled over the `conditional` residuals, which are independent.
     """
-    bounded, (later, earlier) = x.clip(-BOUND, BOUND), pairs(len(x))
-    squares, products = bounded * bounded, bounded @ bounded.T
-    sums = products.diagonal()
-    halves = products[later, earlier] / np.maximum(sums[later] + sums[earlier], 1e-300)
-    step, pooled = max(1, _MOST_VALUES // x.shape[1]), np.zeros(x.shape[1])
-    for start in range(0, len(later), step):
-        a, b, half = (each[start : start + step] for each in (later, earlier, halves))
-        scores = bounded[a] * bounded[b] - half[:, None] * (squares[a] + squares[b])
-        pooled += scores.sum(axis=0)
-        yield scores
-    if len(x) > 2:
-        yield pooled[None]
+    from dfdiag.stats import directed_kernels
+
+    return directed_kernels.bounded_scores(x, conditional, BOUND)
 
 
 def largest_steps(scores: Array, trim: float = TRIM) -> tuple[Array, Array]:
-    """Each score's largest t of a step, positive for a rise, and the first row after the step.
+    """Each standardised score's largest t of a step up, or down, and the first row after it.
 
     It is the largest ``|S_k - k S_P / P| / sqrt(k (P - k) / P)`` over the middle 80% of k, with S
-    the partial sums of the standardised score (Andrews 1993). `scores` is overwritten.
+    the score's partial sums (Andrews 1993).
     """
-    from dfdiag.stats.directed_kernels import largest_cusums
+    from dfdiag.stats import directed_kernels
 
-    return largest_cusums(np.ascontiguousarray(scores), max(2, int(trim * scores.shape[1])))
+    return directed_kernels.largest_steps(np.ascontiguousarray(scores), _rows(trim, scores))
+
+
+def correlation_steps(x: Array, wanted: int = -1) -> tuple[Array, Array]:
+    """The largest t of each pair's ``a b - r (a^2 + b^2) / 2``, and the score at `wanted`.
+
+    With r the pair's correlation, a step in scale leaves that score's mean alone.
+    """
+    from dfdiag.stats import directed_kernels
+
+    return directed_kernels.pair_steps(x.clip(-BOUND, BOUND), _rows(TRIM, x), int(wanted))
+
+
+def _rows(trim: float, scores: Array) -> int:
+    return max(2, int(trim * scores.shape[1]))
 
 
 def step_pvalue(t: Array) -> Array:

@@ -96,22 +96,75 @@ def dependence_statistics(x: Array, sizes: Array, decay: float) -> tuple[Array, 
 
 
 @kernel
-def largest_cusums(scores: Array, trim: int) -> tuple[Array, Array]:
-    """For each row of `scores`, the largest t of a step up or down, and where the step begins.
+def bounded_scores(x: Array, conditional: Array, bound: float) -> Array:
+    """See `breaks.bounded_scores`."""
+    nseries, nobs = x.shape
+    scores = np.zeros((3, nseries + (nseries > 1), nobs))
+    for j in range(nseries):
+        for t in range(nobs):
+            value = min(max(x[j, t], -bound), bound)
+            scores[0, j, t], scores[1, j, t], scores[2, j, t] = value, value * value, abs(value)
+        if nseries > 1:
+            for t in range(nobs):
+                size = min(abs(conditional[j, t]), bound)
+                scores[0, nseries, t] += scores[0, j, t]
+                scores[1, nseries, t] += size * size
+                scores[2, nseries, t] += size
+    for kind in range(3):
+        for j in range(scores.shape[1]):
+            _standardise(scores[kind, j])
+    return scores
 
-    Each side has at least `trim` values. `scores` is standardised in place.
-    """
-    count, nobs = scores.shape
-    largest, starts, weights = np.zeros(count), np.full(count, trim), np.zeros(nobs)
+
+@kernel
+def _step_weights(nobs: int, trim: int) -> Array:
+    weights = np.zeros(nobs + 1)
     for k in range(trim, nobs - trim + 1):
         weights[k] = -np.sqrt(nobs / (k * (nobs - k)))
-    for j in range(count):
-        own = scores[j]
-        _standardise(own)
-        total = best = 0.0
-        for k in range(1, nobs - trim + 1):
-            total += own[k - 1]
-            if abs(total * weights[k]) > abs(best):
-                best, starts[j] = total * weights[k], k
-        largest[j] = best
+    return weights
+
+
+@kernel
+def _largest_step(score: Array, weights: Array) -> tuple[float, int]:
+    total, best, start = 0.0, 0.0, len(score) // 2
+    for k in range(1, len(score)):
+        total += score[k - 1]
+        if abs(total * weights[k]) > abs(best):
+            best, start = total * weights[k], k
+    return best, start
+
+
+@kernel
+def largest_steps(scores: Array, trim: int) -> tuple[Array, Array]:
+    """See `breaks.largest_steps`. Each side of a step has at least `trim` rows."""
+    largest, starts = np.empty(len(scores)), np.empty(len(scores), np.int64)
+    weights = _step_weights(scores.shape[1], trim)
+    for j in range(len(scores)):
+        largest[j], starts[j] = _largest_step(scores[j], weights)
     return largest, starts
+
+
+@kernel
+def pair_steps(x: Array, trim: int, wanted: int) -> tuple[Array, Array]:
+    """See `breaks.correlation_steps`; `x` is bounded. Also the score at position `wanted`."""
+    nseries, nobs = x.shape
+    count, zero = nseries * (nseries - 1) // 2 + (nseries > 2), nobs * 0
+    largest, weights = np.empty(count), _step_weights(nobs, trim)
+    score, pooled, kept, at = np.empty(nobs), np.zeros(nobs), np.empty(nobs), 0
+    for i in range(nseries):
+        for j in range(i):
+            a, b = x[i], x[j]
+            squares = _lagged_sum(a, a, zero) + _lagged_sum(b, b, zero)
+            half = _lagged_sum(a, b, zero) / max(squares, 1e-300)
+            for t in range(nobs):
+                score[t] = a[t] * b[t] - half * (a[t] * a[t] + b[t] * b[t])
+                pooled[t] += score[t]
+            _standardise(score)
+            largest[at] = _largest_step(score, weights)[0]
+            if at == wanted:
+                kept = score.copy()
+            at += 1
+    if at < count:
+        _standardise(pooled)
+        largest[at] = _largest_step(pooled, weights)[0]
+    return largest, pooled if at == wanted else kept

@@ -92,16 +92,21 @@ def correlations(x: Array) -> Array:
     return (x @ x.T)[pairs(len(x))] / np.sqrt(x.shape[1])
 
 
-def pair_scores(marginal: Array, conditional: Array) -> tuple[Array, Array]:
+def pair_scores(marginal: Marginal, conditional: Marginal) -> tuple[Array, Array]:
     """The standardised ``H^-1 e`` of each row, and the forecast correlation matrix H.
 
     Under a Gaussian copula the marginal residuals are ``e = L r``, with r the Rosenblatt
     residuals and ``H = L L'``. Regressing e on r recovers L, on average over the rows and
     approximately for other copulas. Whatever L is, ``L'^-1 r`` has the covariance ``H^-1`` if the
-    forecasts are right. Both arguments are centred, and in the units of the forecasts.
+    forecasts are right.
     """
-    factor = np.linalg.solve(conditional @ conditional.T, conditional @ marginal.T)
-    return standardised(np.linalg.solve(factor, conditional)), as_correlation(factor.T @ factor)
+    x, nobs = conditional.x, conditional.x.shape[1]
+    sd, conditional_sd = np.exp(np.array([marginal.scale, conditional.scale]) / np.sqrt(2 * nobs))
+    moments = x @ x.T
+    factor = np.linalg.solve(moments, x @ marginal.x.T) * sd / conditional_sd[:, None]
+    weights = np.linalg.inv(factor) * conditional_sd
+    weights /= np.sqrt((weights @ moments * weights).sum(axis=1, keepdims=True) / nobs)
+    return weights @ x, as_correlation(factor.T @ factor)
 
 
 def pair_correlations(scores: Array, forecast: Array) -> Array:

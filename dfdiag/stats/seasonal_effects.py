@@ -26,7 +26,7 @@ class Calendar:
         self.others = 1 - sizes / nobs
         angles = 2 * np.pi * phases / count
         wave = np.column_stack([np.cos(angles), np.sin(angles)])
-        self.wave = np.linalg.qr(wave - wave.mean(axis=0))[0]
+        self._basis = np.hstack([self.indicators, np.linalg.qr(wave - wave.mean(axis=0))[0]])
 
     def group_t(self, scores: Array) -> Array:
         """The t of each group against the other rows, (series, groups)."""
@@ -34,14 +34,13 @@ class Calendar:
 
     def pvalue(self, scores: Array) -> Array:
         """Bonferroni's bound over three patterns: any, one odd phase, and a smooth wave."""
-        squares = (scores @ self.indicators) ** 2
-        found = [
-            chdtrc(self.count - 1, squares.sum(axis=1)),
-            2 * self.count * ndtr(-np.sqrt((squares / self.others).max(axis=1))),
-        ]
-        if self.count >= _GROUPS_FOR_A_WAVE:
-            found.append(np.exp(-((scores @ self.wave) ** 2).sum(axis=1) / 2))
-        return len(found) * np.minimum.reduce(found)
+        squares = (scores @ self._basis) ** 2
+        groups, wave = squares[..., :-2], squares[..., -2] + squares[..., -1]
+        largest = np.sqrt((groups / self.others).max(axis=-1))
+        least = np.minimum(chdtrc(self.count - 1, groups.sum(-1)), 2 * self.count * ndtr(-largest))
+        if self.count < _GROUPS_FOR_A_WAVE:
+            return 2 * least
+        return 3 * np.minimum(least, np.exp(-wave / 2))
 
 
 def lag_t(x: Array, lag: int) -> Array:

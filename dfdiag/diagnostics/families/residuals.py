@@ -6,7 +6,7 @@ import numpy as np
 
 from dfdiag.arrays import Array
 from dfdiag.exceptions import NotApplicable
-from dfdiag.stats import moments
+from dfdiag.stats import breaks, moments
 from dfdiag.transforms.sample import Sample
 
 ALL_SERIES = "all series"
@@ -14,7 +14,7 @@ ROWS_PER_SERIES = 3
 
 
 class Residuals:
-    """Residuals as (series, rows). `joint` is whether there are Rosenblatt ones.
+    """Residuals as (series, rows). `why_not_joint` is empty if there are Rosenblatt ones.
 
     Without them, as for an ensemble, the marginal ones stand in for `conditional`.
     """
@@ -36,11 +36,15 @@ class Residuals:
         """`moments.pair_scores`, if the forecasts and the number of rows allow them."""
         if self.why_not_joint or self.z.shape[1] < ROWS_PER_SERIES * len(self.z):
             return None
-        centred = (z - z.sum(axis=1, keepdims=True) / z.shape[1] for z in (self.z, self.rosenblatt))
         try:
-            return moments.pair_scores(*centred)
+            return moments.pair_scores(self.marginal, self.conditional)
         except np.linalg.LinAlgError:
             return None
+
+    @cached_property
+    def scores(self) -> Array:
+        """`breaks.bounded_scores`: of location, of scale and of size."""
+        return breaks.bounded_scores(self.marginal.x, self.conditional.x)
 
     @property
     def correlated(self) -> Array:

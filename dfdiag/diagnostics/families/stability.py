@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from copy import copy
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 from types import MappingProxyType
 
 import numpy as np
@@ -20,6 +20,7 @@ from dfdiag.stats.seasonal_effects import Calendar, lag_t
 from dfdiag.transforms.sample import Sample
 
 ROWS_FOR_A_BREAK = 20
+BREAKS = ("location", "scale", "correlation")
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,20 +107,21 @@ class Stability(Family):
             reason = "needs two cycles of a season" if short else "needs dates or period="
             yield rows.not_applicable("seasonality", reason)
             return
-        names, (x, size) = with_all_series(sample.names), seasonal_scores(sample)
-        found = []
+        names, scores = with_all_series(sample.names), residuals_of(sample).scores
+        parts, pvalues = [], []
         for cycle in cycles:
             axes = {"series": names, "season": cycle.name}
             if cycle.lag:
-                t = lag_t(x, cycle.lag)
+                t = lag_t(scores[0], cycle.lag)
                 yield Block("seasonal autocorrelation", t, axes, rows.two_sided, signed=True)
-                found.append((rows.two_sided(t), f"lag {cycle.lag}"))
-            both = cycle.calendar.pvalue(np.vstack([x, size])).reshape(2, -1)
-            for kind, bounds in zip(("mean", "spread"), both, strict=True):
-                yield Block(f"seasonal {kind}", rows.evidence(bounds), axes, rows.from_evidence)
-                found.append((bounds, f"{kind} by {cycle.name}"))
-        worst = [_worst(len(found) * bounds, names, note) for bounds, note in found]
-        yield rows.union("seasonality", worst)
+                parts.append(f"lag {cycle.lag}")
+                pvalues.append(rows.two_sided(t))
+            bounds = cycle.calendar.pvalue(scores[::2])
+            for kind, values in zip(("mean", "spread"), rows.evidence(bounds), strict=True):
+                yield Block(f"seasonal {kind}", values, axes, rows.from_evidence)
+                parts.append(f"{kind} by {cycle.name}")
+            pvalues.append(bounds.ravel())
+        yield _worst_part("seasonality", np.concatenate(pvalues), parts, [names] * len(parts))
 
 
 def with_all_series(names: Sequence[str]) -> Sequence[str]:
@@ -127,41 +129,46 @@ def with_all_series(names: Sequence[str]) -> Sequence[str]:
     return names if len(names) == 1 else [*names, ALL_SERIES]
 
 
-def break_scores(sample: Sample) -> Iterator[tuple[str, Sequence[str], Iterator[Array]]]:
-    """What may break, its labels, and the scores of those a few at a time."""
-    residuals, names = residuals_of(sample), with_all_series(sample.names)
-    x = residuals.marginal.x
-    yield "location", names, iter([breaks.location_scores(x)])
-    yield "scale", names, iter([breaks.scale_scores(x, residuals.conditional.x)])
-    if len(x) > 1:
-        pairs = with_all_series(moments.pair_names(tuple(sample.names))[0])
-        yield "correlation", pairs, breaks.correlation_scores(residuals.correlated)
-
-
-def seasonal_scores(sample: Sample) -> tuple[Array, Array]:
-    """Standardised scores of location and of size, for each series and then for all."""
-    residuals = residuals_of(sample)
-    x = breaks.location_scores(residuals.marginal.x)
-    size = np.sqrt(breaks.scale_scores(residuals.marginal.x, residuals.conditional.x))
-    return moments.standardised(x), moments.standardised(size)
+def break_labels(sample: Sample, aspect: str) -> Sequence[str]:
+    """Those of the statistics of a break in location, scale or correlation."""
+    names = tuple(sample.names)
+    return with_all_series(moments.pair_names(names)[0] if aspect == "correlation" else names)
 
 
 def _break_blocks(sample: Sample) -> Iterator[Block]:
     if sample.nobs < ROWS_FOR_A_BREAK:
         yield rows.not_applicable("break", f"needs {ROWS_FOR_A_BREAK} rows")
         return
-    kinds, found = 2 + (sample.nseries > 1), []
-    for aspect, names, scores in break_scores(sample):
-        t = np.concatenate([breaks.largest_steps(some)[0] for some in scores])
+    residuals = residuals_of(sample)
+    steps = list(
+        breaks.largest_steps(residuals.scores[:2].reshape(-1, sample.nobs))[0].reshape(2, -1)
+    )
+    if sample.nseries > 1:
+        steps.append(breaks.correlation_steps(residuals.correlated)[0])
+    labels = [break_labels(sample, aspect) for aspect in BREAKS[: len(steps)]]
+    for aspect, names, t in zip(BREAKS, labels, steps, strict=False):
         yield Block(f"break in {aspect}", t, {"series": names}, breaks.step_pvalue, signed=True)
-        found.append(_worst(kinds * breaks.step_pvalue(t), names, aspect))
-    yield rows.union("break", found)
+    yield _worst_part("break", breaks.step_pvalue(np.concatenate(steps)), BREAKS, labels)
 
 
-def _worst(pvalues: Array, names: Sequence[str], note: str) -> tuple[float, str]:
-    bounds = pvalues / rows.shares(len(names), len(names) > 1)
+def _worst_part(
+    test: str, pvalues: Array, parts: Sequence[str], labels: Sequence[Sequence[str]]
+) -> Block:
+    """The row of `parts` that share its level equally, given their p-values end to end."""
+    bounds = pvalues / _shares(tuple(map(len, labels)))
     at = int(bounds.argmin())
-    return bounds[at], note if len(names) == 1 else f"{note}, {names[at]}"
+    bound = bounds[at]
+    for part, names in zip(parts, labels, strict=False):
+        if at < len(names):
+            note = f"{part}, {names[at]}" if len(names) > 1 else part
+            break
+        at -= len(names)
+    return rows.union(test, [(bound, note)])
+
+
+@cache
+def _shares(counts: tuple[int, ...]) -> Array:
+    return np.concatenate([rows.shares(count, count > 1) for count in counts]) / len(counts)
 
 
 def _read_cycles(index: pd.Index, period: float | None, horizon: int) -> list[Cycle]:
