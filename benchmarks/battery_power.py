@@ -1,11 +1,13 @@
 """Size and power of the overall p-value at 5%, with 250 rows held out of 5000.
 
 The first five designs are those of Gonzalez-Rivera and Yoldas (2011). The others guard against
-a battery that suits only those.
+a battery that suits only those. The part `directed` sets the overall p-value beside the test of
+someone who knows the kind of fault, on the designs of blind_spots.py.
 """
 
 from functools import partial
 
+import blind_spots
 import designs
 import pandas as pd
 from faults import returns
@@ -27,8 +29,26 @@ CASES = {
 }
 
 
-def main():
-    quick = options(__doc__).quick
+def rate(study):
+    return f"{100 * study.rejection:.1f} ({100 * study.error:.1f})"
+
+
+def directed(quick):
+    rows = []
+    for seed, (name, (truth, holdout, test)) in enumerate(blind_spots.DESIGNS.items()):
+        same = {"holdout": holdout, "replications": 2 if quick else 400, "rng": seed}
+        alone, table = (
+            dfdiag.power_study(truth, dfdiag.VARModel, tests=tests, **same)
+            for tests in ([blind_spots.Directed(test)], None)
+        )
+        best = table.table.loc[table.table["rejection"].idxmax()]
+        row = {"design": name, "directed test": rate(alone), "overall p-value": rate(table)}
+        rows.append({**row, "best row": f"{best['test']}: {100 * best['rejection']:.0f}"})
+        print(rows[-1], flush=True)
+    publish(pd.DataFrame(rows), "directed_power", quick)
+
+
+def paper(quick):
     rows = []
     for seed, (name, (truth, settings)) in enumerate(CASES.items()):
         row = {"design": name}
@@ -37,16 +57,22 @@ def main():
                 truth,
                 partial(dfdiag.VARModel, trend=trend, **settings),
                 holdout=HOLDOUT,
-                replications=5 if quick else 1000,
+                replications=3 if quick else 500,
                 rng=seed,
             )
-            row[f'trend="{trend}"'] = f"{100 * study.rejection:.1f} ({100 * study.error:.1f})"
+            row[f'trend="{trend}"'] = rate(study)
             if trend == "n" and not name.startswith("Size"):
                 best = study.table.loc[study.table["rejection"].idxmax()]
                 row["best row"] = f"{best['family']}, {best['test']}: {100 * best['rejection']:.0f}"
         rows.append(row)
         print(row, flush=True)
     publish(pd.DataFrame(rows).fillna(""), "battery_power", quick)
+
+
+def main():
+    chosen = options(__doc__, ["paper", "directed"])
+    for part in chosen.parts:
+        {"paper": paper, "directed": directed}[part](chosen.quick)
 
 
 if __name__ == "__main__":

@@ -1,7 +1,8 @@
 """Faults that come and go, follow the calendar, or hide among many series, and a test for each.
 
 A design is a simulator, the rows that it holds out, and the directed test of someone who knows
-which kind of fault to look for. The tests are written apart from dfdiag's own.
+which kind of fault to look for. What a VAR(1) would absorb starts with the hold-out. The
+tests are written apart from dfdiag's own.
 """
 
 from functools import partial
@@ -61,9 +62,9 @@ def monday_spread(rng):
     return y * np.where(y.index.dayofweek == 0, 1.5, 1)
 
 
-def one_pair(rng, first, second):
+def one_pair(rng, first, second, correlation):
     late = np.full((6, 6), 0.6) + 0.4 * np.eye(6)
-    late[first, second] = late[second, first] = 0.72
+    late[first, second] = late[second, first] = correlation
     held_out = rng.multivariate_normal(np.zeros(6), late, 600, method="cholesky")
     return np.vstack([errors(rng, 3000, 6, 0.6), held_out])
 
@@ -74,7 +75,9 @@ def common_volatility(rng):
 
 
 def shared_lag(rng):
-    return lfilter([1], [1, -0.06], errors(rng, WINDOW + 500, 8, 0.3), axis=0)
+    y = errors(rng, WINDOW + 500, 8, 0.3)
+    y[WINDOW:] = lfilter([1], [1, -0.07], y[WINDOW:], axis=0)
+    return y
 
 
 def shared_bias(rng):
@@ -166,10 +169,11 @@ DESIGNS = {
     "autocorrelation 0.18 at lag 12": (seasonal_lag, 480, lag_12),
     "December 0.85 higher": (december_mean, 480, mean_by_month),
     "Monday's spread times 1.5": (monday_spread, 500, size_by_weekday),
-    "first pair of 6: 0.72, not 0.6": (with_arguments(one_pair, 0, 1), 600, largest_pair),
-    "last pair of 6: 0.72, not 0.6": (with_arguments(one_pair, 4, 5), 600, largest_pair),
+    "first pair of 6: 0.72, not 0.6": (with_arguments(one_pair, 0, 1, 0.72), 600, largest_pair),
+    "last pair of 6: 0.72, not 0.6": (with_arguments(one_pair, 4, 5, 0.72), 600, largest_pair),
+    "first pair of 6: 0.7, not 0.6": (with_arguments(one_pair, 0, 1, 0.7), 600, largest_pair),
     "volatility common to 8": (common_volatility, 500, pooled_volatility),
-    "autocorrelation 0.06 in all 8": (shared_lag, 500, pooled_lag),
+    "autocorrelation 0.07 in all 8": (shared_lag, 500, pooled_lag),
     "bias 0.12 in all 8": (shared_bias, 500, pooled_mean),
 }
 

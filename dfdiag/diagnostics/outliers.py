@@ -42,13 +42,13 @@ def isolation(z: Array) -> float:
 
 
 def without_row(run: Run, statistics: Array, row: int) -> Without | None:
-    """The run with a draw from its forecast in place of `row`; None if that cannot be made.
+    """The run with its forecast's median in place of `row`; None if that cannot be made.
 
     The row is read as a real shock, which leaves the other forecasts as they are, and as an error
     in the data, after which the model is estimated again. The reading that fits better counts.
     """
     try:
-        readings = [_redrawn(run.sample, [row])]
+        readings = [_at_median(run.sample, [row])]
         if hasattr(run.experiment, "with_outcomes"):
             readings.append(run.experiment.with_outcomes(readings[0].outcomes, run.sample.noise))
         return max(
@@ -60,7 +60,7 @@ def without_row(run: Run, statistics: Array, row: int) -> Without | None:
 
 
 def _verdict(run: Run, statistics: Array, sample: Sample, row: int) -> Without:
-    sample, battery = _redrawn(sample, _aftermath(sample.z("marginal"), row)), run.battery
+    sample, battery = _at_median(sample, _aftermath(sample.z("marginal"), row)), run.battery
     values = np.where(np.isnan(statistics), np.nan, battery.vector(sample))
     slots = battery.headline_slots([family.name for family in run.families])
     cells = np.array([slot.cells.start for slot in slots])
@@ -74,9 +74,9 @@ def _aftermath(z: Array, row: int) -> list[int]:
     return [later for later in following if np.abs(z[later]).max() > SPOILT]
 
 
-def _redrawn(sample: Sample, rows: list[int]) -> Sample:
+def _at_median(sample: Sample, rows: list[int]) -> Sample:
     outcomes = sample.outcomes.copy()
     if rows:
         rng = sample.noise.generator("outlier", rows[0])
-        outcomes[rows] = sample.predictive[np.array(rows)].sample(1, rng)[:, 0]
+        outcomes[rows] = np.median(sample.predictive[np.array(rows)].sample(21, rng), axis=1)
     return replace(sample, outcomes=outcomes)

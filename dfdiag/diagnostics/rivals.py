@@ -107,7 +107,7 @@ def _step_beats_dynamics(score: Array, aspect: str) -> tuple[bool, Array]:
     """Whether it does, and the step's t; what the dynamics leave of that if it does not."""
     left, explained, count = _dynamics(score, LAGS if aspect == "location" else 1)
     (t, t_left), (start, _) = breaks.largest_steps(np.array([score, left]))
-    level = moments.standardised(np.concatenate([s - s.mean() for s in np.split(score, [start])]))
+    level = np.concatenate([moments.standardised(side) for side in np.split(score, [start])])
     penalty = FOR_THE_DATE + FOR_PERSISTENCE * max(moments.persistence(level, level), 0)
     won = t * t - penalty > explained - count
     return bool(won), t if won else t_left
