@@ -4,6 +4,7 @@ The rules in dfdiag/diagnostics/ranking.py are settled on the `tuning` designs a
 `report` designs, which differ in size, sign or model, give the published figures.
 """
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -22,6 +23,9 @@ from faults import (
 from montecarlo import options, publish
 
 import dfdiag
+from dfdiag.diagnostics import DiagnosticResults
+from dfdiag.diagnostics.execution import execute, families_of, observe
+from dfdiag.diagnostics.options import RunOptions
 
 CAUSES = [
     *("location", "scale", "skew", "tails"),
@@ -108,21 +112,30 @@ DESIGNS = {
         ("zeros", "counts", "10% more", counts(zeros=0.1)),
         ("zeros", "Poisson", "25% more", counts(mean=2, dispersion=1e-6, zeros=0.25)),
         ("zeros", "DCC-t", "holidays 3.5%", with_holidays(dcc(df=7), 0.035)),
-        ("none", "VAR", "true model", var()),
-        ("none", "DCC", "true model", dcc()),
-        ("none", "counts", "true model", counts()),
     ],
 }
+
+
+def first_findings(fits, tests, reps):
+    """Those of the fits that are rejected. Fits with the same statistics share one's draws."""
+    runs, firsts = {}, []
+    for seed, fit in enumerate(fits):
+        experiment, options = fit.experiment(), RunOptions(tests, reps, rng=seed, n_jobs=1)
+        sample, families, battery = observe(experiment, families_of(options), seed, True, None)
+        layout = battery.size, battery.randomisations
+        if layout not in runs:
+            runs[layout] = execute(experiment, options)
+        own = {"experiment": experiment, "sample": sample, "families": families}
+        firsts += DiagnosticResults(replace(runs[layout], battery=battery, **own)).findings[:1]
+    return firsts
 
 
 def run(designs, replications, reps, tests=None):
     """How often each cause came first, by design, and how far a break's date was off."""
     rows = []
     for number, (cause, model, fault, truth) in enumerate(designs):
-        firsts = []
-        for seed in range(replications):
-            results = MODELS[model](truth(np.random.default_rng([number, seed]))).fit(HOLDOUT)
-            firsts += results.diagnostics(tests, reps=reps, rng=seed, n_jobs=1).findings[:1]
+        samples = (truth(np.random.default_rng([number, seed])) for seed in range(replications))
+        firsts = first_findings((MODELS[model](y).fit(HOLDOUT) for y in samples), tests, reps)
         tally = pd.Series([found.cause for found in firsts]).value_counts()
         row = {"planted": cause, "model": model, "fault": fault}
         row |= {
@@ -157,10 +170,10 @@ def main():
         return
     if "tuning" in chosen.parts:
         publish(
-            by_cause(run(DESIGNS["tuning"], 15, 59, ["moments", "stability"])), "tuning", quick=True
+            by_cause(run(DESIGNS["tuning"], 24, 99, ["moments", "stability"])), "tuning", quick=True
         )
     if "report" in chosen.parts:
-        table = run(DESIGNS["report"], 30, 79)
+        table = run(DESIGNS["report"], 40, 99)
         publish(by_cause(table), "findings", quick=False)
         right = [row.get(row["planted"]) for _, row in table.iterrows()]
         designs = table.drop(columns=CAUSES).assign(right=pd.array(right, dtype="Int64"))

@@ -71,6 +71,13 @@ _TESTS = (
         "shared fault",
         pools="volatility clustering",
     ),
+    _dependence(
+        "shared asymmetry",
+        describe=effects.shared_asymmetry,
+        row="shared fault",
+        mimics=("skew",),
+        pools="asymmetric dependence",
+    ),
     _dependence("correlation", describe=effects.correlation, mimics=("scale",)),
     _dependence("pair correlation", describe=effects.pair_correlation, mimics=("scale",)),
     _dependence(

@@ -195,9 +195,18 @@ def asymmetric_dependence(of: Subject) -> Effect:
     """The dependence is stronger where the conditional errors are smaller."""
     own, earlier = _own_and_earlier(of)
     sign, words = _spread_on(of, own, -earlier, "low rows", "high ones")
-    tail = "upper" if sign > 0 else "lower"
-    lead = f"There is asymmetric dependence between {of.name}, stronger in the {tail} tail"
-    return Effect(f"{lead}: {words}", f"asymmetric dependence, {tail} tail", -sign)
+    return _asymmetry(of.name, -sign, words)
+
+
+def shared_asymmetry(of: Subject) -> Effect:
+    x = moments.standardised(of.z)
+    distance, level = moments.distance_and_level(x)
+    slope, apart = np.mean(distance * level), np.abs(x - x.mean(axis=0)).sum(axis=0)
+    high, low = (apart[rows].mean() for rows in _thirds(level))
+    words = f"their residuals lay {_apart(low / high, 1)} times as far apart on low rows as on high"
+    if slope * (high - low) <= 0:
+        words = f"their residuals' distance has a correlation of {_apart(slope, 0)} with their mean"
+    return _asymmetry(" and ".join(of.sample.names) if len(x) == 2 else of.name, slope, words)
 
 
 def step(of: Subject, aspect: str) -> Effect:
@@ -297,6 +306,12 @@ def _together(pair: str, excess: float, detail: str) -> Effect:
     return Effect(words, f"{amount} correlation than forecast", excess)
 
 
+def _asymmetry(name: str, sign: float, detail: str) -> Effect:
+    tail = "lower" if sign > 0 else "upper"
+    lead = f"There is asymmetric dependence between {name}, stronger in the {tail} tail"
+    return Effect(f"{lead}: {detail}", f"asymmetric dependence, {tail} tail", sign)
+
+
 def _sizes(z: Array) -> Array:
     return moments.standardised(np.abs(moments.standardised(z)))
 
@@ -350,9 +365,3 @@ def _oddest_phase(of: Subject, score: Array) -> tuple[str, Array]:
     rows = calendar.groups == np.abs(calendar.group_t(score)).argmax()
     first, last = (season.labels[phase] for phase in np.sort(season.phases[rows])[[0, -1]])
     return first if first == last else f"{first} to {last}", rows
-
-
-MARGINAL = {
-    f.__name__: lambda z, name, f=f: f(Subject(name, z[None])).words
-    for f in (location, scale, skewness, tails)
-}

@@ -125,7 +125,7 @@ class Evidence:
         column = names.index(name) if name in names and not (of_pairs or test.pools) else None
         z = residuals.z if column is None else residuals.z[[column]]
         # These are pooled over the Rosenblatt residuals, so their numbers must be too.
-        if name == ALL_SERIES and test.pools and test.cause not in ("location", "scale"):
+        if name == ALL_SERIES and test.pools and test.cause.endswith("dynamics"):
             z = getattr(residuals, "rosenblatt", z)
         setting = None if test.pools else family.setting(part.block, sample)
         subject = Subject(name, z, at, setting, sample)

@@ -122,9 +122,10 @@ def _finding(suspect: Suspect, description: Description, row: str, given: bool =
 
 def _symptom(test: Directed, effect: Effect, setting: object) -> Symptom:
     # A positive statistic of asymmetry is a stronger lower tail.
-    sign = np.sign(effect.sign) * (-1 if test.label == "asymmetric dependence" else 1)
+    label = test.pools or test.label
+    sign = np.sign(effect.sign) * (-1 if label == "asymmetric dependence" else 1)
     season = getattr(getattr(setting, "season", None), "name", None)
-    return Symptom(test.cause, test.pools or test.label, float(sign), season, test.aspect)
+    return Symptom(test.cause, label, float(sign), season, test.aspect)
 
 
 def _survival(pvalue: float) -> str:

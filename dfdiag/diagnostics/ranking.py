@@ -27,6 +27,8 @@ PRECEDENCE = {
     "outlier": 1.0,
     "dependence": 0.7,
 }
+# Counts are bounded below, so more dispersion is more skew as well.
+FOR_COUNTS = {**PRECEDENCE, "scale": 1.5, "skew": 1.0}
 MOST_FINDINGS = 3
 # A lead that is weaker than this is not named even if there is no other.
 FAINT = 2.3
@@ -75,7 +77,9 @@ def rank_causes(evidence: Evidence) -> list[Suspect]:
     for zeros in (each for each in special if each.cause == "zeros" and each.strength > CLEAR):
         limit = OVERWHELMING * zeros.strength
         suspects = [each for each in suspects if each.cause not in SHAPES or each.strength > limit]
-    return _shortlist(_ordered([*special, *suspects]))
+    y = evidence.sample.outcomes
+    precedence = FOR_COUNTS if (y == np.round(y)).all() else PRECEDENCE
+    return _shortlist(_ordered([*special, *suspects], precedence))
 
 
 def rank_portfolio(evidence: Evidence, leads: list[Lead]) -> list[Suspect]:
@@ -114,15 +118,19 @@ def _weighed(evidence: Evidence, leads: list[Lead], z: Array, statistics: Array)
         else:
             limit = by_series[lead.column]
         found.append((Suspect(lead, min(seen, float(limit))), seen))
-    # A fault that is clear in one series is told of that series.
-    found.sort(key=lambda pair: (_clear_alone(pair[0]), pair[0].strength, pair[1]))
-    best = {suspect.cause: suspect for suspect, _ in found}
+    ordered = [suspect for suspect, _ in sorted(found, key=lambda f: (f[0].strength, f[1]))]
+    best = {suspect.cause: suspect for suspect in ordered}
+    # A fault that is clear in one series is told of that series, though pooling makes it stronger.
+    for suspect in filter(_clear_alone, ordered):
+        strongest = best[suspect.cause]
+        if strongest.lead.test.pools == suspect.lead.test.label:
+            best[suspect.cause] = replace(strongest, lead=suspect.lead)
     rivals = {cause: s.strength for cause, s in best.items() if s.strength > FAINT}
     return [_behind_its_mimics(suspect, rivals) for suspect in best.values()]
 
 
 def _clear_alone(suspect: Suspect) -> bool:
-    return suspect.strength > CLEAR + 1 and not suspect.lead.test.pools
+    return suspect.strength > CLEAR and not suspect.lead.test.pools
 
 
 def _behind_its_mimics(suspect: Suspect, others: Mapping[str, float]) -> Suspect:
@@ -133,14 +141,16 @@ def _behind_its_mimics(suspect: Suspect, others: Mapping[str, float]) -> Suspect
     return replace(suspect, strength=min(suspect.strength, 0.99 * max(rivals)))
 
 
-def _ordered(suspects: list[Suspect]) -> list[Suspect]:
+def _ordered(
+    suspects: list[Suspect], precedence: Mapping[str, float] = PRECEDENCE
+) -> list[Suspect]:
     """The clear causes by weighted strength; failing any, the strongest of the others."""
     clear = [each for each in suspects if each.strength > CLEAR]
     if not clear:
         faint = [each for each in suspects if each.strength > FAINT]
         return sorted(faint, key=lambda each: -each.strength)[:1]
     # Only the excess is weighted, so that a cause which is barely clear gains nothing.
-    return sorted(clear, key=lambda each: -(each.strength - CLEAR + 0.5) * PRECEDENCE[each.cause])
+    return sorted(clear, key=lambda each: -(each.strength - CLEAR + 0.5) * precedence[each.cause])
 
 
 def _shortlist(ordered: list[Suspect]) -> list[Suspect]:

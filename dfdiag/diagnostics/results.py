@@ -249,6 +249,12 @@ class DiagnosticResults(PlotMethods):
     def _repr_html_(self) -> str:
         return self.summary().as_html()
 
+    def headline_magnitudes(self) -> Array:
+        """The table's statistics, large values rejecting: the data's, then each draw's."""
+        slots = self._battery.headline_slots([family.name for family in self.families])
+        cells = np.array([slot.cells.start for slot in slots], dtype=int)
+        return self._battery.magnitudes(np.vstack([self._statistics, self._draws]), cells)
+
     def cell_pvalues(self, cells: Array, method: Callable[..., Array] = pvalues) -> Array:
         """The p-values at these positions of the battery's vector."""
         if not len(self._draws):

@@ -23,7 +23,7 @@ from dfdiag.stats.seasonal_effects import lag_t
 Contest = tuple[float, Array | None]
 LAGS = 5
 # What a step must explain beyond the dynamics, in chi-square units: for having chosen its date,
-# and for each standard error of persistence that is left on its two sides.
+# and for each standard error of persistence, beyond a half, that is left on its two sides.
 FOR_THE_DATE, FOR_PERSISTENCE = 4.0, 6.0
 # The p-values of a search allow for it. This puts them on the scale of the other strengths.
 SEARCH_CREDIT = 0.3
@@ -108,7 +108,7 @@ def _step_beats_dynamics(score: Array, aspect: str) -> tuple[bool, Array]:
     left, explained, count = _dynamics(score, LAGS if aspect == "location" else 1)
     (t, t_left), (start, _) = breaks.largest_steps(np.array([score, left]))
     level = np.concatenate([moments.standardised(side) for side in np.split(score, [start])])
-    penalty = FOR_THE_DATE + FOR_PERSISTENCE * max(moments.persistence(level, level), 0)
+    penalty = FOR_THE_DATE + FOR_PERSISTENCE * max(moments.persistence(level, level) - 0.5, 0)
     won = t * t - penalty > explained - count
     return bool(won), t if won else t_left
 

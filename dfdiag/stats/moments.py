@@ -128,6 +128,15 @@ def earlier_sum(x: Array) -> Array:
     return standardised(np.cumsum(x[:-1], axis=0))
 
 
+def distance_and_level(x: Array) -> Array:
+    """How far apart the series lie on each row, and their mean; both standardised.
+
+    The two rise together if the dependence is stronger in the lower tail.
+    """
+    level = x.sum(axis=0) / len(x)
+    return standardised(np.array([abs(x - level).sum(axis=0), level]))
+
+
 def excess_count(observed: Array, probabilities: Array) -> Array:
     """The signed root of the likelihood ratio of each series' count of events.
 

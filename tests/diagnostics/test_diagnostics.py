@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -170,3 +172,18 @@ def test_t_errors_fitted_as_normal_are_rejected_for_their_tails():
 def test_bad_options_are_refused(results, options, message):
     with pytest.raises(ValueError, match=message):
         results.diagnostics(**options)
+
+
+@pytest.mark.parametrize("names", [["y"], [f"A long name\x1b of company {k}, Inc." for k in "abc"]])
+def test_the_summary_is_narrow_and_leaves_out_rows_that_cannot_apply(names):
+    data = pd.DataFrame(np.random.default_rng(0).standard_t(3, (300, len(names))), columns=names)
+    diag = dfdiag.VARModel(data).fit().diagnostics(reps=19, rng=0, n_jobs=1)
+    text = diag.summary().as_text()
+    assert all(len(line) <= 88 and line.isprintable() for line in text.splitlines())
+    printed = set(re.findall(r"^ +([a-z]+)  ", text, re.MULTILINE))
+    applies = diag.table["statistic"].notna()
+    assert "tails" in printed and not applies.all()
+    assert not {"scale", "zeros", "seasonality"} & printed
+    assert "Bonferroni" in text and f"{(~applies).sum()} rows cannot apply" in " ".join(
+        text.split()
+    )

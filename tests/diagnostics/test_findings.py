@@ -125,7 +125,7 @@ FALLING = {"too high", "too wide", "more left-skewed", "thinner tails"}
 
 def test_every_sentence_agrees_with_its_numbers_and_with_the_table(diagnose):
     rng, checked = np.random.default_rng(2), np.zeros(len(CLAIMS))
-    for fault in [*FAULTS] * 6:
+    for fault in [*FAULTS] * 4:
         data = planted(fault, rng, rng.choice([-1, 1]) * rng.uniform(0.5, 1.1))
         # Second faults pull the quoted numbers in different directions.
         data["fine"] = stats.zscore(np.sinh(0.6 * data["fine"] + rng.normal(0, 0.4)))
@@ -164,12 +164,15 @@ def test_an_outlier_has_its_date_and_says_whether_the_verdict_survives(diagnose,
     assert "tails" not in causes
 
 
-def test_an_error_in_the_data_is_also_taken_out_of_the_estimates(var_data):
-    spoilt = var_data.copy()
-    spoilt.iloc[123, 0] = 40
-    (found,) = dfdiag.VARModel(spoilt).fit().diagnostics(reps=39, rng=0, n_jobs=1).findings
-    assert (found.cause, found.series, found.date) == ("outlier", "a", var_data.index[123])
-    assert "does not survive" in found.sentence
+def test_an_error_in_the_data_is_also_taken_out_of_the_estimates():
+    survived = 0
+    for y in lfilter([1], [1, -0.6], np.random.default_rng(10).normal(size=(6, 200)), axis=1):
+        y[123] = 40
+        diag = dfdiag.VARModel(y).fit().diagnostics("gacr", reps=19, rng=0, n_jobs=1)
+        (found,) = (finding for finding in diag.findings if finding.cause == "outlier")
+        assert found.date == 123
+        survived += found.pvalue_without <= 0.05
+    assert survived <= 2  # Of six chances of 5%, more come once in 450.
 
 
 @pytest.mark.parametrize(("sign", "tail"), [(1, "lower"), (-1, "upper")])

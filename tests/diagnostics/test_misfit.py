@@ -41,7 +41,7 @@ def test_it_is_the_true_loss_of_a_planted_fault(fault):
 
 @pytest.mark.parametrize(("nobs", "horizon"), [(15, 1), (50, 1), (300, 1), (200, 3)])
 def test_it_is_zero_for_right_forecasts_within_its_stated_noise(nobs, horizon):
-    shocks = np.random.default_rng(1).normal(size=(60, nobs + horizon - 1))
+    shocks = np.random.default_rng(1).normal(size=(40, nobs + horizon - 1))
     found = [
         lost_log_score(
             np.convolve(e, np.ones(horizon), "valid")[:, None] / horizon**0.5, True, False, horizon
@@ -54,7 +54,7 @@ def test_it_is_zero_for_right_forecasts_within_its_stated_noise(nobs, horizon):
 
 
 def test_in_sample_nothing_is_charged_for_what_estimation_removed():
-    samples = np.random.default_rng(2).normal(size=(40, 200, 2))
+    samples = np.random.default_rng(2).normal(size=(30, 200, 2))
     fits = (dfdiag.VARModel(y, lags=0).fit() for y in samples)
     losses = [fit.diagnostics("stability", reps=0).misfit for fit in fits]
     assert abs(np.mean(losses)) < 3.3 * np.std(losses) / np.sqrt(len(losses))

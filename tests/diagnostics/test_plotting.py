@@ -13,6 +13,7 @@ from scipy import special, stats
 
 import dfdiag
 from dfdiag.exceptions import NotApplicable, OptionError
+from dfdiag.report import page
 from dfdiag.report.canvas import SHADE, detached_figure
 from dfdiag.report.plots import PlotMethods
 
@@ -51,8 +52,8 @@ def test_nothing_overlaps_or_is_cut_off(diag, name, series):
     figure = getattr(diag, name)(series=series, fig=detached_figure())
     FigureCanvasAgg(figure).draw()
     boxes = [ax.get_tightbbox() for ax in figure.axes]
-    page = figure.bbox.padded(1)
-    assert all(page.contains(*corner) for box in boxes for corner in (box.min, box.max))
+    sheet = figure.bbox.padded(1)
+    assert all(sheet.contains(*corner) for box in boxes for corner in (box.min, box.max))
     assert not any(first.overlaps(second) for first, second in itertools.combinations(boxes, 2))
 
 
@@ -217,3 +218,23 @@ def test_report_of_marginal_pits_lists_every_series():
     text = diag.to_html()
     assert "Bonferroni" in text and ">y1</td>" in text and ">y2</td>" in text
     assert diag.verdict.startswith(diag.plot(fig=Figure()).get_suptitle())
+
+
+def test_the_plot_of_a_break_has_the_findings_date_and_levels():
+    y = np.random.default_rng(5).normal(size=(400, 2))
+    y[250:, 1] += 1
+    diag = dfdiag.evaluate(y, dfdiag.Normal([0, 0], np.eye(2)), "stability", **QUICK)
+    found, ax = diag.findings[0], diag.plot_break(fig=Figure()).axes[0]
+    steps, date = ax.lines[-2:]
+    assert list(steps.get_ydata()) == [found.before] * 2 + [found.after] * 2
+    assert date.get_xdata()[0] == found.date and "location: y2" in ax.get_title("left")
+    assert "y1 and y2" in diag.plot_break([1, 0], fig=Figure()).axes[0].get_title("left")
+    with pytest.raises(OptionError, match="pair"):
+        diag.plot_break(0, "correlation")
+
+
+def test_a_failed_write_leaves_the_old_report(tmp_path):
+    (tmp_path / "report.html").write_text("old")
+    with pytest.raises(UnicodeError):
+        page.deliver("half \ud800", tmp_path / "report.html")
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]

@@ -64,3 +64,28 @@ def test_nan_draws_never_make_a_pvalue_small():
     assert (pvalues(observed, spoiled) >= pvalues(observed, draws)).all()
     assert adjusted_pvalues(observed, spoiled).min() > 0.2
     assert np.isnan(adjusted_pvalues(np.array([np.nan, 1.0]), draws)).tolist() == [True, False]
+
+
+@pytest.mark.parametrize("reps", [59, 199])
+def test_weights_keep_the_overall_pvalue_exact(reps):
+    pooled, weights = np.random.default_rng(0).chisquare(2, (reps + 1, 4)), np.array([1, 1, 1, 9.0])
+    overall = [
+        adjusted_pvalues(pooled[k], np.delete(pooled, k, axis=0), weights).min()
+        for k in range(reps + 1)
+    ]
+    assert np.mean(np.array(overall) <= 0.05) <= 0.05 <= np.mean(np.array(overall) <= 0.1)
+
+
+def test_a_weight_buys_its_share_of_the_level():
+    draws = np.random.default_rng(1).exponential(size=(19_999, 5))
+    weights, chance = np.array([1, 1, 1, 1, 4.0]), 0.01
+    for column, expected in ((0, 8 * chance), (4, 2 * chance)):
+        observed = -np.log(chance) * (np.arange(5) == column)
+        assert adjusted_pvalues(observed, draws, weights).min() == pytest.approx(expected, rel=0.2)
+
+
+@pytest.mark.parametrize("reps", [19, 39, 59, 99, 499])
+def test_a_weight_does_not_hide_a_gross_fault_in_another_row(reps):
+    draws = np.random.default_rng(2).exponential(size=(reps, 3))
+    overall = adjusted_pvalues(np.array([1e4, 0, 0]), draws, np.array([1, 16.0, 16.0])).min()
+    assert overall == 1 / (reps + 1)

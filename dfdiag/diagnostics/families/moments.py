@@ -30,14 +30,15 @@ HEAVIEST_ROW = 12
 SEVERAL = "needs two or more series"
 # The tests that pool all series, and each one's share of their row's level.
 SHARED = {
-    "location": 0.3,
+    "location": 0.28,
     "scale": 0.08,
     "skewness": 0.06,
     "tails": 0.03,
-    "autocorrelation": 0.2,
+    "autocorrelation": 0.18,
     "volatility clustering": 0.09,
     "leverage": 0.04,
-    "volatility": 0.2,
+    "volatility": 0.18,
+    "asymmetry": 0.06,
 }
 _SERIAL = ("autocorrelation", "volatility clustering", "leverage", "volatility")
 
@@ -103,9 +104,8 @@ class Moments(Family):
         yield from marginal_blocks(residuals.marginal, names, self.lags)
         z = np.ascontiguousarray(residuals.z)
         # In the grid alone: it repeats the location, scale and autocorrelation rows.
-        yield grid("Berkowitz", names, np.array([berkowitz_lr(each) for each in z]), 3)
-        censored = np.array([berkowitz_tail_lr(each, self.tail) for each in z])
-        yield from row("Berkowitz tail", names, censored, 2)
+        yield grid("Berkowitz", names, berkowitz_lr(z), 3)
+        yield from row("Berkowitz tail", names, berkowitz_tail_lr(z, self.tail), 2)
         by_series, common_volatility = moments.dependence(residuals.conditional)
         if residuals.why_not_joint:
             yield from (not_applicable(test, residuals.why_not_joint) for test in JOINT_HEADLINES)
@@ -186,11 +186,13 @@ def _pooled(sample: Sample) -> dict[str, float]:
     marginal, each, root = residuals.marginal, residuals.conditional, math.sqrt(sample.nseries)
     correlation = marginal.x @ marginal.x.T / sample.nobs
     bias = sample.nseries * moments.persistence_bias(sample.nobs)
+    # The first four moments of correlated normal series have these powers of their correlation.
+    powers = correlation.ravel() ** np.arange(1, 5)[:, None]
+    shape = np.sum(marginal[:4], axis=1) / np.sqrt(np.maximum(powers.sum(axis=1), 1e-12))
+    distance, level = moments.distance_and_level(marginal.x)
     return {
-        "location": marginal.location.sum() / math.sqrt(max(correlation.sum(), 1e-12)),
-        "scale": marginal.scale.sum() / math.sqrt(max((correlation**2).sum(), 1e-12)),
-        "skewness": each.skewness.sum() / root,
-        "tails": each.tails.sum() / root,
+        **dict(zip(("location", "scale", "skewness", "tails"), shape, strict=True)),
+        "asymmetry": distance @ level / math.sqrt(sample.nobs),
         "autocorrelation": each.first_lag.sum() / root,
         "volatility clustering": (each.clustering.sum() - bias) / root,
         "leverage": each.leverage.sum() / root,

@@ -44,7 +44,8 @@ def test_statistics_equal_their_textbook_forms():
         "asymmetric dependence": ROOT * stats.pearsonr(size, earlier)[0],
         "correlation dynamics": persistence(product, product),
         "shared location": ROOT * z.sum(axis=1).mean() / x.sum(axis=1).std(),
-        "shared skewness": np.sqrt(ROWS / 18) * stats.skew(z).sum(),
+        "shared skewness": stats.skew(z).sum() * np.sqrt(ROWS / 6 / np.sum(np.corrcoef(z.T) ** 3)),
+        "shared asymmetry": ROOT * stats.pearsonr(abs(x.T - x.mean(1)).sum(0), x.mean(1))[0],
         "shared autocorrelation": np.sum(x[1:] * x[:-1]) / np.sqrt(3 * ROWS),
         "shared volatility": persistence(common, common),
     }
