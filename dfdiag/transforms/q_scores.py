@@ -1,6 +1,7 @@
 """Q-scores and principal-component scores (Polanski and Stoja 2009)."""
 
-from typing import Any
+from dataclasses import replace
+from typing import Any, TypeVar
 
 import numpy as np
 from scipy.special import log_ndtr, logsumexp
@@ -19,6 +20,7 @@ COORDINATES = ("standardised", "raw", "principal", "principal-raw")
 # Above this many series a normal or t orthant probability costs far more than a rank.
 MAX_CHEAP_ORTHANT = 3
 FAST_DRAWS = 39
+SomeRows = TypeVar("SomeRows", bound=Rows)
 
 
 def q_score(
@@ -32,6 +34,7 @@ def q_score(
 
     ``method="fast"`` is exact where that is cheap and a rank elsewhere.
     """
+    sample = in_coordinates(sample, coordinates)
     named = coordinates if isinstance(coordinates, str) else None
     if inputs.check_choice("method", method, ("exact", "fast", "rank")) == "fast":
         costly = sample.predictive.costly_orthants and sample.nseries > MAX_CHEAP_ORTHANT
@@ -51,6 +54,18 @@ def q_score(
         return forecasts.orthant_scan(sample.outcomes, centre, axes, v)
 
     return scan(sample, apply, method, draws)
+
+
+def in_coordinates(sample: SomeRows, coordinates: Any) -> SomeRows:
+    """What is scored: under a normal or t copula, standardised means on the copula's scale."""
+    if sample.nseries == 1 or not (isinstance(coordinates, str) and coordinates == "standardised"):
+        return sample
+
+    def rescaled(own: Any) -> Any:
+        copula, x = own.predictive.on_copula_scale(own.outcomes)
+        return None if copula is own.predictive else replace(own, predictive=copula, outcomes=x)
+
+    return sample.remember("copula scale", rescaled) or sample
 
 
 def q_frame(

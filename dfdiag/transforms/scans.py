@@ -54,7 +54,8 @@ def by_function(
     if not callable(function):
         raise OptionError("Give function=, which maps an (n, series) array to n values.")
     pooled = np.concatenate([sample.outcomes[:, None], sample.members(draws).draws], axis=1)
-    values = apply_checked(function, pooled.reshape(-1, sample.nseries)).reshape(sample.nobs, -1)
+    present, values = ~np.isnan(pooled).any(axis=2), np.full(pooled.shape[:2], np.nan)
+    values[present] = apply_checked(function, pooled[present])
     return rank_z(values[:, 1:], values[:, 0], sample.uniforms[:, 0])
 
 

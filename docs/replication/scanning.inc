@@ -22,13 +22,13 @@ standard errors.
    :file: ../results/replicate_scanning_estimates.csv
    :header-rows: 1
 
-.. csv-table:: Tables 2 and 3: p-values of Duan's corrected J, *paper / ours*; a star where the verdicts at 1% differ
+.. csv-table:: Tables 2 and 3: p-values of Duan's corrected J, *paper / ours*; a star where the verdicts at 1% differ, a question mark where the correction's rank is in doubt
    :file: ../results/replicate_scanning_tests.csv
    :header-rows: 1
 
 Table 2's main conclusion holds: the linear and contour scans reject normal errors, and t errors fare
 far better. Two others do not. We reject the t model in 2 of 32 cells, where the paper rejects in none.
 And the Rosenblatt (DHT) transforms reject normal errors in either order, where the paper finds that
-they mostly cannot. We did not find the reason. The data differ, and our J is derived from a summary of
-Duan's test; how many directions the correction discards decides its power, and the paper does not
-report that.
+they mostly cannot. The rank of the correction explains this at most in part: of the 14 starred cells
+of Table 3, it is in doubt in 8 and clear in 6. The data differ, and our J is derived from a summary of
+Duan's test; the paper does not report how many directions its correction discards.

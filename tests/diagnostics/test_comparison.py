@@ -147,18 +147,20 @@ def test_misfit_stands_beside_the_pvalue(fits):
 def test_a_portfolio_scores_as_its_bare_columns_and_its_backtest(data, fits, tail):
     fit, weights = fits["t"], [0.7, -0.3]
     var, es = fit.value_at_risk(0.05, weights, tail), fit.expected_shortfall(0.05, weights, tail)
-    pnl = data[500:] @ weights
+    pnl, mean = data[500:] @ weights, fit.predictive.means() @ weights
+    variance = weights @ fit.predictive.covariances()[0] @ weights
     models = {
         "fit": fit,
         "swapped": dfdiag.VARModel(data[["b", "a"]], dist="t").fit(holdout=500),
         "pair": (var, es),
         "frame": pd.concat([es, var], axis=1),
         "backtest": dfdiag.stats.backtest(pnl, var, 0.05, es=es, tail=tail, reps=19),
+        "alone": given(pnl, dfdiag.StudentT(mean, variance, fit.params["nu"])),
         "var": var,
     }
     table = dfdiag.compare(models, weights=weights, outcomes=pnl, reps=10).table
     expected = dfdiag.scores.fissler_ziegel(pnl, var, es, 0.05, tail).mean()
-    np.testing.assert_allclose(table["fissler_ziegel"], [expected] * 5 + [np.nan], rtol=1e-4)
+    np.testing.assert_allclose(table["fissler_ziegel"], [expected] * 6 + [np.nan], rtol=1e-4)
     loss = dfdiag.scores.pinball(pnl, var, 0.05 if tail == "lower" else 0.95).mean()
     np.testing.assert_allclose(table["pinball"], loss, rtol=1e-4)
 

@@ -77,11 +77,16 @@ def read_contender(name: Any, given: Any, outcomes: Data | None, seed: int) -> C
 
 
 def with_portfolio(contender: Contender, weights: Any, columns: pd.Index) -> Contender:
-    """Weights without labels go by `columns`, the first model's; by default they are equal."""
+    """Weights without labels go by `columns`; by default they are equal.
+
+    Beside models of several series, a model of one series is taken to be of the portfolio itself.
+    """
     if contender.predictive is None:
         return contender
     if contender.units is not None and weights is not None:
         raise OptionError("weights= needs joint forecasts; those of a panel are marginal.")
+    if len(contender.columns) == 1 < len(columns):
+        return replace(contender, weights=np.ones(contender.outcomes.shape))
     same = set(columns) == set(contender.columns)
     labels = columns if same else contender.columns
     equal = np.full(len(labels), 1 / len(labels))
@@ -104,7 +109,9 @@ def matching_columns(label: str, first: Contender, other_label: str, other: Cont
             "use ForecastTable."
         )
     order, names = np.arange(len(other.names)), first.names
-    if first.predictive is None or other.predictive is None:
+    widths = {len(first.names), len(other.names)}
+    of_portfolio = first.weights is not None and len(widths) == 2 and 1 in widths
+    if of_portfolio or first.predictive is None or other.predictive is None:
         ours, theirs, names = first.portfolio[:, None], other.portfolio[:, None], ("portfolio",)
     elif len(first.names) != len(other.names):
         raise DataError(

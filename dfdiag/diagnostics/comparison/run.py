@@ -167,14 +167,14 @@ def _for_a_tail(
     joint = [each for each in field.values() if each.predictive is not None]
     if weights is not None and not joint:
         raise OptionError("weights= needs a model of the series; a VaR is already a portfolio's.")
-    if joint and len(read_portfolios(weights, joint[0].columns, joint[0].index)) > 1:
+    widest = max(joint or field.values(), key=lambda each: len(each.columns))
+    if len(read_portfolios(weights, widest.columns, widest.index)) > 1:
         raise OptionError("compare takes one portfolio at a time. Call it for each.")
     for name, each in field.items():
         _check_signs(name, each, settings)
-    columns = joint[0].columns if joint else pd.Index([])
-    field = {name: with_portfolio(each, weights, columns) for name, each in field.items()}
+    field = {name: with_portfolio(each, weights, widest.columns) for name, each in field.items()}
     facts = {"Tail": f"{settings.tail} {100 * settings.alpha:g}%"}
-    if len(columns) > 1:
+    if len(widest.columns) > 1:
         facts["Portfolio"] = "equal weights" if weights is None else "the given weights"
     return field, settings, facts
 
