@@ -190,7 +190,8 @@ class RiskMethods:
         alpha : float
         coordinates : str or array_like
             As for ``pit("q")``. By default :math:`v_t` counts predictive standard deviations
-            from the predictive means; with ``"raw"``, the paper's, it is in the data's units.
+            from the predictive means, on the copula's scale if the model has a normal or t
+            copula; with ``"raw"``, the paper's, it is in the data's units.
         signs : array_like or mapping, optional
             1 for each long position and -1 for each short one.
         rng : int or Generator

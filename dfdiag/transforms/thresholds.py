@@ -11,7 +11,7 @@ from dfdiag.arrays import Array
 from dfdiag.distributions import Distribution, Ensemble
 from dfdiag.distributions.ensemble import rank_z
 from dfdiag.exceptions import DataWarning, ModelError, NoClosedForm, NotApplicable, warn
-from dfdiag.transforms.q_scores import q_frame, read_signs
+from dfdiag.transforms.q_scores import in_coordinates, q_frame, read_signs
 from dfdiag.transforms.sample import Sample
 from dfdiag.transforms.scans import residual_vector
 
@@ -94,6 +94,7 @@ def portfolio_threshold(sample: Sample, alpha: float, weights: Array) -> Thresho
 
 def orthant_threshold(sample: Sample, alpha: float, coordinates: Any, signs: Any) -> Threshold:
     """The lower tail of the largest coordinate, whose PIT is the Q-score."""
+    sample = in_coordinates(sample, coordinates)
     principal = isinstance(coordinates, str) and coordinates == "principal"
     z = residual_vector(sample, "exact") if principal and sample.nseries > 1 else None
     if z is not None:

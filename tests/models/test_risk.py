@@ -110,6 +110,11 @@ def test_mvar_is_violated_when_the_q_score_is_small(results, coordinates):
     assert hits.any() and hits.tolist() == (results.pit("q", **options) < 0.2).tolist()
 
 
+def test_mvar_of_a_copula_model_follows_its_q_score(var_data):
+    fitted = dfdiag.VARModel(var_data, dist="t", copula="gaussian").fit(holdout=150)
+    assert fitted.mvar_backtest(0.2).hits.tolist() == (fitted.pit("q") < 0.2).tolist()
+
+
 def test_mvar_of_one_series_is_its_var():
     one = dfdiag.VARModel(np.random.default_rng(2).normal(size=100)).fit()
     np.testing.assert_allclose(one.mvar(0.05, "raw"), one.value_at_risk(0.05))
