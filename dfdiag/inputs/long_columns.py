@@ -1,0 +1,161 @@
+"""Which column of a long table of forecasts plays which part."""
+
+import re
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from dfdiag.exceptions import DataError, OptionError
+from dfdiag.inputs.containers import to_pandas
+from dfdiag.inputs.labels import column_names, listed
+
+# For each role, the names that it goes by, the likeliest first.
+ROLES = {
+    "model": ("model_id", "model", "model_name", "forecaster"),
+    "date": (
+        *("target_end_date", "target_date", "ds", "valid_time", "date", "timestamp", "time"),
+        *("period", "quarter", "month", "week", "day", "year"),
+    ),
+    "origin": (
+        *("reference_date", "origin_date", "forecast_date", "cutoff", "origin", "published"),
+        *("issued", "issue_date", "init_time", "vintage"),
+    ),
+    "horizon": ("horizon", "lead", "lead_time", "step", "h"),
+    "observed": ("observed", "observation", "oracle_value", "true_value", "actual", "outcome", "y"),
+    "value": ("predicted", "value", "prediction"),
+    "level": ("quantile_level", "quantile", "level"),
+    "sample": ("sample_id", "sample", "member", "draw"),
+    "output_type": ("output_type",),
+    "output_type_id": ("output_type_id",),
+    **{name: (name,) for name in ("mean", "sd", "mode", "uncertainty", "skew")},
+}
+UNIT_NAMES = ("unique_id", "location", "target", "target_type", "target_variable", "unit", "series")
+# The roles that hold each form of forecast when it has a row for each quantile, draw or forecast.
+FORMS = {
+    "hub": ("value", "output_type", "output_type_id"),
+    "quantile": ("value", "level"),
+    "sample": ("value", "sample"),
+    "fan chart": ("mode", "uncertainty", "skew"),
+    "normal": ("mean", "sd"),
+}
+_OF_EVERY_FORM = ("model", "date", "origin", "horizon", "observed")
+_BOUND = re.compile(r"(.+)-(?:(lo|hi|q)-(\d+(?:\.\d+)?)|median)$")
+_LEVEL_OF = {"lo": lambda x: (1 - x) / 2, "hi": lambda x: (1 + x) / 2, "q": lambda x: x}
+_LAYOUTS = {"output_type_id": "hubverse", "predicted": "scoringutils", "cutoff": "statsforecast"}
+
+
+@dataclass(frozen=True)
+class Columns:
+    """The columns by role. `wide` has, for each model, its columns of quantiles and their levels.
+
+    `units` is None where they are left to be found.
+    """
+
+    form: str
+    roles: dict[str, Hashable]
+    units: list[Hashable] | None
+    wide: dict[Hashable, dict[Hashable, float]]
+
+    @property
+    def layout(self) -> str:
+        return next((name for key, name in _LAYOUTS.items() if key in self.roles.values()), "long")
+
+    @property
+    def taken(self) -> set[Hashable]:
+        """The columns that have a role."""
+        return {*self.roles.values(), *(name for each in self.wide.values() for name in each)}
+
+
+def as_frame(data: Any, role: str) -> pd.DataFrame:
+    """A table whose index levels are columns too, without the row numbers of a CSV file."""
+    frame = to_pandas(data, role)
+    frame = frame.to_frame(frame.name or "observed") if isinstance(frame, pd.Series) else frame
+    if not isinstance(frame, pd.DataFrame):
+        raise TypeError(
+            f"{role} must be a DataFrame, as from pd.read_csv, not {type(data).__name__}."
+        )
+    if isinstance(frame.index, pd.DatetimeIndex | pd.PeriodIndex) and frame.index.name is None:
+        frame = frame.rename_axis("date")
+    levels = [name for name in frame.index.names if name is not None and name not in frame.columns]
+    frame = frame.reset_index(levels) if levels else frame
+    names = column_names(frame.columns, role)
+    if frame.empty:
+        raise DataError(f"{role} has no rows.")
+    counters = [c for c, name in zip(frame, names, strict=True) if name.startswith("Unnamed: ")]
+    return frame.drop(columns=counters) if counters else frame
+
+
+def find_columns(frame: pd.DataFrame, columns: Mapping[Any, Any] | None) -> Columns:
+    """The roles that `columns` gives, and the others by their usual names."""
+    given = _read_mapping(frame, columns or {})
+    units, quantiles = given.pop("unit", None), given.pop("quantiles", None)
+    used = {*given.values(), *(units or ()), *(quantiles or ())}
+    free = {str(name).lower(): name for name in frame.columns if name not in used}
+    roles = dict(given)
+    for role, names in ROLES.items():
+        if role not in roles and (found := [free[name] for name in names if name in free]):
+            roles[role] = found[0]
+    roles = {role: name for role, name in roles.items() if name is not None}
+    wide = {None: quantiles} if quantiles else _intervals(frame)
+    forms = [form for form, needed in FORMS.items() if set(needed) <= set(roles)]
+    forms.sort(key=lambda form: -len(set(FORMS[form]) & set(given)))
+    if not wide and not forms:
+        raise DataError(
+            f"No forecasts were recognised among the columns {listed(frame.columns, 12)}. Name "
+            'them with columns=, such as {"date": "week", "observed": "cases", "value": "q", '
+            '"level": "tau"}; use "sample" for "level" if they are draws, or "mean" and "sd". '
+            "Point forecasts have no distribution to test: in statsforecast, pass level= to "
+            "cross_validation."
+        )
+    if "date" not in roles and not {"origin", "horizon"} <= set(roles):
+        raise DataError(
+            f"None of the columns {listed(frame.columns, 12)} is known as the date that is "
+            'forecast. Name it with columns={"date": ...}, or name "origin" and "horizon".'
+        )
+    form = "wide" if quantiles or not forms else forms[0]
+    kept = (*_OF_EVERY_FORM, *FORMS.get(form, ()))
+    roles = {role: name for role, name in roles.items() if role in kept}
+    return Columns(form, roles, units, wide if form == "wide" else {})
+
+
+def _read_mapping(frame: pd.DataFrame, columns: Mapping[Any, Any]) -> dict[str, Any]:
+    """Role to column. Roles may go by their usual names, and the mapping either way round."""
+    if not isinstance(columns, Mapping):
+        raise OptionError('columns must be a dict from roles to columns, like {"date": "week"}.')
+    known = {name: role for role, names in ROLES.items() for name in (role, *names)}
+    known.update(dict.fromkeys((*UNIT_NAMES, "units"), "unit"), quantiles="quantiles")
+    given: dict[str, Any] = {}
+    for key, value in columns.items():
+        renames = isinstance(value, str) and value in known and key in frame.columns
+        if renames and (key not in known or value not in frame.columns):
+            key, value = value, key
+        if key not in known:
+            roles = ", ".join([*ROLES, "unit", "quantiles"])
+            raise OptionError(f"columns has no role {key!r}. The roles are {roles}.")
+        role, several = known[key], pd.api.types.is_list_like(value)
+        if several and role not in ("unit", "quantiles"):
+            raise OptionError(f"The role {key!r} takes one column, not {value!r}. Combine them.")
+        if role == "quantiles" and not isinstance(value, Mapping):
+            raise OptionError(
+                '"quantiles" maps columns to levels, like {"q05": 0.05, "q95": 0.95}.'
+            )
+        names = list(value) if several else [] if value is None else [value]
+        if absent := [name for name in names if name not in frame.columns]:
+            raise OptionError(
+                f"columns names {listed(absent)}, but the table has {listed(frame.columns, 12)}."
+            )
+        given[role] = [*given.get(role, ()), *names] if role == "unit" else value
+    return given
+
+
+def _intervals(frame: pd.DataFrame) -> dict[Hashable, dict[Hashable, float]]:
+    """Columns named as statsforecast does, such as ``AutoETS-lo-80``."""
+    found: dict[Hashable, dict[Hashable, float]] = {}
+    for name in frame.columns:
+        if match := _BOUND.match(str(name)):
+            model, side, percent = match.groups()
+            level = _LEVEL_OF[side](float(percent) / 100) if side else 0.5
+            found.setdefault(model, {})[name] = level
+    return found

@@ -1,0 +1,65 @@
+"""A long table's labels as whole numbers, and its rows as messages show them."""
+
+from collections.abc import Hashable, Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from dfdiag.arrays import Array
+from dfdiag.exceptions import DataError
+from dfdiag.inputs.cells import to_numbers
+from dfdiag.inputs.labels import column_name, counted
+
+ROWS_SHOWN = 4
+
+
+def spelling(label: Any) -> str:
+    """One spelling of a label: ``read_csv`` gives the code 01 as "01", 1 or 1.0."""
+    if pd.isna(label):
+        return "NA"
+    text = str(label).strip().removesuffix(".0").removesuffix(" 00:00:00")
+    return text.lstrip("0") or "0" if text.isdigit() else text
+
+
+def label_codes(column: pd.Series) -> Array:
+    """Numbers from 0 for the labels, in order of appearance."""
+    codes, labels = pd.factorize(column, use_na_sentinel=False)
+    if len({type(label) for label in labels}) > 1:
+        return pd.factorize(pd.Index(map(spelling, labels)))[0][codes]
+    return codes
+
+
+def combined(parts: Iterable[Array], nrows: int) -> Array:
+    """Numbers from 0 for the combinations of several codes, in order of appearance."""
+    key = np.zeros(nrows, dtype=np.int64)
+    for codes in parts:
+        key = pd.factorize(key * (int(codes.max()) + 1) + codes)[0]
+    return key
+
+
+def first_rows(key: Array) -> Array:
+    """Where each number first appears."""
+    first = np.empty(key.max() + 1, dtype=np.int64)
+    first[key[::-1]] = np.arange(len(key))[::-1]
+    return first
+
+
+def follows(codes: Array, key: Array) -> bool:
+    """Whether rows with the same `key` have the same `codes`."""
+    return bool((codes == codes[first_rows(key)][key]).all())
+
+
+def numbers(frame: pd.DataFrame, name: Hashable) -> Array:
+    """A column as floats, NaN where it is empty."""
+    values = to_numbers(frame[[name]])[:, 0]
+    refuse(frame, np.isinf(values), f"{name!r} is infinite", "Correct or drop them.")
+    return values
+
+
+def refuse(frame: pd.DataFrame, faulty: Array, fault: str, remedy: str) -> None:
+    """If any row is `faulty`, raise an error that shows the first few."""
+    if faulty.any():
+        shown = frame.iloc[np.flatnonzero(faulty)[:ROWS_SHOWN]].map(column_name)
+        lines = shown.rename(columns=column_name).to_string(max_colwidth=30)
+        raise DataError(f"{fault} in {counted(int(faulty.sum()), 'row')}:\n{lines}\n{remedy}")
