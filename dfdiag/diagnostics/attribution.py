@@ -38,6 +38,12 @@ def pooled(by_series: Array, cause: str) -> float:
     return float(np.linalg.norm(by_series + allowance))
 
 
+def common_volatility(z: Array) -> float:
+    """How persistent the size of all the series together is."""
+    size = moments.standardised(np.minimum(np.abs(moments.standardised(z)), 4).sum(axis=0))
+    return float(abs(moments.persistence(size, size)))
+
+
 def _chance_allowance(nseries: int) -> float:
     """The largest of many lags and series is large by chance."""
     return float(0.3 * np.log(nseries * (2 * nseries + LAGS) / 2))

@@ -13,6 +13,7 @@ from scipy.special import ndtri
 
 from dfdiag.arrays import Array
 from dfdiag.diagnostics.families.residuals import residuals_of
+from dfdiag.diagnostics.intervals import nominal_coverages
 from dfdiag.diagnostics.steps import find_step, label_at
 from dfdiag.inputs.labels import row_name
 from dfdiag.stats import moments
@@ -68,14 +69,19 @@ def location(of: Subject) -> Effect:
 
 def scale(of: Subject) -> Effect:
     log_sd = np.log(np.maximum(of.z.std(axis=1), 1e-150)).mean()
-    covered = 100 * np.mean(np.abs(of.z) < ndtri(0.95))
+    # Forecasts given as quantiles may have no 90% interval.
+    given = [] if of.sample is None else nominal_coverages(of.sample.predictive)
+    nominal = min(given, key=lambda share: abs(share - 0.9), default=0.9)
+    covered = 100 * np.mean(np.abs(of.z) < ndtri(0.5 + nominal / 2))
     width = "too narrow" if log_sd > 0 else "too wide"
     words = (
         f"The forecasts of {of.name} look {width}: errors had {_apart(np.exp(log_sd), 1)} times "
         "the forecast spread"
     )
-    more = f", and the 90% interval held {covered:.1f}% of outcomes"
-    return Effect(words + _if_agreed(log_sd, 90 - round(covered, 1), more), width, log_sd)
+    more = f", and the {100 * nominal:g}% interval held {covered:.1f}% of outcomes"
+    return Effect(
+        words + _if_agreed(log_sd, round(100 * nominal - round(covered, 1), 6), more), width, log_sd
+    )
 
 
 def skewness(of: Subject) -> Effect:

@@ -14,6 +14,7 @@ from dfdiag.diagnostics.overlap import horizon_question
 from dfdiag.diagnostics.ranking import Suspect, rank_causes, rank_portfolio
 from dfdiag.diagnostics.remedy import Remedy, Symptom, in_words
 from dfdiag.report.text import printable
+from dfdiag.transforms.sample import Sample
 
 
 @dataclass(frozen=True)
@@ -90,10 +91,11 @@ def marginal_finding(
     name: str,
     pvalue: float = np.nan,
     remedy: Callable[[Symptom], Remedy] = in_words,
+    sample: Sample | None = None,
 ) -> Finding:
     """The finding of a directed `test` of one series, such as "scale", from its residuals."""
     directed = DIRECTED[test]
-    effect = directed.describe(Subject(name, np.asarray(z, dtype=float)[None]))
+    effect = directed.describe(Subject(name, np.asarray(z, dtype=float)[None], sample=sample))  # type: ignore[arg-type]
     advice = remedy(_symptom(directed, effect, None))
     sentence = _sentence(effect.words, advice)
     return Finding(directed.cause, sentence, name, pvalue, advice, test, effect.phrase)

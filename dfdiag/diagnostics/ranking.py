@@ -111,8 +111,11 @@ def _weighed(evidence: Evidence, leads: list[Lead], z: Array, statistics: Array)
     for lead in leads:
         seen = min(evidence.strength(lead, each) for each in (statistics, evidence.statistics))
         by_series = robust.get(lead.test.cause)
-        if by_series is None or lead.test.label == "shared volatility":
+        if by_series is None:
             limit = np.inf
+        elif lead.test.label == "shared volatility":
+            # The marginal residuals show less of it than the independent ones that were tested.
+            limit = attribution.common_volatility(z) + 1
         elif lead.column is None:
             limit = attribution.pooled(by_series, lead.test.cause)
         else:

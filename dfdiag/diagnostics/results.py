@@ -20,6 +20,7 @@ from dfdiag.diagnostics.experiment import Experiment
 from dfdiag.diagnostics.families.base import Family
 from dfdiag.diagnostics.families.curves import Curves
 from dfdiag.diagnostics.findings import Finding, explain
+from dfdiag.diagnostics.intervals import coverage_table
 from dfdiag.diagnostics.misfit import Misfit, misfit_of
 from dfdiag.diagnostics.options import Tests
 from dfdiag.diagnostics.plot_data import Grid, PlotData, describe_data
@@ -110,6 +111,11 @@ class DiagnosticResults(PlotMethods):
     def pits(self) -> pd.DataFrame:
         """The PITs of `quantile_residuals`."""
         return ndtr(self.quantile_residuals)
+
+    @cached_property
+    def coverage(self) -> pd.DataFrame:
+        """The shares of outcomes inside, below and above the forecasts' central intervals."""
+        return coverage_table(self.sample)
 
     @property
     def misfit(self) -> float:

@@ -23,6 +23,7 @@ GREY, SHADE = "#555555", "#DCE3EA"
 PANEL_SIZE = (4.6, 3.7)
 WIDE_SIZE = (9.2, 3.7)
 _LABEL_LENGTH = 28
+_LONGEST_BESIDE = 30
 
 Panel = Callable[["Axes"], None]
 
@@ -100,10 +101,12 @@ def label_axes(ax: "Axes", title: str, caption: str, xlabel: str = "", ylabel: s
 
 
 def legend_beside(ax: "Axes", title: str | None = None) -> None:
-    """A legend to the right of the axes, where it covers nothing."""
+    """A legend where it covers nothing: to the right of the axes, or below if it is wide."""
+    wide = max(map(len, ax.get_legend_handles_labels()[1]), default=0) > _LONGEST_BESIDE
     ax.legend(
         loc="upper left",
-        bbox_to_anchor=(1.01, 1),
+        bbox_to_anchor=(0, -0.16) if wide else (1.01, 1),
+        ncols=3 if wide else 1,
         borderaxespad=0,
         frameon=False,
         fontsize=8.5,

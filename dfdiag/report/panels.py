@@ -17,6 +17,7 @@ from dfdiag.report import contours, curves
 from dfdiag.report.bands import SIZE, Curve, with_band
 from dfdiag.report.canvas import Panel, plain
 from dfdiag.report.selection import series_positions
+from dfdiag.report.text import short_names
 
 Series: TypeAlias = Hashable | Sequence[Hashable]
 Band: TypeAlias = Literal["simultaneous", "pointwise"]
@@ -220,4 +221,6 @@ class Panels:
         return partial(curves.draw_by_lag, lags=points.x, curve=curve, title=title, ylabel=ylabel)
 
     def _titled(self, title: str, name: str) -> str:
-        return f"{title}: {plain(name if len(self.names) > 1 else self.names[0], _TITLE_NAME)}"
+        name = name if len(self.names) > 1 else self.names[0]
+        short = short_names(self.names, _TITLE_NAME, "…").get(name, name)
+        return f"{title}: {plain(short, _TITLE_NAME)}"

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from dfdiag.inputs.labels import counted
-from dfdiag.report.text import format_pvalue, shortened
+from dfdiag.inputs.labels import column_name, counted
+from dfdiag.report.text import format_pvalue, short_names, shortened
 
 _LONGEST_FAMILY, _LONGEST_TEST, _LONGEST_NAME = 12, 28, 15
 _SERIES_SHOWN = 4
@@ -15,10 +15,9 @@ _SERIES_SHOWN = 4
 def printed_table(table: pd.DataFrame, names: Sequence[str], bootstrapped: bool) -> pd.DataFrame:
     """The rows that apply, as text."""
     table = table[table["statistic"].notna()]
-    long_names = sorted((name for name in names if len(name) > _LONGEST_NAME), key=len)[::-1]
-    notes = list(table["note"])
-    for name in long_names:
-        notes = [note.replace(name, shortened(name, _LONGEST_NAME)) for note in notes]
+    notes, short = list(table["note"]), short_names(names, _LONGEST_NAME)
+    for name in sorted(short, key=len, reverse=True):
+        notes = [note.replace(name, short[name]) for note in notes]
     families = table["family"].mask(table["family"].duplicated(), "")
     shown = pd.DataFrame(
         {
@@ -59,7 +58,11 @@ def misfit_sentence(by_series: pd.Series, se: float, qualifiers: Sequence[str]) 
     )
     if len(by_series) > 1:
         largest = by_series.sort_values(ascending=False, kind="stable").head(_SERIES_SHOWN)
-        parts = [f"{shortened(str(name), 24)} {_rounded(loss)}" for name, loss in largest.items()]
+        names = [column_name(label) for label in largest.index]
+        short = short_names(names, 24)
+        parts = [
+            f"{short[name]} {_rounded(loss)}" for name, loss in zip(names, largest, strict=True)
+        ]
         text += f"; {'most in ' * (len(by_series) > _SERIES_SHOWN)}{', '.join(parts)}"
     return f"{text}."
 

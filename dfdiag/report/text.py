@@ -5,7 +5,9 @@ import html
 import io
 import re
 import textwrap
+from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
+from itertools import zip_longest
 
 import pandas as pd
 from statsmodels.iolib.summary import Summary
@@ -122,6 +124,20 @@ def shortened(text: str, length: int, gap: str = "..") -> str:
     """`text` without its middle if it is longer than `length`; names often differ at the end."""
     end = min(8, length // 3)
     return text if len(text) <= length else text[: length - end - len(gap)] + gap + text[-end:]
+
+
+def short_names(names: Sequence[str], length: int, gap: str = "..") -> dict[str, str]:
+    """Each name `shortened`; those that would then be alike keep the part where they differ."""
+    alike = defaultdict(list)
+    for name in names:
+        alike[shortened(name, length, gap)].append(name)
+    short = {}
+    for text, group in alike.items():
+        differing = (at for at, each in enumerate(zip_longest(*group)) if len(set(each)) > 1)
+        start = max(next(differing, 0) - length // 2, 0)
+        for name in group:
+            short[name] = text if len(group) == 1 else (gap + name[start:])[:length]
+    return short
 
 
 def as_rows(table: pd.DataFrame) -> Rows:

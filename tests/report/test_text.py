@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 
 import dfdiag
-from dfdiag.report.text import make_summary
+from dfdiag.report.text import make_summary, short_names
 
 NAMES = ["<b>", "a_b & 5%", "=1+1", "$x$ $"]
 
@@ -40,3 +40,10 @@ def test_a_long_note_continues_in_its_column():
     table = pd.DataFrame({"test": ["x" * 60], "note": ["a remark " * 6 + "to the end"]})
     text = make_summary("Title", {}, [table], []).as_text()
     assert max(map(len, text.splitlines())) <= 88 and "the end" in text
+
+
+def test_shortened_names_stay_distinct():
+    names = [f"Consolidated Holdings, class {k} ordinary shares" for k in "AB"] + ["short"]
+    short = short_names(names, 15)
+    assert len(set(short.values())) == 3 and max(map(len, short.values())) <= 15
+    assert short["short"] == "short"
