@@ -13,7 +13,7 @@ from dfdiag.inputs.cells import read_column
 from dfdiag.inputs.labels import is_dated, listed, numbered
 from dfdiag.inputs.order import check_not_stacked, is_only_coarse, stacked_error
 from dfdiag.inputs.tables import Table
-from dfdiag.inputs.times import are_years, epoch_unit, start_with_years, time_key
+from dfdiag.inputs.times import FIRST_YEAR, are_years, epoch_unit, start_with_years, time_key
 
 _FEWEST_STEPS = 10
 _DAYS_SINCE_1900 = (20_000, 60_000)
@@ -141,10 +141,13 @@ def _as_clock(label: Any, column: pd.Series) -> _Clock | None:
         timed = time_key(labels) is not None and (labels.is_unique or time_names.names_time(label))
         return _Clock(label, labels) if timed else None
     present = values[np.isfinite(values)]
+    named = time_names.names_time(label) or time_names.names_row_numbers(label)
+    # Without a telling name, only numbers as large as years can be times.
+    if not (named or present.max(initial=0) >= FIRST_YEAR):
+        return None
     distinct = np.unique(present)
     if len(distinct) < 2:
         return None
-    named = time_names.names_time(label) or time_names.names_row_numbers(label)
     sure = _are_time_stamps(distinct) or (named and _runs_like_a_clock(label, present, distinct))
     if not sure and not _look_like_times(present, distinct):
         return None

@@ -215,6 +215,3 @@ def complete_rows(
             "them out and treat the remaining rows as consecutive."
         )
     return complete, (*notes, f"Dropped {counted(gaps, 'row')} with missing values.")
-
-
-_complete_rows = complete_rows

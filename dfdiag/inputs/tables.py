@@ -46,6 +46,8 @@ def read_table(data: Any, role: str, prefix: str) -> Table:
     """Wrap `data` in a frame, and move its dates, wherever they are, to the index."""
     table = as_table(data, role, prefix)
     frame = table.frame
+    if isinstance(data, np.ndarray) and data.dtype.kind in "biuf" and frame.shape[1] == 1:
+        return table
     if table.given_index is not None:
         check_layout(frame)
     frame = with_dates(frame, role)

@@ -10,12 +10,12 @@ from dfdiag.arrays import Array
 from dfdiag.exceptions import DataError
 from dfdiag.inputs import time_names
 from dfdiag.inputs.dates import as_dates, integers_as_dates
-from dfdiag.inputs.labels import is_dated, listed
+from dfdiag.inputs.labels import is_dated, is_positions, listed
 
 # Seconds since 1970 from 1973 to 2100; each finer unit is a thousand times that.
 _EPOCH_SECONDS = (1e8, 4.1e9)
 _TICKS_A_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
-_FIRST_YEAR, _LAST_YEAR = 1600, 2200
+FIRST_YEAR, _LAST_YEAR = 1600, 2200
 _PERIODS_A_YEAR = (4, 12, 13, 24, 26, 36, 52, 53, 365, 366)
 _NAMED_NUMBERS = {
     spelling.lower(): number
@@ -60,6 +60,8 @@ def time_key(index: pd.Index) -> pd.Index | None:
     """
     if is_dated(index):
         return index
+    if index.name is None and is_positions(index):
+        return None
     if isinstance(index, pd.MultiIndex):
         keys = list(time_levels(index).values())
         return None if not keys else keys[0] if len(keys) == 1 else _ranks(keys)
@@ -103,7 +105,7 @@ def time_levels(index: pd.MultiIndex) -> dict[int, pd.Index]:
 
 def are_years(values: Array) -> bool:
     """Whether every number could be a year."""
-    return bool(len(values) and values.min() >= _FIRST_YEAR and values.max() < _LAST_YEAR)
+    return bool(len(values) and values.min() >= FIRST_YEAR and values.max() < _LAST_YEAR)
 
 
 def start_with_years(values: Array) -> bool:
