@@ -76,7 +76,6 @@ def overall(quick, rng):
                         outcomes.append(rejected(result))
                     row[name] = 100 * np.mean(outcomes)
                 rows.append(row)
-                print(row, flush=True)
     publish(pd.DataFrame(rows), "backtest_overall", quick)
     print("Monte Carlo errors:", rate_error(5, 1000).round(1), rate_error(50, 150).round(1))
 

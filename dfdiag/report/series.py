@@ -16,6 +16,7 @@ from dfdiag.report.canvas import (
     plain,
     time_axis,
 )
+from dfdiag.report.text import short_names
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -43,9 +44,10 @@ def draw_paths(ax: "Axes", paths: pd.DataFrame, title: str, caption: str, ylabel
     x = time_axis(ax, paths.index)
     values = paths.to_numpy()
     if values.shape[1] <= _NAMED_LINES:
+        short = short_names(list(paths.columns), 36, "…")
         for j, name in enumerate(paths.columns):
             turn, colour = divmod(j, len(PALETTE))
-            label = plain(name, 36)
+            label = plain(short[name], 36)
             ax.plot(x, values[:, j], _DASHES[turn], color=PALETTE[colour], lw=1.0, label=label)
     else:
         least, low, middle, high, most = np.quantile(values, [0, 0.25, 0.5, 0.75, 1], axis=1)
