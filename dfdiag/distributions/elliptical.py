@@ -51,8 +51,6 @@ class Elliptical(Distribution):
         self.index = shared_index(mean, cov, df)
         self._set(*read_moments(mean, cov, np.size(df)))
         self.columns = shared_columns(mean, cov) if self.nseries > 1 else None
-        if self._diagonal is not None:
-            self.notes = ("Variances were given by series, so the series count as uncorrelated.",)
 
     @classmethod
     def unchecked(cls, mean: Array, cov: Array, df: float | None = None) -> Self:

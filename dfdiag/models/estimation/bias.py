@@ -6,6 +6,7 @@ the data, and true models are rejected.
 
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -63,7 +64,7 @@ def _bias(mean: LinearMean, coef: Array, free: Array, first: int) -> Array:
     # Coordinates in which the data's design is orthonormal keep the normal equations accurate.
     bases = [np.linalg.inv(np.linalg.qr(design[:, columns], mode="r")) for _, columns in groups]
     refits = int(np.clip(WORK / (design.size * design.shape[1]), FEWEST_REFITS, MOST_REFITS))
-    totals = [[0.0, 0.0, 0.0] for _ in groups]
+    totals: list[list[Any]] = [[0.0, 0.0, 0.0] for _ in groups]
     rng = np.random.default_rng(0)
     for _ in range(refits):
         errors = residuals[rng.integers(len(residuals), size=len(residuals))]

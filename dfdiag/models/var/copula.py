@@ -17,11 +17,13 @@ class CopulaFit:
 
     def __init__(self, scores: Array, nu: float | None) -> None:
         self.scores, self.nu, self.nseries = scores, nu, scores.shape[1]
-        self.x = x = scores if nu is None else STUDENT.from_normal(scores, np.array([nu]))
-        self.weights, scatter = np.ones(len(x)), scores.T @ scores / len(x)
-        for _ in range(0 if nu is None else _REWEIGHTINGS):
-            self.weights = (nu + self.nseries) / (nu - 2 + _distances(x, scatter))
-            scatter = (x.T * self.weights) @ x / self.weights.sum()
+        self.x, self.weights = scores, np.ones(len(scores))
+        scatter = scores.T @ scores / len(scores)
+        if nu is not None:
+            self.x = x = STUDENT.from_normal(scores, np.array([nu]))
+            for _ in range(_REWEIGHTINGS):
+                self.weights = (nu + self.nseries) / (nu - 2 + _distances(x, scatter))
+                scatter = (x.T * self.weights) @ x / self.weights.sum()
         self.sd = np.sqrt(np.diag(scatter))
         self.corr = scatter / np.outer(self.sd, self.sd)
 

@@ -1,15 +1,17 @@
 """One equation of a VAR with an innovation of its own, by its own likelihood."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
 from dfdiag.arrays import Array
 from dfdiag.models.estimation.covariance import invert
-from dfdiag.models.estimation.newton import TIGHT, Region, Slopes, climb
+from dfdiag.models.estimation.newton import STALLED, TIGHT, Region, Slopes, climb
 from dfdiag.models.innovations import INNOVATIONS, Innovation
 
-_STEP = 0.1  # standard errors: wide enough to average over the kinks of a density
+_STEP = 0.5  # standard errors: wide enough to average over the kinks of a density
+_RESTARTS = 3
 
 
 class Margin:
@@ -36,8 +38,8 @@ class Margin:
             [p.name == "nu" and 100 <= p.high < np.inf for p in parameters], bool
         )
         self.shapes = slice(nterms + 1, nterms + 1 + len(parameters))
-        self.start = np.r_[np.zeros(len(self.basis) + 1), self._flipped(values[self.shapes])]
-        self.moving = np.r_[np.ones(len(self.basis), bool), free[nterms : self.shapes.stop]]
+        self.start: Array = np.r_[np.zeros(len(self.basis) + 1), self._flipped(values[self.shapes])]
+        self.moving: Array = np.r_[np.ones(len(self.basis), bool), free[nterms : self.shapes.stop]]
         ends = [self._flipped([getattr(p, end) for p in parameters]) for end in ("low", "high")]
         unlimited = np.full(len(self.basis) + 1, np.inf)
         self.region = Region(
@@ -47,7 +49,14 @@ class Margin:
 
     def maximum(self) -> tuple[Array, bool]:
         """The values with the free ones estimated, and whether the search converged."""
-        found = climb(self._objective, self.start, self.region, tolerance=TIGHT, secants=True)
+        search = partial(climb, self._objective, region=self.region, tolerance=TIGHT, secants=True)
+        found = search(self.start)
+        for _ in range(_RESTARTS):
+            if found.converged or not np.isfinite(self._rows(found.x)[1]).all():
+                break
+            # At a kink the gradient never vanishes, but a fresh search gains nothing.
+            found = search(found.x)
+            found = found._replace(converged=found.converged or found.gain < STALLED)
         values, count = self.values.copy(), len(self.basis)
         values[: self.nterms][self.free[: self.nterms]] += self.to_coef @ found.x[:count]
         values[self.nterms] *= np.exp(2 * found.x[count])

@@ -21,7 +21,7 @@ from dfdiag.models.estimation.bias import corrected_coefficients, root_cautions
 from dfdiag.models.innovations.joint import from_copula, linear_correlations
 from dfdiag.models.innovations.student import NU, NU_BOUNDS
 from dfdiag.models.mean import TREND_TERMS, LinearMean, read_lags
-from dfdiag.models.parts import Part
+from dfdiag.models.parts import Parameter, Part
 from dfdiag.models.var import expected, two_step
 from dfdiag.models.var.estimation import least_squares, student_regression
 from dfdiag.models.var.likelihood import Derivatives
@@ -131,10 +131,11 @@ class VARModel(BuiltInModel):
     @property
     def bounds(self) -> list[tuple[float | None, float | None]]:
         """Only shapes are bounded. A given ``nu`` may lie beyond the range that is searched."""
-        own = list(self.errors.innovation.parameters[: self.errors.nshape])
-        shapes = own * self.nseries + [NU] * len(self.errors.joint_names)
-        pairs = [(2 + 1e-8, None) if p is NU else (p.low, p.high) for p in shapes]
-        return [(None, None)] * (len(self.param_names) - len(pairs)) + pairs  # type: ignore[operator]
+        shapes = self._shapes()
+        pairs: list[tuple[float | None, float | None]] = [(None, None)] * (
+            self._size() - len(shapes)
+        )
+        return pairs + [(2 + 1e-8, None) if p is NU else (p.low, p.high) for p in shapes]
 
     @property
     def start_params(self) -> Array:
@@ -255,7 +256,7 @@ class VARModel(BuiltInModel):
         regular = moving.coef.all() and moving.cov.all() and cov_type in formulas
         if len(params) <= MAX_DENSE or not regular:
             raise NoClosedForm("these variances need the whole covariance")
-        return formulas[cov_type](*self._regression(), self._unpack(params), moving.joint.all())
+        return formulas[cov_type](*self._regression(), self._unpack(params), all(moving.joint))
 
     def multistep_moments(
         self, params: Array, horizon: int, weights: Array, first: int
@@ -307,16 +308,12 @@ class VARModel(BuiltInModel):
 
     def on_bound(self, params: Array) -> list[str]:
         """The shapes on a bound, such as a ``nu`` whose errors look normal."""
-        errors = self.errors
-        own = [] if errors.innovation.plug_in else errors.innovation.parameters[: errors.nshape]
-        shapes = [*own] * self.nseries + [NU] * len(errors.joint_names)
-        names = self._shape_names() * bool(own) + errors.joint_names
+        names, folded = self._shape_names() + self.errors.joint_names, self.folded_params()
+        values = params[len(params) - len(names) :]
         return [
             name
-            for name, p, value in zip(
-                names, shapes, params[len(params) - len(names) :], strict=True
-            )
-            if min(value - p.low, p.high - value) <= 1e-9 * abs(value)
+            for name, p, value in zip(names, self._shapes(), values, strict=True)
+            if min(value - p.low, p.high - value) <= 1e-9 * abs(value) and name not in folded
         ]
 
     def folded_params(self) -> Sequence[str]:
@@ -334,6 +331,11 @@ class VARModel(BuiltInModel):
 
     def _shape_names(self) -> list[str]:
         return [name for series in self.names for name in self.errors.shape_names(series)]
+
+    def _shapes(self) -> list[Parameter]:
+        """The parameters that end the vector: each series' own, then the joint ``nu``."""
+        own = list(self.errors.innovation.parameters[: self.errors.nshape])
+        return own * self.nseries + [NU] * len(self.errors.joint_names)
 
     def _size(self) -> int:
         per_series = self.mean.shape[1] + self.errors.nshape

@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose
 import dfdiag
 from dfdiag.exceptions import OptionError
 from dfdiag.models.estimation.optimize import maximize
+from dfdiag.models.innovations import Innovation
 from dfdiag.models.var import model as var_model
 
 MACRO = dfdiag.datasets.macro()
@@ -82,3 +83,17 @@ def test_a_large_vars_errors_match_the_whole_matrix(monkeypatch, dist, df, cov_t
     bse = fit.bse.fillna(0)
     # Under the t the observed and the expected information differ by sampling error.
     assert_allclose(bse, np.sqrt(np.diag(fit.cov_params())), rtol=0.04 if dist == "t" else 1e-8)
+
+
+def test_a_users_density_with_a_kink_gives_the_median():
+    class Laplace(Innovation):
+        name = "laplace"
+
+        def logpdf(self, z, shape):
+            return -np.sqrt(2) * np.abs(z) - np.log(2) / 2
+
+    for y in np.random.default_rng(0).laplace(size=(10, 401)):
+        fit = dfdiag.VARModel(y, lags=0, dist=Laplace).fit()
+        best = -len(y) * (1 + np.log(2 * np.abs(y - np.median(y)).mean()))
+        assert fit.converged
+        assert best - 0.05 < fit.llf <= best + 1e-9
