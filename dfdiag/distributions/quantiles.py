@@ -125,9 +125,13 @@ class Quantiles(Distribution):
         return np.asarray(np.isnan(self.values).all(axis=1))
 
     def remarks(self) -> list[str]:
-        """How many quantiles are absent."""
+        """What quantiles cannot show, and how many are absent."""
         missing = int(np.isnan(self.values).sum())
-        return [f"{counted(missing, 'quantile')} missing, and absent."] if missing else []
+        coarse = (
+            f"PITs are spread evenly between the {len(self.levels)} levels. Coverage is exact only "
+            "at those levels, and other figures understate a fault."
+        )
+        return [coarse, *[f"{counted(missing, 'quantile')} missing, and absent."] * (missing > 0)]
 
     def null_draw(self, y: Array, rng: np.random.Generator) -> tuple[Array, "Quantiles"]:
         """Standard normal outcomes and quantiles: any right forecasts have the same PITs."""

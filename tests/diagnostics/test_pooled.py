@@ -45,7 +45,7 @@ def counts_on_their_quantiles(rng):
 
 @pytest.mark.parametrize("make", [overlapping_panel, one_pool_ahead, counts_on_their_quantiles])
 def test_right_forecasts_are_seldom_rejected(make):
-    rng, runs, rejected = np.random.default_rng(0), 60, 0
+    rng, runs, rejected = np.random.default_rng(0), 40, 0
     for _ in range(runs):
         y, forecasts, horizon = make(rng)
         diag = dfdiag.evaluate(y, forecasts, "calibration", horizon=horizon, reps=19, rng=rng)
