@@ -3,6 +3,7 @@
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from scipy.special import ndtr
@@ -43,8 +44,9 @@ def pooled_findings(sample: PanelSample, pvalues: Array, others: Array) -> list[
     ranked = sorted(range(len(ORDERS)), key=lambda k: (pvalues[k] > 0.05, -strength[k] * size[k]))
     clear = [k for k in ranked if pvalues[k] <= 0.05 and strength[k] > CLEAR]
     chosen = list(dict.fromkeys(ranked[: int(others.all())] + clear))
+    describe = partial(marginal_finding, z=z, name=sample.names[0], sample=sample)
     return [
-        replace(marginal_finding(TESTS[k], z, sample.names[0], pvalues[k]), test=ROW_OF_ORDER[k])
+        replace(describe(TESTS[k], pvalue=pvalues[k]), test=ROW_OF_ORDER[k])
         for k in chosen[:MOST_FINDINGS]
     ]
 
@@ -54,7 +56,7 @@ def unit_finding(sample: PanelSample, unit: int, pvalue: float) -> Finding:
     z = sample.z("marginal")[sample.layout.units == unit, 0]
     variance = max(z.var(), 1e-300)
     test = "location" if z.mean() ** 2 > variance - 1 - np.log(variance) else "scale"
-    finding = marginal_finding(test, z, sample.layout.names[unit], pvalue)
+    finding = marginal_finding(test, z, sample.layout.names[unit], pvalue, sample=sample)
     return replace(finding, test=WORST_UNIT)
 
 

@@ -21,7 +21,7 @@ from dfdiag.diagnostics.families.calibration import (
 )
 from dfdiag.diagnostics.families.curves import Curves
 from dfdiag.diagnostics.findings import Finding
-from dfdiag.diagnostics.intervals import coverage_table, fan_panel
+from dfdiag.diagnostics.intervals import fan_panel
 from dfdiag.diagnostics.layout import PanelSample
 from dfdiag.diagnostics.misfit import Misfit, lost_log_score
 from dfdiag.diagnostics.options import Tests
@@ -126,11 +126,6 @@ class PooledResults(DiagnosticResults):
         layout = self.sample.layout
         wide = layout.wide(self.sample.z("marginal")[:, 0].copy(), np.nan)
         return pd.DataFrame(wide, layout.index, layout.columns)
-
-    @cached_property
-    def coverage(self) -> pd.DataFrame:
-        """The shares of outcomes inside, below and above central intervals."""
-        return coverage_table(self.sample)
 
     @cached_property
     def units(self) -> pd.DataFrame:
