@@ -35,7 +35,7 @@ def orthant_z(upper: Array, corr: Array, df: float | Array | None = None) -> Arr
     -------
     ndarray, (rows,)
     """
-    upper = np.ascontiguousarray(np.clip(upper, -1e100, 1e100), dtype=float)
+    upper = np.ascontiguousarray(np.minimum(np.maximum(upper, -1e100), 1e100), dtype=float)
     rows, nseries = upper.shape
     dfs = None if df is None else np.full(rows, df, dtype=float)
     if nseries > 3:
@@ -64,18 +64,21 @@ def _quadrature(upper: Array, corr: Array, df: Array | None) -> tuple[Array, Arr
         tail = special.ndtr(student_z(-np.abs(least), df[0]))
     else:
         tail = _margin(-np.abs(least), df)
-    below, above = np.where(least < 0, tail, 1 - tail), np.where(least < 0, 1 - tail, tail)
+    low = least < 0
+    below, above = np.where(low, tail, 1 - tail), np.where(low, 1 - tail, tail)
     if nseries == 1:
         return below, above
     from dfdiag.distributions.orthant_kernel import lost_probability
 
     tables, table_of = np.zeros((1, 2, 2)), np.zeros(rows, dtype=np.intp)
     dfs = np.full(rows, np.inf) if df is None else df
-    if nseries == 3 and rows:
+    if nseries == 3 and rows and (df is None or dfs.min() == dfs.max()):
+        tables = np.array([_margin_table(dfs[0])])
+    elif nseries == 3 and rows:
         distinct, table_of = np.unique(dfs, return_inverse=True)
         tables = np.array([_margin_table(value) for value in distinct])
-    size = np.maximum(tail, np.where(least < 0, _CANCELLED, _UNDERFLOW))
-    corr = np.array(np.clip(corr, -1, 1), dtype=float, order="C")
+    size = np.maximum(tail, np.where(low, _CANCELLED, _UNDERFLOW))
+    corr = np.ascontiguousarray(np.minimum(np.maximum(corr, -1.0), 1.0))
     lost = lost_probability(upper, corr, dfs, size, tables, table_of)
     return np.maximum(below - lost, 0), above + lost
 

@@ -20,6 +20,8 @@ _RULES = np.polynomial.legendre.legvander(_ROOTS, 9).T[[0, 8, 9]] * _WEIGHTS / 2
 _TOLERANCE = 1e-6
 _DEPTH = 64
 _TINY = 1e-300
+# Half of a symmetric rule, for an even integrand.
+_EVEN_NODES, _EVEN_WEIGHTS = (part[6:].copy() for part in np.polynomial.legendre.leggauss(12))
 
 
 @kernel(error_model="numpy")
@@ -37,6 +39,12 @@ def _interpolated_cdf(x: float, table: Array) -> float:
     return 1.0 - tail if x > 0 else tail
 
 
+@kernel(error_model="numpy", inline="always")
+def _radial(distance: float, df: float) -> float:
+    """The probability that a bivariate normal or t lies beyond this squared distance."""
+    return math.exp(-distance / 2 if math.isinf(df) else -df / 2 * math.log(1 + distance / df))
+
+
 @kernel(error_model="numpy")
 def _loss_rate(
     s: float, limits: tuple, distances: tuple, df: float, table: Array, three: bool
@@ -45,12 +53,7 @@ def _loss_rate(
     h, k, third = limits
     a = s * s * distances[0]
     mahalanobis = ((h - k) ** 2 + 2 * h * k * a) / (a * (2 - a))
-    if math.isinf(df):
-        spread, radial = 1.0, math.exp(-mahalanobis / 2)
-    else:
-        spread = 1 + mahalanobis / df
-        radial = math.exp(-df / 2 * math.log(spread))
-    rate = radial * math.sqrt(distances[0] / (2 - a)) / math.pi
+    rate = _radial(mahalanobis, df) * math.sqrt(distances[0] / (2 - a)) / math.pi
     if not three:
         return rate
     b, c = s * s * distances[1], s * s * distances[2]
@@ -60,7 +63,7 @@ def _loss_rate(
         + (third - k) * (a + b - c - a * b)
         + third * a * (b + c - a)
     )
-    scale = math.sqrt(max(determinant * a * (2 - a) * spread, _TINY))
+    scale = math.sqrt(max(determinant * a * (2 - a) * (1 + mahalanobis / df), _TINY))
     return rate * _interpolated_cdf(room / scale, table)
 
 
@@ -86,6 +89,18 @@ def lost_probability(
             distances = (1 - corr[matrix, i, j], 1 - corr[matrix, i, k], 1 - corr[matrix, j, k])
             if distances[0] <= 0:
                 continue
+            if not three and limits[0] == limits[1] and distances[0] < 0.84:
+                # Owen's T function, or its like for the t: six nodes give 1e-10 on this range.
+                reach = distances[0] / (2 - distances[0])
+                square = limits[0] * limits[0]
+                if square * reach < 3:
+                    for node in range(len(_EVEN_NODES)):
+                        secant = 1 + reach * _EVEN_NODES[node] ** 2
+                        lost[row] += (
+                            _EVEN_WEIGHTS[node] * _radial(square * secant, df[row]) / secant
+                        )
+                    lost[row] *= math.sqrt(reach) / math.pi
+                    continue
             # Limits that nearly tie leave a layer at s = 0 too thin for the nodes to notice.
             layer = 1.0
             for gap in (limits[0] - limits[1], limits[0] - limits[2], limits[1] - limits[2]):

@@ -31,10 +31,10 @@ def load_model(contents: bytes) -> Any:
     """The model, with whatever the package derives from its arguments built afresh."""
     try:
         model = _Unpickler(io.BytesIO(contents)).load()
-    except (ImportError, AttributeError) as error:
+    except Exception as error:  # Unpickling runs other libraries' code.
         raise DataError(
-            f"The saved model needs code that cannot be found: {error}. Import or define it, as "
-            "when the file was saved, before loading."
+            f"The saved model cannot be unpickled ({type(error).__name__}: {error}). It needs "
+            "the classes, and perhaps the library versions, with which it was saved."
         ) from error
     ours = [base for base in type(model).__mro__ if base.__module__.startswith("dfdiag.")]
     if ours[0] is CLASSES["DensityModel"]:

@@ -26,18 +26,6 @@ RANK_THRESHOLD = 0.1
 DOUBTFUL_BETWEEN = (0.075, 0.125)
 
 
-def _chi2_cdf(m: int, x: Array) -> Array:
-    """The chi2(m) distribution function. These short sums are far quicker than SciPy's."""
-    half = x / 2
-    if m == 1:
-        return special.erf(np.sqrt(half))
-    decay = np.exp(-half)
-    cdf = special.erf(np.sqrt(half)) if m % 2 else 1 - decay
-    for k in range(2 - m % 2, m, 2):
-        cdf = cdf - half ** (k / 2) * decay / math.gamma(k / 2 + 1)
-    return cdf
-
-
 def _sum_ranks(m: int, total: Array) -> tuple[Array, Array]:
     """The PITs of a block's sum (p = 1) and of that sum's square (p = 3)."""
     rank = special.ndtr(total / math.sqrt(m))
@@ -46,22 +34,15 @@ def _sum_ranks(m: int, total: Array) -> tuple[Array, Array]:
 
 def _square_ranks(m: int, squares: Array) -> tuple[Array, Array]:
     """The PITs of a block's sum of squares (p = 2) and of its distance from m (p = 4)."""
-    rank = _chi2_cdf(m, squares)
-    return rank, np.abs(rank - _chi2_cdf(m, np.maximum(2 * m - squares, 0)))
+    rank = special.chdtr(m, squares)
+    return rank, np.abs(rank - special.chdtr(m, np.maximum(2 * m - squares, 0)))
 
 
 def block_means(z: Array, longest: int) -> Array:
     """Duan's X of each row of `z` (series, rows): (4 powers, series, `longest` lengths)."""
-    means = np.empty((len(POWERS), len(z), longest))
-    squared = z * z
-    for m in range(1, longest + 1):
-        stop = z.shape[1] // m * m
-        total, squares = z[:, :stop:m], squared[:, :stop:m]
-        for offset in range(1, m):
-            total, squares = total + z[:, offset:stop:m], squares + squared[:, offset:stop:m]
-        (first, third), (second, fourth) = _sum_ranks(m, total), _square_ranks(m, squares)
-        means[:, :, m - 1] = np.array([first, second, third, fourth]).sum(axis=2) * (m / stop)
-    return (means - 0.5) / np.sqrt(np.arange(1, longest + 1))
+    from dfdiag.stats.block_kernel import mean_block_ranks
+
+    return mean_block_ranks(np.array(z, dtype=float, order="C"), longest)
 
 
 @cache

@@ -50,6 +50,13 @@ def uniformity_statistics(z: Array, bins: int = 2) -> tuple[float, float, float]
     return distances(np.sort(z, axis=None), bins)
 
 
+def ks_distance(z: Array) -> float:
+    """The Kolmogorov-Smirnov distance alone, which needs no logarithms."""
+    from dfdiag.stats.uniformity_kernel import distances
+
+    return distances(np.sort(z, axis=None), 0)[1]
+
+
 def ad_pvalue(statistic: Any) -> Any:
     """The upper tail of the limit law, the sum over j of chi2(1) / (j (j + 1)).
 
@@ -162,7 +169,7 @@ def kolmogorov_smirnov(u: Data | None = None, *, z: Data | None = None) -> StatR
     """
     scores, note = read_stacked(u, z)
     nobs = len(scores)
-    statistic = float(ks_statistic(special.ndtr(np.sort(scores))))
+    statistic = ks_distance(scores)
     pvalue = float(ks_pvalue(statistic, nobs))
     return StatResult("Kolmogorov-Smirnov test", statistic, pvalue, _NULL, "exact", nobs, note=note)
 

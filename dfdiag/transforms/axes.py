@@ -26,11 +26,16 @@ class Geometry:
         return np.where(sd > 0, sd, 1)
 
     @cached_property
+    def corr(self) -> Array:
+        """The correlation matrices, (rows or 1, N, N)."""
+        corr = self.cov / np.einsum("ti,tj->tij", self.sd, self.sd)
+        np.einsum("tii->ti", corr)[:] = 1
+        return corr
+
+    @cached_property
     def standardised_axes(self) -> tuple[Array, Array]:
         """The correlation matrix's eigenvalues, and its eigenvectors as weights on raw errors."""
-        corr = self.cov / (self.sd[:, :, None] * self.sd[:, None, :])
-        np.einsum("tii->ti", corr)[:] = 1
-        values, vectors = principal_axes(corr)
+        values, vectors = principal_axes(self.corr)
         return values, vectors / self.sd[:, None, :]
 
     @cached_property
@@ -59,4 +64,6 @@ def centre_and_sd(sample: Rows, forecasts: Distribution) -> tuple[Array, Array]:
 
 def every_row(values: Array, nobs: int) -> Array:
     """A view with `nobs` rows of an array that may have one for all."""
+    if len(values) == nobs:
+        return values
     return np.broadcast_to(values, (nobs, *values.shape[1:]))

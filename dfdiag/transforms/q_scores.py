@@ -1,5 +1,6 @@
 """Q-scores and principal-component scores (Polanski and Stoja 2009)."""
 
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any, TypeVar
 
@@ -9,6 +10,9 @@ from scipy.special import log_ndtr, logsumexp
 from dfdiag import inputs
 from dfdiag.arrays import Array
 from dfdiag.distributions import Distribution
+from dfdiag.distributions.elliptical import Elliptical
+from dfdiag.distributions.ensemble import Ensemble, rank_z
+from dfdiag.distributions.orthant import orthant_z
 from dfdiag.distributions.scores import z_from_logs
 from dfdiag.exceptions import NoClosedForm, NotApplicable, OptionError
 from dfdiag.transforms.axes import centre_and_sd, every_row, geometry
@@ -50,6 +54,9 @@ def q_score(
         return z_from_logs(sample.nseries * below, log_ndtr(-largest) + powers)
 
     def apply(forecasts: Distribution, v: Array | None) -> Array:
+        if named == "standardised":
+            with suppress(NoClosedForm):
+                return _standardised_score(sample, forecasts, read_signs(sample, signs), v)
         centre, axes = q_frame(sample, forecasts, coordinates, signs)
         return forecasts.orthant_scan(sample.outcomes, centre, axes, v)
 
@@ -66,6 +73,33 @@ def in_coordinates(sample: SomeRows, coordinates: Any) -> SomeRows:
         return None if copula is own.predictive else replace(own, predictive=copula, outcomes=x)
 
     return sample.remember("copula scale", rescaled) or sample
+
+
+def _standardised_score(
+    sample: Rows, forecasts: Distribution, signs: Array, v: Array | None
+) -> Array:
+    """The default score by a shorter way, which shares its work with the opposite orthant."""
+    key, side = f"{id(forecasts)} {(signs * signs[0]).tobytes()!r}", int(signs[0] < 0)
+    if isinstance(forecasts, Ensemble) and forecasts.weights is None:
+        from dfdiag.transforms.extremes_kernel import pooled_extremes
+
+        arguments = np.array(sample.outcomes, order="C"), np.ascontiguousarray(forecasts.draws)
+        pooled = sample.remember(key, lambda _: pooled_extremes(*arguments, signs * signs[0]))[side]
+        return rank_z(pooled[:, 1:], pooled[:, 0], v)
+    if not isinstance(forecasts, Elliptical) or sample.nseries == 1:
+        raise NoClosedForm("only the general way is open")
+
+    def standardised(_: Rows) -> tuple[Array, Array]:
+        shape, flips = geometry(sample, forecasts), signs * signs[0]
+        # Series first, since NumPy reduces a short last axis slowly.
+        errors = np.ascontiguousarray(((sample.outcomes - shape.mean) / shape.sd).T)
+        corr = shape.corr if flips.min() > 0 else shape.corr * np.outer(flips, flips)
+        return errors * flips[:, None], corr
+
+    errors, corr = sample.remember(key, standardised)
+    limit, df = -errors.min(axis=0) if side else errors.max(axis=0), forecasts.df
+    limit = limit if df is None else limit * np.sqrt(df / (df - 2))
+    return orthant_z(limit.repeat(sample.nseries).reshape(-1, sample.nseries), corr, df)
 
 
 def q_frame(

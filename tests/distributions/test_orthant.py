@@ -93,3 +93,11 @@ def test_each_row_may_have_its_own_degrees_of_freedom(nseries):
     corr, df = equicorrelation(nseries, 0.4), np.array([9.0, 3.0, 30.0, 3.0])
     singly = [orthant_z(upper[[row]], corr, df[row])[0] for row in range(4)]
     assert_allclose(orthant_z(upper, corr, df), singly, rtol=1e-12)
+
+
+@pytest.mark.parametrize("df", [None, 2.5, 8.0])
+def test_equal_limits_take_a_shorter_way_to_the_same_value(df):
+    limit, rho = np.reshape(np.meshgrid(np.linspace(-4, 4, 41), np.linspace(0, 0.99, 34)), (2, -1))
+    corr = np.where(np.eye(2, dtype=bool), 1, rho[:, None, None])
+    equal, nearly = (orthant_z(np.c_[limit, limit + gap], corr, df) for gap in (0, 1e-13))
+    np.testing.assert_allclose(equal, nearly, atol=1e-7)

@@ -9,7 +9,6 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
 from dfdiag.arrays import Array
 from dfdiag.diagnostics.experiment import Experiment
@@ -27,7 +26,7 @@ from dfdiag.stats.block_tests import (
     j_statistic,
     rival_weights,
 )
-from dfdiag.stats.uniformity import ks_pvalue, ks_statistic
+from dfdiag.stats.uniformity import ks_distance, ks_pvalue
 from dfdiag.transforms.axes import every_row, geometry
 from dfdiag.transforms.fallback import DEFAULT_DRAWS
 from dfdiag.transforms.paths import SUMMARIES
@@ -172,6 +171,8 @@ class Scanning(Family):
         }
 
     def _portfolios(self, sample: Sample) -> Portfolios:
+        if self.weights is None:
+            return {}
         if self._read is None:
             return read_portfolios(self.weights, sample.columns, sample.index)
         return self._read
@@ -189,13 +190,13 @@ class Scanning(Family):
 
     def _largest(self, label: str, scans: list[str], j: Array) -> Block:
         """The row for J of (scans, ranks tried, powers)."""
-        at, power = np.unravel_index(j[:, 0].argmax(), j[:, 0].shape)
+        at, power = divmod(int(j[:, 0].argmax()), len(POWERS))
         note = f"at p = {power + 1}"
         if len(scans) > 1:
             note += f", {scans[at].removeprefix('weights ')}"
         if self.corrected and scans[0] in ROUGH_SCANS:
             note += "; not corrected"
-        if (j != j[:, :1]).any():
+        if self.corrected and (j != j[:, :1]).any():
             low, high = j.min(axis=1).max(), j.max()
             note += "; rank in doubt" + f": {low:.1f} to {high:.1f}" * bool(high > low)
         bound = partial(_bonferroni, tests=j[:, 0].size)
@@ -240,8 +241,8 @@ class Scanning(Family):
         if len(z) < 2 * longest:
             raise NotApplicable(f"needs at least {2 * longest} PITs, and has {len(z)}")
         j = j_statistic(block_means(z[None], longest)[:, 0], correction.weights, len(z))
-        grid = [Block(f"J{p}", j[0, p - 1], axes, j_pvalue) for p in POWERS]
-        distance = ks_statistic(special.ndtr(np.sort(z)))
+        grid = [Block(f"J{p}", value, axes, j_pvalue) for p, value in enumerate(j[0].tolist(), 1)]
+        distance = ks_distance(z)
         return j, [*grid, Block("KS", distance, axes, partial(ks_pvalue, nobs=len(z)))]
 
     def _correct(self, experiment: Experiment, sample: Sample) -> dict[str, Correction | str]:

@@ -7,6 +7,7 @@ import dfdiag
 from dfdiag import stats
 from dfdiag.diagnostics.families import QTests
 from dfdiag.exceptions import OptionError
+from dfdiag.transforms.q_scores import q_frame
 
 
 def correlated(nseries, nobs=300, seed=0):
@@ -117,3 +118,13 @@ def test_polanski_and_stojas_table_4(indices):
 def test_bad_options_are_refused(options):
     with pytest.raises(OptionError, match=next(iter(options))):
         fit(correlated(2)).diagnostics(tests=[QTests(**options)], reps=0)
+
+
+@pytest.mark.parametrize("method", ["exact", "rank"])
+@pytest.mark.parametrize("signs", [[1, 1, 1], [-1, -1, -1], [-1, 1, -1]])
+def test_the_default_score_equals_the_general_orthant_scan(method, signs):
+    sample = dfdiag.VARModel(dfdiag.datasets.macro(), dist="t").fit().sample(0)
+    forecasts = sample.predictive if method == "exact" else sample.members(99)
+    frame = q_frame(sample, forecasts, "standardised", signs)
+    general = forecasts.orthant_scan(sample.outcomes, *frame, sample.uniforms[:, 0])
+    np.testing.assert_allclose(sample.z("q", signs=signs, method=method), general, atol=1e-8)
