@@ -5,6 +5,7 @@ from dfdiag.diagnostics.comparison import compare
 from dfdiag.diagnostics.evaluation import evaluate
 from dfdiag.diagnostics.horizons import plot_horizons
 from dfdiag.diagnostics.study import power_study
+from dfdiag.diagnostics.tables.forecast_table import ForecastTable
 from dfdiag.distributions import (
     Distribution,
     Ensemble,
@@ -39,6 +40,7 @@ __all__ = [
     "Distribution",
     "Ensemble",
     "Estimate",
+    "ForecastTable",
     "Mixture",
     "Normal",
     "Quantiles",
