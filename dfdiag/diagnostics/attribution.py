@@ -32,21 +32,15 @@ def strengths(z: Array) -> dict[str, Array]:
     return result
 
 
-def pooled(by_series: Array, cause: str) -> float:
-    """The most that a fault can be in all the series together, given its strength in each."""
-    allowance = _chance_allowance(len(by_series)) if cause == "mean-dynamics" else 0
-    return float(np.linalg.norm(by_series + allowance))
-
-
-def common_volatility(z: Array) -> float:
-    """How persistent the size of all the series together is."""
-    size = moments.standardised(np.minimum(np.abs(moments.standardised(z)), 4).sum(axis=0))
-    return float(abs(moments.persistence(size, size)))
-
-
-def _chance_allowance(nseries: int) -> float:
-    """The largest of many lags and series is large by chance."""
-    return float(0.3 * np.log(nseries * (2 * nseries + LAGS) / 2))
+def shared_dynamics(z: Array) -> dict[str, float]:
+    """How strong the first autocorrelation, and the common volatility, of all the series are."""
+    x = moments.standardised(np.clip(moments.standardised(z), -4, 4))
+    size = moments.standardised(np.abs(x).sum(axis=0))
+    products = (x[:, 1:] * x[:, :-1]).sum(axis=0, keepdims=True)
+    return {
+        "shared autocorrelation": float(_self_normalised(products)[0]),
+        "shared volatility": float(abs(moments.persistence(size, size))),
+    }
 
 
 def _where(chosen: Array, changed: Array, unchanged: Array) -> Array:
@@ -71,7 +65,8 @@ def _mean_dynamics(x: Array) -> Array:
     own = np.max([_self_normalised(x * lag) for lag in lagged], axis=0)
     last = _last_row(x).T
     crossed = np.abs(x @ last) / np.sqrt(np.maximum(x**2 @ last**2, 1e-300))
-    return np.maximum(own, crossed.max(axis=1)) - _chance_allowance(len(x))
+    # The largest of many is large by chance.
+    return np.maximum(own, crossed.max(axis=1)) - 0.3 * np.log(len(x) * (2 * len(x) + LAGS) / 2)
 
 
 def _without_lags(x: Array) -> Array:

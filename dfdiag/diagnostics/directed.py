@@ -110,5 +110,3 @@ _TESTS = (
     Directed("outlier", "outlier", effects.outlier),
 )
 DIRECTED = {test.label: test for test in _TESTS}
-# "shared fault" has no one cause.
-CAUSE_OF_ROW = {test.row: test.cause for test in _TESTS if not test.pools}

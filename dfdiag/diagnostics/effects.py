@@ -279,7 +279,7 @@ def outlier(of: Subject) -> Effect:
     words = (
         f"One outcome of {of.name} stands apart: at {row_name(sample.index, row)} it was "
         f"{sample.outcomes[row, of.position]:.4g}, far {'above' if z > 0 else 'below'} its "
-        f"forecast (quantile residual {z:.1f})"
+        f"forecast (quantile residual {_apart(z, 0, 1)})"
     )
     return Effect(words, "an outlier", z, label_at(sample.index, row))
 

@@ -108,16 +108,17 @@ def _explains(special: Lead, other: Lead) -> bool:
 def _weighed(evidence: Evidence, leads: list[Lead], z: Array, statistics: Array) -> list[Suspect]:
     """For each cause, the lead in which both the bootstrap and the robust statistic see most."""
     robust, found = attribution.strengths(np.ascontiguousarray(z)), []
+    shared = attribution.shared_dynamics(z)
     for lead in leads:
         seen = min(evidence.strength(lead, each) for each in (statistics, evidence.statistics))
         by_series = robust.get(lead.test.cause)
         if by_series is None:
             limit = np.inf
-        elif lead.test.label == "shared volatility":
+        elif lead.test.label in shared:
             # The marginal residuals show less of it than the independent ones that were tested.
-            limit = attribution.common_volatility(z) + 1
+            limit = shared[lead.test.label] + 1
         elif lead.column is None:
-            limit = attribution.pooled(by_series, lead.test.cause)
+            limit = np.linalg.norm(by_series)
         else:
             limit = by_series[lead.column]
         found.append((Suspect(lead, min(seen, float(limit))), seen))

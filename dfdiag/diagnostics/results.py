@@ -1,7 +1,6 @@
 """The diagnostics: the table, the grids behind it and the verdict."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import replace
+from collections.abc import Callable
 from functools import cached_property, partial
 from os import PathLike
 from typing import Any, ClassVar
@@ -12,11 +11,10 @@ from scipy.special import ndtr
 from statsmodels.iolib.summary import Summary
 
 from dfdiag.arrays import Array
-from dfdiag.diagnostics.battery import Battery, forced_zeros
+from dfdiag.diagnostics.battery import forced_zeros
 from dfdiag.diagnostics.choice import row_weights
 from dfdiag.diagnostics.evidence import LEVEL, Evidence
 from dfdiag.diagnostics.execution import Run
-from dfdiag.diagnostics.experiment import Experiment
 from dfdiag.diagnostics.families.base import Family
 from dfdiag.diagnostics.families.curves import Curves
 from dfdiag.diagnostics.findings import Finding, explain
@@ -33,7 +31,6 @@ from dfdiag.report.panels import Panels
 from dfdiag.report.plots import PlotMethods
 from dfdiag.report.summary import misfit_sentence, printed_table, table_key
 from dfdiag.report.text import list_names, make_summary
-from dfdiag.transforms.sample import Sample
 
 
 class DiagnosticResults(PlotMethods):
@@ -242,13 +239,6 @@ class DiagnosticResults(PlotMethods):
         """
         return DiagnosticResults(self._run.again(tests, reps))
 
-    def on(
-        self, experiment: Experiment, sample: Sample, families: Sequence[Family], battery: Battery
-    ) -> "DiagnosticResults":
-        """The results of another sample that has the same null distribution and statistics."""
-        parts = {"experiment": experiment, "sample": sample, "families": families}
-        return DiagnosticResults(replace(self._run, battery=battery, **parts))  # type: ignore[arg-type]
-
     def __repr__(self) -> str:
         return self.summary().as_text()
 
@@ -298,13 +288,11 @@ class DiagnosticResults(PlotMethods):
         return {}
 
     def _data_table(self) -> pd.DataFrame:
-        parts = getattr(self, "by_series", {"all": self}).values()
-        table = pd.concat([describe_data(part.sample) for part in parts])
-        losses = self.misfit_by_series.to_numpy().round(1)
-        return table.assign(misfit=list(map(str, losses))) if len(losses) == len(table) else table
+        losses = [f"{loss:.1f}" for loss in self.misfit_by_series]
+        return describe_data(self.sample).assign(misfit=losses)
 
     def _names(self) -> list[str]:
-        return list(getattr(self, "by_series", self.sample.names))
+        return list(self.sample.names)
 
     @cached_property
     def _panels(self) -> Panels:
