@@ -16,6 +16,7 @@ from dfdiag.inputs.dates import as_dates
 from dfdiag.inputs.labels import column_name, is_dated, listed, row_name, row_span
 from dfdiag.inputs.options import check_integer
 from dfdiag.inputs.tables import read_table
+from dfdiag.inputs.times import read_times, time_key
 
 _PAPER_LEVELS = (0.01, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.99)
 
@@ -153,6 +154,10 @@ def _first_held_out(date: Any, index: pd.Index) -> int:
     if not isinstance(index, pd.DatetimeIndex | pd.PeriodIndex):
         if not is_dated(index) and index.is_unique and date in index:
             return int(index.get_loc(date))
+        if index.nlevels == 1 and time_key(index) is not None:
+            dates = read_times(index, "the index")
+            if isinstance(dates, pd.DatetimeIndex | pd.PeriodIndex):
+                return _first_held_out(date, dates)
         raise OptionError(
             f"holdout={date!r} needs data indexed by dates. Give the number of rows instead."
         )

@@ -75,7 +75,7 @@ def honest(seed, nobs):
     months = 1.0 * (t[:, None] % 12 == np.arange(1, 12))
     waves = np.column_stack([np.sin(t / 5.3), np.cos(t / 5.3), t, t**2, np.log1p(t)])
     days = pd.bdate_range("2020", periods=nobs + 9).delete(rng.choice(nobs, 9, replace=False))
-    weekdays = 1.0 * (days.dayofweek.to_numpy()[:, None] == np.arange(1, 5))
+    weekdays = 1.0 * (days.day_of_week.to_numpy()[:, None] == np.arange(1, 5))
     spike = 1.0 * (t == nobs - 9)
     yield walk + 0.001 * noise[0], walk
     yield noise[1] + 0.01 * noise[0], np.column_stack([noise[1], np.roll(noise[1], 1)])

@@ -174,3 +174,8 @@ def test_a_formula_accepts_calendar_columns_that_are_coarser_than_its_rows():
     panel = pd.DataFrame({"year": 1950 + ROWS // 2, "firm": ROWS % 2, "y": Y})
     with pytest.raises(DataError, match="stacked"):
         dfdiag.VARModel.from_formula("y ~ 1", panel)
+
+
+def test_a_hold_out_may_start_at_a_date_among_time_stamps():
+    results = dfdiag.VARModel(pd.DataFrame({"ts": SECONDS, "y": Y})).fit(holdout=DAYS[-9])
+    assert list(results.pit().index) == list(SECONDS[-9:])
