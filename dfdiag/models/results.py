@@ -1,9 +1,7 @@
 """The results of every model."""
 
-import copy
 from abc import ABCMeta
-from collections.abc import Callable, Collection, Mapping, Sequence
-from functools import cached_property
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any, Self, Unpack, cast
 
 import numpy as np
@@ -11,41 +9,23 @@ import pandas as pd
 from scipy.special import ndtr
 from statsmodels.base.model import LikelihoodResultsWrapper
 from statsmodels.base.wrapper import populate_wrapper
-from statsmodels.iolib.summary import Summary
 
 from dfdiag import inputs
-from dfdiag.arrays import Array, Data, Seed
+from dfdiag.arrays import Seed
 from dfdiag.diagnostics.options import RunKeywords, Tests, takes_run_options
 from dfdiag.diagnostics.results import DiagnosticResults
 from dfdiag.diagnostics.run import diagnose
-from dfdiag.distributions import Distribution
-from dfdiag.exceptions import DataError, NoClosedForm, OptionError
-from dfdiag.inputs import Dataset
 from dfdiag.inputs.keywords import lists_keywords
-from dfdiag.inputs.side import SEASONAL, continued, takes_side
 from dfdiag.models import storage
-from dfdiag.models.core import ModelCore
-from dfdiag.models.estimation.plan import Holdout, Plan, make_plan
-from dfdiag.models.estimation.schemes import (
-    Window,
-    estimate_windows,
-    given_window,
-    predictive_rows,
-    report_windows,
-)
-from dfdiag.models.experiment import ModelExperiment, checked_rows
-from dfdiag.models.forecasting import Forecast, last_labels, make_forecast, one_step_means
+from dfdiag.models.continuation import Continuation
+from dfdiag.models.experiment import ModelExperiment
 from dfdiag.models.horizons import DEFAULT_PATHS, at_horizon
 from dfdiag.models.improvement.changes import respecify
 from dfdiag.models.improvement.outcome import Improvement
 from dfdiag.models.improvement.search import improve
 from dfdiag.models.risk import RiskMethods
-from dfdiag.models.summary import summarize
-from dfdiag.models.wald import WaldTests
 from dfdiag.transforms.noise import Noise, read_seed
 from dfdiag.transforms.sample import Sample
-
-MOST_ROWS_AHEAD = 10**7
 
 
 class _SeesThroughWrappers(ABCMeta):
@@ -59,7 +39,7 @@ class _SeesThroughWrappers(ABCMeta):
         )
 
 
-class DensityResults(RiskMethods, WaldTests, metaclass=_SeesThroughWrappers):
+class DensityResults(RiskMethods, Continuation, metaclass=_SeesThroughWrappers):
     """A fitted model, its forecasts and their diagnostics.
 
     It has what statsmodels' likelihood results have (``params``, ``bse``, ``conf_int``,
@@ -81,105 +61,9 @@ class DensityResults(RiskMethods, WaldTests, metaclass=_SeesThroughWrappers):
     (160, 40, True)
     """
 
-    def __init__(self, model: ModelCore, plan: Plan, windows: Sequence[Window]) -> None:
-        model.data.xnames = model.data.param_names = list(model.param_names)
-        super().__init__(model, windows[0].params.copy())
-        self.plan, self.windows = plan, list(windows)
-        self.converged, self.cov_type = windows[0].converged, plan.cov_type
-        self.nobs = plan.nobs_fit - model.burn
-        self.df_model = (len(self.params) - len(plan.fixed)) * plan.estimated
-        self.df_resid = self.nobs - self.df_model
-        self.kept_summary: Summary | None = None
-
     def wrapped(self) -> Self:
         """These results with labels on their arrays."""
         return cast(Self, DensityResultsWrapper(self))
-
-    @cached_property
-    def llf(self) -> float:
-        """The log-likelihood of the estimation window."""
-        return self._model.loglike(self.params)
-
-    @property
-    def aic(self) -> float:
-        """``-2 llf + 2 k``, with k the number of estimated parameters."""
-        return -2 * self.llf + 2 * self.df_model
-
-    @property
-    def bic(self) -> float:
-        """``-2 llf + k log(nobs)``."""
-        return float(-2 * self.llf + self.df_model * np.log(self.nobs))
-
-    @cached_property
-    def cov_params_default(self) -> Array:
-        """The covariance of the estimates; zero for those that are held or on a bound."""
-        count = len(self.params)
-        inputs.check_memory("The covariance of the estimates", 8 * count**2, "Use bse.")
-        return self._spread("covariance") if self.plan.estimated else np.zeros((count, count))
-
-    @cached_property
-    def bse(self) -> Array:
-        """The standard errors; NaN for parameters that are held or on a bound."""
-        variances = np.zeros(len(self.params))
-        if "cov_params_default" in vars(self):
-            variances = np.diag(self.cov_params_default)
-        elif self.plan.estimated:
-            try:
-                variances = self._spread("variances")
-            except NoClosedForm:
-                variances = np.diag(self.cov_params_default)
-        return np.sqrt(np.where(variances > 0, variances, np.nan))
-
-    @cached_property
-    def predictive(self) -> Distribution:
-        """The one-step predictive distributions of the evaluation rows."""
-        rows = copy.copy(predictive_rows(self._model, self.windows))
-        rows.index = self.model.dataset.index[self.plan.first :]
-        return rows
-
-    @cached_property
-    def fittedvalues(self) -> pd.DataFrame:
-        """The one-step means of the rows in the likelihood."""
-        rows = self._model.predictive_from(self.params, self.model.burn)[: self.nobs]
-        return one_step_means(self.model, rows, self.model.burn)
-
-    def predict(self, exog: Data | None = None, **keywords: Any) -> pd.DataFrame:
-        """The one-step means of the evaluation rows; `forecast` goes beyond the data."""
-        if exog is not None or keywords:
-            raise OptionError(
-                "predict() gives the one-step means of the evaluation rows, and takes no "
-                "arguments. For the rows after the data use forecast(horizon, exog=...).mean; "
-                "for other data, apply(other, exog=...).predict()."
-            )
-        return one_step_means(self._model, self.predictive, self.plan.first)
-
-    @property
-    def resid(self) -> pd.DataFrame:
-        """The outcomes less `fittedvalues`."""
-        return self._model.endog[self.model.burn : self.plan.nobs_fit] - self.fittedvalues
-
-    @property
-    def params_path(self) -> pd.DataFrame:
-        """Each window's parameters, under the label of the first row that they forecast."""
-        index = self._model.dataset.index[[window.first for window in self.windows]]
-        values = [window.params for window in self.windows]
-        return pd.DataFrame(values, index=index, columns=list(self.model.param_names))
-
-    @property
-    def in_sample(self) -> bool:
-        """Whether evaluation rows were also used for estimation."""
-        return self.plan.in_sample
-
-    @property
-    def failed_windows(self) -> pd.Index:
-        """The rows of `params_path` whose estimation did not converge."""
-        return self.params_path.index[[not window.converged for window in self.windows]]
-
-    def summary(self, alpha: float = 0.05) -> Summary:
-        """The estimates, with intervals at level ``1 - alpha``."""
-        if self.kept_summary is not None:
-            return self.kept_summary
-        return summarize(self, inputs.check_probability("alpha", alpha))
 
     def sample(self, rng: Seed = None, *, horizon: int = 1, cumulative: bool = False) -> Sample:
         """The evaluation rows and their forecasts, as a test receives them."""
@@ -293,72 +177,6 @@ class DensityResults(RiskMethods, WaldTests, metaclass=_SeesThroughWrappers):
         one_step = ModelExperiment(self.model, self.plan, self.windows, bool(refit), positions)
         return at_horizon(one_step, horizon, cumulative, paths)
 
-    @takes_side
-    def simulate(
-        self, nobs: int, *, rng: Seed = None, exog: Data | None = None, **side: Data
-    ) -> pd.DataFrame:
-        """`nobs` new rows that continue the data; `exog` holds their regressors."""
-        model, params = self._extended(inputs.check_integer("nobs", nobs, 1), exog, side)
-        generator = Noise(read_seed(rng)).generator("continuation")
-        rows = checked_rows(
-            model, model.simulate(params, nobs, generator, len(model.endog) - nobs), nobs
-        )
-        return pd.DataFrame(rows, index=last_labels(model, nobs), columns=model.dataset.columns)
-
-    @takes_side
-    def forecast(
-        self,
-        horizon: int = 1,
-        *,
-        exog: Data | None = None,
-        paths: int = 2000,
-        rng: Seed = None,
-        **side: Data,
-    ) -> Forecast:
-        """Means, covariances and simulated `paths` for the `horizon` rows after the data.
-
-        Under a rolling or recursive scheme it uses the last window's parameters.
-        """
-        horizon, paths = (
-            inputs.check_integer("horizon", horizon, 1),
-            inputs.check_integer("paths", paths, 2),
-        )
-        needed = 32 * horizon * self.model.nseries * (paths + self.model.nseries)
-        what = f"horizon={horizon:,} with paths={paths:,}"
-        inputs.check_memory(what, needed, "Use fewer paths or a shorter horizon.")
-        model, params = self._extended(horizon, exog, side)
-        generator = Noise(read_seed(rng)).generator("forecast")
-        return make_forecast(model, params, horizon, paths, generator)
-
-    @takes_side
-    def append(self, new: Data, *, exog: Data | None = None, **side: Data) -> "DensityResults":
-        """Results with `new` rows added to the evaluation; earlier PITs stay as they are.
-
-        Under the fixed scheme nothing is estimated. The other schemes carry on.
-        """
-        endog, exog = self._model.new_rows(new, exog)
-        missing = self.model.missing
-        dataset = self._further(
-            exog, side, lambda old, x: inputs.append_rows(old, endog, x, missing)
-        )
-        model = self._checked_model(dataset, self.plan.nobs_fit)
-        windows = estimate_windows(model, self.plan, None, self.windows)
-        if not all(window.converged for window in windows[len(self.windows) :]):
-            report_windows(model, windows)
-        return type(self)(model, self.plan, windows).wrapped()
-
-    @takes_side
-    def apply(
-        self, other: Data, *, exog: Data | None = None, holdout: Holdout = 0, **side: Data
-    ) -> "DensityResults":
-        """Results for `other` data at these parameters, as from `DensityModel.filter`."""
-        endog, exog = self._model.new_rows(other, exog)
-        missing = self.model.missing
-        dataset = self._further(exog, side, lambda old, x: inputs.read_like(old, endog, x, missing))
-        plan = make_plan(self._checked_model(dataset, len(dataset)), holdout, estimated=False)
-        model = self.model.on_data(dataset, plan.nobs_fit)
-        return type(self)(model, plan, [given_window(model, plan, self.params)]).wrapped()
-
     def respecify(self, **changes: Any) -> "DensityResults":
         """Fit the same data and hold-out with these settings changed, and all others kept.
 
@@ -438,47 +256,6 @@ class DensityResults(RiskMethods, WaldTests, metaclass=_SeesThroughWrappers):
     def remove_data(self) -> None:
         """Drop the data, keeping the estimates, their covariance, `llf` and the summary."""
         self.__dict__ = storage.from_estimates(*storage.estimates_of(self)).__dict__
-
-    @property
-    def _model(self) -> ModelCore:
-        """The model, for whatever needs its data."""
-        if self.model.endog is None:
-            raise DataError("remove_data() dropped the data that this needs.")
-        return self.model
-
-    def _spread(self, method: str) -> Array:
-        """The model's `covariance` or `variances` on the first window."""
-        plan = self.plan
-        window = self._model.on_data(self.model.dataset.rows(0, plan.nobs_fit), plan.nobs_fit)
-        free = ~np.isin(window.param_names, list(plan.fixed))
-        return getattr(window, method)(self.params, free, plan.method, plan.cov_type)
-
-    def _further(
-        self, exog: Any, side: Mapping[str, Data], read: Callable[[Dataset, Any], Dataset]
-    ) -> Dataset:
-        return self._model._completed(continued(self._model.dataset, exog, side, read))
-
-    def _checked_model(self, dataset: Dataset, nobs_fit: int) -> ModelCore:
-        self.model.check_data(dataset)
-        return self.model.on_data(dataset, nobs_fit)
-
-    def _extended(
-        self, horizon: int, exog: Any, side: Mapping[str, Data]
-    ) -> tuple[ModelCore, Array]:
-        """The last window's model with placeholder rows after the data, and its parameters."""
-        window = self.windows[-1]
-        inputs.check_count(
-            "number of rows", horizon, 400 * (self.model.nseries + 1), MOST_ROWS_AHEAD
-        )
-        exog = self._model.new_rows(None, exog, horizon)[1]
-        dated = SEASONAL in self.model.dataset.side
-        future = self._further(
-            exog, side, lambda old, x: inputs.future_rows(old, horizon, x, dated)
-        )
-        model = self.model.on_data(
-            future.rows(window.start, len(future)), window.stop - window.start
-        )
-        return model, window.params
 
 
 class DensityResultsWrapper(LikelihoodResultsWrapper):
