@@ -114,6 +114,13 @@ def find_columns(frame: pd.DataFrame, columns: Mapping[Any, Any] | None) -> Colu
             f"None of the columns {listed(frame.columns, 12)} is known as the date that is "
             'forecast. Name it with columns={"date": ...}, or name "origin" and "horizon".'
         )
+    part = str(roles.get("date")).lower() in ("quarter", "month", "week", "day")
+    if part and "year" in free and frame[roles["date"]].dtype.kind in "iuf" and "date" not in given:
+        raise DataError(
+            f"The date is split between {free['year']!r} and {roles['date']!r}. Combine them in a "
+            f"column named 'date', or if {roles['date']!r} runs on across the years, give it in "
+            'columns={"date": ...}.'
+        )
     form = "wide" if quantiles or not forms else forms[0]
     kept = (*_OF_EVERY_FORM, *FORMS.get(form, ()))
     roles = {role: name for role, name in roles.items() if role in kept}

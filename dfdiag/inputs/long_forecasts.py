@@ -8,7 +8,8 @@ import pandas as pd
 
 from dfdiag.arrays import Array
 from dfdiag.exceptions import DataError, OptionError
-from dfdiag.inputs.labels import counted, listed
+from dfdiag.inputs.dates import as_dates
+from dfdiag.inputs.labels import counted, is_dated, listed
 from dfdiag.inputs.long_columns import FORMS, UNIT_NAMES, Columns
 from dfdiag.inputs.long_keys import combined, first_rows, follows, label_codes, numbers, refuse
 from dfdiag.inputs.memory import check_memory
@@ -158,9 +159,25 @@ def _find_units(frame: pd.DataFrame, columns: Columns, key: Array) -> list[Hasha
             break
         codes = label_codes(frame[name])
         if codes.max() + 1 < len(frame) and not follows(codes, key):
+            _refuse_if_time(frame[name], columns)
             units.append(name)
             key = combined([key, codes], len(frame))
     return units or usual[:1]
+
+
+def _refuse_if_time(column: pd.Series, columns: Columns) -> None:
+    """An origin or a horizon that passed for a unit would hide the overlap."""
+    labels = pd.Index(np.asarray(column.dropna().unique()))
+    if labels.dtype.kind in "iuf":
+        doubtful = not {"origin", "horizon"} & set(columns.roles)
+    else:
+        doubtful = is_dated(labels) or as_dates(labels, repr(column.name)) is not None
+    if doubtful:
+        raise DataError(
+            f"{column.name!r} tells forecasts of one date apart, and may be a time. Give its role, "
+            f"as in columns={{'unit': [{column.name!r}]}}, or 'origin' or 'horizon'. If it is "
+            "part of the date, combine the parts in one column."
+        )
 
 
 def _may_label(column: pd.Series) -> bool:

@@ -76,14 +76,17 @@ def read_long_table(
         outcomes, source = keys[roles["observed"]].to_numpy(), column_name(roles["observed"])
     else:
         outcomes, on = separate.joined(seen_times, keys, times.target, forecasts.units)
-        source = f"{separate.value} of observed, by {', '.join(map(str, [separate.date, *on]))}"
+        source = f"a table: {separate.value} by {', '.join(map(str, [separate.date, *on]))}"
     rows = np.flatnonzero(~np.isnan(outcomes))
     if not len(rows):
-        raise DataError(f"No forecast has an outcome in {source}. Check that the labels match.")
+        raise DataError(f"No forecast has an outcome ({source}). Check that the labels match.")
     if len(rows) < len(keys):
         notes.append(f"Left out: {counted(len(keys) - len(rows), 'forecast')} with no outcome.")
     if not {"origin", "horizon"} & set(roles):
         notes.append("With no origin or horizon, the forecasts are taken to be one step ahead.")
+    elif not {"date", "origin"} <= set(roles) and "horizon" in roles:
+        dates = "the table's" if separate is None else "the outcomes'"
+        notes.append(f"A step of {roles['horizon']!r} is taken to be one of {dates} dates.")
     model = (
         forecasts.model if forecasts.model is not None else keys.get(roles.get("model"), ONLY_MODEL)
     )

@@ -8,8 +8,8 @@ import pandas as pd
 
 from dfdiag.arrays import Array
 from dfdiag.exceptions import DataError
+from dfdiag.inputs.cells import read_column
 from dfdiag.inputs.labels import counted, is_dated
-from dfdiag.inputs.long_keys import numbers
 from dfdiag.inputs.times import read_times
 
 DAY = 86_400
@@ -156,8 +156,8 @@ def _horizons(target: Array, origin: Array, step: float) -> Array:
 def _whole_horizons(frame: pd.DataFrame, roles: Mapping[str, Hashable]) -> Array:
     if "horizon" not in roles:
         return np.ones(len(frame), dtype=int)
-    horizon = numbers(frame, roles["horizon"])
-    if (horizon % 1).any():
+    horizon = read_column(frame[roles["horizon"]])[0]
+    if (horizon % 1 != 0).any():
         raise DataError(
             f"{roles['horizon']!r} must count whole steps, unless the table has both the date "
             'that is forecast and the origin: name them with columns={"date": ..., "origin": ...}.'

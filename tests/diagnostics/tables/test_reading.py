@@ -166,6 +166,9 @@ def test_what_is_left_out_is_counted(frame):
         (lambda f: f.drop(columns="value"), "columns="),
         (lambda f: f.drop(columns=["horizon", "target_end_date"]), "date that is forecast"),
         (lambda f: f[:0], "no rows"),
+        (lambda f: f.drop(columns="horizon").rename(columns={"reference_date": "at"}), "a time"),
+        (lambda f: f.drop(columns="reference_date").rename(columns={"horizon": "k"}), "a time"),
+        (lambda f: f.drop(columns="target_end_date").assign(year=2020, week=1), "split"),
     ],
 )
 def test_bad_tables_are_refused(frame, change, message):
