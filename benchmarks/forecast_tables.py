@@ -13,7 +13,7 @@ import pandas as pd
 from montecarlo import options, publish, rate_error
 from scipy import signal, special
 
-from dfdiag.diagnostics.tables import ForecastTable
+from dfdiag import ForecastTable
 from dfdiag.scores.predictive import HUB_LEVELS
 
 PHI, CORRELATION, HORIZONS = 0.8, 0.3, 4

@@ -98,7 +98,9 @@ def find_columns(frame: pd.DataFrame, columns: Mapping[Any, Any] | None) -> Colu
         if role not in roles and (found := [free[name] for name in names if name in free]):
             roles[role] = found[0]
     roles = {role: name for role, name in roles.items() if name is not None}
-    wide = {None: quantiles} if quantiles else _intervals(frame)
+    wide: dict[Hashable, dict[Hashable, float]] = (
+        {None: quantiles} if quantiles else _intervals(frame)
+    )
     forms = [form for form, needed in FORMS.items() if set(needed) <= set(roles)]
     forms.sort(key=lambda form: -len(set(FORMS[form]) & set(given)))
     if not wide and not forms:

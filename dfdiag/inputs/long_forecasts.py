@@ -220,7 +220,7 @@ def _rising(values: Array, frame: pd.DataFrame, forecast: Array, place: Array | 
     falls = highest - values > _ROUNDING * np.abs(highest)
     refuse(
         frame,
-        falls[forecast, place].reshape(len(frame), -1).any(axis=1),
+        falls[forecast, place].reshape(len(frame), -1).sum(axis=1) > 0,
         "The quantiles cross: one is below that of a lower level",
         "Check the levels, sort each forecast's values, or drop those forecasts.",
     )

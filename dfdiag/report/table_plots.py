@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from itertools import cycle, product
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -13,8 +13,10 @@ from dfdiag.report.canvas import BLUE, GREY, PALETTE, VERMILION, label_axes, leg
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_STYLES = [{"marker": m, "color": c, "markersize": 4} for m, c in product("os^", PALETTE)]
-_IDEAL = {"color": GREY, "linewidth": 0.8, "linestyle": "--"}
+_STYLES: list[dict[str, Any]] = [
+    {"marker": m, "color": c, "markersize": 4} for m, c in product("os^", PALETTE)
+]
+_IDEAL: dict[str, Any] = {"color": GREY, "linewidth": 0.8, "linestyle": "--"}
 _MOST_IN_A_LEGEND = 12
 
 

@@ -16,7 +16,9 @@ def floats(**named: ArrayLike) -> list[Array]:
         if not same_rows(index, labelled[0][1]):
             raise DataError(describe_mismatch(name, index, *labelled[0]) + " Align them first.")
     return [
-        value.astype(float).filled(np.nan) if np.ma.isMA(value) else np.asarray(value, dtype=float)  # type: ignore[union-attr]
+        np.ma.filled(np.ma.asarray(value, float), np.nan)
+        if np.ma.isMA(value)
+        else np.asarray(value, dtype=float)
         for value in named.values()
     ]
 

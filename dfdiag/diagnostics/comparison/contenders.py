@@ -138,8 +138,14 @@ def _of_sample(sample: Sample, in_sample: bool) -> Contender:
     layout = getattr(sample, "layout", None)
     units = None if layout is None or layout.shape[1] == 1 else layout.columns[layout.units]
     labels = sample.index, sample.columns, tuple(sample.names)
-    settings = {"units": units, "horizon": sample.horizon, "in_sample": in_sample}
-    return Contender(sample.outcomes, *labels, sample.predictive, **settings)
+    return Contender(
+        sample.outcomes,
+        *labels,
+        sample.predictive,
+        units=units,
+        horizon=sample.horizon,
+        in_sample=in_sample,
+    )
 
 
 def _of_columns(name: Any, given: Any, outcomes: Data) -> Contender:

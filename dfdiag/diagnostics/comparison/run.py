@@ -108,7 +108,7 @@ def compare(
     }
     if outcomes is not None and all(each.var is None for each in field.values()):
         raise OptionError("outcomes= is for bare VaR and ES columns; these models have their own.")
-    settings, facts = Settings(score_seed, levels=shared_levels(field.values())), {}
+    settings, facts = Settings(score_seed, levels=shared_levels(field.values())), dict[str, str]()
     asked = any(option is not None for option in (weights, alpha, tail))
     risk = asked or any(each.var is not None for each in field.values())
     if risk or set(names or ()) & set(TAIL_SCORES):

@@ -1,7 +1,7 @@
 """A table's forecasts in groups, by the user's columns."""
 
 from collections.abc import Hashable, Iterable, Iterator
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -16,7 +16,8 @@ By: TypeAlias = Hashable | Iterable[Hashable]
 
 def read_by(table: LongTable, by: By) -> dict[Hashable, list[Hashable]]:
     """Each name in `by` with its columns: its own, or those of the role that it names."""
-    names = list(by) if pd.api.types.is_list_like(by) else [] if by is None else [by]  # type: ignore[arg-type]
+    given: Any = [] if by is None else by
+    names = list(given) if pd.api.types.is_list_like(given) else [given]
     known = {role: [name] for role, name in table.roles.items() if name in table.keys}
     known |= {"unit": table.forecasts.units} | {name: [name] for name in table.keys}
     if unknown := [name for name in names if name not in known]:

@@ -49,7 +49,7 @@ class GroupedResults(Mapping[Hashable, PooledResults]):
     Examples
     --------
     >>> import numpy as np, pandas as pd
-    >>> from dfdiag.diagnostics.tables import ForecastTable
+    >>> from dfdiag import ForecastTable
     >>> rows = {"date": range(200), "y": np.random.default_rng(0).normal(size=200), "mean": 0}
     >>> frame = pd.concat([pd.DataFrame({**rows, "model": sd, "sd": sd}) for sd in (0.5, 1.0)])
     >>> diag = ForecastTable(frame).diagnostics(by="model", reps=99, rng=0)

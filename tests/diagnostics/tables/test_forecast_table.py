@@ -5,8 +5,7 @@ from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
 
 import dfdiag
-from dfdiag import scores
-from dfdiag.diagnostics.tables import ForecastTable
+from dfdiag import ForecastTable, scores
 from dfdiag.exceptions import DataError, OptionError
 
 

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from dfdiag.diagnostics.tables import ForecastTable
+from dfdiag import ForecastTable
 from dfdiag.exceptions import DataError, DataWarning, OptionError
 
 SCORINGUTILS = {
@@ -83,7 +83,7 @@ LAYOUTS = {
         f.assign(**{c: f[c].dt.tz_localize("Europe/Paris") for c in f.filter(like="date")})
     ),
     "numbered weeks": lambda f: ForecastTable(
-        f.assign(**{c: f[c].dt.dayofyear // 7 for c in f.filter(like="date")})
+        f.assign(**{c: f[c].dt.day_of_year // 7 for c in f.filter(like="date")})
     ),
     "polars": lambda f: ForecastTable(
         pytest.importorskip("polars")
