@@ -57,7 +57,7 @@ def paper(quick):
                 truth,
                 partial(dfdiag.VARModel, trend=trend, **settings),
                 holdout=HOLDOUT,
-                replications=3 if quick else 400,
+                replications=3 if quick else 300,
                 rng=seed,
             )
             row[f'trend="{trend}"'] = rate(study)

@@ -59,7 +59,7 @@ def december_mean(rng):
 
 def monday_spread(rng):
     y = dated(rng.standard_normal(WINDOW + 500), "D")
-    return y * np.where(y.index.dayofweek == 0, 1.5, 1)
+    return y * np.where(y.index.day_of_week == 0, 1.5, 1)
 
 
 def one_pair(rng, first, second, correlation):
@@ -118,7 +118,7 @@ def mean_by_month(sample):
 
 
 def size_by_weekday(sample):
-    return between_groups(np.abs(sample.z("marginal")[:, 0]), sample.index.dayofweek)
+    return between_groups(np.abs(sample.z("marginal")[:, 0]), sample.index.day_of_week)
 
 
 def largest_pair(sample):

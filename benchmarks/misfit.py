@@ -83,7 +83,7 @@ def real(models):
 
 def main():
     quick = options(__doc__).quick
-    publish(planted(2 if quick else 100), "misfit_planted", quick)
+    publish(planted(2 if quick else 60), "misfit_planted", quick)
     publish(real(list(MODELS)[: 2 if quick else None]), "misfit_real", quick)
 
 

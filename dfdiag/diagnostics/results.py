@@ -17,6 +17,7 @@ from dfdiag.diagnostics.evidence import LEVEL, Evidence
 from dfdiag.diagnostics.execution import Run
 from dfdiag.diagnostics.families.base import Family
 from dfdiag.diagnostics.families.curves import Curves
+from dfdiag.diagnostics.families.stability import Stability
 from dfdiag.diagnostics.findings import Finding, explain
 from dfdiag.diagnostics.intervals import coverage_table
 from dfdiag.diagnostics.misfit import Misfit, misfit_of
@@ -273,7 +274,8 @@ class DiagnosticResults(PlotMethods):
 
     @cached_property
     def _misfit(self) -> Misfit:
-        return misfit_of(self.sample, self.in_sample)
+        periods = [each.period for each in self.families if isinstance(each, Stability)]
+        return misfit_of(self.sample, self.in_sample, *periods)
 
     def _misfit_sentence(self) -> str:
         qualifiers = {

@@ -4,33 +4,53 @@ The recalibrated forecast of z is a sinh-arcsinh distribution (Jones and Pewsey 
 location and log scale are linear in what was known before. It nests N(0, 1).
 """
 
+from collections.abc import Sequence
+from typing import NamedTuple
+
 import numpy as np
 from scipy import optimize
+from scipy.special import chdtrc
 
 from dfdiag.arrays import Array
-from dfdiag.stats.moments import recent_average
+from dfdiag.stats.moments import recent_average, standardised
 
 CLIP = 3.0
 SIZE_DECAY, SIGN_DECAY = 0.9, 0.7
 # With fewer rows only a constant location and scale are fitted.
 ROWS_FOR_SHAPE = 30
 ROWS_PER_EARLIER_COLUMN = 10
+# How often right forecasts let a further term into the location, or into the scale.
+GATE = 0.01
 # The skew and the log of the tail weight; beyond these, ties make the likelihood unbounded.
 _SHAPE_BOUNDS = [(-3.0, 3.0), (-1.5, 1.0)]
 _LOG_SCALE_BOUND = 5.0
 
 
-def recalibration_gain(z: Array, earlier: Array, in_sample: bool) -> tuple[Array, float]:
+class Candidates(NamedTuple):
+    """Further terms of the location and of the log scale: each a (rows, columns) group."""
+
+    location: Sequence[Array] = ()
+    scale: Sequence[Array] = ()
+
+
+def recalibration_gain(
+    z: Array, earlier: Array, in_sample: bool, candidates: Candidates
+) -> tuple[Array, float]:
     """Each row's gain over N(0, 1), and how much of their sum is expected by chance.
 
     `earlier` is (rows, columns): the residuals of the same row that `z` is conditional on.
     `in_sample` says that the mean, the variance and the correlations were fitted to these rows,
-    so that chance has nothing left to give there.
+    so that chance has nothing left to give there. Of the `candidates`, only those that are plainly
+    needed are fitted, so that the others add no noise.
     """
     nobs = len(z)
     shaped = nobs >= ROWS_FOR_SHAPE
     earlier = _within_reach(earlier)
     location, scale = _regressors(z, earlier) if shaped else (np.ones((nobs, 1)),) * 2
+    if shaped:
+        location = _extended(location, candidates.location, z)
+        errors = z - location @ np.linalg.lstsq(location, z, rcond=None)[0]
+        scale = _extended(scale, candidates.scale, np.abs(errors))
     count = location.shape[1] + scale.shape[1] + 2 * shaped
     absorbed = in_sample * (2 + shaped * earlier.shape[1])
     # Half a parameter each, times a Bartlett factor found by simulation on 10 to 300 rows.
@@ -56,6 +76,23 @@ def _regressors(z: Array, earlier: Array) -> tuple[Array, Array]:
         scale.append(np.log1p(np.mean(earlier**2, axis=1) / 2))
         scale.append(np.clip(earlier.sum(axis=1) / np.sqrt(earlier.shape[1]), -CLIP, CLIP))
     return _design(location), _design(scale)
+
+
+def _extended(design: Array, groups: Sequence[Array], target: Array) -> Array:
+    """`design` with each group that explains `target` beyond it, the strongest first."""
+    target, groups = standardised(standardised(target).clip(-CLIP, CLIP)), list(groups)
+    while groups:
+        basis = np.linalg.qr(design)[0]
+        left = standardised(target - basis @ (basis.T @ target))
+        pvalues = []
+        for group in groups:
+            own = group - basis @ (basis.T @ group)
+            explained = left @ own @ np.linalg.lstsq(own, left, rcond=1e-8)[0]
+            pvalues.append(chdtrc(group.shape[1], explained))
+        if min(pvalues) * len(groups) > GATE:
+            break
+        design = np.column_stack([design, standardised(groups.pop(np.argmin(pvalues)).T).T])
+    return design
 
 
 def _design(columns: list[Array]) -> Array:

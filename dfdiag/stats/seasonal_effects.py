@@ -32,6 +32,11 @@ class Calendar:
         """The t of each group against the other rows, (series, groups)."""
         return scores @ self.indicators / np.sqrt(self.others)
 
+    def terms(self) -> list[Array]:
+        """Regressors for a wave and, if the groups have rows enough, for any pattern."""
+        wave = [self._basis[:, -2:]] * (self.count >= _GROUPS_FOR_A_WAVE)
+        return wave + [self.indicators[:, 1:]] * (len(self.groups) >= ROWS_IN_GROUP * self.count)
+
     def pvalue(self, scores: Array) -> Array:
         """Bonferroni's bound over three patterns: any, one odd phase, and a smooth wave."""
         squares = (scores @ self._basis) ** 2

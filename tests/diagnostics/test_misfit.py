@@ -2,6 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import optimize, stats
+from scipy.signal import lfilter
 
 import dfdiag
 from dfdiag.diagnostics.misfit import lost_log_score
@@ -27,6 +28,10 @@ FAULTS = {
         lambda rng: rng.standard_t(6, SHAPE) * np.sqrt(4 / 6),
         NORMAL_ENTROPY - stats.t(6, scale=np.sqrt(4 / 6)).entropy(),
     ),
+    "second lag": (
+        lambda rng: lfilter([np.sqrt(1 - 0.09)], [1, 0, -0.3], rng.normal(size=SHAPE), axis=0),
+        -np.log(1 - 0.09) / 2,
+    ),
     "correlation": (correlated, -np.log(1 - 0.16) / 2),
 }
 
@@ -51,6 +56,15 @@ def test_it_is_zero_for_right_forecasts_within_its_stated_noise(nobs, horizon):
     losses, errors = np.array([[loss[0], se] for loss, se in found]).T
     assert abs(losses.mean()) < 3.3 * losses.std() / np.sqrt(len(losses))
     assert 0.6 < errors.mean() / losses.std() < 1.6 * np.sqrt(horizon)
+
+
+def test_it_sees_a_season_by_the_dates_or_by_period():
+    months = pd.period_range("1800-01", periods=4800, freq="M")
+    shifts = 1.2 * ((months.month == 12) - 1 / 12)
+    y = np.random.default_rng(5).normal(shifts)
+    for data, period in ((pd.Series(y, months), None), (y, 12)):
+        diag = dfdiag.evaluate(data, dfdiag.Normal(0, 1), "stability", reps=0, period=period)
+        assert abs(diag.misfit - 500 * np.mean(shifts**2)) < 3.3 * diag.misfit_se
 
 
 def test_in_sample_nothing_is_charged_for_what_estimation_removed():
