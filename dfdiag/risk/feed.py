@@ -11,6 +11,7 @@ from dfdiag.arrays import Array
 from dfdiag.exceptions import DataError, DataWarning, warn
 from dfdiag.inputs.cells import to_numbers
 from dfdiag.inputs.clocks import without_clock
+from dfdiag.inputs.containers import to_pandas
 from dfdiag.inputs.extending import as_rows, labels_after, select_columns
 from dfdiag.inputs.grids import FEWEST_PITS, PitGrid, find_grid
 from dfdiag.inputs.labels import column_names, is_dated, row_name
@@ -52,6 +53,7 @@ class Feed:
 
     def read(self, new: Any, date: Any, form: str) -> tuple["Feed", Array, pd.Index]:
         """The feed after `new`, its quantile residuals or violations, and their labels."""
+        new = to_pandas(new, form)
         # Before the names are known, a Series is one row only if it is named after a date.
         if self.names or not isinstance(new, pd.Series) or is_dated(pd.Index([new.name])):
             new = as_rows(new, self.names)

@@ -205,7 +205,8 @@ class Monitor:
         return scores.iloc[seen[0] + 1 :] if len(seen) and seen[0] + 1 < len(scores) else scores
 
     def _add(self, new: Any, date: Hashable | None, form: str) -> Self:
-        if new is None or (isinstance(new, Sized) and getattr(new, "ndim", 1) and not len(new)):
+        has_rows = isinstance(new, Sized) and getattr(new, "shape", None) != ()
+        if new is None or (has_rows and not len(new)):
             return self
         self._feed, values, index = self._feed.read(new, date, form)
         if not self.nobs:

@@ -107,7 +107,7 @@ def _overlap(y: Array, var: Array, hits: Array) -> str:
     """Why the rows look like sums over overlapping days, or nothing."""
     # Persistent outcomes with one-step forecasts leave margins that are not persistent.
     correlation = min(lag_correlation(y), lag_correlation(y - var))
-    apart = hits.sum() > 1 and not (hits[1:] & hits[:-1]).any()
+    apart = hits.sum() >= 8 and not (hits[1:] & hits[:-1]).any()
     # Sums of random days turn on every other row; a trend or a step does not.
     steps = np.diff(y)
     smooth = np.sum(steps[1:] * steps[:-1] < 0) < len(y) / 4

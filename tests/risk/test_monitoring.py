@@ -102,6 +102,14 @@ def test_single_rows_continue_the_labels(pits):
     assert monitor([0.2, 0.4]).update([0.1, 0.7]).evidence.index.tolist() == [0, 1, 2, 3]
 
 
+@pytest.mark.parametrize("library", ["xarray", "polars"])
+def test_other_libraries_series_are_rows_of_one_series(pits, library):
+    module, column = pytest.importorskip(library), pits["a"].to_numpy()
+    series = getattr(module, {"xarray": "DataArray", "polars": "Series"}[library])
+    watch = monitor(series(column[:30])).update(series(column[30:60]))
+    assert state(watch) == state(monitor(column[:60]))
+
+
 def test_refused_rows_change_nothing(pits):
     watch = monitor(pits[:50])
     before = state(watch)
