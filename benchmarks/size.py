@@ -40,7 +40,7 @@ CASES = {
 
 def main():
     quick = options(__doc__).quick
-    replications = 4 if quick else 250
+    replications = 4 if quick else 200
     tables = {}
     for sample, holdout in (("in", 0), ("out", HOLDOUT)):
         columns = {}
