@@ -1,5 +1,6 @@
 import ast
 import graphlib
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -92,6 +93,22 @@ def test_released_import_paths_keep_working():
     from dfdiag.stats.duan import duan
 
     assert (backtest, duan) == (dfdiag.stats.backtest, dfdiag.stats.duan)
+
+
+@pytest.mark.parametrize("package", ["", ".models", ".diagnostics", ".distributions", ".risk"])
+def test_the_api_page_has_every_public_name(package):
+    page = (Path(__file__).parents[1] / "docs" / "api.rst").read_text(encoding="utf-8")
+    module = sys.modules[f"dfdiag{package}"]
+    names = [name for name in module.__all__ if callable(getattr(module, name))]
+    assert [name for name in names if not re.search(rf"dfdiag[.\w]*\.{name}\b", page)] == []
+
+
+def test_every_lower_bound_is_among_the_oldest_versions_that_are_tested():
+    root = Path(__file__).parents[1]
+    bounds = re.findall(r'"([a-z]+)(?:\[\w+])?>=([\d.]+)', (root / "pyproject.toml").read_text())
+    pinned = dict(re.findall(r"(\w+)==([\d.]+)", (root / ".ci" / "oldest.txt").read_text()))
+    bounds = {name: least for name, least in bounds if name != "setuptools"}
+    assert {name: pinned[name][: len(least)] for name, least in bounds.items()} == bounds
 
 
 def test_heavy_libraries_are_imported_on_first_use():

@@ -12,9 +12,11 @@ from dfdiag.diagnostics.families import (
     Stability,
 )
 from dfdiag.diagnostics.findings import Finding
+from dfdiag.diagnostics.pooled_results import PooledResults
 from dfdiag.diagnostics.remedy import Remedy
 from dfdiag.diagnostics.results import DiagnosticResults
 from dfdiag.diagnostics.study_results import StudyResults
+from dfdiag.diagnostics.tables import GroupedResults
 from dfdiag.transforms.sample import Sample
 
 __all__ = [
@@ -23,8 +25,10 @@ __all__ = [
     "Comparison",
     "DiagnosticResults",
     "Finding",
+    "GroupedResults",
     "HongLi",
     "Moments",
+    "PooledResults",
     "QTests",
     "Remedy",
     "Revision",

@@ -122,7 +122,7 @@ def _check_rows(sample: Sample, families: Sequence[Family]) -> None:
         )
     for family in families:
         lags = getattr(family, "lags", 0)
-        if isinstance(lags, int) and lags > sample.nobs - 3:
+        if isinstance(lags, int) and lags > max(sample.nobs - 3, 0):
             raise OptionError(
                 f"lags={lags} is more than the {sample.nobs} evaluation rows allow. "
                 f"Use lags={sample.nobs // 4} or fewer, or a longer holdout."

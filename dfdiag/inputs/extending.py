@@ -107,6 +107,10 @@ def _read_same_columns(
     dataset: Dataset, data: Any, exog: Any, missing: str, continues: bool
 ) -> Dataset:
     table = read_table(as_rows(data, dataset.names), "the new data", "y")
+    labels = list(dataset.index.names)
+    named = None not in labels and set(labels) < set(table.frame.columns)
+    if named and not is_dated(table.frame.index):
+        table = replace(table, frame=table.frame.set_index(labels))
     try:
         table = without_clock(table, "the new data")
     except DataError:  # Calendar columns are left out below, but they still order the rows.
@@ -154,6 +158,10 @@ def _given_labels(index: pd.Index, new: pd.Index, role: str) -> pd.Index | None:
     """The new rows' own labels, if they are of the data's kind. They must come after."""
     if is_positions(new) or (isinstance(index, pd.RangeIndex) and new.dtype.kind not in "iu"):
         return None
+    if new.nlevels != index.nlevels:
+        raise DataError(
+            f"{role} need the data's index levels. Use .set_index({list(index.names)})."
+        )
     if isinstance(index, pd.PeriodIndex) and isinstance(new, pd.DatetimeIndex):
         new = new.tz_localize(None).to_period(index.freq)
     if getattr(index, "tz", None) is not None and getattr(new, "tz", None) is not None:

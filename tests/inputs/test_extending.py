@@ -90,3 +90,12 @@ def test_the_future_of_a_trading_calendar(clean, regressors):
     ):
         with pytest.raises(DataError, match=message):
             future_rows(data, 2, exog)
+
+
+def test_new_rows_may_hold_the_index_levels_as_columns():
+    weeks = pd.DataFrame({"year": np.repeat([2020, 2021], 52), "week": np.tile(range(1, 53), 2)})
+    frame = weeks.assign(y=np.random.default_rng(0).normal(size=104))
+    whole = read_data(frame.set_index(["year", "week"]))
+    longer = append_rows(whole.rows(0, 100), frame[100:])
+    np.testing.assert_array_equal(longer.endog, whole.endog)
+    assert longer.index.equals(whole.index)
