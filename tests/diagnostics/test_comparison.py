@@ -140,7 +140,7 @@ def test_misfit_stands_beside_the_pvalue(fits):
     result = dfdiag.compare({"fit": fits["iid"], "diag": diag, "t": fits["t"]}, reps=10)
     misfit = result.table["misfit"]
     assert misfit["fit"] == misfit["diag"] == diag.misfit > 100 > misfit["t"]
-    assert "Misfit" in str(result)
+    assert f"{diag.misfit:.0f} ({diag.misfit_se:.0f})" in str(result)
 
 
 @pytest.mark.parametrize("tail", ["lower", "upper"])

@@ -15,6 +15,8 @@ from dfdiag.inputs.containers import to_pandas
 from dfdiag.inputs.labels import listed, row_name, row_span, same_rows
 from dfdiag.transforms.sample import Sample
 
+VERDICT = ("pvalue", "misfit", "misfit_se")
+
 
 @dataclass(frozen=True, eq=False)
 class Contender:
@@ -37,6 +39,7 @@ class Contender:
     horizon: int = 1
     pvalue: float = np.nan
     misfit: float = np.nan
+    misfit_se: float = np.nan
     in_sample: bool = False
 
     @property
@@ -50,11 +53,11 @@ def read_contender(name: Any, given: Any, outcomes: Data | None, seed: int) -> C
     sample, in_sample = getattr(given, "sample", None), getattr(given, "in_sample", False)
     if hasattr(given, "predictive") and callable(sample):
         own = sample(seed)
-        return replace(_of_sample(own, in_sample), misfit=misfit_of(own, in_sample).total)
+        misfit = misfit_of(own, in_sample)
+        return replace(_of_sample(own, in_sample), misfit=misfit.total, misfit_se=misfit.se)
     if hasattr(sample, "predictive"):
-        return replace(
-            _of_sample(given.sample, in_sample), pvalue=given.pvalue, misfit=given.misfit
-        )
+        verdict = {key: getattr(given, key) for key in VERDICT}
+        return replace(_of_sample(given.sample, in_sample), **verdict)
     if hasattr(given, "forecasts") and hasattr(given, "alpha"):
         settings = {key: getattr(given, key) for key in ("alpha", "tail", "horizon", "pvalue")}
         return replace(_of_columns(name, given.forecasts, given.forecasts["outcome"]), **settings)
@@ -63,7 +66,9 @@ def read_contender(name: Any, given: Any, outcomes: Data | None, seed: int) -> C
         results, diagnostics = (read_contender(name, part, outcomes, seed) for part in given)
         matching_columns(repr(name), results, "its diagnostics", diagnostics)
         pvalue = float(np.fmin(results.pvalue, diagnostics.pvalue))
-        return replace(results, pvalue=pvalue, misfit=diagnostics.misfit)
+        return replace(
+            results, pvalue=pvalue, misfit=diagnostics.misfit, misfit_se=diagnostics.misfit_se
+        )
     if outcomes is not None and pd.api.types.is_list_like(given):
         return _of_columns(
             name, dict(zip(("var", "es"), given, strict=False)) if pair else given, outcomes

@@ -9,6 +9,7 @@ import pandas as pd
 
 from dfdiag import inputs
 from dfdiag.arrays import Array
+from dfdiag.diagnostics.comparison.contenders import VERDICT
 from dfdiag.diagnostics.comparison.results import Comparison
 from dfdiag.diagnostics.comparison.rules import RULES
 from dfdiag.exceptions import OptionError
@@ -73,7 +74,7 @@ class Ranking:
         columns = ["score", "model", "against", "difference", "statistic", "pvalue"]
         absent = first * np.nan
         return Comparison(
-            pd.DataFrame({**means, **sets, "pvalue": np.nan, "misfit": np.nan}, first.columns),
+            pd.DataFrame({**means, **sets, **dict.fromkeys(VERDICT, np.nan)}, first.columns),
             pd.DataFrame(pairs, columns=columns),
             scores.get("log_score", absent),
             scores.get("crps", absent),

@@ -12,7 +12,7 @@ from dfdiag.report.text import format_pvalue, make_summary, shortened
 
 PAIRS_SHOWN = 30
 SCORES_A_TABLE = 2
-NAME_LENGTH = 22
+NAME_LENGTH = 21
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -24,7 +24,8 @@ class Comparison:
     table : DataFrame
         By model: each mean score, such as ``log_score`` (higher is better) and ``crps`` (lower is
         better, as for all the others); the model confidence set's p-values, ``mcs_log_score`` and
-        so on; the overall ``pvalue`` of its diagnostics or backtest, if given; and its ``misfit``.
+        so on; the overall ``pvalue`` of its diagnostics or backtest, if given; and its ``misfit``
+        with the standard error ``misfit_se``.
     differences : DataFrame
         For each ``score`` and pair: the mean ``difference`` of ``model`` less ``against``, its
         HAC t ``statistic`` and the two-sided ``pvalue``.
@@ -108,7 +109,8 @@ class Comparison:
             if not start and table["pvalue"].notna().any():
                 columns.append(("Diagnostics P", list(map(format_pvalue, table["pvalue"]))))
             if not start and "misfit" in table and table["misfit"].notna().any():
-                columns.append(("Misfit", [f"{x:.0f}" if x == x else "-" for x in table["misfit"]]))
+                pairs = zip(table["misfit"], table["misfit_se"], strict=True)
+                columns.append(("Misfit (se)", [_with_error(*pair) for pair in pairs]))
             headers, cells = zip(*columns, strict=True)
             tables.append(pd.DataFrame(zip(*cells, strict=True), columns=list(headers)))
         return tables
@@ -118,6 +120,10 @@ class Comparison:
 
     def _repr_html_(self) -> str:
         return self.summary().as_html()
+
+
+def _with_error(value: float, se: float) -> str:
+    return "-" if value != value else f"{value:.0f}" + f" ({se:.0f})" * (se == se)
 
 
 def _short(name: Hashable) -> str:

@@ -10,6 +10,7 @@ import pandas as pd
 from dfdiag import inputs
 from dfdiag.arrays import Array, Data, Seed
 from dfdiag.diagnostics.comparison.contenders import (
+    VERDICT,
     Contender,
     matching_columns,
     read_contender,
@@ -139,7 +140,7 @@ def compare(
             "invalidates the p-values of the scores: fit with holdout=."
         )
     result = ranking.rank(frames, overlap, facts, notes, untested)
-    own = {key: [getattr(each, key) for each in field.values()] for key in ("pvalue", "misfit")}
+    own = {key: [getattr(each, key) for each in field.values()] for key in VERDICT}
     by_series = _by_series(values.get("crps"), first, orders, labels)
     return replace(result, table=result.table.assign(**own), crps_by_series=by_series)
 
