@@ -27,7 +27,6 @@ class Elliptical(Likelihood):
 
     starts = ((0.04, 0.93), (0.008, 0.99), (0.06, 0.6))
     more_starts = ((0.03, 0.0), (0.02, 0.85), (0.002, 0.997), (0.02, 0.3), (0.005, 0.96))
-    decisive = 100.0
 
     def __init__(self, z: Array, held: Parameters) -> None:
         self.held = held

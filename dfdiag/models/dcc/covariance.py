@@ -22,25 +22,38 @@ from dfdiag.models.dependence.targets import Targets
 from dfdiag.models.estimation.covariance import invert
 from dfdiag.models.estimation.newton import TOUCHING, Region
 
-STEP = 0.01  # of the Hessian's differences, in standard errors
+# Of the Hessian's differences, in standard errors. Where the likelihood may have kinks, a short
+# step would see one only by accident.
+STEP, SHAPE_STEP, MEAN_STEP = 0.01, 0.25, 1.0
 
 
 class Step:
     """One maximisation, along the `directions` that held parameters and bounds leave open.
 
-    `gradient` may return derivatives by further quantities, after those by `x`.
+    `gradient` may return derivatives by further quantities, after those by `x`. A direction is
+    differenced over the longest of the `steps` of the parameters that it moves.
     """
 
     def __init__(
-        self, x: Array, directions: Array, scores: Array, gradient: Callable[[Array], Array]
+        self,
+        x: Array,
+        directions: Array,
+        scores: Array,
+        gradient: Callable[[Array], Array],
+        steps: Array,
+        region: Region,
     ) -> None:
-        # In units of about a standard error, one step length suits every direction.
+        # In units of about a standard error, and such that only the last need the long steps.
+        directions = directions[:, np.argsort(_longest(directions, steps), kind="stable")]
         projected = directions.T @ scores
         spread = np.linalg.cholesky(projected @ projected.T + np.eye(len(projected)))
-        self.directions = directions @ np.linalg.inv(spread).T
+        self.directions = directions @ np.triu(np.linalg.inv(spread).T)
         self.scores = self.directions.T @ scores
-        slopes = [gradient(x + STEP * d) - gradient(x - STEP * d) for d in self.directions.T]
-        self.slopes = np.reshape(slopes, (len(slopes), len(gradient(x)))) / (2 * STEP)
+        room, slopes = np.minimum(x - region.low, region.high - x), []
+        for d, step in zip(self.directions.T, _longest(self.directions, steps), strict=True):
+            step = max(min(step, 0.5 * np.min(room[d != 0] / np.abs(d[d != 0]))), STEP)
+            slopes.append((gradient(x + step * d) - gradient(x - step * d)) / (2 * step))
+        self.slopes = np.reshape(slopes, (len(slopes), len(gradient(x))))
         hessian = self.slopes[:, : len(x)] @ self.directions
         self.bread = invert(-(hessian + hessian.T) / 2)
 
@@ -52,6 +65,10 @@ class Step:
         """The inverse Hessian, or inverse outer product of the scores, of this step alone."""
         inner = self.bread if cov_type == "hessian" else invert(self.scores @ self.scores.T)
         return self.directions @ inner @ self.directions.T
+
+
+def _longest(directions: Array, steps: Array) -> Array:
+    return ((directions != 0) * steps[:, None]).max(axis=0)
 
 
 def covariance(
@@ -66,6 +83,7 @@ def covariance(
         dynamics[TAIL] = 0.0
     likelihood.evaluate(x)
     second, scores = likelihood.second_step, likelihood.scores.copy()
+    region = likelihood.region()
     noise = values.recursion.target_influences(second.inner.z, problem.held.targets)
     influence = np.zeros((len(x), problem.nobs))
     by_margin, by_dynamics = likelihood.split(influence)
@@ -83,15 +101,21 @@ def covariance(
         flat = layout.flatten(*likelihood.split(by_x), by_targets)
         return np.append(by_x, flat[layout.first_target :])
 
+    lengths = np.full(len(x), STEP)
+    own_lengths = likelihood.split(lengths)[0]
+    own_lengths[:] = STEP if margins[0].gaussian else SHAPE_STEP
+    if not (margins[0].gaussian and layout.process.affine):
+        own_lengths[:, layout.mean] = MEAN_STEP
     steps = []
     for i, (margin, theta) in enumerate(zip(margins, thetas, strict=True)):
         by_margin[i] = _moment_influences(margin, theta)
         if not joint_fit:
             slopes = lambda at, margin=margin: margin(at)[1]()[0]  # noqa: E731
-            steps.append(Step(theta, directions[i], margin.scores(), slopes))
+            own_scores = margin.scores()
+            steps.append(Step(theta, directions[i], own_scores, slopes, own_lengths[i], margin.region))
             by_margin[i] += steps[-1].influence(by_margin[i])
             directions[i] = directions[i][:, :0]
-    last = Step(x, block_diag(*directions, along_dynamics), scores, gradient)
+    last = Step(x, block_diag(*directions, along_dynamics), scores, gradient, lengths, region)
     influence += last.influence(np.vstack([influence, given_targets]))
 
     likelihood.evaluate(x)
@@ -151,8 +175,12 @@ def _face(region: Region, x: Array, idle: Array) -> Array:
     """A basis of the moves that keep every bound met, and what is `idle` where it is."""
     held = idle | (np.minimum(x - region.low, region.high - x) < TOUCHING)
     rows, room = region.linearised(x)
-    basis = null_space(np.vstack([rows[room < TOUCHING], np.eye(len(x))[held], 0 * x]))
-    return np.where(np.abs(basis) < 1e-12, 0.0, basis)
+    rows = rows[room < TOUCHING]
+    tied = rows.any(axis=0) & ~held
+    basis = np.eye(len(x))[:, tied]
+    if tied.any():
+        basis = basis @ null_space(rows[:, tied])
+    return np.hstack([np.eye(len(x))[:, ~held & ~tied], np.where(np.abs(basis) < 1e-12, 0, basis)])
 
 
 def _moment_influences(margin: Margin, theta: Array) -> Array:

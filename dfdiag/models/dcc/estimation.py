@@ -92,12 +92,15 @@ def _two_steps(problem: Problem, start: Parameters | None) -> tuple[Fitted, list
     starts = [None] * len(margins) if start is None else problem.to_internal(start.margins)
     first = [margin.fit(theta) for margin, theta in zip(margins, starts, strict=True)]
     thetas = np.array([maximum.x for maximum in first])
+    converged = all(maximum.converged for maximum in first)
+    if problem.nseries == 1 and not np.isnan(problem.held.dynamics).any():
+        return (problem.held._replace(margins=problem.to_user(thetas)), converged), first
     z = np.array([margin.standardised(x)[0] for margin, x in zip(margins, thetas, strict=True)])
     step = problem.second_step(z, thetas)
     second = step.fit(None if start is None else start.dynamics)
     step.place(second.x)
     values = Parameters(problem.to_user(thetas), second.x, step.inner.targets)
-    return (values, second.converged and all(maximum.converged for maximum in first)), first
+    return (values, second.converged and converged), first
 
 
 def _climb_jointly(likelihood: Joint, x: Array, known: Sequence[Maximum]) -> Maximum:

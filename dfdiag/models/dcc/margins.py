@@ -37,6 +37,8 @@ class Margin(Likelihood):
         self.plug_in = self.innovation.plug_in
         self.gaussian = layout.errors.elliptical or self.plug_in or self.innovation.name == "normal"
         self.tolerance = TIGHT if self.gaussian else LOOSE
+        if self.process.nmemory:  # Components can share strong dynamics in several ways.
+            self.decisive = math.inf
         self._standardised: tuple[bytes, Array, Array] | None = None
         self._shape_start: Array | None = None
 

@@ -10,7 +10,8 @@ from dfdiag.arrays import Array
 from dfdiag.distributions import Distribution
 from dfdiag.distributions.elliptical import spherical_draws
 from dfdiag.models.dcc.parameters import Layout, Parameters
-from dfdiag.models.dependence.recursion import correlations
+from dfdiag.models.dependence.recursion import rescaled
+from dfdiag.models.errors import error_distribution
 from dfdiag.models.innovations.joint import from_copula, linear_correlations, to_copula
 from dfdiag.models.innovations.student import STUDENT
 from dfdiag.models.mean import LinearMean
@@ -51,8 +52,10 @@ class Paths:
         """The one-step distributions of the rows from `first` on."""
         states, q = self._states(first, self.nobs)
         sd = np.sqrt(self._with_factors(states[..., 0].T, first))
-        corr = correlations(q) if self.layout.nseries > 1 else None
         means = np.ascontiguousarray(self.means[:, first:].T)
+        if self.layout.errors.elliptical:  # In place: with many series, copies of Q are costly.
+            return error_distribution(means, rescaled(q, sd), self.values.nu)
+        corr = rescaled(q) if self.layout.has_copula else None
         return self.layout.errors.distribution(means, sd, corr, self.shapes, self.values.nu)
 
     def simulate(self, origins: Array, nobs: int, npaths: int, rng: np.random.Generator) -> Array:
@@ -99,7 +102,7 @@ class Paths:
         variances = self._expected(states, horizon, PATHS_OF_A_FORECAST)[:, 0]
         sd = np.sqrt(self._with_factors(variances, start))
         shares = self.recursion.reversion ** np.arange(horizon)[:, None, None]
-        corr = correlations(shares * q + (1 - shares) * self.values.targets.qbar)
+        corr = rescaled(shares * q + (1 - shares) * self.values.targets.qbar)
         if self.layout.has_copula:
             corr = linear_correlations(self.innovation, self.shapes, corr, self.values.nu)
         return sd[:, :, None] * corr * sd[:, None, :]

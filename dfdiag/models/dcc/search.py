@@ -21,8 +21,8 @@ class Likelihood(ABC):
     # Pairs (reaction, decay), for every cold search and for the doubtful ones.
     starts: tuple[tuple[float, float], ...]
     more_starts: tuple[tuple[float, float], ...]
-    # The evidence of dynamics at which the first start is enough.
-    decisive = math.inf
+    # The evidence of dynamics at which one start is enough, however far it climbed.
+    decisive = 100.0
     tolerance = LOOSE
 
     @abstractmethod
@@ -55,7 +55,7 @@ class Likelihood(ABC):
             return warm[0]
         found: dict[bytes, Maximum] = {}
         cold = self._search(self.starts[:1], found)
-        if not (self.decisive < math.inf and cold.converged and self._decides(cold)):
+        if not self.is_clear(cold, math.inf):
             cold = self._search(self.starts[1:], found)
             if not self.is_clear(cold):
                 cold = self._search(self.more_starts, found)
@@ -69,11 +69,8 @@ class Likelihood(ABC):
         if not maximum.converged:
             return False
         gain, inflation = self.evidence(maximum)
-        return gain > CLEAR_DYNAMICS * inflation and climbed < NEARBY * inflation
-
-    def _decides(self, maximum: Maximum) -> bool:
-        gain, inflation = self.evidence(maximum)
-        return gain > self.decisive * inflation
+        needed = CLEAR_DYNAMICS if climbed < NEARBY * inflation else self.decisive
+        return gain > needed * inflation
 
     def _search(self, pairs: Sequence[tuple[float, float]], found: dict[bytes, Maximum]) -> Maximum:
         for pair in pairs:

@@ -53,7 +53,8 @@ class Recursion(NamedTuple):
         from dfdiag.models.dependence.recursion_kernels import filter_q
 
         kept = np.empty((count, *self.targets.corr.shape))
-        filter_q(np.ascontiguousarray(z), *self._terms(), self.targets.qbar, kept)
+        qbar = self.targets.qbar
+        filter_q(np.ascontiguousarray(z), *self._terms(qbar), qbar, kept)
         return kept
 
     def simulate(self, shocks: Array, q: Array) -> Array:
@@ -62,7 +63,7 @@ class Recursion(NamedTuple):
 
         if not (self.a or self.g):
             return shocks @ np.linalg.cholesky(self.targets.corr).T
-        correlate(shocks, *self._terms(), q)
+        correlate(shocks, *self._terms(self.targets.qbar), q)
         return shocks
 
     def target_influences(self, z: Array, held: Targets) -> Targets:
@@ -74,7 +75,7 @@ class Recursion(NamedTuple):
         """
         (nseries, nobs), (a, b, g, targets) = z.shape, self
         series, corr = np.arange(nseries), targets.corr[..., None]
-        expected = np.moveaxis(correlations(self.filter(z.T[:-1], nobs)), 0, 2)
+        expected = np.moveaxis(rescaled(self.filter(z.T[:-1], nobs)), 0, 2)
 
         def off_diagonal(surprise: Array) -> Array:
             own = surprise[series, series]
@@ -99,13 +100,13 @@ class Recursion(NamedTuple):
             )
         )
 
-    def _terms(self) -> tuple[float, float, float, Array]:
+    def _terms(self, qbar: Array) -> tuple[float, float, float, Array]:
         a, b, g, targets = self
-        return a, b, g, (1 - a - b) * targets.qbar - g * targets.nbar
+        return a, b, g, (1 - a - b) * qbar - g * targets.nbar
 
 
-def correlations(q: Array) -> Array:
-    """Each Q scaled, in place, to a unit diagonal."""
-    scales = 1 / np.sqrt(np.einsum("tii->ti", q))
+def rescaled(q: Array, sd: Array | float = 1.0) -> Array:
+    """Each Q scaled, in place, to the standard deviations `sd`, (rows, series)."""
+    scales = sd / np.sqrt(np.einsum("tii->ti", q))
     q *= np.einsum("ti,tj->tij", scales, scales)
     return q

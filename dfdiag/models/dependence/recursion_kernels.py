@@ -30,22 +30,31 @@ def filter_q(
 def correlate(shocks: Array, a: float, b: float, g: float, intercept: Array, first: Array) -> None:
     """Multiply each row of `shocks`, in place, by the Cholesky factor of its correlations."""
     npaths, nobs, nseries = shocks.shape
-    q, factor = np.empty((nseries, nseries)), np.empty((nseries, nseries))
+    # Three spare rows let every column be computed four rows at a time, as independent sums.
+    q, factor = np.zeros((nseries + 3, nseries)), np.zeros((nseries + 3, nseries))
     z = np.empty(nseries)
     for path in range(npaths):
         for i in range(nseries):
             for j in range(i + 1):
                 q[i, j] = first[path // (npaths // len(first)), i, j]
         for t in range(nobs):
-            for i in range(nseries):
-                total = 0.0
-                for j in range(i + 1):
-                    rest = q[i, j]
+            for j in range(nseries):
+                reciprocal = 0.0
+                for group in range((nseries - j + 3) // 4):
+                    i = j + 4 * group
+                    r0, r1, r2, r3 = q[i, j], q[i + 1, j], q[i + 2, j], q[i + 3, j]
                     for k in range(j):
-                        rest -= factor[i, k] * factor[j, k]
-                    factor[i, j] = math.sqrt(rest) if i == j else rest / factor[j, j]
-                    total += factor[i, j] * shocks[path, t, j]
-                z[i] = total / math.sqrt(q[i, i])
+                        entry = factor[j, k]
+                        r0, r1 = r0 - factor[i, k] * entry, r1 - factor[i + 1, k] * entry
+                        r2, r3 = r2 - factor[i + 2, k] * entry, r3 - factor[i + 3, k] * entry
+                    if group == 0:
+                        reciprocal = 1 / math.sqrt(r0)
+                    factor[i, j], factor[i + 1, j] = r0 * reciprocal, r1 * reciprocal
+                    factor[i + 2, j], factor[i + 3, j] = r2 * reciprocal, r3 * reciprocal
+                total = 0.0
+                for k in range(j + 1):
+                    total += factor[j, k] * shocks[path, t, k]
+                z[j] = total / math.sqrt(q[j, j])
             for i in range(nseries):
                 shocks[path, t, i] = z[i]
                 rise, drop = a * z[i], g * min(z[i], 0.0)
