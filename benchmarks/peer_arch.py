@@ -60,7 +60,9 @@ def theirs(y, vol, dist):
     parts = {"volatility": PROCESSES[vol](), "distribution": INNOVATIONS[dist]()}
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        return univariate.ConstantMean(y, rescale=False, **parts).fit(disp="off", show_warning=False)
+        return univariate.ConstantMean(y, rescale=False, **parts).fit(
+            disp="off", show_warning=False
+        )
 
 
 def as_ours(vol, params):
@@ -111,8 +113,10 @@ def main():
     table = maxima(series, vols, dists)
     for vol, dist in product(vols, dists):
         if vol in PROCESSES and dist in INNOVATIONS:
-            table.loc[vol, f"speed, {dist}"] = round(speed_ratio(y, vol, dist, 1 if quick else 3), 1)
-    publish(table.round(3).reset_index(), "volatility_arch", quick)
+            table.loc[vol, f"speed, {dist}"] = round(
+                speed_ratio(y, vol, dist, 1 if quick else 3), 1
+            )
+    publish(table.reset_index(), "volatility_arch", quick, decimals=3)
 
 
 if __name__ == "__main__":

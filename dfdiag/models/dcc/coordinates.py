@@ -54,25 +54,30 @@ class Coordinates:
         held: Array,
         targeting: bool,
     ) -> None:
+        from dfdiag.models.dcc.kernels import residuals
+
         self.layout, self.process, self.basis = layout, layout.process, basis
         self.regressors, self.held, self.targeting = regressors, held, targeting
         self.free = np.isnan(held)
+        self.all_free = bool(self.free.all())
         free = self.free[layout.mean]
         self.origin = np.where(free, 0.0, held[layout.mean])
-        y = series if free.all() else series - design @ self.origin
+        y = series if self.all_free else series - design @ self.origin
         fitted = free * (basis.x @ y) / len(y)
         self.origin += basis.matrix @ fitted
-        residuals = y - np.dot(fitted, basis.x)
-        self.scale = float(residuals @ residuals / len(y)) ** 0.5
+        errors = residuals(y, basis.x, fitted)
+        self.scale = float(errors @ errors / len(y)) ** 0.5
         if not 1e-11 * np.abs(fitted).sum() < self.scale < np.inf:
             raise EstimationError("A series has no variance left after its mean is fitted.")
-        self.y = residuals / self.scale
+        self.y = errors / self.scale
         self.inverted, self.derived = _inverted(layout), self._derived()
         self.region = self._region()
 
     def residuals(self, theta: Array) -> tuple[Array, Array, Array | None]:
         """The errors; the same without the regressors' effect; and that factor of the variance."""
-        errors = self.y - np.dot(theta[self.layout.mean], self.basis.x)
+        from dfdiag.models.dcc.kernels import residuals
+
+        errors = residuals(self.y, self.basis.x, theta[self.layout.mean])
         if self.regressors is None:
             return errors, errors, None
         factor = np.exp(np.dot(theta[self.layout.regressors], self.regressors.x))
@@ -93,7 +98,8 @@ class Coordinates:
     def shape(self, theta: Array) -> Array:
         """The innovation's parameters."""
         shape = theta[self.layout.shape].copy()
-        shape[self.inverted] **= -1
+        for at in self.inverted:
+            shape[at] = 1 / shape[at]
         return shape
 
     def unit(self, theta: Array) -> float:
@@ -142,6 +148,8 @@ class Coordinates:
         return jacobian * self.free[:, None]
 
     def _derived(self) -> Array | None:
+        if self.all_free and not self.targeting:
+            return None
         held = ~self.free[self.layout.volatility]
         if not self.targeting:
             derived = held & (self.process.units != 0)
@@ -153,7 +161,7 @@ class Coordinates:
 
     def _region(self) -> Region:
         layout, region = self.layout, _open_region(self.layout)
-        if self.free.all() and self.derived is None and self.regressors is None:
+        if self.all_free and self.derived is None and self.regressors is None:
             return region
         low, high, held = region.low.copy(), region.high.copy(), self.held.copy()
         held[layout.mean] *= 0
@@ -169,8 +177,9 @@ class Coordinates:
 
 
 @lru_cache(maxsize=64)
-def _inverted(layout: Layout) -> Array:
-    return np.flatnonzero([p.name == "nu" and p.high >= 100 for p in layout.shape_parameters])
+def _inverted(layout: Layout) -> list[int]:
+    shapes = enumerate(layout.shape_parameters)
+    return [at for at, parameter in shapes if parameter.name == "nu" and parameter.high >= 100]
 
 
 @lru_cache(maxsize=64)
@@ -198,6 +207,8 @@ def _open_region(layout: Layout) -> Region:
 def orthogonalise(design: Array, free: Array) -> Basis:
     """The basis in which the `free` columns of `design` are uncorrelated."""
     nobs = len(design)
+    if design.shape[1] == 1 and (norm := (design.T @ design / nobs) ** 0.5):
+        return Basis(np.ascontiguousarray(design.T / norm), 1 / norm, norm)
     inverse = np.diag(np.sqrt(np.einsum("tk,tk->k", design, design) / nobs))
     size = inverse.diagonal()[free]
     if len(size) > 1:

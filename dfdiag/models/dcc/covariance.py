@@ -24,7 +24,7 @@ from dfdiag.models.estimation.newton import TOUCHING, Region
 
 # Of the Hessian's differences, in standard errors. Where the likelihood may have kinks, a short
 # step would see one only by accident.
-STEP, SHAPE_STEP, MEAN_STEP = 0.01, 0.25, 1.0
+EXACT_STEP, STEP, SHAPE_STEP, MEAN_STEP = 1e-4, 0.01, 0.25, 1.0
 
 
 class Step:
@@ -51,7 +51,7 @@ class Step:
         self.scores = self.directions.T @ scores
         room, slopes = np.minimum(x - region.low, region.high - x), []
         for d, step in zip(self.directions.T, _longest(self.directions, steps), strict=True):
-            step = max(min(step, 0.5 * np.min(room[d != 0] / np.abs(d[d != 0]))), STEP)
+            step = max(min(step, 0.5 * np.min(room[d != 0] / np.abs(d[d != 0]))), min(step, STEP))
             slopes.append((gradient(x + step * d) - gradient(x - step * d)) / (2 * step))
         self.slopes = np.reshape(slopes, (len(slopes), len(gradient(x))))
         hessian = self.slopes[:, : len(x)] @ self.directions
@@ -104,15 +104,20 @@ def covariance(
     lengths = np.full(len(x), STEP)
     own_lengths = likelihood.split(lengths)[0]
     own_lengths[:] = STEP if margins[0].gaussian else SHAPE_STEP
-    if not (margins[0].gaussian and layout.process.affine):
-        own_lengths[:, layout.mean] = MEAN_STEP
+    for row, margin, theta in zip(own_lengths, margins, thetas, strict=True):
+        if not (margin.gaussian and layout.process.is_smooth(theta[layout.volatility])):
+            row[layout.mean] = MEAN_STEP
+        elif not layout.process.affine:  # A power's curvature changes quickly near zero.
+            row[:] = EXACT_STEP
     steps = []
     for i, (margin, theta) in enumerate(zip(margins, thetas, strict=True)):
         by_margin[i] = _moment_influences(margin, theta)
         if not joint_fit:
             slopes = lambda at, margin=margin: margin(at)[1]()[0]  # noqa: E731
             own_scores = margin.scores()
-            steps.append(Step(theta, directions[i], own_scores, slopes, own_lengths[i], margin.region))
+            steps.append(
+                Step(theta, directions[i], own_scores, slopes, own_lengths[i], margin.region)
+            )
             by_margin[i] += steps[-1].influence(by_margin[i])
             directions[i] = directions[i][:, :0]
     last = Step(x, block_diag(*directions, along_dynamics), scores, gradient, lengths, region)

@@ -50,8 +50,12 @@ class Joint:
 
     def evaluate(self, x: Array) -> float:
         """The log-likelihood; it also fills `scores`, (parameters, rows)."""
+        from dfdiag.models.dcc.kernels import sum_of_logs
+
         margins, (thetas, dynamics) = self.problem.margins, self.split(x)
-        value = -sum(m.filter(theta) for m, theta in zip(margins, thetas, strict=True)) / 2
+        for margin, theta in zip(margins, thetas, strict=True):
+            margin.filter(theta)
+        value = -sum(sum_of_logs(margin.variances) for margin in margins) / 2
         z = np.array([margin.errors / np.sqrt(margin.variances) for margin in margins])
         if not (np.isfinite(value) and np.isfinite(z).all()):
             return -np.inf

@@ -42,10 +42,8 @@ class Margin(Likelihood):
         self._standardised: tuple[bytes, Array, Array] | None = None
         self._shape_start: Array | None = None
 
-    def filter(self, theta: Array) -> float:
-        """Run the recursion and its derivatives, and return sum(log h)."""
-        from dfdiag.models.dcc.margin_kernels import sum_of_logs
-
+    def filter(self, theta: Array) -> None:
+        """Run the recursion and its derivatives."""
         coordinates, d_seen = self.coordinates, self._d_errors
         self.theta = theta
         self.errors, seen, factor = coordinates.residuals(theta)
@@ -62,23 +60,21 @@ class Margin(Likelihood):
             slopes = np.concatenate([slopes[:mean], slopes[both:], own]) * factor
         if coordinates.derived is not None:
             slopes = self._through_derived(slopes, mean_square, d_seen @ seen * (2 / self.nobs))
-        self.variances, self._d_variances = variances, np.ascontiguousarray(slopes)
-        return sum_of_logs(np.ascontiguousarray(variances))
+        self.variances, self._d_variances = map(np.ascontiguousarray, (variances, slopes))
 
     def __call__(self, theta: Array) -> tuple[float, Callable[[], Slopes]]:
-        from dfdiag.models.dcc.margin_kernels import score_gaussian
+        from dfdiag.models.dcc.kernels import score_gaussian, sum_of_logs
 
-        logs = self.filter(theta)
+        self.filter(theta)
         if not self.gaussian:
             value, scores = self.own_likelihood()
-            return value - logs / 2, lambda: outer_product(scores)
-        squares, gradient, information = score_gaussian(
-            self._x, self.errors, np.ascontiguousarray(self.variances), self._d_variances
-        )
+            return value - sum_of_logs(self.variances) / 2, lambda: outer_product(scores)
+        filtered = self.errors, self.variances, self._d_variances
+        total, gradient, information = score_gaussian(self._x, *filtered)
         if self.plug_in:
             padding = (0, len(theta) - len(gradient))
             gradient, information = np.pad(gradient, padding), np.pad(information, padding)
-        return -0.5 * (self.nobs * LOG_2PI + logs + squares), lambda: (gradient, [information])
+        return -0.5 * (self.nobs * LOG_2PI + total), lambda: (gradient, [information])
 
     def slopes(self) -> tuple[Array, Array, Array]:
         """The standardised residuals, and their derivatives and log h's, (parameters, rows)."""
@@ -141,9 +137,11 @@ class Margin(Likelihood):
             if not found.converged:
                 candidate = self._climb_with_mean_held(found)
                 probes += self._across_kinks(candidate.x)
+            if not probes:
+                return candidate
             with np.errstate(all="ignore"):
                 values = np.nan_to_num([self(probe)[0] for probe in probes], nan=-np.inf)
-            if not probes or values.max() < candidate.value + 1e-4:
+            if values.max() < candidate.value + 1e-4:
                 return candidate
             further = super().climb(probes[values.argmax()], known)
             found = further._replace(gain=found.gain + further.value - found.value)
@@ -151,7 +149,7 @@ class Margin(Likelihood):
 
     def evidence(self, maximum: Maximum) -> tuple[float, float]:
         """The Gaussian gain over a constant variance, and (kurtosis - 1) / 2."""
-        from dfdiag.models.dcc.margin_kernels import sum_of_logs
+        from dfdiag.models.dcc.kernels import sum_of_logs
 
         z, variances = self.standardised(maximum.x)
         squares = z * z
@@ -173,7 +171,7 @@ class Margin(Likelihood):
     def feasible(self, theta: Array) -> Array:
         """`theta` with the held values, moved until the process allows it."""
         theta = self.region.project(theta)
-        if not self.coordinates.free.all():
+        if not self.coordinates.all_free:
             fault = self.layout.constraints.fault(self.coordinates.volatility(theta, 1.0))
             if fault:
                 raise OptionError(f"With the values in fixed=, {fault}.")

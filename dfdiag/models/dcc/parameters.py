@@ -85,11 +85,16 @@ class Layout:
             np.full(len(self.upper[0]), "nbar" in targets),
         ]
         self.present = np.concatenate(blocks).astype(bool)
-        self._blocks = _, dynamics, _, diagonal, _ = _slices([len(block) for block in blocks])
+        self._blocks = _, dynamics, corr, diagonal, nbar = _slices([len(block) for block in blocks])
         self.size = int(self.present.sum())
         self.first_target = int(self.present[: dynamics.stop].sum())
-        self._defaults = np.zeros(len(self.present))
+        self._defaults = np.append(np.zeros(len(self.present)), 1.0)
         self._defaults[dynamics][TAIL], self._defaults[diagonal] = np.inf, 1.0
+        # Where `unpack` finds each entry of a matrix; a correlation's diagonal is the last default.
+        self._positions, at = np.flatnonzero(self.present), np.arange(len(self.present))
+        self._corr, self._nbar = np.full((2, nseries, nseries), -1)
+        self._corr[self.pairs] = self._corr.T[self.pairs] = at[corr]
+        self._nbar[self.upper] = self._nbar.T[self.upper] = at[nbar]
 
     def names(
         self, terms: Sequence[str], regressors: Sequence[str], series: Sequence[str]
@@ -119,14 +124,11 @@ class Layout:
         if len(params) != self.size:
             raise OptionError(f"Got {len(params)} parameters, but the model has {self.size}.")
         general = self._defaults.copy()
-        general[self.present] = params
-        margins, dynamics, correlations, diagonal, upper = (general[at] for at in self._blocks)
-        dynamics[TAIL] = 1 / dynamics[TAIL]
-        corr, nbar = np.eye(self.nseries), np.empty((self.nseries, self.nseries))
-        corr[self.pairs] = corr.T[self.pairs] = correlations
-        nbar[self.upper] = nbar.T[self.upper] = upper
-        targets = Targets(corr, diagonal, nbar)
-        return Parameters(margins.reshape(self.nseries, -1), dynamics, targets)
+        general[self._positions] = params
+        margins, dynamics, _, diagonal, _ = self._blocks
+        general[dynamics][TAIL] **= -1
+        targets = Targets(general[self._corr], general[diagonal], general[self._nbar])
+        return Parameters(general[margins].reshape(self.nseries, -1), general[dynamics], targets)
 
     def pack(self, values: Parameters) -> Array:
         """The inverse of `unpack`."""

@@ -17,7 +17,7 @@ from dfdiag.models.innovations.student import STUDENT
 from dfdiag.models.mean import LinearMean
 
 # How many fixed paths stand for the future of a process that is not affine.
-PATHS_OF_A_FORECAST, PATHS_OF_EACH_ROW = 8192, 16
+PATHS_OF_A_FORECAST, PATHS_OF_EACH_ROW = 8192, 32
 
 
 class Paths:
@@ -118,23 +118,22 @@ class Paths:
             self.nobs_fit - self.burn,
         )
         begin, last = max(first - self.burn, 0), max(stop - 1 - self.burn, 0)
-        states = np.array(
-            [
-                process.filter(params, row[:last], process.first_variance(params, row[:window]))
-                for params, row in zip(self.params, errors, strict=True)
-            ]
-        )
+        states = [
+            process.filter(params, row[:last], process.first_variance(params, row[:window]))
+            for params, row in zip(self.params, errors, strict=True)
+        ]
         q = np.ones((last + 1 - begin, 1, 1))
         if self.layout.nseries > 1:
             rows = slice(max(begin - self.recursion.memory, 0), last)
-            z = (errors[:, rows] / np.sqrt(states[:, rows, 0])).T
+            z = (errors[:, rows] / np.sqrt([own[rows, 0] for own in states])).T
             if self.layout.has_copula and self.recursion.memory and len(z):
                 z = to_copula(self.innovation, z, self.shapes, self.values.nu)
             q = self.recursion.filter(z, len(q))
+        kept = np.array([own[begin:] for own in states])
         if first >= self.burn:
-            return states[:, begin:], q
+            return kept, q
         early = np.maximum(np.arange(first, stop) - self.burn, 0)
-        return states[:, early], q[early]
+        return kept[:, early], q[early]
 
     def _with_factors(self, variances: Array, first: int) -> Array:
         if self.factors is None:
@@ -144,7 +143,8 @@ class Paths:
     def _expected(self, states: Array, horizon: int, npaths: int) -> Array:
         """The variances of `states` and of the next rows, (horizon, rows, series)."""
         each = zip(self.params, states, self._shocks(horizon - 1, npaths), strict=True)
-        return np.stack([self.process.expected(p, own, *shocks) for p, own, shocks in each], axis=2)
+        variances = [self.process.expected(params, own, *shocks) for params, own, shocks in each]
+        return np.array(variances).transpose(1, 2, 0)
 
     def _shocks(self, steps: int, npaths: int) -> Iterator[tuple[Array, Array]]:
         """For each series, paths of shocks with mean 0 and variance 1, and their weights."""
@@ -170,11 +170,19 @@ class Paths:
             yield ((z - z.mean()) / z.std())[order], np.full(npaths, 1 / npaths)
 
 
-@lru_cache(maxsize=16)
+@lru_cache(maxsize=4)
 def _strata(npaths: int, steps: int) -> tuple[Array, Array]:
-    """Normal scores in `npaths` equally likely strata, and an order of these for each step."""
-    count = npaths * max(1024 // npaths, 1)
-    strata = np.tile(np.arange(npaths)[:, None], steps)
-    return ndtri((np.arange(count) + 0.5) / count), np.random.default_rng(0).permuted(
-        strata, axis=0
-    )
+    """Normal scores in `npaths` equally likely strata, and an order of these for each step.
+
+    Few paths would be correlated from step to step by chance, so the best of many orders is taken.
+    """
+    rng, count = np.random.default_rng(0), npaths * max(1024 // npaths, 1)
+    scores = ndtri((np.arange(npaths) + 0.5) / npaths)
+    sides = np.maximum([scores, -scores], 0) ** 1.5
+    sides -= sides.mean(axis=1, keepdims=True)
+    orders = np.empty((steps, npaths), int)
+    for step in range(steps):
+        tried = rng.permuted(np.tile(np.arange(npaths), (max(8192 // npaths, 1), 1)), axis=1)
+        products = sides[:, tried] @ sides[:, orders[max(step - 5, 0) : step]].reshape(-1, npaths).T
+        orders[step] = tried[(products**2).sum(axis=(0, 2)).argmin()]
+    return ndtri((np.arange(count) + 0.5) / count), orders.T

@@ -82,5 +82,10 @@ class Likelihood(ABC):
 
 def outer_product(scores: Array) -> Slopes:
     """The gradient and, as the information, the centred outer product of the rows' `scores`."""
+    from dfdiag.models.dcc.kernels import sum_scores
+
+    if len(scores) < 16:  # BLAS is slower on so few.
+        gradient, outer = sum_scores(scores)
+        return gradient, [outer]
     gradient = scores.sum(axis=1)
     return gradient, [scores @ scores.T - np.outer(gradient, gradient / scores.shape[1])]

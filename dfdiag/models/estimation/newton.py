@@ -67,6 +67,8 @@ class Region(NamedTuple):
         x = self.clip(x)
         for _ in range(100):
             rows, room = self.linearised(x)
+            if min(room.tolist(), default=0) >= -1e-13:
+                break
             movable = rows * np.where(rows > 0, x > self.low, x < self.high)
             broken = np.flatnonzero((room < -1e-13) & movable.any(axis=1))
             if not len(broken):
@@ -162,7 +164,8 @@ def climb(
             x, value, slopes = found
             gradient, curvatures = slopes()
             if secants and slope < SECANT_RANGE:
-                history[count % len(history)] = x - before, was - gradient
+                np.subtract(x, before, out=history[count % len(history), 0])
+                np.subtract(was, gradient, out=history[count % len(history), 1])
                 count += 1
             else:
                 count = 0

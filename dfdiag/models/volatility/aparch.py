@@ -55,6 +55,10 @@ class APARCH(Volatility):
         _, alpha, *_ = params
         return ("gamma", "beta", "delta") if alpha < TOUCHING else ()
 
+    def is_smooth(self, params: Array) -> bool:
+        *_, delta = params
+        return delta > 1.25
+
     def escape(self, params: Array) -> Array | None:
         """Above delta = 1, errors of one sign gain weight only as ``(1 - |gamma|)^delta``."""
         omega, alpha, gamma, beta, delta = params

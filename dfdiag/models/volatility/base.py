@@ -104,11 +104,10 @@ class Volatility(Part, ABC):
         deviation up and after one down.
         """
         square = float(errors @ errors) / len(errors)
-        steps = (
-            self.step(square, sign * square**0.5, params, np.full(self.nmemory, square))
-            for sign in (1, -1)
-        )
-        return sum(steps) / 2
+        up = self.step(square, square**0.5, params, np.array([square] * self.nmemory))
+        return (
+            up + self.step(square, -(square**0.5), params, np.array([square] * self.nmemory))
+        ) / 2
 
     def guess(self, reaction: float, decay: float) -> Array:
         """Starting values for data of unit variance, like a GARCH with this alpha and beta.
@@ -124,6 +123,10 @@ class Volatility(Part, ABC):
     def idle(self, params: Array) -> Sequence[str]:
         """The parameters that the data cannot identify, because others are on their bounds."""
         return ()
+
+    def is_smooth(self, params: Array) -> bool:
+        """Whether the step has no kink in the error, so that short differences give a Hessian."""
+        return self.affine
 
     def escape(self, params: Array) -> Array | None:
         """A point nearby that may be higher although the gradient at `params` vanishes."""
@@ -176,19 +179,19 @@ class Volatility(Part, ABC):
 
     def filter(self, params: Array, errors: Array, first: float) -> Array:
         """The state of each row and of the next, (rows + 1, 1 + nmemory): variance, memory."""
-        from dfdiag.models.volatility.drivers import filter_states
+        from dfdiag.models.volatility.drivers import compiled_step, filter_states
 
         states = np.empty((len(errors) + 1, 1 + self.nmemory))
         states[0] = first
-        filter_states(self._address(), _dense(params), _dense(errors), states)
+        filter_states(compiled_step(self.step).address, _dense(params), _dense(errors), states)
         return states
 
     def simulate(self, params: Array, shocks: Array, states: Array) -> Array:
         """The errors for standardised `shocks`, (paths, rows); equally many follow each state."""
-        from dfdiag.models.volatility.drivers import scale_shocks
+        from dfdiag.models.volatility.drivers import compiled_step, scale_shocks
 
         errors = np.array(shocks, dtype=float, order="C")
-        scale_shocks(self._address(), _dense(params), _dense(states), errors)
+        scale_shocks(compiled_step(self.step).address, _dense(params), _dense(states), errors)
         return errors
 
     def expected(self, params: Array, states: Array, shocks: Array, weights: Array) -> Array:
@@ -197,15 +200,10 @@ class Volatility(Part, ABC):
         They are the mean, with `weights`, over the paths of `shocks`, (paths, steps). An `affine`
         process is averaged after every step, so two values of the shock make it exact.
         """
-        from dfdiag.models.volatility.drivers import average_paths
+        from dfdiag.models.volatility.drivers import average_paths, compiled_step
 
         arrays = map(_dense, (params, states, shocks, weights))
-        return average_paths(self._address(), *arrays, self.affine)
-
-    def _address(self) -> int:
-        from dfdiag.models.volatility.drivers import compiled_step
-
-        return compiled_step(self.step).address
+        return average_paths(compiled_step(self.step).address, *arrays, self.affine)
 
 
 def _dense(values: Array) -> Array:

@@ -14,6 +14,14 @@ def accumulate(terms: Array, carry: Array) -> None:
             terms[j, t + 1] += carry[t] * terms[j, t]
 
 
+@kernel(fastmath={"contract", "reassoc"})
+def _mean_product(left: Array, right: Array) -> float:
+    total = 0.0
+    for t in range(len(left)):
+        total += left[t] * right[t]
+    return total / len(left)
+
+
 @kernel(fastmath={"contract"})
 def gjr_slopes(
     omega: float,
@@ -22,12 +30,11 @@ def gjr_slopes(
     beta: float,
     errors: Array,
     d_errors: Array,
-    mean_square: float,
-    d_mean_square: Array,
 ) -> tuple[Array, Array]:
     """GJR's variances, and their derivatives by the others and by omega, alpha, gamma, beta."""
     m, nobs = d_errors.shape
     h, dh = np.empty(nobs), np.empty((m + 4, nobs))
+    mean_square = _mean_product(errors, errors)
     persistence = alpha + gamma / 2 + beta
     variance = omega + persistence * mean_square
     d_omega, d_alpha, d_gamma, d_beta = 1.0, mean_square, mean_square / 2, mean_square
@@ -41,7 +48,7 @@ def gjr_slopes(
         d_beta = variance + beta * d_beta
         variance = omega + alpha * square + gamma * fall + beta * variance
     for j in range(m):
-        slope = persistence * d_mean_square[j]
+        slope = 2 * persistence * _mean_product(errors, d_errors[j])
         for t in range(nobs):
             dh[j, t] = slope
             by_error = 2 * alpha * errors[t] + gamma * (errors[t] - abs(errors[t]))

@@ -42,4 +42,4 @@ def gjr(
     """`Volatility.differentiate` for GJR, in one compiled pass. GARCH and ARCH use it too."""
     from dfdiag.models.volatility.slope_kernels import gjr_slopes
 
-    return gjr_slopes(omega, alpha, gamma, beta, errors, d_errors, *mean_square(errors, d_errors))
+    return gjr_slopes(omega, alpha, gamma, beta, errors, d_errors)

@@ -75,3 +75,24 @@ def test_one_series_agrees_with_arch(dist):
     assert ours.llf == pytest.approx(theirs.loglikelihood, abs=1e-3)
     assert np.abs((ours.params.to_numpy() - theirs.params) / theirs.std_err).max() < 0.02
     assert_allclose(ours.bse, theirs.std_err, rtol=0.01)
+
+
+def test_laurent_s_aparch(read_csv, reference):
+    results = DCCModel(read_csv("nikkei.csv")["ret"], vol="aparch").fit(cov_type="hessian")
+    assert_allclose(results.params, reference["laurent_aparch"]["coef"], rtol=2e-4)
+    assert_allclose(results.bse, reference["laurent_aparch"]["se_hessian"], rtol=0.01)
+
+
+@pytest.mark.filterwarnings("ignore:overflow:RuntimeWarning:arch")
+@pytest.mark.parametrize("dist", ["normal", "skewt", "ged"])
+def test_egarch_agrees_with_arch(dist):
+    from arch import arch_model
+
+    returns = datasets.equity_returns().iloc[:2500, 1]
+    ours = DCCModel(returns, vol="egarch", dist=dist, trend="n").fit()
+    model = arch_model(returns, mean="zero", vol="egarch", o=1, dist=dist)
+    theirs = model.fit(disp="off", backcast=float(np.mean(returns**2)))
+    # arch takes one step from its start-up value before the first row.
+    assert ours.llf == pytest.approx(theirs.loglikelihood, abs=0.1)
+    assert np.abs((ours.params.to_numpy() - theirs.params) / theirs.std_err).max() < 0.05
+    assert_allclose(ours.bse, theirs.std_err, rtol=0.05)

@@ -1,4 +1,4 @@
-"""The compiled Gaussian likelihood of one series. Time runs along the last axis."""
+"""The compiled sums of the likelihoods. Time runs along the last axis."""
 
 import math
 
@@ -19,6 +19,31 @@ def _dot(left: Array, right: Array) -> float:
     return total
 
 
+@kernel(fastmath=REORDER)
+def residuals(y: Array, x: Array, coef: Array) -> Array:
+    """``y - coef @ x``; further entries of `coef` are ignored."""
+    errors = y.copy()
+    for j in range(len(x)):
+        for t in range(len(y)):
+            errors[t] -= coef[j] * x[j, t]
+    return errors
+
+
+@kernel(error_model="numpy", fastmath=REORDER)
+def sum_scores(scores: Array) -> tuple[Array, Array]:
+    """The sum of the rows' `scores` and their centred outer product."""
+    size, nobs = scores.shape
+    gradient, outer = np.empty(size), np.empty((size, size))
+    for i in range(size):
+        total = 0.0
+        for t in range(nobs):
+            total += scores[i, t]
+        gradient[i] = total
+        for j in range(i + 1):
+            outer[i, j] = outer[j, i] = _dot(scores[i], scores[j]) - total * gradient[j] / nobs
+    return gradient, outer
+
+
 @kernel(error_model="numpy")
 def sum_of_logs(values: Array) -> float:
     """One logarithm for many rows, since it costs more than the rest of a likelihood."""
@@ -32,7 +57,7 @@ def sum_of_logs(values: Array) -> float:
 
 @kernel(error_model="numpy", fastmath=REORDER)
 def score_gaussian(x: Array, e: Array, h: Array, dh: Array) -> tuple[float, Array, Array]:
-    """sum(e^2 / h), the gradient and the Fisher information; `x` is the mean's regressors."""
+    """sum(log h + e^2 / h), the gradient and the Fisher information, for a mean linear in `x`."""
     (size, nobs), squares = dh.shape, 0.0
     gradient, information = np.empty(size), np.empty((size, size))
     precision, surprise, weighted = np.empty(nobs), np.empty(nobs), np.empty(nobs)
@@ -53,4 +78,4 @@ def score_gaussian(x: Array, e: Array, h: Array, dh: Array) -> tuple[float, Arra
             gradient[i] += _dot(weighted, e)
             for j in range(i + 1):
                 information[i, j] = information[j, i] = information[i, j] + _dot(weighted, x[j])
-    return squares, gradient, information
+    return squares + sum_of_logs(h), gradient, information
