@@ -139,3 +139,17 @@ def test_tie_breakers_are_keyed_by_row_and_series():
     whole = Noise(3).uniforms(0, 50, 3)
     np.testing.assert_array_equal(Noise(3).uniforms(10, 20, 2), whole[10:30, :2])
     assert not np.isin(Noise(3).generator("simulation").random(150), whole).any()
+
+
+def test_a_users_scan_skips_absent_members():
+    draws = np.random.default_rng(0).normal(size=(30, 11, 2))
+    y, members = draws[:, 0], draws[:, 1:]
+    padded = np.concatenate([members, np.full((30, 3, 2), np.nan)], axis=1)
+    padded[0, -1] = 100
+    found, expected = (
+        dfdiag.evaluate(y, dfdiag.Ensemble(each), "scanning", reps=0, rng=0).sample.z(
+            "function", function=lambda points: points.max(axis=1)
+        )
+        for each in (padded, members)
+    )
+    np.testing.assert_array_equal(found[1:], expected[1:])

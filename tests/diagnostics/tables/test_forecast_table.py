@@ -136,3 +136,8 @@ def test_the_bank_of_englands_fan_charts(read_csv):
     table = ForecastTable(read_csv("boe_fan_charts.csv"), observed="cpi")
     found = table.diagnostics("horizon", reps=0).table
     assert found["overlap"].tolist() == list(range(1, 14)) and len(table) == 421
+
+
+def test_a_group_of_one_forecast_has_no_verdict(hub):
+    table = ForecastTable(hub(origins=1)).select(horizon=0, model="right")
+    assert table.diagnostics("location", reps=19, rng=0).table["pvalue"].isna().all()
