@@ -212,7 +212,7 @@ def _usual_dates(index: pd.DatetimeIndex, count: int) -> pd.DatetimeIndex:
     kept, last = index[:0], index[-1]
     while len(kept) < count:
         dates = pd.date_range(last, periods=count + week + 1, freq=step, unit=index.unit)[1:]
-        usual = dates.dayofweek.isin(index.dayofweek)
+        usual = dates.day_of_week.isin(index.day_of_week)
         if step < pd.Timedelta(days=1):
             usual &= dates.hour.isin(index.hour)
         kept, last = kept.append(dates[usual] if usual.any() else dates), dates[-1]

@@ -50,11 +50,11 @@ CYCLES = {
         [f"{hour:02d}:00" for hour in range(24)],
         lambda dates: dates.hour + dates.minute / 60 + dates.second / 3600,
     ),
-    "weekday": _Cycle(7 * DAY, list(calendar.day_name), lambda dates: dates.dayofweek),
+    "weekday": _Cycle(7 * DAY, list(calendar.day_name), lambda dates: dates.day_of_week),
     "week": _Cycle(
         YEAR,
         [f"week {week}" for week in range(1, 53)],
-        lambda dates: (dates.dayofyear - 1) * 52 / (365 + dates.is_leap_year),
+        lambda dates: (dates.day_of_year - 1) * 52 / (365 + dates.is_leap_year),
     ),
     "month": _Cycle(YEAR, list(calendar.month_name)[1:], lambda dates: dates.month - 1),
     "quarter": _Cycle(YEAR, ["Q1", "Q2", "Q3", "Q4"], lambda dates: dates.quarter - 1),

@@ -7,7 +7,7 @@ from dfdiag.inputs.seasons import read_seasons
 
 MONTHS = pd.period_range("2000-03", periods=60, freq="M")
 OFFICE_HOURS = pd.date_range("2024-01-01", periods=24 * 28, freq="60min", tz="Europe/Paris")
-OFFICE_HOURS = OFFICE_HOURS[(OFFICE_HOURS.dayofweek < 5) & OFFICE_HOURS.hour.isin(range(9, 17))]
+OFFICE_HOURS = OFFICE_HOURS[(OFFICE_HOURS.day_of_week < 5) & OFFICE_HOURS.hour.isin(range(9, 17))]
 
 
 @pytest.mark.parametrize(

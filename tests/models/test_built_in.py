@@ -30,7 +30,7 @@ def kind(request):
 
 def test_seasonal_terms_equal_hand_built_dummies_everywhere(kind):
     def dummies(days):
-        return pd.get_dummies(days.dayofweek, dtype=float).set_axis(days).loc[:, 1:]
+        return pd.get_dummies(days.day_of_week, dtype=float).set_axis(days).loc[:, 1:]
 
     future = pd.bdate_range(DAYS[-1], periods=6)[1:]
     ours = kind(COUNTS[:-10], seasonal=True).fit(holdout=40).append(COUNTS[-10:])
