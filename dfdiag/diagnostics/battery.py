@@ -84,7 +84,9 @@ class Battery:
         """`values`, which are laid out as in `other`, in this layout."""
         result = np.full(self.size, np.nan)
         for key in self.places.keys() & other.places.keys():
-            result[self.places[key]] = values[other.places[key]]
+            ours, theirs = result[self.places[key]], values[other.places[key]]
+            if len(ours) == len(theirs):
+                ours[:] = theirs
         return result
 
     def magnitudes(self, values: Array, cells: Any = slice(None)) -> Array:

@@ -30,7 +30,10 @@ def answers(
         return
     if cause == "location" and settings.get("trend") == "n":
         yield {"trend": "c"}
-    # The estimates fit their own window, so a wrong level after it means that the data moved.
+    if cause == "scale":  # A part without parameters, such as the Poisson, cannot fit a spread.
+        rigid = {option for option, part in model.parts().items() if not part.parameters}
+        yield from (change for change in _from_parts(model, [cause]) if change.keys() <= rigid)
+    # Otherwise the estimates fit their own window: a wrong level after it means that data moved.
     if cause in ("location", "scale", "break") or symptom.test in (
         "correlation",
         "pair correlation",

@@ -78,3 +78,8 @@ def test_the_first_remedy_for_skew_lowers_the_misfit():
     better = results.respecify(**diag.findings[0].remedy.changes)
     assert better.model.dist == "skewt"
     assert better.diagnostics(reps=0).misfit < diag.misfit
+
+
+def test_a_poisson_that_is_too_narrow_needs_another_family_and_not_another_window():
+    results = dfdiag.CountCopulaModel(COUNTS, family="poisson").fit(holdout=50)
+    assert remedy(results, Symptom("scale", sign=1)).changes == {"family": "negbin"}
