@@ -29,7 +29,7 @@ class CopulaJoint(Distribution):
     ----------
     margins : sequence of distributions, or CountMargins
         One for each series: frozen ``scipy.stats`` distributions with a parameter for each
-        row, or one-series `Normal` and `StudentT`. Discrete ones must take whole numbers.
+        row, or one-series `Normal` and `StudentT`.
     copula : Copula
         Or a copula of the copulae package.
 
@@ -140,10 +140,13 @@ class CopulaJoint(Distribution):
         return self.margins.tail_means(probability, weights).sum(axis=1)
 
     def orthant_scan(self, y: Array, centre: Array, axes: Array, v: Array | None = None) -> Array:
-        """The exact, randomised Q-score for diagonal axes. Rotated ones have no formula."""
+        """The exact, randomised Q-score for diagonal axes. Others have no formula.
+
+        Nor have discrete margins off the whole numbers.
+        """
         if axes.ndim == 3 and self.nseries == 1:
             axes = axes[:, 0]
-        if axes.ndim == 3 or not axes.all():
+        if axes.ndim == 3 or not axes.all() or (y[:, self.margins.discrete] % 1).any():
             return super().orthant_scan(y, centre, axes, v)
         shares = self._shares(v)
         key = ("orthants", y, centre, axes)

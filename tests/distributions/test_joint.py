@@ -154,3 +154,11 @@ def test_randomising_again_reuses_the_cells_of_the_same_outcomes_only(monkeypatc
     expected = pits(make(), y, again)
     monkeypatch.delattr(CountMargins, "_log_cells")
     np.testing.assert_equal(pits(joint, y, again), expected)
+
+
+def test_margins_off_the_whole_numbers_have_no_exact_q_score():
+    joint = CopulaJoint([stats.poisson([2.0], loc=0.5), stats.poisson([2.0])], ClaytonCopula(2))
+    y = np.array([[1.5, 1.0]])
+    np.testing.assert_array_equal(joint.impossible(y + np.array([0, 0.5])), [[False, True]])
+    with pytest.raises(NoClosedForm):
+        joint.orthant_scan(y, 0 * y, np.ones(y.shape), np.full(1, 0.5))
