@@ -38,7 +38,7 @@ class Component(Part, ABC):
     def __init__(self, name: str, neighbours: tuple[str, ...]) -> None:
         self.name = name
         simpler = tuple({"independent"} - {name})
-        self.neighbours = {"dependence": neighbours, "simpler": simpler}  # type: ignore[misc]
+        self.neighbours = {"dependence": neighbours, "simpler": simpler}
 
     @abstractmethod
     def bounds(self, series: Sequence[str], prefix: str) -> dict[str, tuple[float, float]]:

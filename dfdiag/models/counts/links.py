@@ -21,7 +21,7 @@ class Link(Part):
 
     def __init__(self, name: str, offset: float, others: tuple[str, ...]) -> None:
         self.name, self.offset, self.logarithmic = name, offset, offset > 0
-        self.neighbours = dict.fromkeys(_ANSWERED, others)  # type: ignore[misc]
+        self.neighbours = dict.fromkeys(_ANSWERED, others)
 
     def state(self, rates: Array) -> Array:
         """The states of these rates."""

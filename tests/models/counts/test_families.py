@@ -121,3 +121,10 @@ def test_inflated_families_equal_statsmodels():
 def test_a_faulty_family_is_refused(counts, own_family, method, wrong, message):
     with pytest.raises(ModelError, match=message):
         CountCopulaModel(counts, family=type("Faulty", (own_family,), {method: wrong}))
+
+
+def test_differences_hold_for_a_dispersion_beyond_its_bound():
+    mean, dispersion = np.array([2.0]), np.array([1e6])
+    first = FAMILIES.read("pig").derivatives(np.zeros(1), mean, dispersion)[1]
+    root = np.sqrt(1 + 2 * dispersion * mean)
+    np.testing.assert_allclose(first, [-mean / root, 2 * mean**2 / (root * (1 + root) ** 2)], 1e-6)

@@ -1,6 +1,6 @@
 """The negative binomial family."""
 
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 
@@ -29,7 +29,7 @@ class NegativeBinomial(Overdispersed):
 
     name, title = "negbin", "Negative binomial"
     orthogonal = True
-    neighbours: ClassVar = {
+    neighbours = {  # noqa: RUF012
         **dict.fromkeys(("tails", "skew", "outlier", "scale"), ("pig",)),
         "thin tails": (),
         "simpler": ("poisson",),

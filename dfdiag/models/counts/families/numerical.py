@@ -32,7 +32,9 @@ def derivatives(
     for i, (value, parameter) in enumerate(zip(shape, parameters, strict=True), 1):
         # A dispersion starts to matter at about 1 / mean.
         point[i], steps[i] = value, STEP * (np.abs(value) + 1 / (10 + mean))
-        centre[i] = np.clip(value, parameter.low + steps[i], parameter.high - steps[i])
+        # Regressors may carry a dispersion past its upper bound, which only limits the search.
+        high = np.where(point[i] > parameter.high, np.inf, parameter.high)
+        centre[i] = np.clip(value, parameter.low + steps[i], high - steps[i])
 
     units, pairs = np.eye(size), list(combinations(range(size), 2))
     moves = np.array([*units, *(units[i] + units[j] for i, j in pairs)])

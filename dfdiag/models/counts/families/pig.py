@@ -1,6 +1,6 @@
 """The Poisson-inverse Gaussian family."""
 
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 
@@ -13,7 +13,7 @@ class PoissonInverseGaussian(Overdispersed):
     """The multiplier is inverse Gaussian: a longer upper tail and fewer zeros than the gamma's."""
 
     name, title = "pig", "Poisson-inverse Gaussian"
-    neighbours: ClassVar = {
+    neighbours = {  # noqa: RUF012
         **dict.fromkeys(("thin tails", "skew", "scale", "zeros"), ("negbin",)),
         "simpler": ("poisson",),
     }

@@ -1,6 +1,6 @@
 """The Poisson family."""
 
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 
@@ -16,7 +16,7 @@ class Poisson(CountFamily):
 
     name = "poisson"
     quadratic = orthogonal = True
-    neighbours: ClassVar = {
+    neighbours = {  # noqa: RUF012
         **dict.fromkeys(("scale", "tails", "skew", "outlier", "zeros"), ("negbin", "pig")),
         "thin tails": (),
     }
