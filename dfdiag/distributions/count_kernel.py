@@ -15,6 +15,8 @@ from dfdiag.arrays import Array
 STIRLING_SIZE = 16
 # A longer walk to a quantile means that rounding has stalled it.
 LONGEST_WALK = 5000
+# Up to this count, adding probabilities costs less than a continued fraction.
+LONGEST_SUM = 60
 
 kernel = compiled.kernel(error_model="numpy")
 
@@ -181,6 +183,15 @@ def log_cells(y: Array, mu: Array, alpha: Array) -> tuple[Array, Array, Array]:
     below, mass, above = np.empty(len(y)), np.empty(len(y)), np.empty(len(y))
     for t in range(len(y)):
         mass[t] = _log_pmf(y[t], mu[t], alpha[t])
+        if y[t] <= LONGEST_SUM and mu[t] < LONGEST_SUM and mass[t] > -30:
+            odds, term, damped = 0.0, 1.0, mu[t] / (1 + alpha[t] * mu[t])
+            for k in range(int(y[t]), 0, -1):
+                term *= k / ((1 + alpha[t] * (k - 1)) * damped)
+                odds += term
+            through = math.exp(mass[t]) * (1 + odds)
+            if through < 0.999:
+                below[t], above[t] = mass[t] + math.log(odds), math.log1p(-through)
+                continue
         lower = y[t] < mu[t] * (1 + alpha[t])
         odds = _tail_odds(y[t], mu[t], alpha[t], lower)
         tail, both = mass[t] + math.log(odds), mass[t] + math.log1p(odds)

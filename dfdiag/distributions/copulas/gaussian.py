@@ -156,14 +156,14 @@ def _pairs(nseries: int) -> tuple[Array, ...]:
 
 
 def _orthants(limits: Array, corr: Array) -> Array:
-    """``P(X <= limits)`` for two or three series, to about 1e-13; NaN if `corr` is near singular.
+    """``P(X <= limits)`` for two or three series, to about 1e-12; NaN if `corr` is near singular.
 
     Plackett's (1954) identity is integrated along ``t * corr`` from independence. One matrix
     serves every row, so one Gauss-Legendre rule does, sized by how near its singularities lie.
     """
     gaps = np.linalg.eigvalsh(corr)[[0, -1]] - 1
     nearest = abs(2 / np.where(abs(gaps) > 1e-9, gaps, 1e-9) + 1).min()
-    count = 3 + int(15 / np.arccosh(nearest))
+    count = 2 + int(13 / np.arccosh(nearest))
     if count > MOST_NODES:
         return np.full(len(limits), np.nan)
     (nodes, weights), x = _legendre(count), limits.T

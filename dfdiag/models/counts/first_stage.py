@@ -19,8 +19,8 @@ STARTS: tuple[tuple[float, float], ...] = ((0.3, 0.4), (0.05, 0.9), (0.3, 0.0))
 ALTERNATING = (0.05, -0.8)
 # Below this many standard errors, lags barely identify the feedback and a warm start is not enough.
 WEAK_DYNAMICS = 5.0
-# Lags that add this much to a chi-square, and three more for each of them, are not weak.
-CLEAR_DYNAMICS = 40.0
+# Lags that add this much to a chi-square, and two more for each of them, are not weak.
+CLEAR_DYNAMICS = 25.0
 # A dispersion with regressors is in logs. It is 0 if it adds less than this share to any variance.
 NO_DISPERSION = 1e-4
 # The last is about the log-likelihood that the barrier costs.
@@ -80,7 +80,7 @@ def _weak(equation: Equation, peak: Maximum) -> bool:
     moved, others = weighted[:, terms.lags] @ x[terms.lags], weighted[:, terms.intercept]
     own = moved - others @ np.linalg.lstsq(others, moved, rcond=None)[0]
     inflation = max(score @ score / abs(at.derivatives[2][0, 0]).sum(), 1.0)
-    return bool(own @ own < inflation * (CLEAR_DYNAMICS + 3 * len(x[terms.lags])))
+    return bool(own @ own < inflation * (CLEAR_DYNAMICS + 2 * len(x[terms.lags])))
 
 
 def _settled(equation: Equation, x: Array) -> Array:
