@@ -27,13 +27,13 @@ DESIGNS = {
     "pig, log link": (2000, "dispersion", {"family": "pig", "link": "log"}),
     "extra zeros, Clayton": (3, "zero", {"zero_inflated": True, "copula": "clayton"}),
     "extra zeros, Poisson": (2000, "zero", {"zero_inflated": True, "family": "poisson"}),
-    "exposure, Frank": (30, "L1", {"exposure": EXPOSURE, "copula": "frank"}),
+    "exposure, Frank": (300, "L1", {"exposure": EXPOSURE, "copula": "frank"}),
     "dispersion_exog, log-quarter link": (
-        30,
+        300,
         "dispersion.z",
         {"dispersion_exog": Z, "link": "log-quarter"},
     ),
-    "harmonics": (30, "season12_cos1", {"seasonal": (12, 1)}),
+    "harmonics": (300, "season12_cos1", {"seasonal": (12, 1)}),
 }
 
 
