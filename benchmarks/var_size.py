@@ -59,7 +59,7 @@ def roots(quick):
 def innovations(quick):
     for seed, errors in enumerate(list(ERRORS)[2 : 3 if quick else None]):
         truth = true_var(errors, 600)
-        yield {"errors": errors, **size(truth, truth.model, 2 if quick else 600, seed, holdout=200)}
+        yield {"errors": errors, **size(truth, truth.model, 2 if quick else 500, seed, holdout=200)}
 
 
 def horizons(quick):
@@ -75,7 +75,7 @@ def horizons(quick):
     ):
         ahead = {"horizon": horizon, "cumulative": cumulative}
         model = partial(at_horizon, truth.model, holdout, ahead)
-        found = size(truth, model, 2 if quick else 600, seed)
+        found = size(truth, model, 2 if quick else 500, seed)
         yield {"model": name, "held out": holdout, **ahead, **found}
 
 
@@ -88,7 +88,7 @@ def recovery(quick):
     """The worst parameter's bias, and the range of coverage of 95% intervals, on 2000 rows."""
     for errors in list(ERRORS)[2 : 3 if quick else None]:
         truth = true_var(errors, 2000)
-        samples = (truth.simulate(2000, rng=seed) for seed in range(2 if quick else 300))
+        samples = (truth.simulate(2000, rng=seed) for seed in range(2 if quick else 200))
         fits = [truth.model.clone(sample).fit() for sample in samples]
         gaps = pd.DataFrame([fit.params - truth.params for fit in fits])
         bse = pd.DataFrame([fit.bse for fit in fits])

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from scipy import stats
 
 import dfdiag
 from dfdiag.exceptions import OptionError
@@ -97,3 +98,17 @@ def test_a_users_density_with_a_kink_gives_the_median():
         best = -len(y) * (1 + np.log(2 * np.abs(y - np.median(y)).mean()))
         assert fit.converged
         assert best - 0.05 < fit.llf <= best + 1e-9
+
+
+def test_q_scores_are_those_of_the_copulas_variables_in_every_window(skewed):
+    model = dfdiag.VARModel(skewed[:300], dist="jsu", copula="gaussian")
+    fit = model.fit(6, scheme="rolling", refit_every=3)
+    x, path = fit.quantile_residuals("marginal"), fit.params_path.reindex(fit.pit().index).ffill()
+    variances = path["cov.gdp.gdp"] * path["cov.consumption.consumption"]
+    expected = [
+        stats.multivariate_normal(cov=[[1, rho], [rho, 1]]).cdf([largest] * 2)
+        for rho, largest in zip(
+            path["cov.gdp.consumption"] / variances**0.5, x.max(axis=1), strict=True
+        )
+    ]
+    assert_allclose(fit.pit("q"), expected, atol=1e-4)
