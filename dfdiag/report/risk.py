@@ -100,13 +100,13 @@ def draw_tests(
     """A bar for each named p-value, longer for smaller ones."""
     places, values = np.arange(len(pvalues)), pvalues.to_numpy()
     colours = np.where(values <= level, VERMILION, BLUE)
+    ax.set(xlim=(1, min(values.min(), 0.01) / 1.3), ylim=(len(places) - 0.4, -0.6), yticks=[])
     ax.set_xscale("log")
     ax.hlines(places, 1, values, colors=colours.tolist(), linewidth=6)
     ax.axvline(level, color=GREY, linestyle="--", linewidth=0.8)
     ticks = [tick for tick in (1, level, 0.01, 0.001) if tick >= min(values.min(), 0.01)]
     ax.set_xticks(ticks, [f"{tick:g}" for tick in ticks])
     ax.minorticks_off()
-    ax.set(xlim=(1, min(values.min(), 0.01) / 1.3), ylim=(len(places) - 0.4, -0.6), yticks=[])
     # Names on the right leave the left edge in line with the panels above.
     for place, name, value in zip(places.tolist(), pvalues.index, values, strict=True):
         text = f"{format_pvalue(value):>6}  {plain(name, 36)}"
