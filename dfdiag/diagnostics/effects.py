@@ -262,12 +262,12 @@ def seasonal_spread(of: Subject) -> Effect:
 
 
 def zeros(of: Subject) -> Effect:
-    counts, probabilities = of.setting.count(of.sample)
-    observed, expected = counts[of.position], probabilities[of.position].sum()
+    observed, probabilities, width = of.setting.of_series(of.sample, of.position)
+    expected = probabilities.sum()
     amount = f"too {'many' if observed > expected else 'few'} zeros"
     words = (
         f"There are {amount} in {of.name}: {observed} of {of.sample.nobs} outcomes"
-        f"{' at or next to zero' if of.setting.widths[of.position] else ''}, where the forecasts "
+        f"{' at or next to zero' if width else ''}, where the forecasts "
         f"expect {_apart(expected, observed, 1)}"
     )
     return Effect(words, amount, observed - expected)

@@ -71,16 +71,16 @@ def season_or_dynamics(lead: Lead, z: Array) -> Contest:
 
 def zeros_or_shape(lead: Lead, z: Array) -> Contest:
     """A probability of zero's own against a wrong location and scale."""
-    zeros, sample, at = lead.subject.setting, lead.subject.sample, lead.subject.position
-    counts, probabilities = zeros.count(sample)
-    sizes, width = np.abs(sample.outcomes[:, lead.column]), zeros.widths[at]
+    sample, column = lead.subject.sample, lead.subject.position
+    count, probabilities, width = lead.subject.setting.of_series(sample, column)
+    sizes = np.abs(sample.outcomes[:, column])
     if width:
         # A density that is too flat has too few values beside zero as well.
         beside = np.mean((sizes > width) & (sizes <= (_NEIGHBOURS + 1) * width)) / _NEIGHBOURS
-        expected = np.full((1, sample.nobs), max(probabilities[at].mean(), beside))
-        strength = moments.excess_count(counts[at], expected)[0]
+        expected = np.full((1, sample.nobs), max(probabilities.mean(), beside))
+        strength = moments.excess_count(count, expected)[0]
     else:
-        strength = _own_probability(z[lead.column], sizes == 0, probabilities[at], lead.effect.sign)
+        strength = _own_probability(z[column], sizes == 0, probabilities, lead.effect.sign)
     return float(strength), z
 
 

@@ -117,9 +117,13 @@ class Moments(Family):
         if isinstance(zeros, str):
             yield not_applicable("zeros", zeros)
         else:
-            each, worst = row("zeros", [names[j] for j in zeros.columns], zeros.statistics(sample))
+            # A cell for every series, so that all samples of a study have the same grid.
+            values = np.full(sample.nseries, np.nan)
+            values[zeros.columns] = zeros.statistics(sample)
+            yield grid("zeros", names, values)
+            worst = headline("zeros", [names[j] for j in zeros.columns], values[zeros.columns])
             worst.note = worst.note or names[zeros.columns[0]] * (len(names) > 1)
-            yield from (each, worst)
+            yield worst
 
     def _shared_blocks(self, sample: Sample, common_volatility: float) -> Iterator[Block]:
         if sample.nseries == 1:

@@ -33,6 +33,11 @@ class Zeros:
         observed = (abs(sample.outcomes[:, self.columns]) <= self.widths).sum(axis=0)
         return observed, self.probabilities(sample, self.columns).T
 
+    def of_series(self, sample: Sample, column: int) -> tuple[int, Array, float]:
+        """One series' count, its rows' probabilities and its half-width."""
+        at, (counts, probabilities) = list(self.columns).index(column), self.count(sample)
+        return counts[at], probabilities[at], self.widths[at]
+
     def statistics(self, sample: Sample) -> Array:
         """Positive for more zeros than forecast, and about standard normal."""
         return excess_count(*self.count(sample))

@@ -74,6 +74,15 @@ def test_the_zeros_statistic_is_the_root_of_the_binomial_likelihood_ratio():
     assert ours == pytest.approx(np.sqrt(2 * (fitted - forecast)))
 
 
+def test_zeros_have_a_cell_for_every_series_and_name_the_one_that_has_them():
+    means = np.tile([40.0, 2.0], (ROWS, 1))
+    y = np.random.default_rng(4).poisson(means)
+    y[::3, 1] = 0
+    diag = dfdiag.evaluate(y, stats.poisson(means), "moments", reps=39, rng=0, randomisations=1)
+    assert diag["moments"].query("test == 'zeros'")["statistic"].isna().tolist() == [True, False]
+    assert (diag.findings[0].cause, diag.findings[0].series) == ("zeros", "y2")
+
+
 def test_rounding_alone_is_no_excess_of_zeros():
     samples = np.random.default_rng(3).normal(size=(10, 2000)).round(1)
     grids = [grid_of(y, dfdiag.Normal(0.0, 1.0)) for y in samples]
