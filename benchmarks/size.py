@@ -6,6 +6,7 @@ Each model is true, in sample and out of sample, with parameters inside their bo
 from functools import partial
 
 import pandas as pd
+from blind_spots import errors
 from faults import counts, returns
 from montecarlo import options, publish, size_band
 
@@ -38,9 +39,42 @@ CASES = {
 }
 
 
-def main():
-    quick = options(__doc__).quick
-    replications = 4 if quick else 200
+def monthly(rng):
+    index = pd.period_range("1980-01", periods=480, freq="M")
+    return pd.DataFrame(errors(rng, len(index), 3), index)
+
+
+def low_counts(rng):
+    return pd.Series(rng.poisson(2, 480), pd.period_range("1980-01", periods=480, freq="M"))
+
+
+DATED = {
+    "3 normal series, in sample": (monthly, partial(dfdiag.VARModel, lags=0), 0),
+    "the same, 160 held out": (monthly, partial(dfdiag.VARModel, lags=0), 160),
+    "Poisson counts, 160 held out": (
+        low_counts,
+        partial(dfdiag.CountCopulaModel, family="poisson", feedback=0),
+        160,
+    ),
+}
+DATED_ROWS = ["pair correlation", "shared fault", "zeros", "break", "seasonality", "outlier"]
+
+
+def dated(quick):
+    """Monthly data, on which the weighted rows all apply."""
+    columns = {}
+    for seed, (name, (truth, model, holdout)) in enumerate(DATED.items()):
+        study = dfdiag.power_study(
+            truth, model, holdout=holdout, replications=4 if quick else 500, rng=seed
+        )
+        rates = study.table.groupby("test")["rejection"].first()[DATED_ROWS]
+        columns[name] = 100 * pd.concat([pd.Series({"overall": study.rejection}), rates])
+        print(name, columns[name].round(1).to_dict(), flush=True)
+    publish(pd.DataFrame(columns).rename_axis("test").reset_index(), "size_dated", quick)
+
+
+def every_row(quick):
+    replications = 4 if quick else 1000
     tables = {}
     for sample, holdout in (("in", 0), ("out", HOLDOUT)):
         columns = {}
@@ -60,6 +94,12 @@ def main():
         shown = table.map(lambda x: "" if x != x else f"{x:.1f}" + " *" * (not low <= x <= high))
         shown.loc["band for all cells"] = f"{low:.1f} to {high:.1f}"
         publish(shown.rename_axis("test").reset_index(), f"size_{sample}", quick)
+
+
+def main():
+    chosen = options(__doc__, ["dated", "models"])
+    for part in chosen.parts:
+        {"dated": dated, "models": every_row}[part](chosen.quick)
 
 
 if __name__ == "__main__":

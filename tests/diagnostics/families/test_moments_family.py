@@ -76,8 +76,8 @@ def test_the_zeros_statistic_is_the_root_of_the_binomial_likelihood_ratio():
 
 def test_zeros_have_a_cell_for_every_series_and_name_the_one_that_has_them():
     means = np.tile([40.0, 2.0], (ROWS, 1))
-    y = np.random.default_rng(4).poisson(means)
-    y[::3, 1] = 0
+    rng = np.random.default_rng(4)
+    y = rng.poisson(means) * (rng.random(means.shape) > [0, 0.3])
     diag = dfdiag.evaluate(y, stats.poisson(means), "moments", reps=39, rng=0, randomisations=1)
     assert diag["moments"].query("test == 'zeros'")["statistic"].isna().tolist() == [True, False]
     assert (diag.findings[0].cause, diag.findings[0].series) == ("zeros", "y2")
