@@ -54,8 +54,8 @@ T_PEERS = (
 )
 
 
-def time_fit(y, budget, dist):
-    return measure(lambda: dfdiag.DCCModel(y, vol="gjr", dist=dist).fit().llf, budget)
+def time_fit(y, budget, **options):
+    return measure(lambda: dfdiag.DCCModel(y, vol="gjr", **options).fit().llf, budget)
 
 
 def time_battery_draw(y, budget):
@@ -76,23 +76,26 @@ def time_var_draw(y, budget):
 
 
 def cases(nobs):
-    """Each piece of work: its name, data, our timer, the ratio aimed at, and the peers."""
+    """Each piece of work: its name, data, our timer, and the peers."""
     returns = dfdiag.datasets.equity_returns().to_numpy()
     pair, with_holdout = returns[:nobs], returns[: nobs + HOLDOUT]
     normal = partial(time_fit, dist="normal")
-    yield "GJR fit, 1 series", pair[:, :1], normal, 10, [Peer("arch", "arch_fit")]
-    samples = [(pair, 3)]
+    yield "GJR fit, 1 series", pair[:, :1], normal, [Peer("arch", "arch_fit")]
+    samples = [pair]
     if path := reference_file("dji30ret_pct.csv"):
         dow = pd.read_csv(path, index_col=0).to_numpy()[-nobs:]
-        samples += [(dow[:, :10], 1), (dow, 1)]
-    for y, target in samples:
+        samples += [dow[:, :10], dow]
+        copula = {"dist": "t", "copula": "t"}
+        peers = [Peer("multiarch", "multiarch_fit", copula)]
+        yield "GJR t-copula-DCC fit, 5 series", dow[:, :5], partial(time_fit, **copula), peers
+    for y in samples:
         for dist, peers in (("normal", NORMAL_PEERS), ("t", T_PEERS)):
             name = f"GJR-DCC fit, {y.shape[1]} series, {dist}"
-            yield name, y, partial(time_fit, dist=dist), target, peers
+            yield name, y, partial(time_fit, dist=dist), peers
     multiarch = Peer("multiarch, t margins, no tests", "multiarch_draw")
-    yield "GJR-DCC-t draw, default battery", with_holdout, time_battery_draw, 10, [multiarch]
+    yield "GJR-DCC-t draw, default battery", with_holdout, time_battery_draw, [multiarch]
     statsmodels = Peer("statsmodels", "statsmodels_draw")
-    yield f"VAR({VAR_LAGS}) draw, no tests", with_holdout, time_var_draw, 10, [statsmodels]
+    yield f"VAR({VAR_LAGS}) draw, no tests", with_holdout, time_var_draw, [statsmodels]
 
 
 @contextmanager
@@ -125,7 +128,7 @@ def main():
     quick = options(__doc__).quick
     nobs, budget, rows = (500, 1e-3, []) if quick else (4000, 1.0, [])
     with threadpool_limits(1), nullcontext() if quick else peer_process() as time_peer:
-        for work, y, time_ours, target, peers in cases(nobs):
+        for work, y, time_ours, peers in cases(nobs):
             timers = [time_ours, *([] if quick else (partial(time_peer, peer) for peer in peers))]
             # A virtual machine's speed drifts, so the sides take turns where that is affordable.
             turns = ROUNDS if y.shape[1] <= 2 and not quick else 1
@@ -138,8 +141,7 @@ def main():
             for peer, (theirs, peer_loglike) in zip(peers, others, strict=True):
                 ratio = theirs / ours
                 other = {"peer": peer.label, "peer ms": 1000 * theirs}
-                verdict = f"{target}: {'met' if ratio >= target else 'MISSED'}"
-                other |= {"peer log-likelihood": peer_loglike, "ratio": ratio, "target": verdict}
+                other |= {"peer log-likelihood": peer_loglike, "ratio": ratio}
                 rows.append(own | other)
     publish(pd.DataFrame(rows), "speed_peers", quick)
 

@@ -52,6 +52,10 @@ class Elliptical(Likelihood):
         """What that `change` does to the variable that the recursion sees."""
         return change
 
+    def tail_slopes(self) -> Array:
+        """The derivatives of those variables by 1 / nu."""
+        return np.zeros(self.inner.z.shape)
+
     def place(self, theta: Array) -> None:
         """Make `inner` that of `theta`."""
 
@@ -135,7 +139,8 @@ class Copula(Elliptical):
         return value
 
     def tail_slopes(self) -> Array:
-        """The derivatives of x by 1 / nu."""
+        if not self._tail:
+            return super().tail_slopes()
         step = 1e-6 * self._tail
         moved = STUDENT.from_normal(self.normal, np.array([1 / (self._tail - step)]))
         return (self.inner.z - moved) / step

@@ -11,7 +11,6 @@ from scipy.linalg import block_diag, null_space
 from scipy.special import ndtr
 
 from dfdiag.arrays import Array
-from dfdiag.models.dcc.correlation import Copula
 from dfdiag.models.dcc.estimation import hold_normal, kurtosis_nu
 from dfdiag.models.dcc.joint import Joint
 from dfdiag.models.dcc.margins import Margin
@@ -138,8 +137,8 @@ def covariance(
 
     inner, first = last.covariance(cov_type), layout.first_target
     if steps:
-        own = slice(likelihood.nmargins)
-        inner[own, own] = block_diag(*(step.covariance(cov_type) for step in steps))
+        at = slice(likelihood.nmargins)
+        inner[at, at] = block_diag(*(step.covariance(cov_type) for step in steps))
     by_tail = np.diag([1, 1, 1, -((values.nu or 0.0) ** 2)])
     jacobian = block_diag(*jacobians, by_tail)[layout.present[: len(x)]]
     inner = jacobian @ inner @ jacobian.T
@@ -155,8 +154,7 @@ def covariance(
 def _add_to_targets(likelihood: Joint, influence: Array, noise: Targets) -> None:
     """The targets are moments of variables that move with the margins, and with a copula's nu."""
     second, (by_margin, by_dynamics) = likelihood.second_step, likelihood.split(influence)
-    student = isinstance(second, Copula) and by_dynamics[TAIL].any()
-    by_tail = second.tail_slopes() if student else np.zeros(second.inner.z.shape)  # type: ignore[attr-defined]
+    by_tail = second.tail_slopes()
     for i, own in enumerate(by_margin):
         dx = np.vstack([second.variable_slopes(i, likelihood.input_slopes(i)), by_tail[i]])
         slopes = second.inner.held.slopes(i, second.inner.z, dx)

@@ -34,7 +34,7 @@ class Joint:
     def region(self) -> Region:
         """The constraints of every step. The weight of g moves with the targets last evaluated."""
         regions = [margin.region for margin in self.problem.margins]
-        ends = np.concatenate([r[:2] for r in [*regions, self.second_step.region]], axis=1)
+        low, high = np.concatenate([r[:2] for r in [*regions, self.second_step.region]], axis=1)
 
         def constraints(x: Array) -> tuple[Array, Array]:
             thetas, dynamics = self.split(x)
@@ -44,9 +44,9 @@ class Joint:
             return -np.concatenate(room), block_diag(*rows)
 
         if self.layout.constraints.curved or self.second_step.region.high[G]:
-            return Region(*ends, curved=constraints)
-        excess, rows = constraints(np.zeros(ends.shape[1]))
-        return Region(*ends, rows, -excess)
+            return Region(low, high, curved=constraints)
+        excess, rows = constraints(np.zeros(len(low)))
+        return Region(low, high, rows, -excess)
 
     def evaluate(self, x: Array) -> float:
         """The log-likelihood; it also fills `scores`, (parameters, rows)."""

@@ -11,10 +11,10 @@ from dfdiag.models.dcc.coordinates import Coordinates
 from dfdiag.models.dcc.search import Likelihood, outer_product
 from dfdiag.models.dependence.likelihood import LOG_2PI
 from dfdiag.models.estimation.derivatives import differences
-from dfdiag.models.estimation.newton import LOOSE, TIGHT, Maximum, Slopes, climb
+from dfdiag.models.estimation.newton import LOOSE, STALLED, TIGHT, Maximum, Slopes, climb
 
 RESTARTS = 6
-PROBES = (0.03, 0.3)  # moves of the mean across a kink, in standard errors
+PROBES = (0.03, 0.3)  # moves across a kink, in standard errors
 
 
 class Margin(Likelihood):
@@ -128,7 +128,7 @@ class Margin(Likelihood):
         return best._replace(x=theta)
 
     def climb(self, start: Array, known: Sequence[Maximum] = ()) -> Maximum:
-        """The maximum above `start`, which may lie on a kink, where an error is zero."""
+        """The maximum above `start`, which may lie on a kink, as where an error is zero."""
         found = super().climb(start, known)
         for _ in range(RESTARTS):
             if not math.isfinite(found.value) or any(found is other for other in known):
@@ -136,13 +136,14 @@ class Margin(Likelihood):
             candidate, probes = found, self._escapes(found.x)
             if not found.converged:
                 candidate = self._climb_with_mean_held(found)
-                probes += self._across_kinks(candidate.x)
+                probes += self._across_kinks(candidate)
             if not probes:
                 return candidate
             with np.errstate(all="ignore"):
                 values = np.nan_to_num([self(probe)[0] for probe in probes], nan=-np.inf)
-            if values.max() < candidate.value + 1e-4:
-                return candidate
+            if values.max() < candidate.value + (1e-4 if candidate.converged else STALLED):
+                enclosed = bool(np.isfinite(values).all())
+                return candidate._replace(converged=candidate.converged or enclosed)
             further = super().climb(probes[values.argmax()], known)
             found = further._replace(gain=found.gain + further.value - found.value)
         return found
@@ -214,7 +215,13 @@ class Margin(Likelihood):
         rest = climb(self, found.x, region, tolerance=self.tolerance, secants=True)
         return rest._replace(gain=found.gain + rest.gain)
 
-    def _across_kinks(self, theta: Array) -> list[Array]:
-        mean = self.layout.mean
-        moves = np.eye(len(theta))[mean][self.region.free[mean]] / math.sqrt(self.nobs)
-        return [theta + sign * size * move for move in moves for size in PROBES for sign in (1, -1)]
+    def _across_kinks(self, found: Maximum) -> list[Array]:
+        """Moves of the mean and, if the rest stalled too, along every axis of the information."""
+        mean, free = self.layout.mean, self.region.free
+        axes = np.eye(len(free))
+        moves = axes[mean][free[mean]] / math.sqrt(self.nobs)
+        if not found.converged and found.curvature is not None:
+            values, vectors = np.linalg.eigh(np.nan_to_num(found.curvature[np.ix_(free, free)]))
+            moves = np.vstack([moves, (vectors / np.sqrt(np.maximum(values, 1))).T @ axes[free]])
+        steps = [sign * size * move for move in moves for size in PROBES for sign in (1, -1)]
+        return [self.region.project(found.x + step) for step in steps]

@@ -23,6 +23,7 @@ from dfdiag.models.dcc.parameters import Bounds, Layout, Parameters, layout_of
 from dfdiag.models.dcc.paths import Paths
 from dfdiag.models.dcc.problem import Problem, Window, margins_on_bound
 from dfdiag.models.dependence import CORRELATIONS
+from dfdiag.models.dependence.targets import Targets
 from dfdiag.models.errors import CopulaName, Dist, read_errors
 from dfdiag.models.estimation.bias import corrected_coefficients, root_cautions
 from dfdiag.models.estimation.optimize import Estimate
@@ -165,7 +166,8 @@ class DCCModel(BuiltInModel):
         self.copula, self.df = spec.copula, spec.df
         self.mean = LinearMean(self.regressors, spec.lags, spec.trend)
         self.burn = self.mean.order
-        self._variance_exog, self._variance_names = (None, ()) if side is None else side
+        self._variance_exog = None if side is None else side.values
+        self._variance_names: tuple[str, ...] = () if side is None else side.names
         self._layout = self._layout_with(spec.copula)
         errors = self._layout.errors
         self.methods = ("two-step",) if errors.innovation.plug_in else ("two-step", "joint")
@@ -312,7 +314,7 @@ class DCCModel(BuiltInModel):
         """Those on a bound. ``beta`` and ``dcc.b`` also stand for a persistence on its bound."""
         layout, values = self._layout, self._unpack(params)
         margins = margins_on_bound(layout, self._window(), values.margins)
-        inside = values.targets._make(np.zeros(target.shape, bool) for target in values.targets)
+        inside = Targets(*(np.zeros(target.shape, bool) for target in values.targets))
         marks = layout.flatten(margins, dynamics_on_bound(values), inside)
         return np.array(self.param_names)[marks].tolist()
 

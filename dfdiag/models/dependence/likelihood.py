@@ -11,7 +11,7 @@ from dfdiag.models.dependence.targets import Targets
 LOG_2PI = math.log(2 * math.pi)
 # The entries of a vector of dynamics. The last is 1 / nu, which is 0 for the normal.
 A, B, G, TAIL = range(4)
-NOT_WANTED = np.empty((0, 0))
+NOT_WANTED: Array = np.empty((0, 0))
 
 
 class CorrelationLikelihood:

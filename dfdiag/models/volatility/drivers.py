@@ -28,7 +28,7 @@ STEP = numba.float64(numba.float64, numba.float64, VECTOR, VECTOR)
 def compiled_step(step: Callable[..., float]) -> Any:
     """`step` as a C function."""
     function = getattr(step, "py_func", step)
-    options = {"error_model": "numpy", "fastmath": {"contract"}}
+    options: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}}
     try:
         # A user's step may read globals, which a cache would freeze.
         if function.__module__.startswith("dfdiag.models."):
@@ -43,8 +43,9 @@ def compiled_step(step: Callable[..., float]) -> Any:
         ) from error
 
 
-@intrinsic
-def _step(typing: Any, address: Any, variance: Any, error: Any, params: Any, memory: Any) -> Any:
+def _call_step(
+    typing: Any, address: Any, variance: Any, error: Any, params: Any, memory: Any
+) -> Any:
     """Call the step at `address`. numba's own function values cost more to pass than a filter."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -52,6 +53,9 @@ def _step(typing: Any, address: Any, variance: Any, error: Any, params: Any, mem
         return builder.call(builder.inttoptr(values[0], kind.as_pointer()), values[1:])
 
     return numba.float64(numba.intp, *STEP.args), generate
+
+
+_step: Any = intrinsic(_call_step)
 
 
 @kernel

@@ -61,7 +61,7 @@ class EGARCH(Volatility):
         variances = self.filter(params, errors[:-1], square)[:, 0]
         sd = np.sqrt(variances)
         z, by_z = errors / sd, np.copysign(alpha, errors) + gamma
-        partials = [1, np.abs(z) - MEAN_SIZE, z, np.log(variances)]
+        partials: list[Array | float] = [1, np.abs(z) - MEAN_SIZE, z, np.log(variances)]
         first = [*d_square / square, 0, 0, 0, 0]
         d_logs = slopes.chain(first, beta - by_z * z / 2, by_z / sd, d_errors, partials)
         return variances, d_logs * variances

@@ -96,3 +96,14 @@ def test_egarch_agrees_with_arch(dist):
     assert ours.llf == pytest.approx(theirs.loglikelihood, abs=0.1)
     assert np.abs((ours.params.to_numpy() - theirs.params) / theirs.std_err).max() < 0.05
     assert_allclose(ours.bse, theirs.std_err, rtol=0.05)
+
+
+@pytest.mark.parametrize(("copula", "correlation"), [("t", "dcc"), ("normal", "dcc"), ("t", "ccc")])
+def test_copulas_agree_with_multiarch(read_csv, copula, correlation):
+    multiarch = pytest.importorskip("multiarch")
+    returns = read_csv("dji30ret_pct.csv", index_col=0, parse_dates=True).iloc[-4000:, :5]
+    shared, names = {"vol": "gjr", "dist": "t"}, {"normal": "gaussian", "ccc": "constant"}
+    theirs = multiarch.DCC(returns, correlation, copula=copula, convention="tsmarch", **shared)
+    copula, correlation = (names.get(name, name) for name in (copula, correlation))
+    ours = DCCModel(returns, copula=copula, correlation=correlation, **shared).fit()
+    assert ours.llf == pytest.approx(theirs.fit(se=None).loglik, abs=0.02)
