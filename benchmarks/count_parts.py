@@ -69,7 +69,7 @@ def study(number, name, replications):
     found, errors = np.transpose(estimates)
     row = {
         "design": name,
-        "mean": mean,
+        "mean": f"{mean:g}",
         "ours": 100 * rates.rejection,
         "parameter": about,
         "true": f"{TRUTH[about]:g}",
