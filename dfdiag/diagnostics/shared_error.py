@@ -58,7 +58,9 @@ def _from_ties(forecasts: Quantiles, y: Array, weights: Array) -> Array:
     for _ in range(TRIALS):
         shares = rng.random((len(sizes), len(forecasts.levels) + 1))[groups[rows]]
         at_zero = np.flatnonzero(zeros[rows])
-        shares[at_zero, zeros[rows][at_zero]] = rng.random(shares.shape[1])[zeros[rows][at_zero]]
+        shares[at_zero, zeros[rows][at_zero]] = rng.random(len(forecasts.levels) + 1)[
+            zeros[rows][at_zero]
+        ]
         lower, upper = repeated.pit_bounds(y[rows], shares)
         scores = legendre_scores(lower + (upper - lower) * (nodes + 1) / 2) @ (mass / 2)
         means.append(scores @ weights)
