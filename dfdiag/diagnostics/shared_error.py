@@ -57,10 +57,9 @@ def _from_ties(forecasts: Quantiles, y: Array, weights: Array) -> Array:
     nodes, mass = np.polynomial.legendre.leggauss(3)
     for _ in range(TRIALS):
         shares = rng.random((len(sizes), len(forecasts.levels) + 1))[groups[rows]]
-        at_zero = np.flatnonzero(zeros[rows])
-        shares[at_zero, zeros[rows][at_zero]] = rng.random(len(forecasts.levels) + 1)[
-            zeros[rows][at_zero]
-        ]
+        common, at_zero = np.asarray(rng.random(shares.shape[1])), np.flatnonzero(zeros[rows])
+        cells = zeros[rows[at_zero]]
+        shares[at_zero, cells] = common[cells]
         lower, upper = repeated.pit_bounds(y[rows], shares)
         scores = legendre_scores(lower + (upper - lower) * (nodes + 1) / 2) @ (mass / 2)
         means.append(scores @ weights)
