@@ -102,26 +102,41 @@ def read_levels(
 def _by_level(data: Any, alphas: Sequence[float], role: str) -> list[Any]:
     if data is None:
         return [None] * len(alphas)
-    if isinstance(data, Mapping) and all(isinstance(key, numbers.Real) for key in data):
-        found = dict(zip(_as_alphas(data), data.values(), strict=True))
-        if unknown := found.keys() - set(_as_alphas(alphas)):
-            raise DataError(f"{role} has the levels {sorted(unknown)}, which are not in {alphas}.")
-        return [found.get(alpha) for alpha in _as_alphas(alphas)]
+    if isinstance(data, Mapping) and _are_levels(data):
+        return _by_label(list(data), list(data.values()), alphas, role)
     if len(alphas) == 1:
         return [data]
     if isinstance(data, list | tuple) and len(data) == len(alphas):
         return list(data)
-    table = _table(data, role) if np.ndim(data) or isinstance(data, Mapping) else None
-    if table is None or table.frame.shape[1] != len(alphas):
+    if np.ndim(data) or isinstance(data, Mapping):
+        table = _table(data, role)
+        given = [_column(table, j) for j in range(table.frame.shape[1])]
+        labels = pd.to_numeric(table.frame.columns.to_flat_index(), errors="coerce").tolist()
+        if _are_levels(labels):
+            return _by_label(labels, given, alphas, role)
+        if len(given) == len(alphas):
+            return given
+    raise DataError(
+        f"{role} needs a column for each of the levels {alphas}, or to name its levels, as in "
+        f"{role}={{{alphas[-1]:g}: forecasts}}."
+    )
+
+
+def _are_levels(labels: Iterable[Any]) -> bool:
+    """Other numbers, such as 101, name desks."""
+    return all(isinstance(label, numbers.Real) and 0 < float(label) < 1 for label in labels)
+
+
+def _by_label(
+    labels: list[float], columns: list[Any], alphas: Sequence[float], role: str
+) -> list[Any]:
+    found, wanted = dict(zip(_as_alphas(labels), columns, strict=True)), _as_alphas(alphas)
+    if len(found) < len(labels) or not found.keys() <= set(wanted):
         raise DataError(
-            f"{role} needs a column for each of the levels {alphas}, or to name its levels, as in "
-            f"{role}={{{alphas[-1]:g}: forecasts}}."
+            f"{role} is labelled with the levels {labels}, but the backtest's tail probabilities "
+            f"are {alphas}. Give only these, and each once."
         )
-    given = [_column(table, j) for j in range(len(alphas))]
-    labels = _as_alphas(pd.to_numeric(table.frame.columns.to_flat_index(), errors="coerce"))
-    if set(labels) == set(_as_alphas(alphas)):
-        return [given[labels.index(alpha)] for alpha in _as_alphas(alphas)]
-    return given
+    return [found.get(alpha) for alpha in wanted]
 
 
 def _as_alphas(levels: Iterable[float]) -> list[float]:

@@ -16,7 +16,7 @@ from dfdiag.diagnostics.experiment import Description, Experiment
 from dfdiag.diagnostics.layout import PanelSample
 from dfdiag.diagnostics.parallel import check_jobs
 from dfdiag.diagnostics.results import DiagnosticResults
-from dfdiag.exceptions import NoClosedForm, NotApplicable
+from dfdiag.exceptions import DataWarning, NoClosedForm, NotApplicable, warn
 from dfdiag.report.text import list_names
 from dfdiag.risk.battery import MVAR_TESTS, Settings
 from dfdiag.risk.columns import read_alphas
@@ -24,7 +24,7 @@ from dfdiag.risk.desks import DeskResults, backtest_desks
 from dfdiag.risk.results import BacktestResult
 from dfdiag.risk.run import Refitting, Source, read_settings, run_backtest
 from dfdiag.stats.exceedances import PARETO_SHAPE
-from dfdiag.stats.violations import Tail, Violations, tail_sign
+from dfdiag.stats.violations import Tail, Violations, overlap_doubt, tail_sign
 from dfdiag.transforms.noise import read_seed
 from dfdiag.transforms.sample import Sample
 from dfdiag.transforms.thresholds import (
@@ -125,6 +125,7 @@ class Request:
     refit: bool | None
     n_jobs: int | None
     progress: bool | None
+    doubt_overlap: bool = False
 
     def __post_init__(self) -> None:
         inputs.check_choice("refit", self.refit, (None, True, False, np.True_, np.False_))
@@ -150,6 +151,11 @@ def backtest_sample(
     if refit and description.fits:
         refitting = Refitting(experiment, portfolio.batches, request.n_jobs, request.progress)
     notes = [*filter(None, obstacles), *_estimation_notes(description, refitting is not None)]
+    if request.doubt_overlap and sample.horizon == 1:
+        first = levels[0]
+        if doubt := overlap_doubt(first.y, first.var, first.hits, "evaluate"):
+            warn(doubt, DataWarning)
+            notes.append(doubt)
     facts = {**description.facts, "Series": list_names(sample.names), **_portfolio_facts(portfolio)}
     source = Source(
         description=replace(description, facts=facts, notes=notes),
@@ -189,8 +195,9 @@ def backtest_diagnostics(
     True
     """
     alphas, seed = default_alphas(alpha, confidence), read_seed(rng)
-    request = Request(alphas, weights, tail, lags, window, refit, n_jobs, progress)
     sample, experiment = self.sample, self._run.experiment
+    given = not experiment.description().fits
+    request = Request(alphas, weights, tail, lags, window, refit, n_jobs, progress, given)
     if not isinstance(sample, PanelSample):
         return backtest_sample(sample, experiment, request, reps, seed)
     jobs = {

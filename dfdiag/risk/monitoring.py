@@ -133,6 +133,8 @@ class Monitor:
         """
         if hasattr(new, "_held_out_scores"):
             return self._add(self._unseen(new._held_out_scores(self._feed.seed)[0]), date, "z")
+        if new is None and date is not None:
+            new = np.full((1, max(len(self._feed.names), 1)), np.nan)
         return self._add(new, date, self._feed.form)
 
     def summary(self) -> Summary:

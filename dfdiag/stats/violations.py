@@ -89,7 +89,10 @@ def read_violations(
         _check_shortfall(sign * thresholds, sign * shortfalls, data.index, tail)
     hits = sign * outcomes < sign * thresholds
     doubts = [_doubt(sign * outcomes, sign * thresholds, alpha, tail, as_loss)]
-    doubts += [_overlap(outcomes, thresholds, hits)] if doubt_overlap else []
+    if shortfalls is not None:
+        doubts.append(_doubt_shortfall(outcomes, thresholds, shortfalls, hits, data.index))
+    if doubt_overlap:
+        doubts.append(overlap_doubt(outcomes, thresholds, hits, "backtest"))
     for doubt in filter(None, doubts):
         warn(doubt, DataWarning)
     notes = (*data.notes, *filter(None, doubts))
@@ -103,8 +106,8 @@ def lag_correlation(values: Array) -> float:
     return float(scores[1:] @ scores[:-1] / max(scores @ scores, 1e-12))
 
 
-def _overlap(y: Array, var: Array, hits: Array) -> str:
-    """Why the rows look like sums over overlapping days, or nothing."""
+def overlap_doubt(y: Array, var: Array, hits: Array, call: str) -> str:
+    """Why the rows look like sums over overlapping days, or nothing. `call` takes the horizon."""
     # Persistent outcomes with one-step forecasts leave margins that are not persistent.
     correlation = min(lag_correlation(y), lag_correlation(y - var))
     apart = hits.sum() >= 8 and not (hits[1:] & hits[:-1]).any()
@@ -116,7 +119,7 @@ def _overlap(y: Array, var: Array, hits: Array) -> str:
     return (
         f"The outcomes look like overlapping sums: each has a correlation of {correlation:.2f} "
         "with the one before, so violations come in runs and a right VaR is rejected. If each row "
-        "covers several days, give their number, as in backtest(..., horizon=10)."
+        f"covers several days, give their number, as in {call}(..., horizon=10)."
     )
 
 
@@ -127,9 +130,26 @@ def _check_shortfall(var: Array, es: Array, index: pd.Index, tail: str) -> None:
         raise DataError(
             f"es is the mean outcome beyond var, but it lies {side} var on "
             f"{counted(inside.sum(), 'row')}, first at {row_name(index, int(inside.argmax()))}. "
-            "Give both at the same level, in the same units and with the same sign. For figures "
+            "Give both at the same level, in the same units and with the same sign. If both are "
             "reported as positive losses, use backtest(..., as_loss=True)."
         )
+
+
+def _doubt_shortfall(y: Array, var: Array, es: Array, hits: Array, index: pd.Index) -> str:
+    """Why `es` does not look like the mean of `y` beyond `var`, or nothing."""
+    if (unscaled := hits & (es == var)).any():
+        return (
+            f"es equals var at {counted(unscaled.sum(), 'violation')}, first at "
+            f"{row_name(index, int(unscaled.argmax()))}. That forecasts no outcome beyond the VaR, "
+            "and McNeil and Frey's test of depth leaves such rows out. Check the es column."
+        )
+    size, usual = np.median(np.abs(es)), np.median(np.abs(var))
+    if size > max(_UNIT_RATIO * usual, np.abs(y).max()):
+        return (
+            f"es and var may be in different units: es is typically {size:.3g} in size, and var "
+            f"{usual:.3g}."
+        )
+    return ""
 
 
 def _doubt(y: Array, var: Array, alpha: float, tail: str, as_loss: bool) -> str:

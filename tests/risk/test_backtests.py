@@ -203,6 +203,29 @@ def test_several_levels_and_the_multinomial_test():
         backtest(y, var.to_numpy(), levels)
 
 
+def test_columns_labelled_with_levels_are_never_taken_by_position():
+    y, var = normal(3, 300), pd.DataFrame({0.01: [-2.33] * 300, 0.025: VAR})
+    with pytest.raises(DataError, match="labelled with the levels"):
+        backtest(y, var, [0.01, 0.05])
+    with pytest.raises(DataError, match="each once"):
+        backtest(y, {0.025: VAR, 0.975: -VAR}, 0.025)
+    result = backtest(y, var, [0.025, 0.01], pd.DataFrame({0.975: [ES] * 300}), reps=9)
+    assert result.forecasts[["var", "es"]].iloc[0].tolist() == [VAR, ES]
+
+
+def test_numbered_desks_are_not_levels():
+    y = normal(3, 300, 2) * [1, 3]
+    var = {7: np.full(300, 3 * VAR), 101: np.full(300, VAR)}
+    table = backtest({101: y[:, 0], 7: y[:, 1]}, var, 0.025, reps=9).table
+    assert table.loc[[101, 7], "violations"].tolist() == list((y < [VAR, 3 * VAR]).sum(axis=0))
+
+
+@pytest.mark.parametrize(("es", "message"), [(VAR, "equals var"), (100 * ES, "different units")])
+def test_an_es_that_cannot_belong_to_its_var_warns(es, message):
+    with pytest.warns(DataWarning, match=message):
+        assert message in " ".join(backtest(normal(3, 300), VAR, 0.025, es, reps=9).notes)
+
+
 def test_losses_and_confidence_levels_are_explicit_options():
     y = normal(4, 300)
     plain = backtest(y, VAR, 0.025, ES, reps=19)
@@ -229,6 +252,8 @@ def test_overlapping_sums_warn_until_their_horizon_is_given():
     sums = pd.DataFrame(normal(6, 509, 20)).rolling(10).sum().dropna() / np.sqrt(10)
     with pytest.warns(DataWarning, match="horizon=10"):
         backtest(sums[0], VAR, 0.025, reps=9)
+    with pytest.warns(DataWarning, match=r"evaluate\(\.\.\., horizon=10"):
+        dfdiag.evaluate(sums[0], stats.norm(np.zeros(500)), reps=0).backtest(0.025, reps=9)
     result = backtest(sums, VAR, 0.025, ES, horizon=10, reps=39)
     assert (result.table["pvalue"] <= 0.05).sum() <= stats.binom.isf(1e-3, 20, 0.05)
     assert np.isnan(result[0].table["statistic"][1])

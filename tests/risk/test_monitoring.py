@@ -187,3 +187,9 @@ def test_a_saved_file_holds_plain_arrays_and_a_damaged_one_is_refused(pits, tmp_
     np.savez(path, **arrays | {"wealth": arrays["wealth"][:1]})
     with pytest.raises(DataError, match="damaged"):
         load(path)
+
+
+@pytest.mark.parametrize("nseries", [1, 2])
+def test_a_dated_row_without_a_value_is_counted_as_absent(nseries):
+    watch = monitor(pd.DataFrame(np.full((1, nseries), 0.3), DAYS[:1])).update(None, date=DAYS[1])
+    assert watch.evidence.index.equals(DAYS[:2]) and f"{nseries} missing value" in str(watch)
