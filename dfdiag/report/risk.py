@@ -22,6 +22,7 @@ from dfdiag.report.canvas import (
     plain,
     time_axis,
 )
+from dfdiag.report.series import tick_amounts
 from dfdiag.report.text import format_pvalue
 
 if TYPE_CHECKING:
@@ -55,6 +56,7 @@ def draw_forecasts(
     ax.plot(x[hits], y[hits], "D", color=VERMILION, markersize=3, label="violation")
     caption = f"{hits.sum()} violations of the {next(iter(levels))} {measure} in {len(hits)} rows"
     label_axes(ax, "Outcomes and forecasts", caption, ylabel="outcome")
+    tick_amounts(ax)
     legend_beside(ax)
 
 
@@ -71,6 +73,7 @@ def draw_depths(ax: "Axes", rows: pd.DataFrame, hits: Array, sign: float, name: 
         caption += ", and how far the ES forecast"
     ax.set_ylim(bottom=0)
     label_axes(ax, "Violations", caption if hits.any() else "there were none", ylabel="depth")
+    tick_amounts(ax)
     legend_beside(ax)
 
 

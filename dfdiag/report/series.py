@@ -36,7 +36,19 @@ def draw_threshold(
     ax.plot(x[hits], outcomes[hits], "D", color=VERMILION, markersize=4, label="violation")
     caption = f"{hits.sum()} violations in {len(hits)} rows; {alpha * len(hits):.1f} expected"
     label_axes(ax, f"{100 * alpha:g}% {name}", caption, ylabel=ylabel)
+    tick_amounts(ax)
     legend_beside(ax)
+
+
+def tick_amounts(ax: "Axes") -> None:
+    """Ticks in full, since a factor such as 1e6 would be printed over the caption."""
+
+    def amount(value: float, _: int) -> str:
+        # The tick at zero may be off by a rounding error.
+        value *= abs(value) > 1e-9 * np.ptp(ax.get_ylim())
+        return f"{value + 0.0:,.13g}".replace("-", "\N{MINUS SIGN}")
+
+    ax.yaxis.set_major_formatter(amount)
 
 
 def draw_paths(ax: "Axes", paths: pd.DataFrame, title: str, caption: str, ylabel: str) -> None:

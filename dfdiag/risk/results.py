@@ -225,11 +225,12 @@ class BacktestResult:
         measure, rows, hits = self.title.split()[0], self.forecasts, self.hits.to_numpy()
         others = {_percent(data.alpha): _forecasts(data) for data in self._levels[1:]}
         level, sign = _percent(self.alpha), tail_sign(self.tail)
+        depth = ", and on average as deep as the ES" if "es" in rows else ""
         panels: dict[str, Panel] = {
             "Each outcome against the forecasts made for it.": partial(
                 pictures.draw_forecasts, levels={level: rows, **others}, hits=hits, measure=measure
             ),
-            "Violations should be scattered over time, and on average as deep as the ES.": partial(
+            f"Violations should be scattered over time{depth}.": partial(
                 pictures.draw_depths, rows=rows, hits=hits, sign=sign, name=f"{level} {measure}"
             ),
         }
