@@ -36,6 +36,7 @@ class Margin(Likelihood):
         self._d_errors = -self._x
         self.plug_in = self.innovation.plug_in
         self.gaussian = layout.errors.elliptical or self.plug_in or self.innovation.name == "normal"
+        self.kinked = not (self.gaussian and self.process.affine)
         self.tolerance = TIGHT if self.gaussian else LOOSE
         if self.process.nmemory:  # Components can share strong dynamics in several ways.
             self.decisive = math.inf

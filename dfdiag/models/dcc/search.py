@@ -24,6 +24,7 @@ class Likelihood(ABC):
     # The evidence of dynamics at which one start is enough, however far it climbed.
     decisive = 100.0
     tolerance = LOOSE
+    kinked = False
 
     @abstractmethod
     def __call__(self, theta: Array) -> tuple[float, Callable[[], Slopes]]:
@@ -43,7 +44,15 @@ class Likelihood(ABC):
 
     def climb(self, start: Array, known: Sequence[Maximum] = ()) -> Maximum:
         """The maximum above `start`."""
-        return climb(self, start, self.region, tolerance=self.tolerance, secants=True, known=known)
+        return climb(
+            self,
+            start,
+            self.region,
+            tolerance=self.tolerance,
+            secants=True,
+            kinked=self.kinked,
+            known=known,
+        )
 
     def fit(self, start: Array | None) -> Maximum:
         """The highest maximum, searched from `start` alone if that leaves no doubt.

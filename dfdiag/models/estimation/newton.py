@@ -98,6 +98,7 @@ def climb(
     noise: float = 0.0,
     stride: Callable[[Array], float] | None = None,
     walled: bool = False,
+    kinked: bool = False,
     known: Sequence[Maximum] = (),
 ) -> Maximum:
     """Maximise `objective`, which gives a value and, on request, its slopes.
@@ -121,6 +122,9 @@ def climb(
     walled : bool
         Whether the objective may be minus infinity close to its maximum, so that no step can go
         unchecked.
+    kinked : bool
+        Whether the gradient may jump. A secant across a kink inflates the curvature until any
+        point looks flat, so convergence is then confirmed without the secants.
     known : sequence of Maximum
         A search about to step within a standard error of one of these returns it.
     """
@@ -134,7 +138,7 @@ def climb(
             return Maximum(x, -math.inf, False)
         if not region.free.any():
             return Maximum(x, value, True)
-        first_value, converged = value, False
+        first_value, converged, doubted = value, False, False
         gradient, curvatures = slopes()
         for _ in range(MAX_ITERATIONS):
             walls, slope = (region.low, region.high, *region.linearised(x)), math.nan
@@ -142,6 +146,13 @@ def climb(
                 slope = newton_step(x, gradient, curvature, *walls, secants, history, count, step)
                 if math.isfinite(slope):
                     break
+            if kinked and count and abs(slope) < tolerance:
+                plain = newton_step(x, gradient, curvature, *walls, True, history, 0, step.copy())
+                if plain > STALLED:
+                    if doubted:
+                        break
+                    count, curvatures, doubted = 0, [] if curvature is None else [curvature], True
+                    continue
             if not abs(slope) >= tolerance:
                 converged = math.isfinite(slope)
                 # The last step is free, unless it is a long one along a flat ridge.

@@ -107,3 +107,9 @@ def test_copulas_agree_with_multiarch(read_csv, copula, correlation):
     copula, correlation = (names.get(name, name) for name in (copula, correlation))
     ours = DCCModel(returns, copula=copula, correlation=correlation, **shared).fit()
     assert ours.llf == pytest.approx(theirs.fit(se=None).loglik, abs=0.02)
+
+
+def test_a_kink_at_many_zero_returns_does_not_stop_the_search(read_csv):
+    returns = read_csv("dji30ret_pct.csv", index_col=0, parse_dates=True)["MSFT"]
+    results = DCCModel(returns, vol="constant", dist="ged").fit()
+    assert results.converged and results.llf == pytest.approx(-12098.177, abs=0.01)  # arch's
