@@ -347,7 +347,9 @@ def test_the_plot_and_the_page_show_the_backtest(data, tmp_path):
     assert str((var - 1.5 * y).idxmax().date()) in page
 
 
-@pytest.mark.parametrize(("unit", "tick"), [(1e6, "2,000,000"), (0.1, "0.2")])
-def test_amounts_are_plotted_in_full(unit, tick):
+@pytest.mark.parametrize("unit", [1e6, 0.1])
+def test_amounts_are_plotted_in_full(unit):
     top = backtest(unit * normal(3, 300), unit * VAR, 0.025, reps=9).plot(fig=Figure()).axes[0]
-    assert {"0", tick} <= {label.get_text() for label in top.get_yticklabels()}
+    labels = [label.get_text().replace("\N{MINUS SIGN}", "-") for label in top.get_yticklabels()]
+    assert [float(text.replace(",", "")) for text in labels] == pytest.approx(top.get_yticks())
+    assert "0" in labels
