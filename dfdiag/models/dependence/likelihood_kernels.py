@@ -14,46 +14,33 @@ from dfdiag.compiled import kernel
 
 
 @kernel(error_model="numpy", fastmath={"contract"})
-def _invert_block(matrix: Array, column: Array, scaled: Array, ratio: Array, count: int) -> None:
-    """Sweep each packed matrix into minus its inverse; multiply `ratio` by the pivots.
-
-    Sweeping on k subtracts c c' / pivot, with c column k less the unit vector, and 2 from the
-    pivot's place. Four such updates are applied at once, since memory sets the pace.
-    """
+def _invert_block(matrix: Array, column: Array, ratio: Array, count: int) -> None:
+    """Sweep each packed matrix into minus its inverse; multiply `ratio` by the pivots."""
     nseries = len(ratio)
-    for first in range(0, nseries, 4):
-        for p in range(4):
-            k = first + p
-            for i in range(nseries):
-                if k >= nseries:
-                    for t in range(count):
-                        column[i, p, t] = scaled[i, p, t] = 0.0
-                    continue
-                m = i * (i + 1) // 2 + k if i > k else k * (k + 1) // 2 + i
-                for t in range(count):
-                    column[i, p, t] = matrix[m, t]
-                for earlier in range(p):
-                    for t in range(count):
-                        column[i, p, t] -= scaled[i, earlier, t] * column[k, earlier, t]
-            if k < nseries:
-                for t in range(count):
-                    ratio[k, t] *= column[k, p, t]
-                    scaled[nseries, 0, t] = 1 / column[k, p, t]
-                    column[k, p, t] -= 1
-                for i in range(nseries):
-                    for t in range(count):
-                        scaled[i, p, t] = column[i, p, t] * scaled[nseries, 0, t]
+    scaled, reciprocal = column[nseries], column[nseries + 1]
+    for k in range(nseries):
         for i in range(nseries):
-            for j in range(i + 1):
-                m = i * (i + 1) // 2 + j
-                for t in range(count):
-                    entry = matrix[m, t] - scaled[i, 0, t] * column[j, 0, t]
-                    entry -= scaled[i, 1, t] * column[j, 1, t]
-                    entry -= scaled[i, 2, t] * column[j, 2, t]
-                    matrix[m, t] = entry - scaled[i, 3, t] * column[j, 3, t]
-    for i in range(nseries):
+            m = i * (i + 1) // 2 + k if i > k else k * (k + 1) // 2 + i
+            for t in range(count):
+                column[i, t] = matrix[m, t]
         for t in range(count):
-            matrix[i * (i + 3) // 2, t] -= 2
+            reciprocal[t] = 1 / column[k, t]
+            ratio[k, t] *= column[k, t]
+        for i in range(nseries):
+            if i == k:
+                continue
+            for t in range(count):
+                scaled[t] = column[i, t] * reciprocal[t]
+            for j in range(i + 1):
+                if j != k:
+                    m = i * (i + 1) // 2 + j
+                    for t in range(count):
+                        matrix[m, t] -= scaled[t] * column[j, t]
+            m = i * (i + 1) // 2 + k if i > k else k * (k + 1) // 2 + i
+            for t in range(count):
+                matrix[m, t] = scaled[t]
+        for t in range(count):
+            matrix[k * (k + 3) // 2, t] = -reciprocal[t]
 
 
 @kernel(error_model="numpy", fastmath={"contract"})
@@ -75,12 +62,11 @@ def score_correlation(
     """
     nseries, nobs = z.shape
     packed = nseries * (nseries + 1) // 2
-    block = 256 if nseries < 4 else 64  # small enough to stay in the cache
+    block = 256 if nseries < 6 else 64  # small enough to stay in the cache
     a, b, g, phi = theta[0], theta[1], theta[2], theta[3]
     # Q_t = Qbar + a dQ/da + g dQ/dg, so the three derivatives are the whole state.
     state, slopes = np.empty((3, packed)), np.empty((3, packed, block))
-    matrix = np.empty((packed, block))
-    column, scaled = np.empty((nseries, 4, block)), np.empty((nseries + 1, 4, block))
+    matrix, column = np.empty((packed, block)), np.empty((nseries + 2, block))
     root, ratio = np.empty((nseries, block)), np.empty((nseries, block))
     u, v = np.empty((nseries, block)), np.empty((nseries, block))
     weight, sums = np.empty(block), np.empty((4, block))
@@ -111,7 +97,7 @@ def score_correlation(
             for t in range(count):
                 u[i, t], v[i, t] = zi[t] * root[i, t], 0.0
 
-        _invert_block(matrix, column, scaled, ratio, count)
+        _invert_block(matrix, column, ratio, count)
         for i in range(nseries):
             for t in range(count):
                 product *= ratio[i, t]
