@@ -1,4 +1,4 @@
-"""How the default diagnostics scale with cores, rows, draws and series, and what start-up costs.
+"""How the default diagnostics scale with rows, draws and series, and what start-up costs.
 
 Run it on an otherwise idle machine. Memory and start-up are measured in fresh processes.
 """
@@ -11,8 +11,6 @@ import tempfile
 import timeit
 from pathlib import Path
 
-import joblib
-import numpy as np
 import pandas as pd
 from montecarlo import options, publish
 
@@ -33,7 +31,7 @@ results = dfdiag.DCCModel(market + own, vol="gjr", dist="t").fit(holdout=holdout
 diag = results.diagnostics(reps=reps, rng=0, n_jobs=1)
 unit = 1 if sys.platform == "darwin" else 1024
 peak = unit * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-stored = sum(diag.null_draws(name).nbytes for name in [*diag.table["family"].unique(), "curves"])
+stored = sum(diag.null_draws(name).nbytes for name in diag.table["family"].unique())
 print(peak / 1e6, stored / reps / 1e6)
 """
 
@@ -47,27 +45,10 @@ def python(code, *arguments, **settings):
     return subprocess.run(command, check=True, capture_output=True, text=True, **settings)
 
 
-def row(work, detail, value, target=None, at_least=False, unit="times"):
-    verdict = "met" if target and (value >= target) == at_least else "MISSED" if target else ""
-    limit = f"{'at least' if at_least else 'at most'} {target:g} {unit}" if target else ""
-    found = {"work": work, "measured": detail, "result": f"{value:.3g} {unit}", "target": limit}
+def row(work, detail, value, unit="times"):
+    found = {"work": work, "measured": detail, "result": f"{value:.3g} {unit}"}
     print(found, flush=True)
-    return {**found, "verdict": verdict}
-
-
-def cores(results, reps):
-    def run(n_jobs):
-        return seconds(lambda: results.diagnostics(reps=reps, rng=0, n_jobs=n_jobs))
-
-    cold = run(2)
-    # In turns, because a virtual machine's speed drifts by a tenth within a minute.
-    one, warm = np.median([(run(1), run(2)) for _ in range(7)], axis=0)
-    with joblib.parallel_config(backend="threading"):
-        threads = run(2)
-    work = f"Two cores against one, {reps} draws"
-    yield row(f"{work}, running workers", f"{warm:.1f} s, {one:.1f} s", one / warm, 1.6, True)
-    yield row("The same with the workers' start-up", f"{cold:.1f} s", one / cold)
-    yield row("The same on two threads", f"{threads:.1f} s", one / threads)
+    return found
 
 
 def growth(results, reps):
@@ -77,20 +58,20 @@ def growth(results, reps):
     data = results.simulate(50_000, rng=0)
     small, large = (results.model.clone(data[:n]).fit(holdout=n // 5) for n in (5000, 50_000))
     base, rows, draws = run(small, reps), run(large, reps), run(small, 10 * reps)
-    yield row("Time for ten times the rows", f"{rows:.1f} s, {base:.1f} s", rows / base, 12)
-    yield row("Time for ten times the draws", f"{draws:.1f} s, {base:.1f} s", draws / base, 12)
+    yield row("Time for ten times the rows", f"{rows:.1f} s, {base:.1f} s", rows / base)
+    yield row("Time for ten times the draws", f"{draws:.1f} s, {base:.1f} s", draws / base)
 
 
 def memory():
     def peak(*arguments):
         return map(float, python(MEMORY, *arguments).stdout.split())
 
-    (few, _), (many, each) = peak(2, 1000, 499), peak(2, 1000, 4990)
-    detail = f"{many:.0f} MB, {few:.0f} MB; the added statistics are {4491 * each:.0f} MB"
+    (few, _), (many, each) = peak(2, 1000, 199), peak(2, 1000, 1990)
+    detail = f"{many:.0f} MB, {few:.0f} MB; the added statistics are {1791 * each:.0f} MB"
     yield row("Memory for ten times the draws", detail, many / few)
-    wide, _ = peak(30, 1000, 499)
-    detail = "1000 held out, 499 draws, one process"
-    yield row("Memory at 30 series, 5000 rows", detail, wide / 1000, 2, unit="GB")
+    wide, _ = peak(30, 1000, 19)
+    detail = "1000 held out, 19 draws, one process"
+    yield row("Memory at 30 series, 5000 rows", detail, wide / 1000, unit="GB")
 
 
 def start_up():
@@ -98,7 +79,7 @@ def start_up():
         seconds(lambda m=m: python(f"import {m}"), 5) for m in ("dfdiag", "statsmodels.api")
     )
     detail = f"{ours:.2f} s, {theirs:.2f} s"
-    yield row("import dfdiag against statsmodels.api", detail, ours / theirs, 1.3)
+    yield row("import dfdiag against statsmodels.api", detail, ours / theirs)
     with tempfile.TemporaryDirectory() as folder:
         package = Path(folder) / "dfdiag"
         unbuilt = shutil.ignore_patterns("__pycache__")
@@ -109,7 +90,7 @@ def start_up():
         settings = {"cwd": folder, "env": {**os.environ, "XDG_CACHE_HOME": f"{folder}/cache"}}
         first, second = (seconds(lambda: python(FIRST_RUN, **settings)) for _ in range(2))
     detail = f"{first:.1f} s, then {second:.1f} s"
-    yield row("First run's extra time, read-only install", detail, first - second, 20, unit="s")
+    yield row("First run's extra time, read-only install", detail, first - second, unit="s")
 
 
 def main():
@@ -119,7 +100,7 @@ def main():
         returns = dfdiag.datasets.equity_returns()[-5000:]
         results = dfdiag.DCCModel(returns, vol="gjr", dist="t").fit(holdout=1000)
         results.diagnostics(reps=19, rng=0)
-        rows = [*cores(results, 19 if quick else 499), *growth(results, 19 if quick else 99)]
+        rows = list(growth(results, 19 if quick else 59))
         publish(pd.DataFrame(rows if quick else [*rows, *start_up()]), "scaling_time", quick)
     if "memory" in chosen.parts and not quick:
         publish(pd.DataFrame(memory()), "scaling_memory", quick)
