@@ -80,7 +80,7 @@ def search(runs, quick):
     for number, (name, kind, settings, simulate) in enumerate(truths()):
         near = stays = seconds = 0
         for run in range(runs):
-            data = simulate(np.random.default_rng([number, run]), ROWS + HELD_OUT)
+            data = simulate(np.random.default_rng([1, number, run]), ROWS + HELD_OUT)
             truth, start = kind(data, **settings).fit(HELD_OUT), time.process_time()
             found = kind(data).fit(HELD_OUT).improve().results
             seconds += time.process_time() - start

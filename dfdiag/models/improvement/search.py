@@ -187,7 +187,10 @@ class _Search:
                 self._record(move, "last rows", np.nan, new)
                 continue
             gains = new - scores
-            better = gains.sum() > SCORE_MARGIN * np.sqrt(last) * gains.std() > 0
+            # Refits of constant parameters gain a little by chance, in steps too small for the
+            # standard error to show: up to about a half for each parameter.
+            least = (BIC_MARGIN + self.current.nparams * (other is None)) / 2
+            better = gains.sum() > max(SCORE_MARGIN * np.sqrt(last) * gains.std(), least)
             self._record(move, "last rows", gains.sum(), "taken" if better else "not taken")
             if better:
                 model, scores = rival[0], new
