@@ -155,6 +155,8 @@ class Checkpoint:
         else:
             same = (gaps < 1e-6).all()
         self._require(bool(same), "other settings")
+        if earlier:  # The stored draws are ranked against the statistics of their own release.
+            self.battery.observed[ours] = stored.observed[theirs]
         if added:
             self.battery.withdraw(added.values(), NOT_STORED)
             self.notes.append(
