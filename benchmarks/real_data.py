@@ -1,7 +1,7 @@
 """What `improve` finds on six real data sets, with few options and with all of them.
 
 Every choice is made in the estimation window. The log score, the misfit and the p-value are of
-the held-out rows.
+the held-out rows. The window stays fixed, since a rolling one multiplies the bootstrap's fits.
 """
 
 import warnings
@@ -15,12 +15,12 @@ from dfdiag.models.improvement.changes import call_text
 # GARCH or GJR with joint normal or t errors; Poisson or negative binomial counts; no seasons.
 BASIC = {
     dfdiag.DCCModel: {
-        "hold": ["copula", "seasonal"],
+        "hold": ["scheme", "copula", "seasonal"],
         "candidates": {"vol": ["garch", "gjr"], "dist": ["normal", "t"]},
     },
     dfdiag.CountCopulaModel: {
-        "hold": ["zero_inflated", "seasonal"],
-        "candidates": {"family": ["poisson", "negbin"]},
+        "hold": ["scheme", "zero_inflated", "seasonal"],
+        "candidates": {"family": ["poisson", "negbin"], "link": ["identity", "log"]},
     },
 }
 
@@ -51,7 +51,7 @@ def row(name, search, results, changes, reps):
         "changes": call_text(changes),
         "log score": round(score),
         "misfit": round(diag.misfit),
-        "p-value": f"{diag.pvalue:.2f}",
+        "p-value": f"{diag.pvalue:.3f}",
         "verdict": "rejected" if diag.pvalue <= 0.05 else "not rejected",
     }
     print(found, flush=True)
@@ -60,12 +60,15 @@ def row(name, search, results, changes, reps):
 
 def main():
     quick = options(__doc__).quick
-    reps, rows = 19 if quick else 99, []
+    reps, rows = 19 if quick else 39, []
     warnings.simplefilter("ignore", dfdiag.exceptions.DataWarning)
     for name, model, holdout, period in data_sets(quick):
         start = model.fit(holdout)
         rows.append(row(name, "none", start, {}, reps))
-        searches = {"basic options": BASIC[type(model)], "all options": {"period": period}}
+        searches = {
+            "basic options": BASIC[type(model)],
+            "all options": {"hold": "scheme", "period": period},
+        }
         for search, limits in list(searches.items())[: 1 if quick else None]:
             found = start.improve(**limits)
             rows.append(row(name, search, found.results, found.changes, reps))
