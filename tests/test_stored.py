@@ -50,6 +50,23 @@ def test_a_checkpoint_of_format_1_is_reread(tmp_path, monkeypatch):
     assert (diag.seed, diag.pvalue) == (5, 0.25)
 
 
+@pytest.mark.parametrize(
+    ("model", "llf", "last_pit"),
+    [("counts", -305.276179, 0.844843), ("dcc", -859.696684, 0.062972)],
+)
+def test_results_of_format_2_keep_their_side_columns_and_seasons(model, llf, last_pit):
+    results = dfdiag.load(STORED / f"results_2_{model}.npz")
+    assert results.llf == pytest.approx(llf, abs=1e-5)
+    assert results.pit(rng=0).iloc[-1, -1] == pytest.approx(last_pit, abs=1e-5)
+
+
+def test_a_checkpoint_of_format_2_is_reread_unchanged(tmp_path):
+    path = Path(shutil.copy(STORED / "checkpoint_2.npz", tmp_path))
+    diag = dfdiag.load(STORED / "results_1_var.npz").diagnostics(reps=19, checkpoint=path)
+    assert (diag.seed, diag.pvalue) == (5, 0.3)
+    assert path.read_bytes() == (STORED / "checkpoint_2.npz").read_bytes()
+
+
 def test_other_files_are_refused_with_the_reason(tmp_path):
     write_archive(tmp_path / "later", "results", 99, {}, {})
     with pytest.raises(ValueError, match="Upgrade"):

@@ -42,6 +42,7 @@ class BuiltInModel(DensityModel):
     """
 
     spec: Any
+    quick_to_fit = True
 
     def __init__(self, spec: Spec, endog: Data, exog: Data | None, **side: Data | None) -> None:
         self.spec = spec

@@ -36,6 +36,8 @@ class ModelCore(LikelihoodModel):
     missing: str
     # Whether the constructor has `trend=`, which then stands for a formula's intercept.
     has_trend: ClassVar[bool] = False
+    # Whether a fit takes milliseconds, so that `backtest` may refit without being asked to.
+    quick_to_fit: ClassVar[bool] = False
     k_constant = 0
 
     def __init_subclass__(cls, **options: Any) -> None:
