@@ -107,7 +107,8 @@ def find_columns(frame: pd.DataFrame, columns: Mapping[Any, Any] | None) -> Colu
         raise DataError(
             f"No forecasts were recognised among the columns {listed(frame.columns, 12)}. Name "
             'them with columns=, such as {"date": "week", "observed": "cases", "value": "q", '
-            '"level": "tau"}; use "sample" for "level" if they are draws, or "mean" and "sd". '
+            '"level": "tau"}; use "sample" for "level" if they are draws, or "mean" and "sd", or '
+            '"quantiles": {"q05": 0.05, "q95": 0.95} if each has a column. '
             "Point forecasts have no distribution to test: in statsforecast, pass level= to "
             "cross_validation."
         )

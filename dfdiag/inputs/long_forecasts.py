@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 
 from dfdiag.arrays import Array
-from dfdiag.exceptions import DataError, OptionError
+from dfdiag.exceptions import DataError, DataWarning, OptionError, warn
 from dfdiag.inputs.dates import as_dates
 from dfdiag.inputs.labels import counted, is_dated, listed
+from dfdiag.inputs.levels import as_written
 from dfdiag.inputs.long_columns import FORMS, UNIT_NAMES, Columns
 from dfdiag.inputs.long_keys import combined, first_rows, follows, label_codes, numbers, refuse
 from dfdiag.inputs.memory import check_memory
@@ -48,7 +49,11 @@ def usable_rows(
     elif output_type is not None:
         raise OptionError("output_type= is for a hub's table, which has a column of that name.")
     if columns.form != "wide":
-        empty = frame[roles[FORMS[columns.form][0]]].isna().to_numpy()
+        name = roles[FORMS[columns.form][0]]
+        # As numbers, since polars leaves R's NA as text.
+        frame = frame.copy(deep=False)
+        frame[name] = numbers(frame, name)
+        empty = frame[name].isna().to_numpy()
         frame = _without(frame, empty, "with no forecast", notes)
     for role in ("date", "origin", "horizon", "level"):
         if role in roles:
@@ -98,6 +103,7 @@ def gather(frame: pd.DataFrame, columns: Columns, notes: list[str]) -> Gathered:
     values = np.full(shape, np.nan)
     values[forecast, place] = numbers(frame, roles["value"])
     if levels is None:
+        _warn_of_weights(frame, forecast)
         samples = np.full(shape, -1, dtype=np.int32)
         samples[forecast, place] = within
         return Gathered(form, keys, units, values, samples=samples)
@@ -133,7 +139,7 @@ def _without(frame: pd.DataFrame, rows: Array, why: str, notes: list[str]) -> pd
 
 def _read_levels(frame: pd.DataFrame, name: Hashable) -> tuple[Array, Array]:
     codes, distinct = pd.factorize(frame[name])
-    given = numbers(pd.DataFrame({name: np.asarray(distinct)}), name).round(9)
+    given = as_written(numbers(pd.DataFrame({name: np.asarray(distinct)}), name)).round(9)
     remedy = "Divide percentages by 100, and drop the levels 0 and 1."
     refuse(frame, ~((given > 0) & (given < 1))[codes], f"{name!r} is not inside (0, 1)", remedy)
     levels, at = np.unique(given, return_inverse=True)
@@ -206,6 +212,16 @@ def _keys(
     return pd.DataFrame(keys)
 
 
+def _warn_of_weights(frame: pd.DataFrame, forecast: Array) -> None:
+    for name in frame:
+        if "weight" in str(name).lower() and not follows(label_codes(frame[name]), forecast):
+            warn(
+                f"{name!r} is not used: a table's draws count equally. Resample them by weight, "
+                "or use evaluate with Ensemble(draws, weights=).",
+                DataWarning,
+            )
+
+
 def _places(forecast: Array, sample: Array) -> Array:
     """Each draw's place in its forecast, in one order of the samples' labels."""
     order = np.lexsort((sample, forecast))
@@ -235,14 +251,14 @@ def _from_columns(
     notes: list[str],
 ) -> Gathered:
     """A row holds a forecast of each model, with a column for each quantile."""
-    given = {
-        model: np.array([*each.values()], float).round(9) for model, each in columns.wide.items()
-    }
+    given = {model: as_written([*each.values()]).round(9) for model, each in columns.wide.items()}
     levels = np.unique(np.concatenate(list(given.values())))
     if not ((levels > 0) & (levels < 1)).all():
         raise DataError(f"Levels lie inside (0, 1), unlike {levels.tolist()}.")
     blocks = []
     for model, each in columns.wide.items():
+        if len(set(given[model])) < len(each):
+            raise DataError(f"Two columns have the same level in {each}. Give each level once.")
         values = np.full((len(frame), len(levels)), np.nan)
         for name, level in zip(each, given[model], strict=True):
             values[:, np.searchsorted(levels, level)] = numbers(frame, name)

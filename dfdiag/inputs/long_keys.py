@@ -22,6 +22,16 @@ def spelling(label: Any) -> str:
     return text.lstrip("0") or "0" if text.isdigit() else text
 
 
+def spellings(*sides: Iterable[Any]) -> list[list[str]]:
+    """Spellings to match each side's distinct labels by: as written, if "01" and "1" both occur."""
+    labels = [list(side) for side in sides]
+    loose = [[spelling(label) for label in side] for side in labels]
+    written = [[str(label).strip() for label in side] for side in labels]
+    merged = any(len(set(a)) < len(set(b)) for a, b in zip(loose, written, strict=True))
+    texts = (isinstance(label, str) for side in labels for label in side)
+    return written if merged and all(texts) else loose
+
+
 def label_codes(column: pd.Series) -> Array:
     """Numbers from 0 for the labels, in order of appearance."""
     codes, labels = pd.factorize(column, use_na_sentinel=False)

@@ -11,7 +11,7 @@ from dfdiag.arrays import Array
 from dfdiag.exceptions import DataError, DataWarning, warn
 from dfdiag.inputs.labels import listed
 from dfdiag.inputs.long_columns import ROLES, Columns, as_frame
-from dfdiag.inputs.long_keys import combined, first_rows, numbers, refuse, spelling
+from dfdiag.inputs.long_keys import combined, first_rows, numbers, refuse, spellings
 
 
 @dataclass(frozen=True)
@@ -36,23 +36,26 @@ class Outcomes:
                 DataWarning,
             )
         parts = [pd.factorize(np.r_[seen, target])[0]]
-        parts += [pd.factorize(np.r_[_spelt(frame[name]), _spelt(keys[name])])[0] for name in on]
+        parts += [_matched(frame[name], keys[name]) for name in on]
         key = combined(parts, len(frame) + len(keys))
         own, values = key[: len(frame)], numbers(frame, self.value)
         refuse(
             frame,
             np.isin(own, own[values != values[first_rows(own)][own]]),
             f"observed has several values of {self.value!r} for one {listed([self.date, *on])}",
-            "Keep one, such as the latest version.",
+            f"Give it the forecasts' column {listed(unmatched)}."
+            if unmatched
+            else "Keep one, such as the latest version.",
         )
         outcomes = np.full(key.max() + 1, np.nan)
         outcomes[own] = values
         return outcomes[key[len(frame) :]], on
 
 
-def read_outcomes(observed: Any, columns: Columns, units: Sequence[Hashable]) -> Outcomes:
-    """A long table, a Series by date, or a table by date with a column for each unit."""
+def read_outcomes(observed: Any, columns: Columns, keys: pd.DataFrame) -> Outcomes:
+    """A long table, a Series by date, or a table by date with a column for each unit in `keys`."""
     frame, roles = as_frame(observed, "observed"), columns.roles
+    units = list(keys)
     if "output_type" in frame and (kept := frame["output_type"].isin(["quantile", "sample"])).any():
         frame = frame[kept]
     lower = {str(name).lower(): name for name in frame}
@@ -63,7 +66,9 @@ def read_outcomes(observed: Any, columns: Columns, units: Sequence[Hashable]) ->
 
     date, value = named("date"), named("observed", "value")
     rest = [name for name in frame if name != date and name not in units]
-    if date is not None and value is None and len(units) == 1 and units[0] not in frame:
+    # In a column for each unit, a series may well be called y.
+    spread = value is None or (len(units) == 1 and _are_labels(rest, keys[units[0]]))
+    if date is not None and spread and len(units) == 1 and units[0] not in frame:
         frame, value = frame.melt([date], var_name=units[0], value_name="observed"), "observed"
     value = rest[0] if value is None and len(rest) == 1 else value
     if date is None or value is None:
@@ -77,6 +82,13 @@ def read_outcomes(observed: Any, columns: Columns, units: Sequence[Hashable]) ->
     return Outcomes(frame, date, value)
 
 
-def _spelt(column: pd.Series) -> Array:
-    codes, labels = pd.factorize(column, use_na_sentinel=False)
-    return np.array([spelling(label) for label in labels], dtype=object)[codes]
+def _are_labels(names: list[Hashable], unit: pd.Series) -> bool:
+    columns, labels = spellings(names, unit.unique())
+    return len(set(columns) & set(labels)) > 1
+
+
+def _matched(*columns: pd.Series) -> Array:
+    """One numbering of the labels of the columns, end to end."""
+    codes, labels = zip(*(pd.factorize(c, use_na_sentinel=False) for c in columns), strict=True)
+    spelt = [np.array(each, object)[at] for each, at in zip(spellings(*labels), codes, strict=True)]
+    return pd.factorize(np.concatenate(spelt))[0]

@@ -69,7 +69,7 @@ def read_long_table(
         notes += [f"No row is left of {listed(sorted(lost, key=str))}."] * bool(lost)
     forecasts = gather(usable, found, notes)
     keys = forecasts.keys
-    separate = None if observed is None else read_outcomes(observed, found, forecasts.units)
+    separate = None if observed is None else read_outcomes(observed, found, keys[forecasts.units])
     seen = None if separate is None else separate.frame[separate.date]
     times, seen_times = read_long_times(keys, roles, seen, delay)
     if separate is None or seen_times is None:
@@ -82,6 +82,10 @@ def read_long_table(
         raise DataError(f"No forecast has an outcome ({source}). Check that the labels match.")
     if len(rows) < len(keys):
         notes.append(f"Left out: {counted(len(keys) - len(rows), 'forecast')} with no outcome.")
+        for name in forecasts.units:
+            labels = pd.Index(keys[name].unique())
+            if len(lost := labels[~labels.isin(keys[name].iloc[rows].unique())]):
+                notes.append(f"There is no outcome at all for {name} {listed(lost)}.")
     if not {"origin", "horizon"} & set(roles):
         notes.append("With no origin or horizon, the forecasts are taken to be one step ahead.")
     elif not {"date", "origin"} <= set(roles) and "horizon" in roles:

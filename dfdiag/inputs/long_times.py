@@ -61,8 +61,8 @@ def read_long_times(
     if len(columns) == 2:
         target, origin = ticks["date"], ticks["origin"]
         step = _step(target)
-        horizon = frame[roles["horizon"]].to_numpy() if "horizon" in roles else None
-        horizon = _horizons(target, origin, step) if horizon is None else horizon
+        named = "horizon" in roles
+        horizon = _as_given(frame[roles["horizon"]]) if named else _horizons(target, origin, step)
     else:
         horizon = _whole_horizons(frame, roles)
         ticks, step = _counted_in_steps(ticks), 1.0
@@ -151,6 +151,13 @@ def _horizons(target: Array, origin: Array, step: float) -> Array:
     dates = np.union1d(target, origin)
     by_dates = np.searchsorted(dates, target) - np.searchsorted(dates, origin)
     return min(by_time, by_dates, key=lambda each: len(np.unique(each)))
+
+
+def _as_given(horizon: pd.Series) -> Array:
+    """Labels such as "1 wk" stay; numbers that came as text become numbers, and sort as such."""
+    if horizon.dtype.kind == "O" and np.isfinite(values := read_column(horizon)[0]).all():
+        return values
+    return horizon.to_numpy()
 
 
 def _whole_horizons(frame: pd.DataFrame, roles: Mapping[str, Hashable]) -> Array:

@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 from dfdiag.arrays import Array
 from dfdiag.exceptions import DataError, OptionError
 from dfdiag.inputs.labels import describe_mismatch, same_rows
+from dfdiag.inputs.levels import as_written
 
 
 def floats(**named: ArrayLike) -> list[Array]:
@@ -60,7 +61,7 @@ def read_quantiles(y: ArrayLike, quantiles: ArrayLike, levels: ArrayLike) -> lis
 
 def read_levels(levels: ArrayLike) -> Array:
     """Probabilities strictly between 0 and 1."""
-    values = np.asarray(levels, dtype=float)
+    values = as_written(levels)
     if not ((values > 0) & (values < 1)).all():
         raise OptionError(f"Quantile levels lie strictly between 0 and 1, unlike {levels!r}.")
     return values

@@ -220,3 +220,18 @@ def test_a_panel_is_tested_by_date_with_its_overlap():
     noise = 4 / np.sqrt(2000 * 59)  # A panel's margins are scored by 2000 draws.
     assert result.table["crps"][0.5] == pytest.approx(np.nanmean(each), abs=noise / np.sqrt(3))
     np.testing.assert_allclose(result.crps_by_series.loc[0.5], each.mean(), atol=noise)
+
+
+def test_bare_arrays_are_matched_to_a_model_by_position(data, fits):
+    y, weights = data["a"].to_numpy()[-500:], [1, 0]
+    var = fits["t"].value_at_risk(0.05, weights=weights).to_numpy()
+    options = {"weights": weights, "alpha": 0.05, "scores": "pinball"}
+    found = dfdiag.compare({"model": fits["t"], "bare": var}, outcomes=y, **options)
+    assert found.table["pinball"]["bare"] == pytest.approx(found.table["pinball"]["model"])
+    with pytest.raises(DataError, match="different outcomes"):
+        dfdiag.compare({"model": fits["t"], "bare": var}, outcomes=y[::-1], **options)
+
+
+def test_a_horizon_does_not_pass_for_forecasts_further_ahead(fits):
+    text = dfdiag.compare(fits, horizon=5, scores="log_score").summary().as_text()
+    assert "scored one step ahead" in " ".join(text.split())

@@ -130,3 +130,14 @@ def test_bias_of_quantiles_goes_out_from_the_median():
 def test_bad_arguments_are_refused(call, error, message):
     with pytest.raises(error, match=message):
         call()
+
+
+def test_pinball_takes_a_row_of_quantiles_for_each_outcome_even_if_square():
+    y, square = Y[:7, 0], QUANTILES[:7]
+    expected = [scores.pinball(y, square[:, j], level) for j, level in enumerate(LEVELS)]
+    assert_allclose(scores.pinball(y, square, LEVELS), np.transpose(expected))
+
+
+def test_levels_in_single_precision_still_pair_into_intervals():
+    found = scores.weighted_interval_score(Y[:, 0], QUANTILES, LEVELS.astype("float32"))
+    assert_allclose(found, scores.weighted_interval_score(Y[:, 0], QUANTILES, LEVELS))

@@ -12,7 +12,7 @@ from dfdiag.diagnostics.misfit import misfit_of
 from dfdiag.distributions import Distribution
 from dfdiag.exceptions import DataError, OptionError
 from dfdiag.inputs.containers import to_pandas
-from dfdiag.inputs.labels import listed, row_name, row_span, same_rows
+from dfdiag.inputs.labels import is_positions, listed, row_name, row_span, same_rows
 from dfdiag.transforms.sample import Sample
 
 VERDICT = ("pvalue", "misfit", "misfit_se")
@@ -41,6 +41,7 @@ class Contender:
     misfit: float = np.nan
     misfit_se: float = np.nan
     in_sample: bool = False
+    fitted: bool = False
 
     @property
     def portfolio(self) -> Array:
@@ -54,7 +55,8 @@ def read_contender(name: Any, given: Any, outcomes: Data | None, seed: int) -> C
     if hasattr(given, "predictive") and callable(sample):
         own = sample(seed)
         misfit = misfit_of(own, in_sample)
-        return replace(_of_sample(own, in_sample), misfit=misfit.total, misfit_se=misfit.se)
+        found = _of_sample(own, in_sample)
+        return replace(found, misfit=misfit.total, misfit_se=misfit.se, fitted=True)
     if hasattr(sample, "predictive"):
         verdict = {key: getattr(given, key) for key in VERDICT}
         return replace(_of_sample(given.sample, in_sample), **verdict)
@@ -79,6 +81,17 @@ def read_contender(name: Any, given: Any, outcomes: Data | None, seed: int) -> C
         "outcomes=, also a VaR or a (VaR, ES) pair. Wrap statsmodels and arch results in "
         "from_results()."
     )
+
+
+def on_shared_rows(field: dict[Any, Contender]) -> dict[Any, Contender]:
+    """Arrays take the rows' labels from the others; `matching_columns` checks their outcomes."""
+    index = next((each.index for each in field.values() if not is_positions(each.index)), None)
+    return {
+        name: replace(each, index=index)
+        if index is not None and is_positions(each.index) and len(each.index) == len(index)
+        else each
+        for name, each in field.items()
+    }
 
 
 def with_portfolio(contender: Contender, weights: Any, columns: pd.Index) -> Contender:
@@ -164,9 +177,11 @@ def _of_columns(name: Any, given: Any, outcomes: Data) -> Contender:
                 f"{name!r} has the columns {listed(given)}. Name them 'var' and 'es', or give a "
                 "pair (var, es)."
             )
-    data = inputs.read_aligned(
-        outcomes=outcomes, **{role: columns[role] for role in ("var", "es") if role in columns}
-    )
+    columns = {role: columns[role] for role in ("var", "es") if role in columns}
+    try:
+        data = inputs.read_aligned(outcomes=outcomes, **columns)
+    except DataError as error:
+        raise DataError(f"For {name!r}: {error}") from None
     y, var, *es = data.endog.T
     labels = data.index, pd.Index(["portfolio"]), ("portfolio",)
     return Contender(y[:, None], *labels, var=var, es=es[0] if es else None)

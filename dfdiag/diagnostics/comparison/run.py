@@ -13,6 +13,7 @@ from dfdiag.diagnostics.comparison.contenders import (
     VERDICT,
     Contender,
     matching_columns,
+    on_shared_rows,
     read_contender,
     with_portfolio,
 )
@@ -107,6 +108,7 @@ def compare(
     field = {
         name: read_contender(name, each, outcomes, score_seed) for name, each in models.items()
     }
+    field = on_shared_rows(field)
     if outcomes is not None and all(each.var is None for each in field.values()):
         raise OptionError("outcomes= is for bare VaR and ES columns; these models have their own.")
     settings, facts = Settings(score_seed, levels=shared_levels(field.values())), dict[str, str]()
@@ -139,6 +141,13 @@ def compare(
             "These rows were also used for estimation, which favours larger models and "
             "invalidates the p-values of the scores: fit with holdout=."
         )
+    if horizon not in (None, 1) and any(each.fitted for each in field.values()):
+        notes.append(
+            "Fitted models are scored one step ahead: horizon= only sets the overlap. For their "
+            f"{horizon}-step forecasts, compare results.diagnostics(horizon={horizon}, reps=0)."
+        )
+    if "Portfolio" in facts and any(np.isfinite(each.misfit) for each in field.values()):
+        notes.append("A model's misfit is of all its series, not of the portfolio.")
     result = ranking.rank(frames, overlap, facts, notes, untested)
     own = {key: [getattr(each, key) for each in field.values()] for key in VERDICT}
     by_series = _by_series(values.get("crps"), first, orders, labels)

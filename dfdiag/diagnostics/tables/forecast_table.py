@@ -25,7 +25,7 @@ from dfdiag.diagnostics.tables.results import GroupedResults
 from dfdiag.exceptions import OptionError
 from dfdiag.inputs.keywords import lists_keywords
 from dfdiag.inputs.labels import column_name, listed
-from dfdiag.inputs.long_keys import spelling
+from dfdiag.inputs.long_keys import spellings
 from dfdiag.inputs.long_table import read_long_table
 from dfdiag.report.canvas import render
 from dfdiag.report.plots import Targets
@@ -101,12 +101,13 @@ class ForecastTable:
             found, group = groups.grouped(table, name, rows)
             if found.shape[1] != 1:
                 raise OptionError(f"Select by one of the columns {listed(found.columns)}.")
-            present = [spelling(label) for label in found[name]]
-            if absent := [each for each in wanted if spelling(each) not in present] or not wanted:
+            present, asked = spellings(found[name], wanted)
+            absent = [each for each, text in zip(wanted, asked, strict=True) if text not in present]
+            if absent or not wanted:
                 raise OptionError(
                     f"No forecast has {name}={absent!r}. There are {listed(found[name])}."
                 )
-            rows = rows[np.isin(present, list(map(spelling, wanted)))[group]]
+            rows = rows[np.isin(present, asked)[group]]
             other._selection = {**other._selection, name: ", ".join(map(column_name, wanted))}
         other._table = replace(table, rows=rows)
         return other

@@ -14,6 +14,7 @@ from dfdiag.diagnostics.pooled_results import SPANS_FOR_POWER, PooledResults
 from dfdiag.diagnostics.pvalues import adjusted_pvalues
 from dfdiag.diagnostics.results import LEVEL
 from dfdiag.inputs.labels import column_name, counted, listed
+from dfdiag.inputs.long_keys import spelling
 from dfdiag.report import page
 from dfdiag.report.canvas import render
 from dfdiag.report.plots import Targets
@@ -93,9 +94,12 @@ class GroupedResults(Mapping[Hashable, PooledResults]):
 
     def __getitem__(self, key: Any) -> PooledResults:
         key = key[0] if isinstance(key, tuple) and len(key) == 1 else key
-        if key not in self._positions:
+        if key in self._positions:
+            return self._groups[self._positions[key]]
+        alike = [at for own, at in self._positions.items() if _spelt(own) == _spelt(key)]
+        if len(alike) != 1:
             raise KeyError(f"There is no group {key!r}. The keys are {listed(self._positions, 4)}.")
-        return self._groups[self._positions[key]]
+        return self._groups[alike[0]]
 
     def __iter__(self) -> Iterator[Hashable]:
         return iter(self._positions)
@@ -226,6 +230,11 @@ def _across_groups(groups: Sequence[PooledResults]) -> Array:
     pooled = np.hstack([table[: min(map(len, tables))] for table in tables])
     starts = np.cumsum([0, *(table.shape[1] for table in tables[:-1])])
     return np.maximum(np.fmin.reduceat(adjusted_pvalues(pooled[0], pooled[1:]), starts), own)
+
+
+def _spelt(key: Any) -> list[str]:
+    """A key as in the user's file, whose 01, NA and dates ``read_csv`` may have converted."""
+    return [spelling(part) for part in (key if isinstance(key, tuple) else [key])]
 
 
 def _name(columns: pd.Index, labels: tuple[Any, ...]) -> str:

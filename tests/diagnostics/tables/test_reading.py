@@ -193,3 +193,55 @@ def test_outcomes_must_belong_to_one_forecast_each(frame):
 def test_bad_options_are_refused(frame, options):
     with pytest.raises(OptionError):
         ForecastTable(frame, **options)
+
+
+def test_levels_in_single_precision_are_the_same_levels(hub):
+    frame = hub(origins=12)
+    levels = frame["output_type_id"]
+    mixed = frame.assign(
+        output_type_id=levels.where(frame["model_id"] == "right", levels.astype("float32"))
+    )
+    pd.testing.assert_frame_equal(ForecastTable(mixed).scores(), ForecastTable(frame).scores())
+
+
+def test_codes_that_differ_by_leading_zeros_stay_apart(hub):
+    frame = hub(origins=12).replace({"location": {"02": "1"}})
+    observed = frame[["target_end_date", "location", "observed"]].drop_duplicates()
+    table = ForecastTable(frame.drop(columns="observed"), observed.query("location != '01'"))
+    assert table.scores(by="location")["location"].tolist() == ["1", "US"]
+    assert "no outcome at all for location '01'" in str(table)
+    assert 3 * len(ForecastTable(frame).select(location="1")) == len(ForecastTable(frame))
+
+
+def test_a_column_for_each_unit_may_be_named_like_an_outcome(hub):
+    frame = hub(origins=12).replace({"location": {"02": "y"}})
+    observed = frame.pivot_table("observed", "target_end_date", "location")
+    table = ForecastTable(frame.drop(columns="observed"), observed)
+    assert_allclose(table.scores()["wis"], ForecastTable(frame).scores()["wis"])
+
+
+def test_missing_values_left_as_text(hub):
+    frame = hub(origins=12)
+    text = frame.astype({"horizon": str, "value": str, "output_type_id": str})
+    empty = text.iloc[:1].assign(horizon="NA", value="NA", output_type_id="NA")
+    found = ForecastTable(pd.concat([empty, text])).scores(by="horizon")
+    assert found["horizon"].tolist() == [0, 1, 2]
+    assert_allclose(found["wis"], ForecastTable(frame).scores(by="horizon")["wis"])
+
+
+def test_a_group_is_found_by_its_code_in_the_file(hub):
+    frame = hub(origins=12).replace({"location": {"US": "06"}}).astype({"location": int})
+    diag = ForecastTable(frame).diagnostics(by="location", reps=0)
+    assert diag["06"] is diag[6]
+
+
+def test_two_columns_at_one_level_are_refused():
+    frame = pd.DataFrame({"date": range(9), "y": 0.0, "a": -1.0, "b": 1.0})
+    with pytest.raises(DataError, match="same level"):
+        ForecastTable(frame, columns={"quantiles": {"a": 0.1, "b": 0.1}})
+
+
+def test_weights_of_draws_are_not_ignored_in_silence():
+    draws = {"sample": [0, 1], "value": [-1.0, 1.0], "weight": [0.9, 0.1]}
+    with pytest.warns(DataWarning, match="count equally"):
+        ForecastTable(pd.DataFrame({"date": 1, "y": 0.0, **draws}))
