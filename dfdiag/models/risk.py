@@ -30,6 +30,8 @@ if TYPE_CHECKING:
 
 # With so many paths the 1%, 2.5% and 5% quantiles are order statistics.
 PATHS = 1999
+# The values that a draw may fit, over all its windows, unless refitting is asked for.
+_MOST_FITTED = 50_000
 
 
 class RiskMethods:
@@ -134,8 +136,9 @@ class RiskMethods:
             As in `dfdiag.stats.backtest`.
         refit : bool, optional
             Whether the overall p-value allows for estimation error, by estimating the model
-            again on samples simulated from it. By default it does, unless the VaR has no closed
-            form or a draw takes over 12 fits; the summary then says so.
+            again on samples simulated from it. By default it does for built-in and arch models
+            whose VaR has a closed form, if a draw takes at most 12 fits of 50,000 values in
+            all. Otherwise the summary says that it does not.
         reps : int, optional
             The number of draws: by default 499 with refitting, and 1999 without.
         n_jobs, progress
@@ -153,7 +156,8 @@ class RiskMethods:
         [0.01, 0.025]
         """
         alphas, seed = forecasts.default_alphas(alpha, confidence), read_seed(rng)
-        request = forecasts.Request(alphas, weights, tail, lags, window, refit, n_jobs, progress)
+        options = alphas, weights, tail, lags, window, refit, n_jobs, progress
+        request = forecasts.Request(*options, most_fits=self._affordable_fits())
         return forecasts.backtest_sample(*self._sums(horizon, paths, seed), request, reps, seed)
 
     def monitor(self, alpha: float = 0.05, *, rng: Seed = 0) -> Monitor:
@@ -328,6 +332,12 @@ class RiskMethods:
         first = max(self.plan.nobs_fit * self.plan.estimated, len(index) - len(z))
         scores = pd.DataFrame(z[len(z) - len(index) + first :], index[first:], list(sample.names))
         return scores, index[:first], joint
+
+    def _affordable_fits(self) -> int:
+        """How many fits a backtest's draw may take unasked. A clock would not be repeatable."""
+        if not self.model.quick_to_fit:
+            return 0
+        return min(forecasts.MOST_FITS, _MOST_FITTED // self.model.endog.size)
 
     def _sums(self, horizon: int, paths: int, rng: Seed) -> tuple[Sample, Experiment]:
         """The forecasts of each row's sum with the `horizon` - 1 rows before it."""

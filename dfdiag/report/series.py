@@ -43,7 +43,7 @@ def draw_threshold(
 def tick_amounts(ax: "Axes") -> None:
     """Ticks in full, since a factor such as 1e6 would be printed over the caption."""
 
-    def amount(value: float, _: int) -> str:
+    def amount(value: float, _: float) -> str:
         # The tick at zero may be off by a rounding error.
         value *= abs(value) > 1e-9 * np.ptp(ax.get_ylim())
         return f"{value + 0.0:,.13g}".replace("-", "\N{MINUS SIGN}")

@@ -38,7 +38,7 @@ Weights: TypeAlias = Data | Mapping[Any, float] | None
 Alphas: TypeAlias = float | Sequence[float] | None
 
 # Beyond this many fits a draw, the refitting bootstrap runs only when asked for.
-_MOST_FITS = 12
+MOST_FITS = 12
 # With fewer members beyond the VaR, their mean is too noisy to test as an ES.
 _TAIL_MEMBERS = 15
 
@@ -126,6 +126,7 @@ class Request:
     n_jobs: int | None
     progress: bool | None
     doubt_overlap: bool = False
+    most_fits: int = MOST_FITS
 
     def __post_init__(self) -> None:
         inputs.check_choice("refit", self.refit, (None, True, False, np.True_, np.False_))
@@ -146,7 +147,7 @@ def backtest_sample(
     portfolio = replace(portfolio, with_es=[not obstacle for obstacle in obstacles])
     levels, simulated = portfolio.levels(sample, thresholds), thresholds[0].draws > 0
     if refit is None:
-        refit = not simulated and description.fits <= _MOST_FITS
+        refit = not simulated and description.fits <= request.most_fits
     refitting = None
     if refit and description.fits:
         refitting = Refitting(experiment, portfolio.batches, request.n_jobs, request.progress)

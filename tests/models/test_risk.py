@@ -16,6 +16,8 @@ WEIGHTS = np.array([1.0, -0.4, 0.2])
 
 
 class Given(RiskMethods):
+    model = dfdiag.DensityModel
+
     def __init__(self, outcomes, predictive):
         self.outcomes, self.predictive = outcomes, predictive
 
@@ -216,6 +218,16 @@ def test_a_simulated_var_says_that_it_is_not_refitted(var_data):
     np.testing.assert_allclose(
         result.forecasts["var"], fitted.value_at_risk(0.05, horizon=5, paths=399)
     )
+
+
+def test_a_backtest_that_would_take_minutes_refits_only_when_asked(monkeypatch):
+    y = np.random.default_rng(6).normal(size=(2600, 20))
+    large, small = (dfdiag.VARModel(part, lags=0).fit(holdout=100) for part in (y, y[:300, :2]))
+    assert "pvalue_refit" in small.backtest(reps=2).table
+    monkeypatch.setattr(small.model, "quick_to_fit", False)
+    for fitted in (large, small):
+        assert "ignore estimation error" in str(fitted.backtest(reps=2))
+        assert "pvalue_refit" in fitted.backtest(refit=True, reps=2).table
 
 
 def test_refitting_allows_for_the_error_of_a_short_fit():

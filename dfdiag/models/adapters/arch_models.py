@@ -28,6 +28,8 @@ _CLEAR_EFFECT = 2.0  # standard errors
 class ArchAdapter(Adapter):
     """An arch model. A `FixedVariance` series is the last column of `exog`."""
 
+    quick_to_fit = True
+
     def predictive(self, params: Array) -> Distribution:
         """The one-step distribution of every row."""
         errors, variance = self._filter(params, len(self.endog))
