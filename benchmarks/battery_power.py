@@ -64,7 +64,7 @@ def paper(quick):
                 truth,
                 partial(LongVAR, trend=trend, **settings),
                 holdout=HOLDOUT,
-                replications=3 if quick else 200,
+                replications=3 if quick else 600,
                 rng=seed,
             )
             row[f'trend="{trend}"'] = rate(study)

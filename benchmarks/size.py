@@ -74,7 +74,7 @@ def dated(quick):
 
 
 def every_row(quick):
-    replications = 4 if quick else 1000
+    replications = 4 if quick else 500
     tables = {}
     for sample, holdout in (("in", 0), ("out", HOLDOUT)):
         columns = {}
