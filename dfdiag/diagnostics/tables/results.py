@@ -159,6 +159,9 @@ class GroupedResults(Mapping[Hashable, PooledResults]):
             )
             for at in self._worst(GROUPS_IN_DETAIL)
         ]
+        caption = "Coverage against its nominal level, and the verdicts."
+        if len(self) > GROUPS_SHOWN:
+            caption += f" These are the {GROUPS_SHOWN} worst of {len(self)} groups."
         sections = {
             "Verdict": [
                 page.verdict(self.verdict, self.pvalue <= LEVEL),
@@ -166,7 +169,7 @@ class GroupedResults(Mapping[Hashable, PooledResults]):
             ],
             "The forecasts": [page.definitions(self._header()), page.paragraphs(self.notes)],
             "Groups": [
-                page.figure(self.plot, "Coverage against its nominal level, and the verdicts."),
+                page.figure(self.plot, caption),
                 page.table(self._shown(np.arange(len(self)), wide=True)),
                 page.paragraphs([KEY]),
             ],
