@@ -11,12 +11,16 @@ from dfdiag.exceptions import OptionError
 from dfdiag.inputs import Dataset, check_choice, check_integer
 
 TREND_TERMS = {"n": (), "c": ("const",), "ct": ("const", "trend")}
+MOST_LAGS = 10_000
 
 
 def read_lags(name: str, lags: int | Iterable[int]) -> tuple[int, ...]:
     """The lags in use, from an order or a list of lags."""
     if isinstance(lags, str) or not isinstance(lags, Iterable):
-        return tuple(range(1, check_integer(name, lags) + 1))
+        order = check_integer(name, lags)
+        if order > MOST_LAGS:
+            raise OptionError(f"{name}={order:,} is beyond the limit of {MOST_LAGS:,}. Use fewer.")
+        return tuple(range(1, order + 1))
     listed = sorted(check_integer(f"Each of {name}", lag, 1) for lag in lags)
     if len(set(listed)) < len(listed):
         raise OptionError(f"{name} repeats a lag: {listed}.")

@@ -78,3 +78,8 @@ def test_the_tail_mean_of_a_mixture():
         pool.quantile(0.1, one)[0],
     )
     assert_allclose(pool.tail_mean(0.1, one), tail[0] / 0.1)
+
+
+def test_an_order_too_large_to_list_is_refused():
+    with pytest.raises(dfdiag.exceptions.OptionError, match="limit"):
+        dfdiag.VARModel(dfdiag.datasets.macro(), lags=10**9)
