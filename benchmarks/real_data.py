@@ -33,7 +33,8 @@ def data_sets(quick):
         return
 
     def read(name):
-        return pd.read_csv(reference_file(f"{name}.csv"))
+        frame = pd.read_csv(reference_file(f"{name}.csv"))
+        return frame.set_index(["year", "week"]) if "week" in frame else frame
 
     yield "five Dow stocks", dfdiag.DCCModel(read("dji30ret_pct").iloc[:, :6]), 1000, None
     yield "nrw_weekly", dfdiag.CountCopulaModel(read("nrw_weekly")), 104, 52.18
