@@ -58,26 +58,41 @@ def labels_after(index: pd.Index, new: pd.Index) -> pd.Index:
     return labels
 
 
-def future_rows(dataset: Dataset, horizon: int, exog: Any = None, dated: bool = False) -> Dataset:
+def future_regressors(
+    dataset: Dataset, horizon: int, exog: Any
+) -> tuple[Array | None, pd.Index | None]:
+    """The regressors of the next `horizon` rows, and their own labels if they have any."""
+    table = _read_regressors(dataset, exog, f"the {counted(horizon, 'future row')}")
+    if table is None:
+        return None, None
+    values, index, _ = in_time_order(to_numbers(table.frame), table.frame.index, "exog")
+    if len(values) != horizon:
+        raise DataError(f"exog must have {counted(horizon, 'future row')}, not {len(values)}.")
+    if not np.isfinite(values).all():
+        row, j = np.argwhere(~np.isfinite(values))[0]
+        raise DataError(
+            f"exog column {dataset.exog_names[j]!r} is {values[row, j]} at "
+            f"{row_name(index, row)}. Every future value is needed."
+        )
+    return values, _given_labels(dataset.index, index, "The rows of exog")
+
+
+def future_rows(
+    dataset: Dataset,
+    horizon: int,
+    exog: Any = None,
+    dated: bool = False,
+    labels: pd.Index | None = None,
+) -> Dataset:
     """The data followed by `horizon` placeholder rows that carry the future regressors.
 
-    The new labels are those of `exog`, or continue the index, or are the steps 1, 2, ...
-    If they must be `dated`, as seasonal terms need, irregular dates go on at their usual step.
+    The new labels are `labels`, or those of `exog`, or continue the index, or are the steps 1, 2,
+    ... If they must be `dated`, as seasonal terms need, irregular dates go on at their usual step.
     """
     horizon = check_integer("horizon", horizon, 1)
-    table = _read_regressors(dataset, exog, f"the {counted(horizon, 'future row')}")
-    values = labels = None
-    if table is not None:
-        values, index, _ = in_time_order(to_numbers(table.frame), table.frame.index, "exog")
-        if len(values) != horizon:
-            raise DataError(f"exog must have {counted(horizon, 'future row')}, not {len(values)}.")
-        if not np.isfinite(values).all():
-            row, j = np.argwhere(~np.isfinite(values))[0]
-            raise DataError(
-                f"exog column {dataset.exog_names[j]!r} is {values[row, j]} at "
-                f"{row_name(index, row)}. Every future value is needed."
-            )
-        labels = _given_labels(dataset.index, index, "The rows of exog")
+    values, own = future_regressors(dataset, horizon, exog)
+    if labels is None:
+        labels = own
     if labels is None:
         labels = _next_labels(dataset.index, horizon)
     if labels is None and dated and isinstance(dataset.index, pd.DatetimeIndex):

@@ -1,7 +1,8 @@
 """Columns that travel with the data beside `exog`, such as exposures."""
 
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
@@ -9,8 +10,9 @@ import numpy as np
 
 from dfdiag.exceptions import DataError
 from dfdiag.inputs.dataset import SIDE_ROLES, Columns, Dataset
+from dfdiag.inputs.extending import future_regressors, future_rows
 from dfdiag.inputs.keywords import spelt_out
-from dfdiag.inputs.labels import counted
+from dfdiag.inputs.labels import counted, row_name
 
 SEASONAL = "seasonal"
 takes_side = spelt_out(dict.fromkeys(SIDE_ROLES))
@@ -48,17 +50,47 @@ def continued(
             raise DataError(f"{role} was given, but the model was built without it.")
 
     def read_role(role: str) -> Dataset:
-        values, names = dataset.side[role]
-        return read(replace(dataset, exog=values, exog_names=names, side={}), side.get(role))
+        return read(_as_exog(dataset, role), side.get(role))
 
     return with_side(read(replace(dataset, side={}), exog), dict.fromkeys(roles), read_role)
 
 
-def _read_as(role: str, read: Callable[[str], Dataset]) -> Dataset:
+def with_future(dataset: Dataset, horizon: int, exog: Any, side: Mapping[str, Any]) -> Dataset:
+    """`future_rows` with their side columns. Whichever of these has labels gives them to all."""
+    source, labels = "exog", future_regressors(dataset, horizon, exog)[1]
+    for role in [role for role in dataset.side if role != SEASONAL]:
+        with _reported_as(role):
+            own = future_regressors(_as_exog(dataset, role), horizon, side.get(role))[1]
+        if labels is None:
+            source, labels = role, own
+        elif own is not None and (own != labels).any():
+            row = int(np.argmax(own != labels))
+            raise DataError(
+                f"{source} and {role} are for different future rows: {row_name(labels, row)} and "
+                f"{row_name(own, row)}. Give them the same index."
+            )
+    dated = SEASONAL in dataset.side
+    return continued(
+        dataset, exog, side, lambda old, x: future_rows(old, horizon, x, dated, labels)
+    )
+
+
+def _as_exog(dataset: Dataset, role: str) -> Dataset:
+    values, names = dataset.side[role]
+    return replace(dataset, exog=values, exog_names=names, side={})
+
+
+@contextmanager
+def _reported_as(role: str) -> Iterator[None]:
     try:
-        part = read(role)
+        yield
     except DataError as error:
         raise DataError(re.sub(r"\bexog\b", role, str(error))) from None
+
+
+def _read_as(role: str, read: Callable[[str], Dataset]) -> Dataset:
+    with _reported_as(role):
+        part = read(role)
     if part.exog is None:
         raise DataError(f"{role} has no columns. Leave it out.")
     return part

@@ -8,7 +8,7 @@ import pandas as pd
 from dfdiag import inputs
 from dfdiag.arrays import Array, Data, Seed
 from dfdiag.inputs import Dataset
-from dfdiag.inputs.side import SEASONAL, continued, takes_side
+from dfdiag.inputs.side import continued, takes_side, with_future
 from dfdiag.models.core import ModelCore
 from dfdiag.models.estimates import Estimates
 from dfdiag.models.estimation.plan import Holdout, make_plan
@@ -111,10 +111,7 @@ class Continuation(Estimates):
             "number of rows", horizon, 400 * (self.model.nseries + 1), MOST_ROWS_AHEAD
         )
         exog = self._model.new_rows(None, exog, horizon)[1]
-        dated = SEASONAL in self.model.dataset.side
-        future = self._further(
-            exog, side, lambda old, x: inputs.future_rows(old, horizon, x, dated)
-        )
+        future = self._model._completed(with_future(self._model.dataset, horizon, exog, side))
         model = self.model.on_data(
             future.rows(window.start, len(future)), window.stop - window.start
         )

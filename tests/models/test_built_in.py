@@ -80,3 +80,20 @@ def test_side_columns_are_trimmed_sorted_and_required_like_exog():
         results.forecast(2)
     with pytest.raises(ValueError, match="built without it"):
         results.forecast(1, exposure=[1.0], dispersion_exog=[1.0])
+
+
+@pytest.mark.parametrize("seasonal", [None, "weekday"])
+def test_a_forecast_takes_its_dates_from_the_side_columns(seasonal):
+    returns = dfdiag.datasets.equity_returns()["sp500"][-300:]  # It ends across a holiday.
+    x = pd.Series(np.random.default_rng(0).gamma(2, size=300), returns.index, name="x")
+    model = dfdiag.DCCModel(returns[:-6], lags=1, variance_exog=x[:-6], seasonal=seasonal)
+    results = model.fit(holdout=1)
+    forecast = results.forecast(6, variance_exog=x[-6:], paths=2)
+    after = results.append(returns[-6:], variance_exog=x[-6:]).predictive[1:]
+    assert forecast.mean.index.equals(returns.index[-6:])
+    np.testing.assert_allclose(forecast.mean.iloc[0], after.means()[0])
+    np.testing.assert_allclose(forecast.variance.iloc[0], after.variances()[0])
+
+    both = results.respecify(exog=np.sqrt(x[:-6]).rename("w"))
+    with pytest.raises(dfdiag.exceptions.DataError, match="different future rows"):
+        both.forecast(2, exog=x[-6:-4].rename("w"), variance_exog=x[-2:])
