@@ -12,7 +12,7 @@ from dfdiag.exceptions import DataError
 from dfdiag.inputs.dataset import SIDE_ROLES, Columns, Dataset
 from dfdiag.inputs.extending import future_regressors, future_rows
 from dfdiag.inputs.keywords import spelt_out
-from dfdiag.inputs.labels import counted, row_name
+from dfdiag.inputs.labels import counted, is_positions, row_name
 
 SEASONAL = "seasonal"
 takes_side = spelt_out(dict.fromkeys(SIDE_ROLES))
@@ -25,8 +25,12 @@ def with_side(main: Dataset, side: Mapping[str, Any], read: Callable[[str], Data
     they meet every check that `exog` does.
     """
     parts = {role: _read_as(role, read) for role in side}
+    labelled = next((p for p in (main, *parts.values()) if not is_positions(p.index)), main)
+    main = _labelled_like(main, labelled)
+    parts = {role: _labelled_like(part, labelled) for role, part in parts.items()}
     shared = np.ones(len(main), dtype=bool)
-    for part in parts.values():
+    for role, part in parts.items():
+        _check_same_labels(main, part, role)
         shared &= main.index.isin(part.index)
     if not shared.any():
         raise DataError(f"No row has a value of every one of {list(side)}.")
@@ -73,6 +77,26 @@ def with_future(dataset: Dataset, horizon: int, exog: Any, side: Mapping[str, An
     return continued(
         dataset, exog, side, lambda old, x: future_rows(old, horizon, x, dated, labels)
     )
+
+
+def _labelled_like(dataset: Dataset, other: Dataset) -> Dataset:
+    """Rows that came without labels take those that the same rows have in `other`."""
+    if is_positions(dataset.index) and np.array_equal(dataset.endog, other.endog):
+        return replace(dataset, index=other.index)
+    return dataset
+
+
+def _check_same_labels(main: Dataset, part: Dataset, role: str) -> None:
+    """Series without labels take them from their regressors, which may then disagree."""
+    if main.index.equals(part.index):
+        return
+    ours, theirs = main.index.isin(part.index), part.index.isin(main.index)
+    moved = not np.array_equal(main.endog[ours], part.endog[theirs])
+    if moved or np.array_equal(main.endog, part.endog):
+        raise DataError(
+            f"The series have no labels to match with those of {role}. Pass them as a DataFrame "
+            f"or Series, with the same index as {role}."
+        )
 
 
 def _as_exog(dataset: Dataset, role: str) -> Dataset:

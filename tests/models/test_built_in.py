@@ -97,3 +97,18 @@ def test_a_forecast_takes_its_dates_from_the_side_columns(seasonal):
     both = results.respecify(exog=np.sqrt(x[:-6]).rename("w"))
     with pytest.raises(dfdiag.exceptions.DataError, match="different future rows"):
         both.forecast(2, exog=x[-6:-4].rename("w"), variance_exog=x[-2:])
+
+
+@pytest.mark.parametrize(
+    "index", [pd.RangeIndex(5, 65), pd.period_range("2000-01", periods=60, freq="M")]
+)
+def test_series_without_labels_meet_side_columns_by_position(index):
+    rng = np.random.default_rng(0)
+    counts, sizes = rng.poisson(9, 60), pd.Series(rng.uniform(1, 2, 60), index)
+    model = dfdiag.CountCopulaModel(counts[:50], exposure=sizes.iloc[:50])
+    assert model.dataset.index.equals(index[:50])
+    np.testing.assert_array_equal(model.endog[:, 0], counts[:50])
+    results = model.fit()
+    assert len(results.append(counts[50:], exposure=sizes.iloc[50:]).model.endog) == 60
+    with pytest.raises(dfdiag.exceptions.DataError, match="same index as exposure"):
+        results.append(counts[51:], exposure=sizes.iloc[51:])
