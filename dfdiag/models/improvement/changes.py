@@ -56,9 +56,11 @@ def changed_model(model: ModelCore, changes: Mapping[str, Any]) -> Any:
         if data:
             given = {"exog": dataset.exog_frame(), **dataset.side_frames(), **data}
             given = {name: value for name, value in given.items() if value is not None}
-            return kind(dataset.endog_frame(), **given, **settings)
-        changed = model.rebuilt(kind, dataset, settings)
-        changed.formula_design = model.formula_design
+            changed = kind(dataset.endog_frame(), **given, **settings)
+        else:
+            changed = model.rebuilt(kind, dataset, settings)
+        if "exog" not in data:
+            changed.formula_design = model.formula_design
         return changed
 
     try:

@@ -90,7 +90,9 @@ class _Limits:
         cls, settings: Mapping[str, Any], hold: Collection[str], candidates: Mapping[str, Any]
     ) -> "_Limits":
         known = [*settings, *(REACHABLE if "dist" in settings else ())]
-        hold = [hold] if isinstance(hold, str) else hold
+        hold = [hold] if isinstance(hold, str) else () if hold is None else hold
+        if not isinstance(candidates, Mapping):
+            raise OptionError('candidates maps each setting to its values: {"dist": ["t", "jsu"]}.')
         for option, names in (("hold", hold), ("candidates", candidates)):
             for name in names:
                 inputs.check_choice(option, name, dict.fromkeys(known))
@@ -99,6 +101,11 @@ class _Limits:
                 raise OptionError(
                     f"candidates lists the values to try: {{{name!r}: [{values!r}]}}."
                 )
+        if "refit_every" in candidates or {*candidates.get("scheme", ())} - {"fixed", "rolling"}:
+            raise OptionError(
+                'The only scheme that improve() tries is "rolling", at a refit_every of its own. '
+                "For another, call respecify(scheme=..., refit_every=...) before or after it."
+            )
         # A held df belongs to its distribution.
         held = {*hold, *(["dist"] if settings.get("df") and "dist" not in candidates else [])}
         return cls(frozenset(held), {name: list(values) for name, values in candidates.items()})
@@ -107,11 +114,12 @@ class _Limits:
         """The user's candidates for a setting stand in for its neighbours."""
         yield from (m for m in moves if m.keys().isdisjoint({*self.hold, *self.candidates}))
         for name, values in self.candidates.items():
-            if name not in ("scheme", "refit_every", *self.hold):
+            if name not in ("scheme", *self.hold):
                 yield from ({name: value} for value in values)
 
     def allow_rolling(self) -> bool:
-        return "scheme" not in self.hold and "rolling" in self.candidates.get("scheme", ["rolling"])
+        free = self.hold.isdisjoint({"scheme", "refit_every"})
+        return free and "rolling" in self.candidates.get("scheme", ["rolling"])
 
 
 @dataclass(frozen=True)

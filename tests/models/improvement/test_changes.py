@@ -67,3 +67,12 @@ def test_the_way_here_is_saved():
     assert [*map(tuple, dfdiag.load(io.BytesIO(file.getvalue())).plan.departed)] == [
         ("dist", '"normal"')
     ]
+
+
+def test_a_formula_outlives_new_side_columns():
+    data = dfdiag.datasets.macro()
+    data["x"] = np.random.default_rng(0).gamma(2, size=len(data))
+    past, last = data[:-1], data[-1:]
+    results = dfdiag.VARModel.from_formula("gdp ~ np.log(x)", past).fit()
+    wider = results.respecify(variance_exog=past["x"])
+    assert len(wider.append(last, variance_exog=last["x"]).model.endog) == len(data)

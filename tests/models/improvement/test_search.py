@@ -73,3 +73,10 @@ def test_progress_is_shown_on_request(found, capsys):
 def test_limits_that_mean_nothing_are_refused(found, options):
     with pytest.raises(OptionError):
         found.results.improve(**options)
+
+
+@pytest.mark.parametrize("candidates", [["dist"], {"scheme": ["recursive"]}, {"refit_every": [4]}])
+def test_candidates_that_would_not_be_tried_are_refused(candidates):
+    results = dfdiag.VARModel(dfdiag.datasets.macro()).fit(holdout=40)
+    with pytest.raises(dfdiag.exceptions.OptionError, match=r"candidates maps|only scheme"):
+        results.improve(candidates=candidates)
