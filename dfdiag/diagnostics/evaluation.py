@@ -19,7 +19,7 @@ from dfdiag.diagnostics.present import come_and_go, diagnose_present
 from dfdiag.diagnostics.results import DiagnosticResults
 from dfdiag.diagnostics.shared_error import many_ties, shares_members
 from dfdiag.distributions import Quantiles
-from dfdiag.exceptions import OptionError
+from dfdiag.exceptions import DataWarning, OptionError, warn
 from dfdiag.inputs.clocks import without_clock
 from dfdiag.inputs.series import normal_scores
 from dfdiag.inputs.tables import read_table
@@ -156,4 +156,6 @@ def _read_scores(pits: Data | None, z: Data | None, kind: str | None) -> Pairs:
     if z is None:
         scores, notes = normal_scores(data.endog, data.index, data.names)
         data = replace(data, endog=scores, notes=(*data.notes, *notes))
+    elif len(data.endog) >= 20 and not ((data.endog < 0) | (data.endog > 1)).any():
+        warn("Every z lies between 0 and 1. If these are PITs, pass them as pits=.", DataWarning)
     return pair_scores(data)

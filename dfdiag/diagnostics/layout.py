@@ -85,11 +85,13 @@ class Layout:
 class PanelSample(Sample):
     """A panel's forecasts as the rows of one series.
 
-    `shared_variance` is that of any error in the mean Legendre scores that many rows share.
+    An error in the mean Legendre scores that many rows share has the variance `shared_variance`,
+    or else the value `shared_bias`.
     """
 
     layout: Layout
     shared_variance: Array | float = 0.0
+    shared_bias: Array | float = 0.0
 
     def of_unit(self, unit: int) -> Sample:
         """One unit's rows."""

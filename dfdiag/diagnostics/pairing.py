@@ -13,7 +13,7 @@ from dfdiag.exceptions import DataError
 from dfdiag.inputs import Dataset
 from dfdiag.inputs.cells import to_numbers, warn_of_misread_numbers
 from dfdiag.inputs.clocks import without_clock
-from dfdiag.inputs.labels import column_names, describe_mismatch, is_positions, same_rows
+from dfdiag.inputs.labels import column_names, describe_mismatch, is_positions, listed, same_rows
 from dfdiag.inputs.members import shown_rows
 from dfdiag.inputs.reading import check_no_infinity, complete_rows, in_time_order
 from dfdiag.inputs.tables import Table, index_dates, read_table
@@ -68,8 +68,11 @@ def pair_up(outcomes: Data, predictive: Any) -> Pairs:
         )
     data, rows = read_with_gaps(_labelled(table, forecasts), "outcomes")
     _check_series(data, forecasts)
-    warn_of_misread_numbers(data.endog, data.names, data.index)
     paired = forecasts[rows if len(forecasts) > 1 else np.zeros_like(rows)]
+    _warn_of_codes(data.endog, data.names, data.index)
+    if isinstance(paired, Ensemble):
+        lowest = np.fmin.reduce(paired.draws, axis=(1, 2))
+        _warn_of_codes(lowest[:, None], ("draws",), data.index)
     check_support(data.endog, paired, data.index)
     return Pairs(replace(data, notes=(*data.notes, *forecasts.notes)), paired, title_of(forecasts))
 
@@ -112,6 +115,13 @@ def check_support(y: Array, forecasts: Distribution, index: pd.Index) -> None:
         )
 
 
+def _warn_of_codes(values: Array, names: tuple[str, ...], index: pd.Index) -> None:
+    """Look for codes such as -999 in columns that may also have gaps."""
+    for name, column in zip(names, values.T, strict=True):
+        if (known := ~np.isnan(column)).any():
+            warn_of_misread_numbers(column[known, None], (name,), index[known])
+
+
 def _oriented(forecasts: Distribution, shape: tuple[int, int]) -> Distribution:
     """Posterior draws have their rows last, which the outcomes' shape can leave beyond doubt."""
     if not isinstance(forecasts, Ensemble) or forecasts.index is not None:
@@ -150,9 +160,17 @@ def _check_series(data: Dataset, forecasts: Distribution) -> None:
             f"forecasts {forecasts.nseries}."
         )
     columns = forecasts.columns
-    same_names = columns is not None and set(columns) == set(data.columns)
-    if same_names and not data.columns.equals(columns):
+    if columns is None:
+        return
+    # Numbers may be positions in one table and names in the other, unless both have the same.
+    same = set(columns) == set(data.columns)
+    moved = [
+        own
+        for own, theirs in zip(data.columns, columns, strict=True)
+        if own != theirs and own in columns and (same or isinstance(own, str))
+    ]
+    if moved:
         raise DataError(
-            "The outcomes and the forecasts have their columns in different orders. Reorder the "
-            "outcomes to match."
+            "The outcomes and the forecasts have their columns in different orders: see "
+            f"{listed(moved)}. Reorder the outcomes to match."
         )

@@ -120,7 +120,8 @@ def pooled_run(
     sample, null = panel.sample, panel.null
     layout, horizon = sample.layout, sample.horizon
     cheap = null.smaller() if isinstance(null, DependentPITs) else null
-    by_unit = units and cheap is null and layout.shape[1] > 1 and not np.any(sample.shared_variance)
+    exact = not (np.any(sample.shared_variance) or np.any(sample.shared_bias))
+    by_unit = units and cheap is null and layout.shape[1] > 1 and exact
     enough = layout.ndates >= max(DATES_FOR_DETAIL, SPANS_A_UNIT * horizon)
     families = [Calibration(by_unit, enough), *others]
     run = execute(
@@ -140,13 +141,14 @@ def _experiment(
     ndates, nunits = layout.shape
     remedy = "Test fewer series at a time."
     check_memory(f"A panel of {ndates:,} dates and {nunits:,} series", 64 * ndates * nunits, remedy)
-    variance, caution = shared_error(forecasts, y, layout.weights)
-    name = layout.names[0] if nunits == 1 else f"all {nunits} series"
+    variance, bias, caution = shared_error(forecasts, y, layout.weights)
+    name = layout.names[0] if nunits == 1 else f"the {nunits} series together"
     sample = PanelSample(
         *(y, forecasts, layout.index[layout.dates], pd.Index([name]), (name,), Noise(0)),
         horizon=horizon,
         layout=layout,
         shared_variance=variance,
+        shared_bias=bias,
     )
     span = span_of_rows(layout.index) + f"; {len(y):,} forecasts" * (nunits > 1)
     ahead = "one" if horizon == 1 else horizon

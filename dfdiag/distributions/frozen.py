@@ -4,6 +4,7 @@ import copy
 from typing import Any, Self
 
 import numpy as np
+import pandas as pd
 from scipy import stats
 from scipy.special import exprel, roots_legendre
 
@@ -56,12 +57,22 @@ def _from_prediction(prediction: Any) -> Distribution:
     return Normal(mean, variance)
 
 
+def _by_series(value: Any, columns: pd.Index | None) -> Any:
+    """A parameter that has one value for each named series, as an array in their order."""
+    if columns is None or not isinstance(value, pd.Series) or not columns.is_unique:
+        return value
+    labelled_by_series = len(value) == len(columns) and set(value.index) == set(columns)
+    return value.loc[columns].to_numpy() if labelled_by_series else value
+
+
 class Frozen(Distribution):
     """A univariate SciPy family with array parameters; columns are independent series."""
 
     def __init__(self, family: Any, args: Any, kwds: dict[str, Any]) -> None:
         parameters = [as_parameter(value) for value in (*args, *kwds.values())]
-        self.index, self.columns = shared_index(*parameters), shared_columns(*parameters)
+        self.columns = shared_columns(*parameters)
+        parameters = [_by_series(value, self.columns) for value in parameters]
+        self.index = shared_index(*parameters)
         try:
             arrays = np.broadcast_arrays(*map(np.asarray, parameters), 0)
         except ValueError:

@@ -12,8 +12,9 @@ from scipy.special import ndtr, ndtri
 from dfdiag.arrays import Array, Data
 from dfdiag.distributions.base import Distribution
 from dfdiag.distributions.matrices import shared_columns, shared_index
-from dfdiag.exceptions import DataError, NoClosedForm
+from dfdiag.exceptions import DataError, DataWarning, NoClosedForm, warn
 from dfdiag.inputs.labels import counted
+from dfdiag.inputs.levels import as_written
 from dfdiag.inputs.members import as_parameter, read_members, shown_rows
 
 # Quantiles that fall by less than this share of their size were rounded, and do not cross.
@@ -59,9 +60,12 @@ class Quantiles(Distribution):
     discrete = True
 
     def __init__(self, values: Data, levels: ArrayLike | None = None) -> None:
+        if levels is not None and np.size(levels) == 1 and np.ndim(values) == 1:
+            values = pd.DataFrame(as_parameter(values)).set_axis(["quantile"], axis=1)
         given = read_members(values, "values", "quantile")
         self.index, self.columns, self.notes = given.index, given.columns, given.notes
         probabilities = _read_levels(given.labels if levels is None else levels, given.values)
+        _warn_of_other_levels(given.labels, probabilities)
         rising = np.argsort(probabilities)
         self.levels, self.values = probabilities[rising], given.values[:, rising]
         self.nseries = self.values.shape[2]
@@ -69,14 +73,15 @@ class Quantiles(Distribution):
 
     @classmethod
     def from_intervals(
-        cls, intervals: Mapping[float, tuple[Data, Data]], median: Data | None = None
+        cls, intervals: Mapping[float, tuple[Data, Data] | Data], median: Data | None = None
     ) -> Self:
         """Quantiles from central prediction intervals.
 
         Parameters
         ----------
         intervals : mapping
-            From a coverage, such as 0.9 or 90, to the lower and the upper bounds.
+            From a coverage, such as 0.9 or 90, to the lower and the upper bounds: a pair, or a
+            table of two columns such as ``conf_int()`` gives.
         median : array_like, optional
 
         Examples
@@ -86,7 +91,8 @@ class Quantiles(Distribution):
         array([0.1, 0.5, 0.9])
         """
         bounds: dict[float, Any] = {} if median is None else {0.5: median}
-        for coverage, (lower, upper) in intervals.items():
+        for coverage, interval in intervals.items():
+            lower, upper = _read_interval(interval)
             if not 0 < coverage < 100 or coverage == 1:
                 raise DataError(f"An interval's coverage is like 0.9 or 90, not {coverage!r}.")
             tail = (1 - (coverage / 100 if coverage > 1 else coverage)) / 2
@@ -241,9 +247,34 @@ class Quantiles(Distribution):
         self.values = np.where(np.isnan(self.values), np.nan, highest)
 
 
+def _read_interval(interval: Any) -> tuple[Any, Any]:
+    """The lower and the upper bounds, from a pair of them or a table with a column of each."""
+    bounds = interval if isinstance(interval, tuple | list) else as_parameter(interval)
+    if isinstance(bounds, pd.DataFrame):
+        bounds = [column for _, column in bounds.items()]
+    elif isinstance(bounds, np.ndarray) and bounds.ndim == 2 and len(bounds) != 2:
+        bounds = bounds.T
+    if not hasattr(bounds, "__len__") or len(bounds) != 2:
+        raise DataError("Give each interval as (lower, upper), or as a table of those two columns.")
+    lower, upper = bounds
+    return lower, upper
+
+
+def _warn_of_other_levels(labels: pd.Index | None, levels: Array) -> None:
+    if labels is None:
+        return
+    named = pd.to_numeric(labels.to_numpy(), errors="coerce")
+    if ((named > 0) & (named < 1)).all() and not np.allclose(named, levels, rtol=0, atol=0.006):
+        warn(
+            f"The quantiles are labelled {named.tolist()}, but are taken at levels="
+            f"{levels.tolist()}. If the labels are right, omit levels.",
+            DataWarning,
+        )
+
+
 def _read_levels(levels: Any, values: Array) -> Array:
     try:
-        probabilities = np.array(levels, dtype=float, ndmin=1)
+        probabilities = np.atleast_1d(as_written(levels))
     except (TypeError, ValueError):
         probabilities = np.array([np.nan])
     if probabilities.ndim != 1 or not ((probabilities > 0) & (probabilities < 1)).all():

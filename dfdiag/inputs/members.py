@@ -79,7 +79,11 @@ def read_member_weights(weights: Any, members: Members) -> Array:
 
 def as_parameter(value: Any) -> Any:
     """A distribution's parameter with its labels, if it has any, in pandas; NaN where masked."""
-    return to_pandas(value, "a parameter")
+    value = to_pandas(value, "a parameter")
+    if isinstance(value, pd.DataFrame) and any(dtype.kind not in "biuf" for dtype in value.dtypes):
+        frame = with_dates(value, "a parameter")
+        return pd.DataFrame(to_numbers(frame), frame.index, frame.columns)
+    return value
 
 
 def shown_rows(faulty: Array | np.bool_, index: pd.Index | None, limit: int = 5) -> str:

@@ -50,7 +50,8 @@ def normal_scores(pits: Array, index: pd.Index, names: Sequence[str]) -> tuple[A
         row, j = np.argwhere(outside)[0]
         raise DataError(
             f"PITs lie between 0 and 1, but column {names[j]!r} is {pits[row, j]} at "
-            f"{row_name(index, row)}. Pass quantile residuals as z=."
+            f"{row_name(index, row)}. Pass quantile residuals as z=; divide percentages by 100, "
+            "and ranks from 0 by the number of members."
         )
     pits, notes = _off_their_grids(pits, names)
     extreme = (pits == 0) | (pits == 1)

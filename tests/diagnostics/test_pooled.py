@@ -141,3 +141,16 @@ def test_series_that_come_and_go_are_scanned(df, assert_uniform):
         assert_uniform(stats.norm.cdf(z))
     wrong = dfdiag.evaluate(y, joint(0.2 + 0.8 * np.eye(3)), reps=39, rng=0)
     assert wrong.findings[0].cause == "dependence"
+
+
+@pytest.mark.parametrize("rate", [0.05, 0.3, 0.7])
+def test_right_quantiles_of_rare_counts_pass_when_the_step_is_at_the_edge_of_its_range(rate):
+    # The chance of a zero is within 0.01 of a level, and these counts have exactly their shares.
+    counts = stats.poisson.ppf((np.arange(6000) + 0.5) / 6000, rate)
+    y = np.random.default_rng(0).permutation(counts).reshape(-1, 10)
+    forecasts = dfdiag.Quantiles(
+        np.tile(stats.poisson.ppf(LEVELS, rate)[:, None], (1, 1, 10)), LEVELS
+    )
+    diag = dfdiag.evaluate(y, forecasts, "calibration", reps=0, rng=0)
+    assert diag.table["statistic"].abs().max() < 3
+    assert dfdiag.evaluate(y + 1, forecasts, "calibration", reps=19, rng=0).pvalue <= 0.05

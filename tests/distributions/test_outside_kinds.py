@@ -7,7 +7,7 @@ from scipy.special import ndtr
 
 import dfdiag
 from dfdiag.distributions import Ensemble, Quantiles, TwoPieceNormal, as_distribution
-from dfdiag.exceptions import DataError
+from dfdiag.exceptions import DataError, DataWarning
 
 ONE = np.ones((1, 1))
 LEVELS = np.array([0.05, 0.25, 0.5, 0.75, 0.95])
@@ -162,3 +162,46 @@ def test_statsmodels_predictions_give_their_own_intervals():
     for model in (sm.GLM(counts, x, sm.families.Poisson()), sm.Poisson(counts, x)):
         with pytest.raises(DataError, match="uncertainty of the mean"):
             as_distribution(model.fit(disp=0).get_prediction())
+
+
+def test_an_interval_may_be_a_table_of_two_columns():
+    table = pd.DataFrame({0.05: [1.0, 2, 3], 0.95: [4.0, 5, 6]}, pd.date_range("2020", periods=3))
+    for form in (table, table.reset_index(), table.to_numpy(), table.to_numpy().T):
+        np.testing.assert_array_equal(Quantiles.from_intervals({90: form}).values[:, :, 0], table)
+    assert Quantiles.from_intervals({90: table}).index.equals(table.index)
+    with pytest.raises(DataError, match="two columns"):
+        Quantiles.from_intervals({90: table.assign(median=3.5)})
+
+
+def test_levels_may_be_one_or_single_precision_and_should_agree_with_the_labels():
+    edge = pd.Series([1.0, 2, 3], pd.date_range("2020", periods=3))
+    one = Quantiles(edge, np.float32(0.05))
+    assert one.levels.tolist() == [0.05]
+    assert one.index.equals(edge.index)
+    with pytest.warns(DataWarning, match="labelled"):
+        Quantiles(edge.to_frame("0.05"), [0.1])
+
+
+def test_parameters_go_by_their_dates_and_their_series_names():
+    dates = pd.date_range("2020", periods=30, name="date")
+    y = pd.DataFrame(np.random.default_rng(0).normal(size=(30, 2)), dates, ["a", "b"])
+    scales = pd.Series({"b": 4.0, "a": 2.0})
+    diag = dfdiag.evaluate(
+        y, stats.norm((0 * y).reset_index(), scales), "calibration", reps=0, kind="marginal"
+    )
+    np.testing.assert_allclose(diag.quantile_residuals, y / [2, 4])
+    with pytest.raises(DataError, match="different orders: see 'b'"):
+        dfdiag.evaluate(y, stats.norm(y.set_axis(["b", "c"], axis=1)), kind="marginal")
+
+
+def test_missing_value_codes_and_pits_given_as_z_get_a_warning():
+    rng = np.random.default_rng(0)
+    y, members = rng.normal(size=30), rng.normal(size=(30, 5))
+    options = {"tests": "calibration", "reps": 0, "missing": "drop"}
+    members[3, :2] = -999, np.nan
+    with pytest.warns(DataWarning, match="'draws' holds -999"):
+        dfdiag.evaluate(y, Ensemble(members), **options)
+    with pytest.warns(DataWarning, match="holds -999"):
+        dfdiag.evaluate(np.append(y, [np.nan, -999]), stats.norm(), **options)
+    with pytest.warns(DataWarning, match="pits="):
+        dfdiag.evaluate(z=ndtr(y), **options)

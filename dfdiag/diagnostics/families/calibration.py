@@ -51,7 +51,8 @@ class Calibration(Family):
             for test in (*ORDERS[:2], SHAPE):
                 yield Block(test, np.nan, headline=True, note=f"needs {needed} dates")
             return
-        scores = layout.wide(legendre_scores(ndtr(sample.z("marginal")[:, 0])))
+        scores = legendre_scores(ndtr(sample.z("marginal")[:, 0]))
+        scores = layout.wide(scores - np.reshape(sample.shared_bias, (-1, 1)))
         t = studentised(layout.date_means(scores), layout.ndates, horizon, sample.shared_variance)
         yield Block(ORDERS[0], t[0], signed=True, headline=True)
         yield Block(ORDERS[1], t[1], signed=True, headline=True)

@@ -78,6 +78,7 @@ class DependentPITs:
             predictive=self._standard_normal,
             layout=self.layout,
             shared_variance=0.0,
+            shared_bias=0.0,
         )
 
     @cached_property
