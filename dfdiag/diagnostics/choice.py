@@ -57,7 +57,7 @@ def choose_families(
         ("period", period, {"stability"}),
     ):
         if value is not None and not named & users:
-            raise OptionError(f"{option}= is for {sorted(users)}, and tests= names neither.")
+            raise OptionError(f"{option}= is for {sorted(users)}, which tests= leaves out.")
     return families
 
 

@@ -110,3 +110,5 @@ _TESTS = (
     Directed("outlier", "outlier", effects.outlier),
 )
 DIRECTED = {test.label: test for test in _TESTS}
+# At h steps the lag h is the first that can be tested, so it is no sign of a season.
+BEYOND_OVERLAP = Directed("autocorrelation", _MEAN, effects.beyond_overlap, "seasonality")

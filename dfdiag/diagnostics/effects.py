@@ -230,13 +230,11 @@ def step(of: Subject, aspect: str) -> Effect:
 
 
 def seasonal_autocorrelation(of: Subject) -> Effect:
-    lag = of.setting.lag
-    value = lag_t(moments.standardised(of.z), lag).mean() * np.sqrt(of.z.shape[1] - lag)
-    words = (
-        f"The errors of {of.name} repeat with the season: their autocorrelation at lag {lag} is "
-        f"{_apart(value / of.z.shape[1], 0)}"
-    )
-    return Effect(words, "seasonal autocorrelation", value)
+    return _at_seasonal_lag(of, "repeat with the season", "seasonal autocorrelation")
+
+
+def beyond_overlap(of: Subject) -> Effect:
+    return _at_seasonal_lag(of, "look predictable from their past", "autocorrelated errors")
 
 
 def seasonal_mean(of: Subject) -> Effect:
@@ -316,6 +314,16 @@ def _asymmetry(name: str, sign: float, detail: str) -> Effect:
     tail = "lower" if sign > 0 else "upper"
     lead = f"There is asymmetric dependence between {name}, stronger in the {tail} tail"
     return Effect(f"{lead}: {detail}", f"asymmetric dependence, {tail} tail", sign)
+
+
+def _at_seasonal_lag(of: Subject, claim: str, phrase: str) -> Effect:
+    lag = of.setting.lag
+    value = lag_t(moments.standardised(of.z), lag).mean() * np.sqrt(of.z.shape[1] - lag)
+    words = (
+        f"The errors of {of.name} {claim}: their autocorrelation at lag {lag} is "
+        f"{_apart(value / of.z.shape[1], 0)}"
+    )
+    return Effect(words, phrase, value)
 
 
 def _sizes(z: Array) -> Array:

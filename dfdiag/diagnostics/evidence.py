@@ -17,6 +17,7 @@ from dfdiag.diagnostics.families.portfolios import Portfolios
 from dfdiag.diagnostics.families.residuals import ALL_SERIES, residuals_of
 from dfdiag.diagnostics.pvalues import adjusted_pvalues, pvalues
 from dfdiag.stats.breaks import step_pvalue
+from dfdiag.stats.moments import standardised
 
 LEVEL = 0.05
 
@@ -98,7 +99,8 @@ class Evidence:
 
     def _leads_of_row(self, family: Any, row: Slot, parts: list[Slot], pvalue: float) -> list[Lead]:
         if isinstance(family, Stability) and row.block.test != "outlier":
-            places = [min(map(self._best_bound, parts), key=lambda found: found[0])[1:]]
+            _, part, at = min(map(self._best_bound, parts), key=lambda found: found[0])
+            places = [(self._mean_or_spread(family, part, at, parts), at)]
         else:
             labels = (list(part.block.axes["series"]) for part in parts)
             places = [
@@ -117,6 +119,18 @@ class Evidence:
         bounds = part_pvalue(DIRECTED[part.block.test], values)
         bounds = bounds / rows.shares(len(values), len(values) > 1)
         return bounds.min(), part, int(bounds.argmin())
+
+    def _mean_or_spread(self, family: Stability, part: Slot, at: int, parts: list[Slot]) -> Slot:
+        """A season's large bias makes its errors large too, though their spread is right."""
+        if part.block.test != "seasonal spread":
+            return part
+        subject = self._lead(family, part, at, np.nan).subject
+        calendar, z = subject.setting.calendar, subject.z
+        sizes = np.abs(z - z @ calendar.indicators @ calendar.indicators.T).mean(axis=0)
+        spread = calendar.pvalue(standardised(sizes)[None])[0]
+        wanted = "seasonal mean", subject.setting.name
+        mean = next(s for s in parts if (s.block.test, s.block.axes["season"]) == wanted)
+        return mean if rows.from_evidence(np.ravel(mean.block.values))[at] < spread else part
 
     def _lead(self, family: Any, part: Slot, at: int, pvalue: float) -> Lead:
         test, name, sample = DIRECTED[part.block.test], part.block.axes["series"][at], self.sample

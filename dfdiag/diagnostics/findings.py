@@ -81,7 +81,7 @@ def explain(evidence: Evidence, description: Description, strongest_test: str) -
     if findings:
         return findings
     remedy = description.remedy(Symptom("unexplained"))
-    words = f"No directed test stands out; the strongest evidence is from {strongest_test}"
+    words = f"No one cause stands out; the strongest evidence is from {strongest_test}"
     return [Finding("unexplained", _sentence(words, remedy), remedy=remedy, phrase="unexplained")]
 
 

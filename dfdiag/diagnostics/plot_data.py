@@ -23,6 +23,7 @@ from dfdiag.inputs import check_choice, check_integer
 from dfdiag.report.canvas import Panel
 from dfdiag.report.panels import Break, Points, Series
 from dfdiag.report.selection import series_position, series_positions
+from dfdiag.report.text import row_label
 from dfdiag.stats.autocontours import exact_covariance
 from dfdiag.stats.breaks import step_pvalue
 from dfdiag.stats.grids import AGGREGATE, JOINT, series_labels
@@ -206,7 +207,7 @@ def describe_data(sample: Sample) -> pd.DataFrame:
     y, z = sample.outcomes, sample.z("marginal")
     columns = {"mean": y.mean(0), "sd": y.std(0, ddof=1), "least": y.min(0), "most": y.max(0)}
     residuals = {"mean of z": z.mean(0).round(4) + 0.0, "sd of z": z.std(0, ddof=1)}
-    worst = sample.index[np.abs(z).argmax(axis=0)].to_flat_index().astype(str)
+    worst = [row_label(sample.index, row) for row in np.abs(z).argmax(axis=0)]
     return pd.DataFrame({"series": sample.names, **columns, **residuals, "largest |z| at": worst})
 
 

@@ -9,6 +9,7 @@ from scipy.special import ndtri
 from dfdiag.arrays import Array
 from dfdiag.diagnostics import attribution
 from dfdiag.diagnostics.attribution import CLEAR
+from dfdiag.diagnostics.directed import BEYOND_OVERLAP
 from dfdiag.diagnostics.evidence import LEVEL, Evidence, Lead
 from dfdiag.diagnostics.outliers import Without, isolation, without_row
 from dfdiag.diagnostics.rivals import CONTESTS
@@ -39,6 +40,7 @@ BY_CHANCE = 0.8
 # A maximum is an outlier if the other rows' tails give it a smaller chance than this.
 ISOLATED = 0.025
 SHAPES = ("location", "scale", "skew", "tails")
+COPULA_SHAPES = ("joint tails", "asymmetric dependence", "shared asymmetry")
 # These point to the data rather than the model, so they keep a place among the findings.
 OF_THE_DATA = ("outlier", "zeros")
 
@@ -69,7 +71,10 @@ def rank_causes(evidence: Evidence) -> list[Suspect]:
     for cause, contest in CONTESTS.items():
         for lead in (lead for lead in leads if lead.test.cause == cause):
             strength, cleaned = contest(lead, z)
-            special.append(Suspect(lead, strength))
+            if evidence.sample.horizon > 1:
+                # Overlap inflates a contest's statistics, and only the draws know by how much.
+                strength = min(strength, evidence.strength(lead, evidence.statistics))
+            special.append(Suspect(_renamed(lead), strength))
             if cleaned is not None and strength > CLEAR:
                 z, leads = cleaned, [each for each in leads if not _explains(lead, each)]
     general = [lead for lead in leads if lead.test.cause not in (*CONTESTS, "outlier")]
@@ -77,6 +82,10 @@ def rank_causes(evidence: Evidence) -> list[Suspect]:
     for zeros in (each for each in special if each.cause == "zeros" and each.strength > CLEAR):
         limit = OVERWHELMING * zeros.strength
         suspects = [each for each in suspects if each.cause not in SHAPES or each.strength > limit]
+    # The tests of the copula's shape read the residuals as they were, uneven margins included.
+    uneven = [s.strength for s in special if s.lead.test.aspect in SHAPES and s.strength > CLEAR]
+    limit = max(uneven, default=-np.inf)
+    suspects = [s for s in suspects if s.lead.test.label not in COPULA_SHAPES or s.strength > limit]
     y = evidence.sample.outcomes
     precedence = FOR_COUNTS if (y == np.round(y)).all() else PRECEDENCE
     return _shortlist(_ordered([*special, *suspects], precedence))
@@ -100,6 +109,15 @@ def _outlier(evidence: Evidence, leads: list[Lead]) -> tuple[list[Suspect], With
     return [], None
 
 
+def _renamed(lead: Lead) -> Lead:
+    subject = lead.subject
+    first = (
+        lead.test.label == "seasonal autocorrelation"
+        and subject.setting.lag == subject.sample.horizon
+    )
+    return replace(lead, test=BEYOND_OVERLAP) if first else lead
+
+
 def _explains(special: Lead, other: Lead) -> bool:
     """Removing a break in correlation from the residuals is not needed: it has one mimic."""
     return special.test.aspect == "dependence" and other.test.label == "correlation dynamics"
@@ -118,7 +136,7 @@ def _weighed(evidence: Evidence, leads: list[Lead], z: Array, statistics: Array)
             # The marginal residuals show less of it than the independent ones that were tested.
             limit = shared[lead.test.label] + 1
         elif lead.column is None:
-            limit = np.linalg.norm(by_series)
+            limit = float(np.linalg.norm(by_series))
         else:
             limit = by_series[lead.column]
         found.append((Suspect(lead, min(seen, float(limit))), seen))

@@ -3,7 +3,8 @@
 Slow dynamics look like a break and a break like slow dynamics; a smooth season looks like either;
 overdispersion gives too many zeros. Each contest here asks which account fits better. It returns
 the special fault's strength in standard errors and, if that fault wins, the residuals without it.
-Residuals are (series, rows).
+Residuals are (series, rows). Right forecasts of h steps overlap, so there the dynamics begin at
+lag h.
 """
 
 from collections.abc import Callable
@@ -34,7 +35,8 @@ def break_or_dynamics(lead: Lead, z: Array) -> Contest:
     """A step against the score's own last values and recent average."""
     aspect = lead.test.label.removeprefix("break in ")
     step = find_step(lead.subject.sample, aspect, lead.subject.position)
-    won, t = _step_beats_dynamics(step.score, aspect)
+    horizon = lead.subject.sample.horizon
+    won, t = _step_beats_dynamics(step.score, aspect, horizon)
     strength = _as_strength(breaks.step_pvalue(t))
     if not won:
         return strength, None
@@ -45,7 +47,8 @@ def break_or_dynamics(lead: Lead, z: Array) -> Contest:
     own = breaks.largest_steps(scores)
     cleaned = z.copy()
     for j, score in enumerate(scores):
-        apart = abs(own[0][j]) > 3.5 and _step_beats_dynamics(score, aspect)[0]
+        large = abs(own[0][j]) > 3.5 * np.sqrt(horizon)
+        apart = large and _step_beats_dynamics(score, aspect, horizon)[0]
         concerned = apart or lead.column in (j, None)
         start = own[1][j] if apart and j != lead.column else step.start
         cleaned[j] = _without_step(z[j], start, aspect) if concerned else z[j]
@@ -54,10 +57,10 @@ def break_or_dynamics(lead: Lead, z: Array) -> Contest:
 
 def season_or_dynamics(lead: Lead, z: Array) -> Contest:
     """The calendar against the lags that are shorter than the season."""
-    cycle, aspect = lead.subject.setting, lead.test.aspect
-    score = residuals_of(lead.subject.sample).scores[2 * (aspect == "scale"), lead.subject.position]
-    lags = min(1 if aspect == "scale" else LAGS, round(cycle.season.period) - 1)
-    left, explained, count = _dynamics(score, lags)
+    cycle, aspect, sample = lead.subject.setting, lead.test.aspect, lead.subject.sample
+    score = residuals_of(sample).scores[2 * (aspect == "scale"), lead.subject.position]
+    lags = min(1 if aspect == "scale" else LAGS, round(cycle.season.period) - sample.horizon)
+    left, explained, count = _dynamics(score, lags, sample.horizon)
 
     def pvalue(values: Array) -> float:
         if aspect:
@@ -95,20 +98,22 @@ def _as_strength(pvalue: Array | float) -> float:
     return float(-ndtri(np.clip(pvalue, 1e-300, 1) / 2)) + SEARCH_CREDIT
 
 
-def _dynamics(score: Array, lags: int) -> tuple[Array, float, int]:
+def _dynamics(score: Array, lags: int, horizon: int) -> tuple[Array, float, int]:
     """What a score's own past leaves of it, the chi-square that it explains, and its terms."""
-    past = [np.pad(score, (lag, 0))[:-lag] for lag in range(1, min(lags, len(score) // 8) + 1)]
-    design = np.column_stack([*past, moments.recent_average(score)])
+    known = np.pad(score, (horizon - 1, 0))[: len(score)]
+    past = [np.pad(known, (lag, 0))[:-lag] for lag in range(1, min(lags, len(score) // 8) + 1)]
+    design = np.column_stack([*past, moments.recent_average(known)])
     left = score - design @ np.linalg.lstsq(design, score, rcond=None)[0]
     return moments.standardised(left), float(score @ score - left @ left), design.shape[1]
 
 
-def _step_beats_dynamics(score: Array, aspect: str) -> tuple[bool, Array]:
+def _step_beats_dynamics(score: Array, aspect: str, horizon: int) -> tuple[bool, Array]:
     """Whether it does, and the step's t; what the dynamics leave of that if it does not."""
-    left, explained, count = _dynamics(score, LAGS if aspect == "location" else 1)
+    left, explained, count = _dynamics(score, LAGS if aspect == "location" else 1, horizon)
     (t, t_left), (start, _) = breaks.largest_steps(np.array([score, left]))
     level = np.concatenate([moments.standardised(side) for side in np.split(score, [start])])
-    penalty = FOR_THE_DATE + FOR_PERSISTENCE * max(moments.persistence(level, level) - 0.5, 0)
+    persistence = float(moments.persistence(level[::horizon], level[::horizon]))
+    penalty = FOR_THE_DATE + FOR_PERSISTENCE * max(persistence - 0.5, 0)
     won = t * t - penalty > explained - count
     return bool(won), t if won else t_left
 
@@ -129,9 +134,17 @@ def _without_season(z: Array, lead: Lead) -> Array:
         return z - slopes[:, None] * np.pad(centred, ((0, 0), (cycle.lag, 0)))[:, : -cycle.lag]
     groups = cycle.calendar.indicators
     if lead.test.aspect == "location":
-        return z - centred @ groups @ groups.T
+        # A bias of a few phases also moves the overall mean, which is then no fault of its own.
+        means = z @ groups @ groups.T
+        return z - means + _nearest_zero(z.mean(axis=1), np.median(means, axis=1))
     spread = np.sqrt(np.maximum(centred**2 @ groups @ groups.T, 1e-300))
-    return z - centred + centred / spread * z.std(axis=1, keepdims=True)
+    logs = np.log(np.maximum([z.std(axis=1), np.median(spread, axis=1)], 1e-150))
+    return z / spread * np.exp(_nearest_zero(*logs))
+
+
+def _nearest_zero(first: Array, second: Array) -> Array:
+    """The value between each series' two that is nearest to zero, as a column."""
+    return np.median([np.zeros_like(first), first, second], axis=0)[:, None]
 
 
 def _own_probability(z: Array, zero: Array, probability: Array, sign: float) -> float:

@@ -63,9 +63,8 @@ def find_step(sample: Sample, aspect: str, position: int) -> Step:
 
 
 def label_at(index: pd.Index, row: int) -> object:
-    """A row's label, as a plain number if it is one."""
-    label = index[row]
-    return label.item() if isinstance(label, np.generic) else label
+    """A row's label, with plain numbers in place of numpy's."""
+    return index[[row]].tolist()[0]
 
 
 def _mean_correlation(z: Array) -> float:

@@ -125,7 +125,7 @@ class Panels:
     def step(self, of: str | None, series: Series) -> Panel:
         found = self.source.step(of and check_choice("of", of, BREAKS), series)
         (ylabel, right), (before, after) = BREAKS[found.aspect], found.levels
-        date = plain(row_name(self.source.index, found.start), 20)
+        date = plain(row_name(self.source.index, found.start), 25)
         caption = f"{before:.2f} before {date}, then {after:.2f}"
         if not np.isnan(found.pvalue):
             caption += f"; p = {found.pvalue:.3g}"

@@ -13,7 +13,7 @@ import pandas as pd
 from statsmodels.iolib.summary import Summary
 from statsmodels.iolib.table import SimpleTable
 
-from dfdiag.inputs.labels import counted
+from dfdiag.inputs.labels import counted, row_name
 
 MIN_WIDTH = 78
 MAX_WIDTH = 88
@@ -136,7 +136,9 @@ def short_names(names: Sequence[str], length: int, gap: str = "..") -> dict[str,
         differing = (at for at, each in enumerate(zip_longest(*group)) if len(set(each)) > 1)
         start = max(next(differing, 0) - length // 2, 0)
         for name in group:
-            short[name] = text if len(group) == 1 else (gap + name[start:])[:length]
+            part = gap + name[start:]
+            part = part if len(part) <= length else part[: length - len(gap)] + gap
+            short[name] = text if len(group) == 1 else part
     return short
 
 
@@ -253,5 +255,9 @@ def list_names(names: Sequence[str], most: int = 6) -> str:
 
 def span_of_rows(index: pd.Index) -> str:
     """Such as ``1000 rows, 2015-01-12 to 2018-12-31``."""
-    first, last = (str(label).removesuffix(" 00:00:00") for label in (index[0], index[-1]))
-    return f"{counted(len(index), 'row')}, {first} to {last}"
+    return f"{counted(len(index), 'row')}, {row_label(index, 0)} to {row_label(index, -1)}"
+
+
+def row_label(index: pd.Index, position: int) -> str:
+    """A row's date or label alone, as a table or a caption shows it."""
+    return row_name(index, position).removeprefix("row ")

@@ -265,3 +265,34 @@ def test_without_a_rejection_there_are_no_findings():
     diag = dfdiag.evaluate(y, STANDARD, [Steady()], reps=19, rng=0)
     assert diag.findings == []
     assert "does not prove the model right" in diag.verdict
+
+
+@pytest.mark.parametrize(("shift", "factor", "phrase"), [(3, 1, "bias"), (0, 4, "spread")])
+def test_a_gross_seasonal_fault_is_not_also_told_as_its_side_effects(
+    diagnose, shift, factor, phrase
+):
+    rng = np.random.default_rng(5)
+    for _ in range(8):
+        z = rng.normal(size=(ROWS, 2))
+        data = frame(z[:, 0], unless(MONTHS.month == 12, shift + factor * z[:, 1], z))
+        first, *others = diagnose(data).findings
+        assert first.phrase == f"a seasonal {phrase}"
+        assert not {each.cause for each in others} & {"location", "scale", "dependence"}
+
+
+@pytest.mark.parametrize(("slope", "shift", "cause"), [(0, 1, "break"), (0.9, 0, "mean-dynamics")])
+def test_the_overlap_of_weekly_sums_is_not_taken_for_a_season(slope, shift, cause):
+    y = lfilter([1], [1, -slope], np.random.default_rng(0).normal(size=ROWS)) + shift * LATE
+    days = pd.Series(y, pd.bdate_range("2020", periods=ROWS))
+    results = dfdiag.VARModel(days, lags=0).fit(holdout=400)
+    diag = results.diagnostics("stability", horizon=5, cumulative=True, reps=39, rng=0, n_jobs=1)
+    causes = [finding.cause for finding in diag.findings]
+    assert cause in causes and "seasonality" not in causes
+
+
+def test_years_and_weeks_are_shown_as_plain_numbers():
+    weeks = pd.MultiIndex.from_product([[2001, 2002], range(1, 53)], names=["year", "week"])
+    y = pd.Series(np.random.default_rng(0).normal(size=104) + 9 * (np.arange(104) >= 60), weeks)
+    diag = dfdiag.evaluate(y, dfdiag.Normal(0.0, 1.0), "stability", reps=39, rng=0, n_jobs=1)
+    assert diag.facts["Sample"] == "104 rows, (2001, 1) to (2002, 52)"
+    assert repr(diag.findings[0].date) == "(2002, 9)"
