@@ -186,7 +186,7 @@ def correlation_dynamics(of: Subject) -> Effect:
         slope = _apart(statistic / np.sqrt(len(past)), 0)
         words = f"the product of their residuals has a correlation of {slope} with its recent past"
     lead = f"The correlation of {of.name} seems to move"
-    return Effect(f"{lead}: {words}", "a moving correlation", statistic)
+    return Effect(f"{lead}: {words}", "a moving correlation", float(statistic))
 
 
 def joint_tails(of: Subject) -> Effect:

@@ -64,8 +64,8 @@ def _verdict(run: Run, statistics: Array, sample: Sample, row: int) -> Without:
     values = np.where(np.isnan(statistics), np.nan, battery.vector(sample))
     slots = battery.headline_slots([family.name for family in run.families])
     cells = np.array([slot.cells.start for slot in slots])
-    both = (battery.magnitudes(each, cells) for each in (values, run.draws))
-    pvalue = np.fmin.reduce(adjusted_pvalues(*both, row_weights(run.families, slots)))
+    observed, draws = (battery.magnitudes(each, cells) for each in (values, run.draws))
+    pvalue = np.fmin.reduce(adjusted_pvalues(observed, draws, row_weights(run.families, slots)))
     return Without(float(pvalue), values, sample.z("marginal").T)
 
 

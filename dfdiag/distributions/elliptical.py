@@ -49,7 +49,7 @@ class Elliptical(Distribution):
             for given in (mean, cov, df)
         )
         self.index = shared_index(mean, cov, df)
-        self._set(*read_moments(mean, cov, np.size(df)))
+        self._set(*read_moments(mean, cov, np.asarray(df).size))
         self.columns = shared_columns(mean, cov) if self.nseries > 1 else None
 
     @classmethod

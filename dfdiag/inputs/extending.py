@@ -26,6 +26,7 @@ from dfdiag.inputs.labels import (
 )
 from dfdiag.inputs.options import check_integer
 from dfdiag.inputs.reading import assemble, in_time_order
+from dfdiag.inputs.seasons import next_year_and_part
 from dfdiag.inputs.tables import Table, read_table
 from dfdiag.inputs.times import time_key
 
@@ -97,6 +98,8 @@ def future_rows(
         labels = _next_labels(dataset.index, horizon)
     if labels is None and dated and isinstance(dataset.index, pd.DatetimeIndex):
         labels = _usual_dates(dataset.index, horizon)
+    if labels is None and dated:
+        labels = next_year_and_part(dataset.index, horizon)
     if labels is None:
         labels = pd.Index(range(1, horizon + 1), dtype=object)
     return _extended(dataset, np.repeat(dataset.endog[-1:], horizon, axis=0), values, labels)

@@ -67,6 +67,7 @@ _BY_STEP = (
     (70, ("month",)),
     (200, ("quarter",)),
 )
+_PART_LENGTHS = {"week": ("D", 7), "month": ("M", 1), "quarter": ("M", 3)}
 
 
 def read_seasons(index: pd.Index, period: float | None = None) -> tuple[Season, ...]:
@@ -117,7 +118,35 @@ def dates_of(index: pd.Index) -> pd.DatetimeIndex | None:
         # In seconds, because nanoseconds reach only from 1677 to 2262.
         starts = index.asfreq(pd.offsets.Second(), how="start").asi8
         return pd.DatetimeIndex(starts.astype("datetime64[s]"))
+    if isinstance(index, pd.MultiIndex):
+        return _from_year_and_part(index)
     return index.tz_localize(None) if isinstance(index, pd.DatetimeIndex) else None
+
+
+def _from_year_and_part(index: pd.MultiIndex) -> pd.DatetimeIndex | None:
+    """Dates for levels named year and week, month or quarter."""
+    names = [str(name).lower() for name in index.names]
+    if len(names) != 2 or names[0] != "year" or names[1] not in _PART_LENGTHS:
+        return None
+    years, parts = (np.asarray(index.get_level_values(level)) for level in (0, 1))
+    if years.dtype.kind not in "iu" or parts.dtype.kind not in "iu":
+        return None
+    unit, length = _PART_LENGTHS[names[1]]
+    starts = (years.astype(int) - 1970).astype("datetime64[Y]").astype(f"datetime64[{unit}]")
+    steps = length * (parts.astype(int) - 1)
+    # Mid-week, so that week k falls in the year's k-th phase; week 53 stays in its own year.
+    days = starts + (np.minimum(steps + 3, 364) if unit == "D" else steps)
+    return pd.DatetimeIndex(days.astype("datetime64[s]"))
+
+
+def next_year_and_part(index: pd.Index, count: int) -> pd.MultiIndex | None:
+    """The labels after a (year, week), month or quarter index; years ahead have 52 weeks."""
+    if not isinstance(index, pd.MultiIndex) or _from_year_and_part(index) is None:
+        return None
+    year, part = index[-1]
+    in_a_year = len(CYCLES[str(index.names[1]).lower()].labels)
+    years, parts = np.divmod(min(part, in_a_year) + np.arange(count), in_a_year)
+    return pd.MultiIndex.from_arrays([year + years, parts + 1], names=index.names)
 
 
 def _usual_step(dates: pd.DatetimeIndex) -> float:

@@ -196,7 +196,7 @@ def coverage_tests(hits: Array, alpha: float) -> list[DualTest]:
             "Christoffersen conditional coverage",
             joint,
             2,
-            joint_exact,
+            float(joint_exact),
             f"violations are independent and have probability {alpha:g}.",
         ),
     ]

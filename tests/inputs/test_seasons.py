@@ -23,6 +23,14 @@ OFFICE_HOURS = OFFICE_HOURS[(OFFICE_HOURS.day_of_week < 5) & OFFICE_HOURS.hour.i
         (OFFICE_HOURS, {"hour": 8, "weekday": 40}),
         (pd.date_range("1900", periods=50, freq="YS"), {}),
         (pd.RangeIndex(100), {}),
+        (
+            pd.MultiIndex.from_product([range(2001, 2005), range(1, 53)], names=["year", "week"]),
+            {"week": 52},
+        ),
+        (
+            pd.MultiIndex.from_product([range(2001, 2005), range(1, 13)], names=["Year", "Month"]),
+            {"month": 12},
+        ),
     ],
 )
 def test_the_seasons_of_an_index(index, periods):

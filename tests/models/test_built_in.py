@@ -112,3 +112,12 @@ def test_series_without_labels_meet_side_columns_by_position(index):
     assert len(results.append(counts[50:], exposure=sizes.iloc[50:]).model.endog) == 60
     with pytest.raises(dfdiag.exceptions.DataError, match="same index as exposure"):
         results.append(counts[51:], exposure=sizes.iloc[51:])
+
+
+def test_a_year_and_week_index_has_a_season_that_forecasts_continue():
+    weeks = pd.MultiIndex.from_product([range(2001, 2005), range(1, 53)], names=["year", "week"])
+    wave = np.cos(2 * np.pi * np.arange(len(weeks) + 30) / 52)
+    y = pd.Series(wave[: len(weeks)] + np.random.default_rng(0).normal(0, 0.01, len(weeks)), weeks)
+    mean = dfdiag.VARModel(y, lags=0, seasonal=True).fit().forecast(30, rng=0).mean
+    assert mean.index[0] == (2005, 1)
+    np.testing.assert_allclose(mean.iloc[:, 0], wave[-30:], atol=0.03)

@@ -172,7 +172,7 @@ class Scanning(Family):
 
     def _portfolios(self, sample: Sample) -> Portfolios:
         if self.weights is None:
-            return {}
+            return Portfolios()
         if self._read is None:
             return read_portfolios(self.weights, sample.columns, sample.index)
         return self._read

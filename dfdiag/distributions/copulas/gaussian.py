@@ -139,7 +139,7 @@ class GaussianCopula(Copula):
         from dfdiag.distributions.copulas import gaussian_kernel, propagation_kernel
 
         box = lower, upper, np.ascontiguousarray(self.corr)
-        sides, sharpness = np.count_nonzero(~point), self._precision.diagonal().max()
+        sides, sharpness = int(np.count_nonzero(~point)), self._precision.diagonal().max()
         if sides > 3 or (sides > 1 and sharpness > SHARPEST[sides]):
             value, second = propagation_kernel.log_boxes(*box, moments)
         else:

@@ -43,8 +43,8 @@ class Margin:
         ends = [self._flipped([getattr(p, end) for p in parameters]) for end in ("low", "high")]
         unlimited = np.full(len(self.basis) + 1, np.inf)
         self.region = Region(
-            np.where(self.moving, np.r_[-unlimited, np.minimum(*ends)], self.start),
-            np.where(self.moving, np.r_[unlimited, np.maximum(*ends)], self.start),
+            np.where(self.moving, np.append(-unlimited, np.minimum(ends[0], ends[1])), self.start),
+            np.where(self.moving, np.append(unlimited, np.maximum(ends[0], ends[1])), self.start),
         )
 
     def maximum(self) -> tuple[Array, bool]:
