@@ -129,7 +129,11 @@ class ArchAdapter(Adapter):
         """arch's estimate; arch cannot hold parameters, so then the general optimiser's."""
         if start is not None and (estimate := self._newton_estimate(start, fixed)) is not None:
             return estimate
-        return (DensityModel if fixed else Adapter).estimate(self, start, fixed, method)
+        estimate = (DensityModel if fixed else Adapter).estimate(self, start, fixed, method)
+        if start is not None:
+            return estimate
+        # On returns in decimals, arch can report convergence far below the maximum.
+        return self._newton_estimate(estimate.params, fixed) or estimate
 
     def library_fit(self, start: Array | None, fixed: Mapping[int, float]) -> Estimate:
         """Constrained maximum likelihood."""

@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,8 @@ from dfdiag.models.estimation.derivatives import attempt
 from dfdiag.models.estimation.optimize import FAILURES
 
 _LIBRARY_LOCK = threading.RLock()
+# Twice this gap in log-likelihood is about the 5% critical value of a test of one parameter.
+_WELL_BELOW = 2.0
 
 
 @dataclass(frozen=True)
@@ -59,8 +62,8 @@ class Source:
 class Spec:
     """What defines an adapted model apart from its data.
 
-    `held` lists the parameters that the library held, with their values. Saved results hold a
-    spec, so a new field needs a plain default.
+    `held` lists the parameters that the library held, with their values. `loglike` is where its
+    estimator stopped, if it ran. Saved results hold a spec, so a new field needs a plain default.
     """
 
     title: str
@@ -71,6 +74,7 @@ class Spec:
     options: Mapping[str, Any] = field(default_factory=dict)
     held: tuple[tuple[str, float], ...] = ()
     new_rows: NewRows = NewRows()  # noqa: RUF009
+    loglike: float | None = None
 
     def __post_init__(self) -> None:
         held = tuple((printable(name), float(value)) for name, value in self.held)
@@ -95,6 +99,21 @@ class Adapter(DensityModel):
         """The parameters that the library held, which every refit holds too."""
         return dict(self.spec.held)
 
+    def cautions(self, params: Array) -> list[str]:
+        """Whether the library's estimates, on their own rows, are well below a refit."""
+        reported = self.spec.loglike
+        if reported is None or not np.isclose(self._height(params), reported, rtol=1e-7, atol=1e-3):
+            return []
+        gain, held_out = self._refit_height - reported, len(self.endog) - self.nobs_fit
+        if gain < _WELL_BELOW:
+            return []
+        call = f"results.model.fit({f'holdout={held_out}' if held_out else ''})"
+        return [
+            f"The fit stopped short of the maximum: {call} reaches a log-likelihood that is "
+            f"{gain:.1f} higher. A rejection may be the fault of these estimates and not of the "
+            "model, so test that fit instead."
+        ]
+
     def new_rows(self, data: Any, exog: Any, horizon: int = 0) -> tuple[Any, Any]:
         """Further rows, with the columns that the library built from a formula."""
         return self.spec.new_rows.read(self.dataset, data, exog, horizon)
@@ -115,8 +134,14 @@ class Adapter(DensityModel):
         """
         start = np.array(self.start_params if start is None else start)
         start[list(fixed)] = list(fixed.values())
+        return self.best_fit([None, start], fixed, enough=self._height(start) - 1e-3)
+
+    def best_fit(
+        self, starts: list[Array | None], fixed: Mapping[int, float], enough: float
+    ) -> Estimate:
+        """The library's best fit from `starts`, or the first whose likelihood is `enough`."""
         found: list[tuple[bool, float, Estimate]] = []
-        for origin in (None, start):
+        for origin in starts:
             try:
                 with library_call():
                     estimate = self.library_fit(origin, fixed)
@@ -124,7 +149,7 @@ class Adapter(DensityModel):
                 reason = error
                 continue
             found.append((estimate.converged, self._height(estimate.params), estimate))
-            if estimate.converged and found[-1][1] >= self._height(start) - 1e-3:
+            if estimate.converged and found[-1][1] >= enough:
                 break
         if not found:
             raise EstimationError(f"{self.title()} could not be fitted: {reason}")
@@ -136,6 +161,15 @@ class Adapter(DensityModel):
 
     def _wants_labels(self) -> bool:
         return False
+
+    @cached_property
+    def _refit_height(self) -> float:
+        held = {self.param_names.index(name): value for name, value in self.spec.held}
+        try:
+            estimate = self.estimate(None, held, self.methods[0])
+        except FAILURES:
+            return -np.inf
+        return self._height(estimate.params) if estimate.converged else -np.inf
 
     def _height(self, params: Array) -> float:
         rows = attempt(self.loglikeobs, params)

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from dfdiag.arrays import Array
+from dfdiag.exceptions import ModelError
 from dfdiag.inputs.checks import check_rows
 from dfdiag.models.adapters.base import Source, named, refuse, regressors
 from dfdiag.models.adapters.new_rows import NewRows
@@ -145,8 +146,14 @@ def read_ols(fitted: Any) -> Source:
     """An OLS regression, with the variance that its likelihood uses, ``ssr / nobs``."""
     check_unpenalised(fitted)
     library, data = fitted.model, fitted.model.data
-    if np.ndim(fitted.params) > 1 or library.rank < len(fitted.params) or held_coefficients(fitted):
-        raise refuse("a regression with several outcomes or with collinear regressors")
+    if np.ndim(fitted.params) > 1 or held_coefficients(fitted):
+        raise refuse("a regression with several outcomes or with constraints")
+    if library.rank < len(fitted.params):
+        ranks = [np.linalg.matrix_rank(library.exog[:, : j + 1]) for j in range(len(fitted.params))]
+        name = library.exog_names[int(np.diff(ranks, prepend=0).argmin())]
+        raise ModelError(
+            f"The regressor {name!r} is zero or collinear with those before it. Refit without it."
+        )
     exog = regressors(data.orig_endog, named(data.orig_exog))
     model = LeastSquaresAdapter(data.orig_endog, exog, label="OLS", further=new_rows_of(library))
     source = _source(model, fitted, fitted.params)

@@ -58,9 +58,18 @@ class MarkovAdapter(Adapter):
         return np.array([self._paths(library, filtered, params, at, size, rng) for at in origins])
 
     def estimate(self, start: Array | None, fixed: Mapping[int, float], method: str) -> Estimate:
-        """statsmodels' EM steps and then BFGS, from `start`, which keeps the regimes' order."""
+        """From `start`, which keeps the regimes' order; without it, the better of two starts."""
         if fixed:
             return DensityModel.estimate(self, start, fixed, method)
+        if start is not None:
+            return self.library_fit(start, fixed)
+        # statsmodels' default start often ends at a local maximum.
+        with library_call():
+            second = _persistent_start(self._build(self.endog[: self.nobs_fit, 0]))
+        return self.best_fit([None, second], fixed, enough=np.inf)
+
+    def library_fit(self, start: Array | None, fixed: Mapping[int, float]) -> Estimate:
+        """statsmodels' EM steps and then BFGS."""
         with library_call():
             library = self._build(self.endog[: self.nobs_fit, 0])
             fitted = library.fit(start, cov_type="none", maxiter=500)
@@ -167,6 +176,24 @@ def read_markov(fitted: Any) -> Source:
         estimated=hasattr(fitted, "mlefit"),
         converged=optimiser_converged(fitted),
     )
+
+
+def _persistent_start(library: Any) -> Array:
+    """Regimes that last, with one regression, and intercepts and variances that differ."""
+    count, start = library.k_regimes, np.zeros(library.k_params)
+    errors, coef = np.ravel(getattr(library, "orig_endog", library.endog)), np.zeros(0)
+    if library.exog is not None:
+        coef = np.linalg.lstsq(_design(library), errors, rcond=None)[0]
+        errors = errors - _design(library) @ coef
+    shifts = library.trend.startswith("c") and library.switching_coeffs[0]
+    levels = np.quantile(errors, (np.arange(count) + 0.5) / count) * shifts
+    for at, share in enumerate(np.geomspace(0.25, 1, count)):
+        start[library.parameters[at, "exog"]] = coef + levels[at] * (np.arange(len(coef)) == 0)
+        start[library.parameters[at, "variance"]] = share * errors.var()
+    if not library.tvtp:
+        transitions = 0.8 * np.eye(count) + 0.2 / count
+        start[library.parameters["regime_transition"]] = transitions[:-1].ravel()
+    return start
 
 
 def _filter(library: Any, params: Array) -> Any:

@@ -118,8 +118,8 @@ def _with_constant(dataset: Dataset, exog: Any, data: Any, horizon: int) -> Any:
         nrows = horizon or len(read_table(as_rows(data, dataset.names), "the new data", "y").frame)
         return np.ones((nrows, 1))
     if (rows := _named_columns(exog)) is not None:
-        lacks_only_it = {*map(column_name, rows.columns), names[at]} >= set(names)
-        return rows.assign(**{names[at]: 1.0}) if lacks_only_it and names[at] not in rows else exog
+        by_name = len(names) == 1 or not set(names).isdisjoint(map(column_name, rows.columns))
+        return rows.assign(**{names[at]: 1.0}) if by_name and names[at] not in rows else exog
     if np.ndim(exog) == 2 and np.shape(exog)[1] == len(names) - 1:
         return np.insert(np.asarray(exog, dtype=float), at, 1.0, axis=1)
     return exog

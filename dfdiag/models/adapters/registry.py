@@ -20,7 +20,7 @@ from dfdiag.models.adapters import (
     state_space_readers,
     vecm,
 )
-from dfdiag.models.adapters.base import Source, refuse
+from dfdiag.models.adapters.base import Adapter, Source, refuse
 from dfdiag.models.base import DensityModel
 from dfdiag.models.estimation.plan import make_plan
 from dfdiag.models.estimation.schemes import given_window, report_windows
@@ -103,6 +103,9 @@ def from_results(
     model = _with_later_rows(source, holdout, exog)
     if source.estimated and not source.fixed:
         DensityModel.check_window(model, len(source.params) - len(model.held_params()))
+        if isinstance(model, Adapter):
+            spec = replace(model.spec, loglike=source.loglike)
+            model = type(model).from_checked(model.dataset, model.nobs_fit, {"spec": spec})
     _check_likelihood(model.loglike(source.params), source)
     held_out = len(model.endog) - model.nobs_fit
     plan = make_plan(model, held_out, fixed=source.fixed, estimated=source.estimated)

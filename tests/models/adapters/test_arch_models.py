@@ -151,3 +151,16 @@ def test_a_refit_reaches_archs_estimates_without_its_optimiser(options, monkeypa
     refit = earlier.model.clone(y).fit(start_params=earlier.params)
     assert refit.llf == pytest.approx(fitted.loglikelihood, abs=1e-3)
     assert_allclose(refit.params, fitted.params, rtol=0.01, atol=3e-3)
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_a_fit_that_stops_short_is_reported():
+    percent = dfdiag.datasets.equity_returns().iloc[:1500, 0]
+    best = arch_model(percent, dist="t").fit(disp="off")
+    model = arch_model(percent / 100, dist="t")
+    short = dfdiag.from_results(model.fit(disp="off", tol=1e6))
+    assert "stopped short" in str(short.summary())
+    assert short.model.fit().llf == pytest.approx(best.loglikelihood + 1500 * np.log(100), abs=0.01)
+    for fitted in (best, model.fix(short.params)):
+        results = dfdiag.from_results(fitted)
+        assert not results.model.cautions(results.params)

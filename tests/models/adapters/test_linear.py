@@ -140,3 +140,11 @@ def test_draws_come_from_bias_corrected_lags(data):
     # Kendall's bias, within three standard errors of a mean of 100 estimates.
     expected = pytest.approx((1 + 3 * root) / 100, abs=0.3 * results.bse["L1.y1.y1"])
     assert results.experiment().null_params[1] - root == expected
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_a_collinear_regressor_is_named():
+    y = np.random.default_rng(0).normal(size=50)
+    exog = pd.DataFrame({"const": 1.0, "law": 0.0, "t": np.arange(50.0)})
+    with pytest.raises(ValueError, match="'law' is zero or collinear"):
+        dfdiag.from_results(sm.OLS(y, exog).fit())

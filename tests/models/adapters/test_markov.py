@@ -1,6 +1,8 @@
+import numpy as np
 import pytest
 import statsmodels.api as sm
 from numpy.testing import assert_allclose
+from scipy.signal import lfilter
 from statsmodels.tsa.api import MarkovAutoregression, MarkovRegression
 
 import dfdiag
@@ -48,3 +50,18 @@ def test_autoregression(data, lags):
     expected = model(slice(None)).loglikeobs(params)[-60:]
     assert_allclose(results.predictive.logpdf(results.model.endog[200:]), expected)
     dfdiag.check_model(results.model, results.params)
+
+
+def test_a_local_maximum_is_reported_and_the_advice_mends_it():
+    rng = np.random.default_rng(1)
+    y = 4 * (np.cumsum(rng.random(300) < 0.05) % 2) + lfilter([1], [1, -0.4], rng.normal(size=300))
+    model = MarkovAutoregression(y, 2, 1, switching_ar=False)
+    best = model.fit([0.95, 0.05, 0, 4, 1, 0.4], cov_type="none")
+    # Two equal regimes are a flat point of the likelihood.
+    stuck = model.fit([0.5, 0.5, 2, 2, 1.5, 0.8], cov_type="none")
+    results = dfdiag.from_results(stuck, holdout=y[:20])
+    (note,) = results.model.cautions(results.params)
+    assert "results.model.fit(holdout=20)" in note and f"{best.llf - stuck.llf:.1f} higher" in note
+    better = results.model.fit(holdout=20)
+    assert better.llf == pytest.approx(best.llf, abs=1e-3)
+    assert not better.model.cautions(better.params)
