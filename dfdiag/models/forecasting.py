@@ -151,4 +151,5 @@ def one_step_means(model: ModelCore, rows: Distribution, first: int) -> pd.DataF
 def last_labels(model: ModelCore, count: int) -> pd.Index:
     """The labels of the last rows: dates where the calendar continues, and otherwise steps."""
     labels = model.dataset.index[-count:]
-    return labels.infer_objects().rename("step") if labels.dtype == object else labels
+    steps = labels.dtype == object and labels.nlevels == 1
+    return labels.infer_objects().rename("step") if steps else labels
