@@ -112,7 +112,8 @@ class BuiltInModel(DensityModel):
         own = type(self)
         if "spec" not in vars(self):  # Unpickled from results of format 1.
             return False
-        return own.__init__.__module__.startswith("dfdiag.") and own.clone is BuiltInModel.clone
+        ours = str(own.__init__.__module__).startswith("dfdiag.")
+        return ours and own.clone is BuiltInModel.clone
 
     def _wants_labels(self) -> bool:
         return False

@@ -112,8 +112,9 @@ def pearson(u: Data | None = None, *, z: Data | None = None, bins: int | None = 
 
     Examples
     --------
+    >>> import numpy as np
     >>> from dfdiag import stats
-    >>> result = stats.pearson([0.1] * 15 + [0.9] * 5, bins=2)
+    >>> result = stats.pearson(np.linspace(0.05, 0.95, 20) ** 2.2, bins=2)
     >>> result.statistic, result.distribution
     (5.0, 'chi2(1)')
     """

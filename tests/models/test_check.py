@@ -165,7 +165,7 @@ def test_counts_and_ensembles_pass():
 
     class Members(Poisson):
         def predictive(self, params):
-            return dfdiag.Ensemble(np.tile(np.arange(9.0), (len(self.endog), 1)))
+            return dfdiag.Ensemble(np.tile(np.roll(np.arange(9.0), 4), (len(self.endog), 1)))
 
         def simulate(self, params, nobs, rng, start):
             return rng.integers(9, size=(nobs, 1))

@@ -31,7 +31,7 @@ def compiled_step(step: Callable[..., float]) -> Any:
     options: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}}
     try:
         # A user's step may read globals, which a cache would freeze.
-        if function.__module__.startswith("dfdiag.models."):
+        if str(function.__module__).startswith("dfdiag.models."):
             with suppress(RuntimeError):  # No cache folder is writable.
                 return numba.cfunc(STEP, cache=True, **options)(function)
         return numba.cfunc(STEP, **options)(function)
