@@ -72,7 +72,8 @@ def as_table(data: Any, role: str, prefix: str) -> Table:
     if isinstance(data, str | bytes | os.PathLike):
         raise DataError(f"{role} must be data, not {data!r}. Read a file with pd.read_csv first.")
     frame = _to_frame(to_pandas(data, role), role)
-    has_names = not isinstance(frame.columns, pd.RangeIndex)
+    # pandas 3 turns evenly spaced whole-number keys into a range, which would pass for no names.
+    has_names = isinstance(data, Mapping) or not isinstance(frame.columns, pd.RangeIndex)
     labelled = isinstance(data, pd.Series | pd.DataFrame) or not is_positions(frame.index)
     index = frame.index if labelled else None
     if 0 in frame.shape:

@@ -145,6 +145,10 @@ def _as_alphas(levels: Iterable[float]) -> list[float]:
 
 
 def _table(data: Any, role: str) -> Table:
+    if isinstance(data, pd.DataFrame) and not is_positions(data.columns):
+        # Desks' numbers are names even where pandas holds them as a range.
+        ranged = isinstance(data.columns, pd.RangeIndex)
+        data = data.set_axis(pd.Index(data.columns.to_numpy()), axis=1) if ranged else data
     return without_clock(read_table(data, role, "y"), role)
 
 

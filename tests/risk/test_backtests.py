@@ -216,8 +216,9 @@ def test_columns_labelled_with_levels_are_never_taken_by_position():
 def test_numbered_desks_are_not_levels():
     y = normal(3, 300, 2) * [1, 3]
     var = {7: np.full(300, 3 * VAR), 101: np.full(300, VAR)}
-    table = backtest({101: y[:, 0], 7: y[:, 1]}, var, 0.025, reps=9).table
-    assert table.loc[[101, 7], "violations"].tolist() == list((y < [VAR, 3 * VAR]).sum(axis=0))
+    for kind in (dict, pd.DataFrame):
+        table = backtest(kind({101: y[:, 0], 7: y[:, 1]}), kind(var), 0.025, reps=9).table
+        assert table.loc[[101, 7], "violations"].tolist() == list((y < [VAR, 3 * VAR]).sum(axis=0))
 
 
 @pytest.mark.parametrize(("es", "message"), [(VAR, "equals var"), (100 * ES, "different units")])
