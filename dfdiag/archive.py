@@ -8,13 +8,15 @@ import uuid
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any, BinaryIO, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
 from dfdiag.exceptions import DataError
 from dfdiag.version import __version__
+
+Target: TypeAlias = str | os.PathLike[str] | BinaryIO
 
 
 def write_archive(

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from dfdiag.arrays import Array
+from dfdiag.arrays import Array, Seed
 from dfdiag.exceptions import ModelError, NoClosedForm
 from dfdiag.models.base import DensityModel
 from dfdiag.models.check_simulator import disagreements
@@ -29,7 +29,7 @@ class ModelCheck:
         return "\n".join([f"{self.model} passed:", *(f"  - {line}" for line in self.passed)])
 
 
-def check_model(model: DensityModel, params: Any = None, *, rng: Any = 0) -> ModelCheck:
+def check_model(model: DensityModel, params: Any = None, *, rng: Seed = 0) -> ModelCheck:
     """Look for mistakes that would make a model's p-values wrong without any error.
 
     These are wrong shapes, a forecast that looks ahead, start-up values that use held-out rows,

@@ -6,6 +6,7 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from statsmodels.base.data import handle_data
 from statsmodels.base.model import LikelihoodModel
 
@@ -62,26 +63,26 @@ class ModelCore(LikelihoodModel):
 
     # The likelihood
 
-    def loglikeobs(self, params: Any) -> Array:
+    def loglikeobs(self, params: ArrayLike) -> Array:
         """The log predictive density of each row of the estimation window after `burn`."""
         rows = self.predictive_from(np.asarray(params, dtype=float), self.burn)
         if self.nobs_fit < len(self.endog):
             rows = rows[: self.nobs_fit - self.burn]
         return rows.logpdf(self.endog[self.burn : self.nobs_fit])
 
-    def loglike(self, params: Any) -> float:
+    def loglike(self, params: ArrayLike) -> float:
         """The log-likelihood of the estimation window."""
         return float(self.loglikeobs(params).sum())
 
-    def score_obs(self, params: Any) -> Array:
+    def score_obs(self, params: ArrayLike) -> Array:
         """The derivatives of `loglikeobs`, (rows, parameters); by default numerical."""
         return derivatives.scores(self, np.asarray(params, dtype=float))
 
-    def score(self, params: Any) -> Array:
+    def score(self, params: ArrayLike) -> Array:
         """The gradient of `loglike`."""
         return self.score_obs(params).sum(axis=0)
 
-    def hessian(self, params: Any) -> Array:
+    def hessian(self, params: ArrayLike) -> Array:
         """The second derivatives of `loglike`; by default differences of `score`."""
         return derivatives.hessian(self, np.asarray(params, dtype=float))
 
@@ -236,7 +237,7 @@ class ModelCore(LikelihoodModel):
         """Further tables for the summary. Their indexes are not shown."""
         return []
 
-    def predict(self, params: Any, *args: Any, **keywords: Any) -> Array:
+    def predict(self, params: ArrayLike, *args: Any, **keywords: Any) -> Array:
         """The one-step means of the rows after `burn`."""
         if args or keywords:
             raise OptionError(
@@ -245,7 +246,7 @@ class ModelCore(LikelihoodModel):
             )
         return self.predictive_from(np.asarray(params, dtype=float), self.burn).means()
 
-    def information(self, params: Any) -> Array:
+    def information(self, params: ArrayLike) -> Array:
         """The observed information: minus `hessian`."""
         return -self.hessian(params)
 

@@ -11,6 +11,7 @@ from statsmodels.base.model import LikelihoodResultsWrapper
 from statsmodels.base.wrapper import populate_wrapper
 
 from dfdiag import inputs
+from dfdiag.archive import Target
 from dfdiag.arrays import Seed
 from dfdiag.diagnostics.options import RunKeywords, Tests, takes_run_options
 from dfdiag.diagnostics.results import DiagnosticResults
@@ -238,7 +239,7 @@ class DensityResults(RiskMethods, Continuation, metaclass=_SeesThroughWrappers):
         model, limits = self._model, {} if candidates is None else candidates
         return improve(self.wrapped(), model, hold, limits, max_steps, period, progress)
 
-    def save(self, fname: Any, remove_data: bool = False) -> None:
+    def save(self, fname: Target, remove_data: bool = False) -> None:
         """Write the data, the settings and the estimates to a file that `dfdiag.load` reads.
 
         With `remove_data` the file holds only what the method of that name keeps.
@@ -249,7 +250,7 @@ class DensityResults(RiskMethods, Continuation, metaclass=_SeesThroughWrappers):
             storage.save(self.model, self.plan, self.windows, fname)
 
     @classmethod
-    def load(cls, fname: Any) -> "DensityResults":
+    def load(cls, fname: Target) -> "DensityResults":
         """Like `dfdiag.load`, but as in statsmodels it reads pickles: trust the file."""
         return storage.load(fname, allow_pickle=True)
 
@@ -263,7 +264,7 @@ class DensityResultsWrapper(LikelihoodResultsWrapper):
 
     _wrap_attrs = dict.fromkeys(("params", "bse", "tvalues", "pvalues"), "columns")
 
-    def save(self, fname: Any, remove_data: bool = False) -> None:
+    def save(self, fname: Target, remove_data: bool = False) -> None:
         """Write the results to a file that `dfdiag.load` reads."""
         self._results.save(fname, remove_data)
 

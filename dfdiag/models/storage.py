@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from dfdiag import inputs
-from dfdiag.archive import damage_reported, read_any, write_archive, write_atomically
+from dfdiag.archive import Target, damage_reported, read_any, write_archive, write_atomically
 from dfdiag.exceptions import DataError
 from dfdiag.inputs import Dataset
 from dfdiag.inputs.dataset import Columns
@@ -110,7 +110,7 @@ def from_estimates(header: dict[str, Any], arrays: dict[str, Any]) -> Any:
     return results
 
 
-def load(source: Any, *, allow_pickle: bool = False) -> Any:
+def load(source: Target, *, allow_pickle: bool = False) -> Any:
     """Read results, or a monitor, that `save` wrote.
 
     Parameters
