@@ -6,6 +6,8 @@ import pickle
 import struct
 from typing import Any
 
+import numpy as np
+
 from dfdiag.exceptions import DataError, ModelError
 from dfdiag.models.core import CLASSES, ModelCore
 
@@ -79,6 +81,8 @@ class _Discarded:
 
 class _Unpickler(pickle.Unpickler):
     def find_class(self, module: str, name: str) -> Any:
+        if module.startswith("numpy._core") and np.__version__.startswith("1."):
+            module = module.replace("._core", ".core", 1)  # An array that NumPy 2 wrote.
         if not module.startswith(_DERIVED):
             return super().find_class(module, name)
         try:
