@@ -29,6 +29,7 @@ LAYERS = [
         "inputs",
         "archive",
         "compiled",
+        "polynomials",
         "arrays",
         "exceptions",
         "version",

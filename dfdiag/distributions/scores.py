@@ -7,13 +7,46 @@ import numpy as np
 from scipy import special
 
 from dfdiag.arrays import Array
+from dfdiag.polynomials import interpolate, nodes
 
 TINY = 1e-300
 # The score of an outcome that the forecast rules out altogether.
 IMPOSSIBLE = 1e4
-_REACH = 6.0
-_NODES = np.polynomial.chebyshev.chebpts1(28)
-_FROM_VALUES = np.linalg.inv(np.polynomial.chebyshev.chebvander(_NODES, len(_NODES) - 1))
+# The polynomials of the t: how far they reach, and their nodes.
+REACH = 6.0
+NODES = (nodes(28) + 1) * (REACH / 2)
+
+
+def normal_cdf(z: Array) -> Array:
+    """SciPy's ``ndtr``, in a loop that vectorises."""
+    from dfdiag.distributions.score_kernels import normal_probabilities
+
+    found = np.empty(z.shape)
+    normal_probabilities(_flat(z), found.ravel())
+    return found
+
+
+def log_normal_cdf(z: Array) -> Array:
+    """SciPy's ``log_ndtr``, in a loop that vectorises."""
+    from dfdiag.distributions.score_kernels import normal_logs
+
+    found = np.empty(z.shape)
+    normal_logs(_flat(z), found.ravel())
+    return found
+
+
+def z_from_tail(log_tail: Array, side: Array) -> Array:
+    """The normal score of a tail probability: an upper tail where `side` is positive.
+
+    It must not be much over a half.
+    """
+    from dfdiag.distributions.score_kernels import LOWEST_LOG, tail_scores
+
+    z = np.empty(log_tail.shape)
+    if tail_scores(_flat(log_tail), _flat(side), z.ravel()):
+        far = log_tail < LOWEST_LOG
+        z[far] = np.copysign(special.ndtri_exp(log_tail[far]), side[far])
+    return z
 
 
 def z_from_logs(log_below: Array, log_above: Array, limit: float = IMPOSSIBLE) -> Array:
@@ -30,20 +63,18 @@ def student_z(x: Array, df: Any) -> Array:
     """
     if np.ndim(df) or df < 2:
         return _exact_student_z(x, df)
-    from dfdiag.distributions.chebyshev_kernel import chebyshev_sum
+    from dfdiag.distributions.score_kernels import student_scores
 
-    w = np.sqrt(df * np.log1p(x * x / df))
-    ratio = chebyshev_sum(_ratio_coefficients(float(df)), w.ravel() * (2 / _REACH) - 1)
-    z, far = np.copysign(w, x) * ratio.reshape(w.shape), w > _REACH
-    if far.any():
+    z, df = np.empty(np.shape(x)), float(df)
+    if student_scores(_flat(x), df, _ratio_coefficients(df), REACH, z.ravel()):
+        far = np.isnan(z)
         z[far] = _exact_student_z(x[far], df)
     return z
 
 
 @lru_cache(maxsize=256)
-def _ratio_coefficients(df: float) -> Array:
-    w = (_NODES + 1) * (_REACH / 2)
-    return _FROM_VALUES @ (_exact_student_z(np.sqrt(df * np.expm1(w * w / df)), df) / w)
+def _ratio_coefficients(df: float) -> tuple[float, ...]:
+    return interpolate(_exact_student_z(np.sqrt(df * np.expm1(NODES**2 / df)), df) / NODES)
 
 
 def _exact_student_z(x: Array, df: Any) -> Array:
@@ -55,20 +86,12 @@ def _exact_student_z(x: Array, df: Any) -> Array:
 
 
 def gamma_z(x: Array, shape: float) -> Array:
-    """The normal score of a gamma variable with unit scale; it rises with `x`."""
-    upper = x > shape
-    tail = np.empty(x.shape)
-    tail[upper] = special.gammaincc(shape, x[upper])
-    tail[~upper] = special.gammainc(shape, x[~upper])
-    log_tail = np.log(np.maximum(tail, TINY))
-    far = upper & (tail < TINY)
-    if far.any():
-        beyond = x[far]
-        log_tail[far] = (
-            shape * np.log(beyond) - beyond - special.gammaln(shape) - np.log(beyond - shape + 1)
-        )
-    z = special.ndtri_exp(log_tail)
-    return np.where(upper, -z, z)
+    """The normal score of a gamma variable with unit scale and a whole ``2 * shape``."""
+    from dfdiag.distributions.score_kernels import gamma_tails
+
+    log_tail, side = np.empty(x.shape), np.empty(x.shape)
+    gamma_tails(_flat(x), float(shape), np.empty((3, x.size)), log_tail.ravel(), side.ravel())
+    return z_from_tail(log_tail, side)
 
 
 def ratio_z(ratio: Array, a: float, b: Any) -> Array:
@@ -81,3 +104,9 @@ def ratio_z(ratio: Array, a: float, b: Any) -> Array:
     if far.any():
         z = np.where(far, np.minimum(z, -np.sqrt(2 * b * np.log1p(ratio))), z)
     return np.where(upper, -z, z)
+
+
+def _flat(values: Array) -> Array:
+    """One type of array, so that each kernel compiles once."""
+    flat = np.asarray(values, dtype=float).ravel()
+    return flat if flat.flags.writeable else flat.copy()

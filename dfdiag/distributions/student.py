@@ -6,11 +6,9 @@ import numpy as np
 from scipy import special
 
 from dfdiag.arrays import Array
-from dfdiag.distributions.scores import TINY
+from dfdiag.distributions.scores import NODES, REACH, TINY
+from dfdiag.polynomials import interpolate
 
-_REACH = 6.0
-_NODES = np.polynomial.chebyshev.chebpts1(28)
-_FROM_VALUES = np.linalg.inv(np.polynomial.chebyshev.chebvander(_NODES, len(_NODES) - 1))
 _LARGEST_LOG = 600.0  # of 1 + x^2 / df: squares of x must stay finite
 
 
@@ -19,12 +17,13 @@ def student_from_z(z: Array, df: float) -> Array:
 
     ``w = sqrt(df log(1 + x^2 / df))`` is a smooth multiple of z, interpolated to about 1e-12.
     """
-    from dfdiag.distributions.chebyshev_kernel import chebyshev_sum
+    from dfdiag.distributions.score_kernels import polynomial_at
 
-    size = np.abs(z).ravel()
-    near = np.minimum(size, _REACH)
-    w = near * chebyshev_sum(_ratio_coefficients(float(df)), near * (2 / _REACH) - 1)
-    far = size > _REACH
+    size = np.abs(z, dtype=float).ravel()
+    near, w = np.minimum(size, REACH), np.empty(len(size))
+    polynomial_at(_ratio_coefficients(float(df)), near * (2 / REACH) - 1, w)
+    w *= near
+    far = size > REACH
     if far.any():
         w[far] = _exact_w(size[far], df)
     x = np.sqrt(df * np.expm1(np.minimum(w * w / df, _LARGEST_LOG)))
@@ -32,9 +31,8 @@ def student_from_z(z: Array, df: float) -> Array:
 
 
 @lru_cache(maxsize=256)
-def _ratio_coefficients(df: float) -> Array:
-    z = (_NODES + 1) * (_REACH / 2)
-    return _FROM_VALUES @ (_exact_w(z, df) / z)
+def _ratio_coefficients(df: float) -> tuple[float, ...]:
+    return interpolate(_exact_w(NODES, df) / NODES)
 
 
 def _exact_w(z: Array, df: float) -> Array:

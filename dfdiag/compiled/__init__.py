@@ -2,12 +2,20 @@
 
 import multiprocessing
 import sys
+import zlib
 from collections.abc import Callable
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numba
 from numba.core import event
+
+# numba compiles its own library again for each set of options, so kernels share these.
+FUSED: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}}
+# Sums may be taken in any order, so that they vectorise; NaN and infinity keep their meaning.
+REORDERED: dict[str, Any] = {**FUSED, "fastmath": {"contract", "reassoc", "arcp", "nsz"}}
+_SHARED = zlib.crc32(b"".join(map(Path.read_bytes, sorted(Path(__file__).parent.glob("*.py")))))
 
 
 class _Announcer(event.Listener):
@@ -32,7 +40,15 @@ def kernel(function: Callable[..., Any] | None = None, **options: Any) -> Any:
     """Compile `function` on first use, without the GIL, and cache it where there is room."""
     if function is None:
         return partial(kernel, **options)
+    # numba checks only a kernel's own file, so its cache is named for the shared ones too.
+    function.__qualname__ += f"_{_SHARED:x}"
+    options = {"nogil": True, "no_cfunc_wrapper": True, **options}
     try:
-        return numba.njit(cache=True, nogil=True, **options)(function)
+        return numba.njit(cache=True, **options)(function)
     except RuntimeError:  # Neither the package nor the user's cache folder is writable.
-        return numba.njit(nogil=True, **options)(function)
+        return numba.njit(**options)(function)
+
+
+def inner(**options: Any) -> Any:
+    """The decorator of a function that only kernels may call, which compiles far sooner."""
+    return numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **options)

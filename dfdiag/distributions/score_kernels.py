@@ -1,0 +1,103 @@
+"""The compiled loops behind normal scores. Each takes a vector and fills another."""
+
+import math
+
+import numpy as np
+from scipy import special
+
+from dfdiag.arrays import Array
+from dfdiag.compiled import FUSED, kernel
+from dfdiag.compiled.elementary import exp, log, log1p, normal_tail, polynomial, scaled_tail
+from dfdiag.polynomials import interpolate, nodes
+
+_LOG_TINY = math.log(1e-300)
+# A normal quantile is a smooth multiple of sqrt(-2 log p), in the log of -log p.
+LOWEST_LOG = -745.0
+_LOW, _HIGH = math.log(0.65), math.log(-LOWEST_LOG)
+_DEPTHS = np.exp(_LOW + (nodes(26) + 1) * ((_HIGH - _LOW) / 2))
+_QUANTILE = interpolate(special.ndtri_exp(-_DEPTHS) / np.sqrt(_DEPTHS))
+
+
+@kernel(**FUSED)
+def normal_probabilities(z: Array, found: Array) -> None:
+    """The normal distribution function."""
+    for t in range(len(z)):
+        tail = normal_tail(abs(z[t]))
+        found[t] = tail if z[t] < 0 else 1 - tail
+
+
+@kernel(**FUSED)
+def normal_logs(z: Array, found: Array) -> None:
+    """The log of the normal distribution function."""
+    for t in range(len(z)):
+        found[t] = scaled_tail(abs(z[t]))
+    for t in range(len(z)):
+        half_square = 0.5 * z[t] * z[t]
+        tail = found[t] * exp(-half_square)
+        rest = 1 - tail
+        logarithm = log(found[t] if z[t] < 0 else rest)
+        found[t] = logarithm - (half_square if z[t] < 0 else (tail + (rest - 1)) * (2 - rest))
+
+
+@kernel(**FUSED)
+def tail_scores(logs: Array, side: Array, found: Array) -> int:
+    """See `z_from_tail`. Counts the tails below `LOWEST_LOG`, whose scores are wrong."""
+    beyond = 0
+    for t in range(len(logs)):
+        found[t] = (log(-logs[t]) - _LOW) * (2 / (_HIGH - _LOW)) - 1
+        beyond += logs[t] < LOWEST_LOG
+    for t in range(len(logs)):
+        z = polynomial(_QUANTILE, found[t]) * math.sqrt(-logs[t])
+        found[t] = -z if side[t] > 0 else z
+    return beyond
+
+
+@kernel(**FUSED)
+def student_scores(x: Array, df: float, ratio: tuple, reach: float, found: Array) -> int:
+    """See `student_z`. Counts the values beyond the `reach` of the polynomial, which get NaN."""
+    beyond = 0
+    for t in range(len(x)):
+        found[t] = math.sqrt(df * log1p(x[t] * x[t] * (1 / df)))
+    for t in range(len(x)):
+        w = found[t]
+        z = math.copysign(w, x[t]) * polynomial(ratio, w * (2 / reach) - 1)
+        found[t] = math.nan if w > reach else z
+        beyond += w > reach
+    return beyond
+
+
+@kernel(**FUSED)
+def polynomial_at(coefficients: tuple, x: Array, found: Array) -> None:
+    """A polynomial's values."""
+    for t in range(len(x)):
+        found[t] = polynomial(coefficients, x[t])
+
+
+@kernel(**FUSED)
+def gamma_tails(x: Array, shape: float, sums: Array, found: Array, side: Array) -> None:
+    """The arguments of `z_from_tail` for a `shape` that is a multiple of a half.
+
+    Each tail is the density times a sum: a finite one above, and a fast series below. `sums`,
+    (3, points), is room to work in.
+    """
+    median = shape - 1 / 3 + 0.03 / shape  # Near enough.
+    odd = shape % 1 > 0
+    for t in range(len(x)):
+        size = math.sqrt(2 * x[t])
+        sums[0, t] = math.sqrt(2 * math.pi) * size * scaled_tail(size) if odd else 1.0
+        sums[1, t], sums[2, t] = 1.0, 1 / x[t]
+    for k in range(1, int(shape + 0.5)):
+        factor = k - 0.5 * odd
+        for t in range(len(x)):
+            sums[0, t] = 1 + factor * sums[2, t] * sums[0, t]
+    for k in range(int(6 + 4.5 * math.sqrt(shape)), 0, -1):
+        last, before = 1 / (shape + 2 * k), 1 / (shape + 2 * k - 1)
+        for t in range(len(x)):
+            sums[1, t] = 1 + before * x[t] * (1 + last * x[t] * sums[1, t])
+    constant = math.lgamma(shape)
+    for t in range(len(x)):
+        side[t] = x[t] - median
+        odds = sums[0, t] * sums[2, t] if x[t] > median else sums[1, t] * (1 / shape)
+        logarithm = shape * log(x[t]) - x[t] - constant + log(odds)
+        floor = -math.inf if x[t] > median else _LOG_TINY
+        found[t] = floor if (logarithm < floor) | (x[t] == math.inf) else logarithm
