@@ -5,6 +5,8 @@ library itself and handed to `from_results`; rates are by the warp-speed method.
 With --parts, only those models' rows of the table are replaced.
 """
 
+import json
+import re
 import warnings
 
 import numpy as np
@@ -18,6 +20,7 @@ from statsmodels.tsa.exponential_smoothing.ets import ETSModel
 from statsmodels.tsa.vector_ar.vecm import VECM
 
 import dfdiag
+from dfdiag.exceptions import EstimationError
 
 WINDOW, HELD_OUT, WARM_UP = 300, 150, 200
 ROWS = WINDOW + HELD_OUT
@@ -155,21 +158,31 @@ CASES = {
 REPLICATIONS = {
     **dict.fromkeys(list(CASES)[list(CASES).index("AutoReg(1), applied") :], 300),
     **dict.fromkeys(("UnobservedComponents", "SARIMAX(1,0,0), 15% missing"), 200),
-    **dict.fromkeys(("DynamicFactor", "MarkovAutoregression"), 100),
+    "DynamicFactor": 100,
 }
+# Other seeds than those that showed the need to refuse local maxima.
+SEEDS = {"MarkovAutoregression": 2000}
 # The models that take regressors, by the start of their names.
 EXOG = dict.fromkeys(("OLS", "GLM", "Poisson", "NegativeBinomial"), DESIGN) | {"ARDL": REGRESSOR}
 
 
 def adapted(name, held_out):
-    """Fits the window with the library, and adapts the fit."""
+    """Fits the window with the library, and adapts the fit; a refused one is mended as advised."""
 
     def build(y):
         later = y[WINDOW:] if held_out else None
         exog = next((x[WINDOW:] for k, x in EXOG.items() if held_out and name.startswith(k)), None)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # The study counts a fit that stalls as failed.
-            return dfdiag.from_results(CASES[name][1](y[:WINDOW]), later, exog)
+            fitted = CASES[name][1](y[:WINDOW])
+            try:
+                return dfdiag.from_results(fitted, later, exog)
+            except EstimationError as error:
+                advice = re.search(r"start_params=(\[.*\])", str(error))
+                if advice is None:
+                    raise
+            fitted = fitted.model.fit(json.loads(advice[1]), em_iter=0, cov_type="none")
+            return dfdiag.from_results(fitted, later, exog)
 
     return build
 
@@ -186,7 +199,7 @@ def main():
                 simulate,
                 adapted(name, held_out),
                 replications=2 if quick else REPLICATIONS.get(name, 1000),
-                rng=2 * number + held_out,
+                rng=SEEDS.get(name, 2 * number) + held_out,
                 n_jobs=1,
             )
             size = 100 * study.rejection

@@ -101,18 +101,29 @@ class Adapter(DensityModel):
 
     def cautions(self, params: Array) -> list[str]:
         """Whether the library's estimates, on their own rows, are well below a refit."""
-        reported = self.spec.loglike
-        if reported is None or not np.isclose(self._height(params), reported, rtol=1e-7, atol=1e-3):
+        higher = self.higher_maximum(params)
+        if higher is None:
             return []
-        gain, held_out = self._refit_height - reported, len(self.endog) - self.nobs_fit
-        if gain < _WELL_BELOW:
-            return []
+        gain, held_out = higher[0], len(self.endog) - self.nobs_fit
         call = f"results.model.fit({f'holdout={held_out}' if held_out else ''})"
         return [
             f"The fit stopped short of the maximum: {call} reaches a log-likelihood that is "
             f"{gain:.1f} higher. A rejection may be the fault of these estimates and not of the "
             "model, so test that fit instead."
         ]
+
+    def higher_maximum(self, params: Array) -> tuple[float, Array] | None:
+        """A refit's gain and estimates, if `params` are the library's and lie well below it."""
+        reported = self.spec.loglike
+        if reported is None or not np.isclose(self._height(params), reported, rtol=1e-7, atol=1e-3):
+            return None
+        if self._refit is None:
+            return None
+        gain = self._height(self._refit) - reported
+        return (gain, self._refit) if gain >= _WELL_BELOW else None
+
+    def check_estimates(self, params: Array) -> None:
+        """Refuse the library's estimates if a test of them would mislead."""
 
     def new_rows(self, data: Any, exog: Any, horizon: int = 0) -> tuple[Any, Any]:
         """Further rows, with the columns that the library built from a formula."""
@@ -163,13 +174,13 @@ class Adapter(DensityModel):
         return False
 
     @cached_property
-    def _refit_height(self) -> float:
+    def _refit(self) -> Array | None:
         held = {self.param_names.index(name): value for name, value in self.spec.held}
         try:
             estimate = self.estimate(None, held, self.methods[0])
         except FAILURES:
-            return -np.inf
-        return self._height(estimate.params) if estimate.converged else -np.inf
+            return None
+        return estimate.params if estimate.converged else None
 
     def _height(self, params: Array) -> float:
         rows = attempt(self.loglikeobs, params)

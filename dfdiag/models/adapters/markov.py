@@ -9,6 +9,7 @@ from scipy.linalg.lapack import dtbtrs
 
 from dfdiag.arrays import Array
 from dfdiag.distributions import Distribution, Mixture, Normal
+from dfdiag.exceptions import EstimationError
 from dfdiag.models.adapters.base import (
     Adapter,
     Source,
@@ -67,6 +68,21 @@ class MarkovAdapter(Adapter):
         with library_call():
             second = _persistent_start(self._build(self.endog[: self.nobs_fit, 0]))
         return self.best_fit([None, second], fixed, enough=np.inf)
+
+    def check_estimates(self, params: Array) -> None:
+        """Refuse an autoregression at a local maximum, where statsmodels' start often leaves it.
+
+        Its lags then stand in for the regimes, and the tests would blame a right model for that.
+        """
+        higher = self.higher_maximum(params) if self.burn else None
+        if higher is not None:
+            start = ", ".join(f"{value:.8g}" for value in higher[1])
+            raise EstimationError(
+                f"The fit stopped at a log-likelihood {higher[0]:.1f} below the maximum, so the "
+                "tests could reject a right model. Fit it again, with "
+                f"fitted.model.fit(start_params=[{start}], em_iter=0). To test these estimates as "
+                "they are, pass fitted.model.smooth(fitted.params)."
+            )
 
     def library_fit(self, start: Array | None, fixed: Mapping[int, float]) -> Estimate:
         """statsmodels' EM steps and then BFGS."""

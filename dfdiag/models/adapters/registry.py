@@ -62,7 +62,8 @@ def from_results(
 
     The parameters are kept as fitted. The bootstrap simulates from them and refits each sample
     by the same estimator. Before anything else, :math:`\sum_t \log f_t(y_t)` is checked against
-    the library's own log-likelihood.
+    the library's own log-likelihood. A MarkovAutoregression that stopped well below its maximum
+    is refused, with starting values that reach it.
 
     Parameters
     ----------
@@ -107,6 +108,8 @@ def from_results(
             spec = replace(model.spec, loglike=source.loglike)
             model = type(model).from_checked(model.dataset, model.nobs_fit, {"spec": spec})
     _check_likelihood(model.loglike(source.params), source)
+    if isinstance(model, Adapter):
+        model.check_estimates(source.params)
     held_out = len(model.endog) - model.nobs_fit
     plan = make_plan(model, held_out, fixed=source.fixed, estimated=source.estimated)
     windows = [replace(given_window(model, plan, source.params), converged=source.converged)]

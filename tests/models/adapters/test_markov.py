@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pytest
 import statsmodels.api as sm
@@ -6,6 +8,7 @@ from scipy.signal import lfilter
 from statsmodels.tsa.api import MarkovAutoregression, MarkovRegression
 
 import dfdiag
+from dfdiag.exceptions import EstimationError
 
 
 @pytest.mark.parametrize("varying", [False, True])
@@ -52,16 +55,34 @@ def test_autoregression(data, lags):
     dfdiag.check_model(results.model, results.params)
 
 
-def test_a_local_maximum_is_reported_and_the_advice_mends_it():
+def switching_mean():
     rng = np.random.default_rng(1)
-    y = 4 * (np.cumsum(rng.random(300) < 0.05) % 2) + lfilter([1], [1, -0.4], rng.normal(size=300))
-    model = MarkovAutoregression(y, 2, 1, switching_ar=False)
-    best = model.fit([0.95, 0.05, 0, 4, 1, 0.4], cov_type="none")
+    return 4 * (np.cumsum(rng.random(300) < 0.05) % 2) + lfilter(
+        [1], [1, -0.4], rng.normal(size=300)
+    )
+
+
+def test_a_local_maximum_is_reported_and_the_advice_mends_it():
+    y = switching_mean()
+    model = MarkovRegression(y, 2)
+    best = model.fit([0.95, 0.05, 0, 4, 1], cov_type="none")
     # Two equal regimes are a flat point of the likelihood.
-    stuck = model.fit([0.5, 0.5, 2, 2, 1.5, 0.8], cov_type="none")
+    stuck = model.fit([0.5, 0.5, 2, 2, 1.5], cov_type="none")
     results = dfdiag.from_results(stuck, holdout=y[:20])
     (note,) = results.model.cautions(results.params)
     assert "results.model.fit(holdout=20)" in note and f"{best.llf - stuck.llf:.1f} higher" in note
     better = results.model.fit(holdout=20)
     assert better.llf == pytest.approx(best.llf, abs=1e-3)
     assert not better.model.cautions(better.params)
+
+
+def test_an_autoregression_at_a_local_maximum_is_refused_and_the_advice_mends_it():
+    model = MarkovAutoregression(switching_mean(), 2, 1, switching_ar=False)
+    best = model.fit([0.95, 0.05, 0, 4, 1, 0.4], cov_type="none")
+    stuck = model.fit([0.5, 0.5, 2, 2, 1.5, 0.8], cov_type="none")
+    with pytest.raises(EstimationError, match=f"{best.llf - stuck.llf:.1f} below") as refusal:
+        dfdiag.from_results(stuck)
+    calls = re.findall(r"fitted\.model\.\w+\(.*?\)", str(refusal.value))
+    better, given = (dfdiag.from_results(eval(call, {"fitted": stuck})) for call in calls)
+    assert better.llf == pytest.approx(best.llf, abs=1e-3) and better.plan.estimated
+    assert given.llf == pytest.approx(stuck.llf) and not given.plan.estimated
