@@ -124,6 +124,11 @@ class BacktestResult:
         return _forecasts(self._levels[0])
 
     @property
+    def forecasts_by_level(self) -> dict[float, pd.DataFrame]:
+        """The `forecasts` of each ``alpha``."""
+        return {data.alpha: _forecasts(data) for data in self._levels}
+
+    @property
     def zones(self) -> pd.DataFrame | None:
         """The ``violations`` and the ``zone`` of the `window` rows that end at each row."""
         return self._zones[0] if self._zones else None

@@ -235,3 +235,19 @@ def test_bare_arrays_are_matched_to_a_model_by_position(data, fits):
 def test_a_horizon_does_not_pass_for_forecasts_further_ahead(fits):
     text = dfdiag.compare(fits, horizon=5, scores="log_score").summary().as_text()
     assert "scored one step ahead" in " ".join(text.split())
+
+
+def test_alpha_chooses_among_the_levels_of_backtests():
+    y = np.random.default_rng(0).normal(size=300)
+
+    def backtests(*alphas):
+        var = {sd: {a: np.full(300, sd * stats.norm.ppf(a)) for a in alphas} for sd in (1, 2)}
+        return {sd: dfdiag.stats.backtest(y, var[sd], list(alphas), reps=0) for sd in var}
+
+    both, alone = backtests(0.01, 0.05), backtests(0.05)
+    assert "alpha=0.01 alone. The backtests also share 0.05" in " ".join(dfdiag.compare(both).notes)
+    expected = dfdiag.compare(alone).table
+    pd.testing.assert_frame_equal(dfdiag.compare(both, alpha=0.05).table, expected)
+    pd.testing.assert_frame_equal(dfdiag.compare({1: both[1], 2: alone[2]}).table, expected)
+    with pytest.raises(OptionError, match=r"have \[0.01, 0.05\], and alpha=0.1"):
+        dfdiag.compare(both, alpha=0.1)

@@ -1,5 +1,6 @@
 """What `compare` is given, read as forecasts of the same outcomes."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -49,8 +50,30 @@ class Contender:
         return (self.outcomes * (1 if self.weights is None else self.weights)).sum(axis=1)
 
 
-def read_contender(name: Any, given: Any, outcomes: Data | None, seed: int) -> Contender:
-    """Model results make their sample on request; diagnostics hold theirs, and a p-value."""
+def shared_alphas(models: Iterable[Any], alpha: float | None) -> list[float]:
+    """The levels that every backtest has, in the first one's order; just `alpha` if it is given."""
+    firsts = (each[0] if _is_pair(each) else each for each in models)
+    found = [list(own) for each in firsts if (own := getattr(each, "forecasts_by_level", None))]
+    if not found:
+        return []
+    wanted = found[0] if alpha is None else [inputs.check_tail_probability(alpha)]
+    shared = [a for a in wanted if all(np.isclose(a, own, atol=0).any() for own in found)]
+    if not shared:
+        levels = " and ".join(dict.fromkeys(map(str, found)))
+        raise OptionError(
+            f"The forecasts must have one alpha, but the backtests have {levels}"
+            f"{'' if alpha is None else f', and alpha={alpha:g}'}. Give them a level in common."
+        )
+    return shared
+
+
+def read_contender(
+    name: Any, given: Any, outcomes: Data | None, seed: int, alpha: float | None = None
+) -> Contender:
+    """Model results make their sample on request; diagnostics hold theirs, and a p-value.
+
+    A backtest is read at `alpha`, if it has that level.
+    """
     sample, in_sample = getattr(given, "sample", None), getattr(given, "in_sample", False)
     if hasattr(given, "predictive") and callable(sample):
         own = sample(seed)
@@ -62,10 +85,14 @@ def read_contender(name: Any, given: Any, outcomes: Data | None, seed: int) -> C
         return replace(_of_sample(given.sample, in_sample), **verdict)
     if hasattr(given, "forecasts") and hasattr(given, "alpha"):
         settings = {key: getattr(given, key) for key in ("alpha", "tail", "horizon", "pvalue")}
-        return replace(_of_columns(name, given.forecasts, given.forecasts["outcome"]), **settings)
-    pair = isinstance(given, tuple | list) and len(given) == 2
+        forecasts = given.forecasts
+        for level, own in getattr(given, "forecasts_by_level", {}).items():
+            if alpha is not None and np.isclose(alpha, level, atol=0):
+                forecasts, settings["alpha"] = own, alpha
+        return replace(_of_columns(name, forecasts, forecasts["outcome"]), **settings)
+    pair = _is_pair(given)
     if pair and not all(map(pd.api.types.is_list_like, given)):
-        results, diagnostics = (read_contender(name, part, outcomes, seed) for part in given)
+        results, diagnostics = (read_contender(name, part, outcomes, seed, alpha) for part in given)
         matching_columns(repr(name), results, "its diagnostics", diagnostics)
         pvalue = float(np.fmin(results.pvalue, diagnostics.pvalue))
         return replace(
@@ -150,6 +177,10 @@ def matching_columns(label: str, first: Contender, other_label: str, other: Cont
             f"{', and give the weights= of the portfolio' * (names == ('portfolio',))}."
         )
     return order
+
+
+def _is_pair(given: Any) -> bool:
+    return isinstance(given, tuple | list) and len(given) == 2
 
 
 def _of_sample(sample: Sample, in_sample: bool) -> Contender:

@@ -15,6 +15,7 @@ from dfdiag.diagnostics.comparison.contenders import (
     matching_columns,
     on_shared_rows,
     read_contender,
+    shared_alphas,
     with_portfolio,
 )
 from dfdiag.diagnostics.comparison.ranking import MIN_DATES, Ranking, by_date
@@ -73,6 +74,7 @@ def compare(
         Scores this portfolio instead of the series. A tail's is by default equally weighted.
     alpha : float, optional
         The tail probability of the VaR and ES; by default 0.01, or that of the backtests.
+        Of backtests with several levels it chooses one; by default the first that they share.
     tail : {"lower", "upper"}, optional
     outcomes : array_like, optional
         The profit and loss that bare VaR and ES columns are for, in the same sign.
@@ -105,8 +107,11 @@ def compare(
     score_seed, set_seed = np.random.default_rng(rng).integers(2**63, size=2).tolist()
     ranking = Ranking.read(size, lags, reps, set_seed, len(models))
     names = None if scores is None else read_scores(scores)
+    alphas = shared_alphas(models.values(), alpha)
+    alpha = alphas[0] if alphas else alpha
     field = {
-        name: read_contender(name, each, outcomes, score_seed) for name, each in models.items()
+        name: read_contender(name, each, outcomes, score_seed, alpha)
+        for name, each in models.items()
     }
     field = on_shared_rows(field)
     if outcomes is not None and all(each.var is None for each in field.values()):
@@ -145,6 +150,11 @@ def compare(
         notes.append(
             "Fitted models are scored one step ahead: horizon= only sets the overlap. For their "
             f"{horizon}-step forecasts, compare results.diagnostics(horizon={horizon}, reps=0)."
+        )
+    if len(alphas) > 1:
+        notes.append(
+            f"The scores are of alpha={alpha:g} alone. The backtests also share "
+            f"{listed(alphas[1:])}: choose with alpha=. Their own p-values cover every level."
         )
     if "Portfolio" in facts and any(np.isfinite(each.misfit) for each in field.values()):
         notes.append("A model's misfit is of all its series, not of the portfolio.")
