@@ -272,6 +272,19 @@ class ModelCore(LikelihoodModel):
         """A built-in model's parts, by the keyword that chooses each."""
         return {}
 
+    def meanings(self, values: Mapping[str, float]) -> dict[str, object]:
+        """What these parameters' values stand for, where a name alone does not say.
+
+        Two models mean the same by a value if they give equal answers.
+        """
+        return {
+            name: parameter
+            for part in self.parts().values()
+            for parameter in part.parameters
+            for series in self.names
+            if (name := f"{parameter.name}.{series}") in values
+        }
+
     def rebuilt(self, kind: Any, dataset: Dataset, keywords: Mapping[str, Any]) -> Any:
         """A model of this `kind` with these `keywords`, on data that were read before."""
         raise NotImplementedError

@@ -186,6 +186,8 @@ class DensityResults(RiskMethods, Continuation, metaclass=_SeesThroughWrappers):
         **changes
             Keywords of the model's constructor or of `fit`, such as a finding's
             ``remedy.changes``. A `VARModel` given ``vol=`` becomes a `DCCModel` with its lags.
+            A held parameter whose meaning changes, as ``nu`` does from ``"skewt"`` to ``"ged"``,
+            is freed with a warning.
 
         Examples
         --------

@@ -155,6 +155,14 @@ class CountCopulaModel(BuiltInModel):
         parts = {"family": FAMILIES.read(self.spec.family), "link": self.recursion.link}
         return {**parts, "copula": self.dependence.components[0]} if self.nseries > 1 else parts
 
+    def meanings(self, values: Mapping[str, float]) -> dict[str, object]:
+        """The link sets the scale of the mean's terms, and the copula that of its theta."""
+        names = np.reshape(self.recursion.param_names(), self.recursion.shape)
+        # A term that is held at zero is left out under any link.
+        terms = [n for n in names[:, 1 : self.recursion.terms.feedback.stop].flat if values.get(n)]
+        linked = dict.fromkeys([*names[:, 0], *terms], self.recursion.link)
+        return {**super().meanings(values), **linked, "copula.theta": self.dependence.families}
+
     @property
     def param_names(self) -> list[str]:
         """Each equation's parameters, then the copula's."""

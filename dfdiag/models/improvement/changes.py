@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from dfdiag.exceptions import OptionError
+from dfdiag.exceptions import OptionError, warn
 from dfdiag.inputs.dataset import SIDE_ROLES
 from dfdiag.inputs.keywords import argument_names
+from dfdiag.inputs.labels import listed
 from dfdiag.inputs.side import SEASONAL
 from dfdiag.models.core import CLASSES, ModelCore
 from dfdiag.models.estimation.plan import Plan
@@ -29,6 +30,13 @@ def respecify(model: ModelCore, plan: Plan, changes: Mapping[str, Any]) -> Any:
     """Fit again; the new plan remembers the settings that were left behind."""
     changed = changed_model(model, changes)
     results = changed.fit(**fit_options(model, changed, plan, changes))
+    freed = [k for k in plan.fixed if k in changed.param_names and k not in results.plan.fixed]
+    if "fixed" not in changes and (freed := [k for k in freed if k not in model.held_params()]):
+        warn(
+            f"The changed model means something else by {listed(freed)}, and estimates what was "
+            "held. To hold a value there too, give respecify fixed=.",
+            UserWarning,
+        )
     before, after = settings_of(model, plan), settings_of(results.model, results.plan)
     left = [
         (name, spelt(value))
@@ -76,6 +84,8 @@ def fit_options(
 ) -> dict[str, Any]:
     """The arguments of `fit`: the plan's, as far as they apply to the changed model."""
     held, names = {**model.held_params(), **changed.held_params()}, set(changed.param_names)
+    before, after = model.meanings(plan.fixed), changed.meanings(plan.fixed)
+    names -= {name for name in plan.fixed if before.get(name) != after.get(name)}
     options = {
         "holdout": len(model.endog) - plan.nobs_fit,
         "scheme": plan.scheme,

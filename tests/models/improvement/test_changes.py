@@ -76,3 +76,36 @@ def test_a_formula_outlives_new_side_columns():
     results = dfdiag.VARModel.from_formula("gdp ~ np.log(x)", past).fit()
     wider = results.respecify(variance_exog=past["x"])
     assert len(wider.append(last, variance_exog=last["x"]).model.endog) == len(data)
+
+
+COUNTS = pd.DataFrame(np.random.default_rng(0).poisson(5, (150, 2)), columns=["a", "b"])
+
+
+@pytest.mark.parametrize(
+    ("model", "freed", "kept", "changes"),
+    [
+        (
+            lambda: dfdiag.VARModel(GROWTH["gdp"], dist="skewt"),
+            {"nu.gdp": 6.0},
+            {"L1.gdp.gdp": 0.3},
+            {"dist": "ged"},
+        ),
+        (
+            lambda: dfdiag.DCCModel(GROWTH["gdp"], vol="gjr"),
+            {"gamma.gdp": 0.1},
+            {"beta.gdp": 0.7},
+            {"vol": "ngarch"},
+        ),
+        (
+            lambda: dfdiag.CountCopulaModel(COUNTS, feedback=0, link="log", copula="clayton"),
+            {"copula.theta": 1.2, "const.a": 1.5},
+            {"L1.a.b": 0.0},
+            {"copula": "frank", "link": "identity"},
+        ),
+    ],
+)
+def test_a_held_value_is_freed_where_it_would_mean_something_else(model, freed, kept, changes):
+    start = model().fit(fixed=freed | kept)
+    with pytest.warns(UserWarning, match="means something else"):
+        assert start.respecify(**changes).plan.fixed == kept
+    assert start.respecify(holdout=20).plan.fixed == freed | kept
