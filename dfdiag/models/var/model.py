@@ -117,6 +117,8 @@ class VARModel(BuiltInModel):
         self.errors = read_errors(spec.dist, spec.copula, spec.df, self.nseries)
         self.mean = LinearMean(self.regressors, spec.lags, spec.trend)
         self.burn = self.mean.order
+        if "copula" in self.errors.parts() or self.errors.innovation.plug_in:
+            self.methods = ("two-step",)
 
     def parts(self) -> Mapping[str, Part]:
         """The innovation, and the copula if there is one."""
