@@ -43,6 +43,7 @@ def draw_overview(
 
 def draw_pvalues(ax: "Axes", table: pd.DataFrame) -> None:
     """Each test's p-value on a log scale, by family; asymptotic ones if there are no others."""
+    table = table[table["statistic"].notna()]  # As in the summary, only the rows that apply.
     bootstrapped = table["pvalue"].notna().any()
     pvalues = table["pvalue" if bootstrapped else "pvalue_asymptotic"].to_numpy(dtype=float)
     starts = (table["family"] != table["family"].shift()).to_numpy()

@@ -238,3 +238,11 @@ def test_a_failed_write_leaves_the_old_report(tmp_path):
     with pytest.raises(UnicodeError):
         page.deliver("half \ud800", tmp_path / "report.html")
     assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
+
+
+def test_the_overview_leaves_out_rows_that_do_not_apply():
+    diag = dfdiag.VARModel(frame(["y"])).fit().diagnostics(**QUICK)
+    absent = diag.table["statistic"].isna()
+    ax = diag.plot(fig=Figure()).axes[0]
+    assert absent.any() and "n/a" not in [text.get_text() for text in ax.texts]
+    assert len(ax.get_yticks()) == (~absent).sum() + diag.table["family"][~absent].nunique()
