@@ -14,6 +14,7 @@ from dfdiag.arrays import Array
 from dfdiag.diagnostics.battery import forced_zeros
 from dfdiag.diagnostics.choice import row_weights
 from dfdiag.diagnostics.evidence import LEVEL, Evidence
+from dfdiag.diagnostics.pvalues import too_few_draws
 from dfdiag.diagnostics.execution import Run
 from dfdiag.diagnostics.families.base import Family
 from dfdiag.diagnostics.families.curves import Curves
@@ -157,6 +158,8 @@ class DiagnosticResults(PlotMethods):
     @property
     def verdict(self) -> str:
         """The overall result in a sentence or two."""
+        if not self.reps and self.table["pvalue_asymptotic"].isna().all():
+            return "No verdict: with reps=0 there are no p-values. Leave out reps= to get them."
         if not self.reps:
             return (
                 "No verdict: without bootstrap draws there are only asymptotic p-values, which "
@@ -167,6 +170,8 @@ class DiagnosticResults(PlotMethods):
         stated = f"Overall p-value {self.pvalue:.3g}"
         if self.pvalue <= LEVEL:
             return f"{stated}: the forecast distributions are rejected at 5%."
+        if reason := too_few_draws(self.reps):
+            return f"{stated}. {reason}"
         if self._excuse:
             reason = "but only because the estimates are so uncertain"
             return f"{stated}: not rejected at 5%, {reason}."

@@ -12,6 +12,7 @@ from statsmodels.iolib.summary import Summary
 
 from dfdiag.arrays import Array
 from dfdiag.diagnostics.findings import Finding
+from dfdiag.diagnostics.pvalues import too_few_draws
 from dfdiag.report import risk as pictures
 from dfdiag.report import risk_document
 from dfdiag.report.canvas import Panel, render
@@ -46,8 +47,8 @@ def state_verdict(pvalue: float, reps: int, subject: str) -> str:
     stated = f"Overall p-value {pvalue:.3g}"
     if pvalue <= LEVEL:
         return f"{stated}: {subject} rejected at 5%."
-    if reps + 1 < 1 / LEVEL:
-        return f"{stated}. No verdict: with reps={reps} no p-value can reach 0.05; that takes 19."
+    if reason := too_few_draws(reps):
+        return f"{stated}. {reason}"
     return f"{stated}: not rejected at 5%. This does not prove the forecasts right."
 
 

@@ -11,7 +11,7 @@ from statsmodels.iolib.summary import Summary
 
 from dfdiag.arrays import Array
 from dfdiag.diagnostics.pooled_results import SPANS_FOR_POWER, PooledResults
-from dfdiag.diagnostics.pvalues import adjusted_pvalues
+from dfdiag.diagnostics.pvalues import adjusted_pvalues, too_few_draws
 from dfdiag.diagnostics.results import LEVEL
 from dfdiag.inputs.labels import column_name, counted, listed
 from dfdiag.inputs.long_keys import spelling
@@ -30,8 +30,9 @@ GROUPS_IN_DETAIL = 8
 TITLE = "Calibration of a table of forecasts"
 KEY = (
     "Forecasts fewer than 'overlap' dates apart may be dependent, and so may the series of one "
-    "date. p is for a group alone; adj. p allows for all the groups."
+    "date."
 )
+PVALUE_KEY = " p is for a group alone; adj. p allows for all the groups."
 
 
 class GroupedResults(Mapping[Hashable, PooledResults]):
@@ -114,6 +115,8 @@ class GroupedResults(Mapping[Hashable, PooledResults]):
         tested = table[table["pvalue"].notna()]
         if tested.empty:
             return self._groups[int(table["dates"].argmax())].verdict
+        if reason := too_few_draws(self.reps):
+            return f"Overall p-value {self.pvalue:.3g}. {reason}"
         rejected = int((tested["pvalue_adjusted"] <= LEVEL).sum())
         text = f"Overall p-value {self.pvalue:.3g}: "
         if rejected:
@@ -132,7 +135,7 @@ class GroupedResults(Mapping[Hashable, PooledResults]):
 
     def summary(self) -> Summary:
         """The groups, the verdict and the worst groups' findings, as a statsmodels summary."""
-        notes = [KEY, *self.notes]
+        notes = [self._key(), *self.notes]
         if len(self) > GROUPS_SHOWN:
             notes.append(f"These are the {GROUPS_SHOWN} worst of {len(self)} groups; see .table.")
         found = [f"{n}. {text}" for n, text in enumerate(self._findings(GROUPS_EXPLAINED), 1)]
@@ -171,7 +174,7 @@ class GroupedResults(Mapping[Hashable, PooledResults]):
             "Groups": [
                 page.figure(self.plot, caption),
                 page.table(self._shown(np.arange(len(self)), wide=True)),
-                page.paragraphs([KEY]),
+                page.paragraphs([self._key()]),
             ],
             "The worst groups": details,
             "Provenance": [page.definitions(page.provenance(self.seed, self.reps))],
@@ -183,6 +186,9 @@ class GroupedResults(Mapping[Hashable, PooledResults]):
 
     def _repr_html_(self) -> str:
         return self.summary().as_html()
+
+    def _key(self) -> str:
+        return KEY + PVALUE_KEY * bool(self.reps)
 
     def _header(self) -> dict[str, str]:
         draws = f"{self.reps} draws a group; seed {self.seed}" if self.reps else "none (reps=0)"
@@ -218,7 +224,8 @@ class GroupedResults(Mapping[Hashable, PooledResults]):
             "cause": table["cause"],
         }
         labels = labels if wide else labels.map(partial(shortened, length=room))
-        return pd.concat([labels, pd.DataFrame(shown)], axis=1)
+        unused = [] if self.reps else ["p", "adj. p", "cause"]
+        return pd.concat([labels, pd.DataFrame(shown).drop(columns=unused)], axis=1)
 
 
 def _across_groups(groups: Sequence[PooledResults]) -> Array:

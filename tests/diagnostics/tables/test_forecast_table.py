@@ -141,3 +141,15 @@ def test_the_bank_of_englands_fan_charts(read_csv):
 def test_a_group_of_one_forecast_has_no_verdict(hub):
     table = ForecastTable(hub(origins=1)).select(horizon=0, model="right")
     assert table.diagnostics("location", reps=19, rng=0).table["pvalue"].isna().all()
+
+
+def test_too_few_draws_give_no_verdict():
+    rows = {"date": range(60), "y": np.random.default_rng(0).normal(size=60), "mean": 0}
+    frame = pd.concat([pd.DataFrame({**rows, "model": sd, "sd": sd}) for sd in (0.2, 1.0)])
+    table = dfdiag.ForecastTable(frame)
+    diag = table.diagnostics(by="model", reps=0)
+    assert diag.verdict.startswith("No verdict: with reps=0 there are no p-values.")
+    assert "asymptotic" not in str(diag) + str(diag[0.2]) and "adj. p" not in str(diag)
+    with pytest.warns(UserWarning, match="reps=9"):
+        diag = table.diagnostics(by="model", reps=9, rng=0, n_jobs=1)
+    assert "No verdict: with reps=9" in diag.verdict and "No verdict" in diag[0.2].verdict
