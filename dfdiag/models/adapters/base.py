@@ -2,7 +2,7 @@
 
 import threading
 import warnings
-from collections.abc import Callable, Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -169,6 +169,13 @@ class Adapter(DensityModel):
     def exog_rows(self, start: int, stop: int) -> Array:
         """Those rows of `exog`, with no columns if there are no regressors."""
         return np.empty((stop - start, 0)) if self.exog is None else self.exog[start:stop]
+
+    def free_regressors(self) -> tuple[Array, Sequence[str]]:
+        """The window's columns whose coefficients are estimated, and their names."""
+        # Columns after `k_exog` belong to another equation.
+        names, held = self.dataset.exog_names[: self.options.get("k_exog")], self.held_params()
+        free = [at for at, name in enumerate(names) if name not in held]
+        return self.exog_rows(0, self.nobs_fit)[:, free], [names[at] for at in free]
 
     def _wants_labels(self) -> bool:
         return False

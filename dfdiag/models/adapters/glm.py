@@ -1,7 +1,7 @@
 """statsmodels' generalised linear models, and the discrete models that are such models."""
 
 import copy
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -95,6 +95,12 @@ class GLMAdapter(Adapter):
                     f"Column {dataset.names[0]!r} has more successes than trials at "
                     f"{row_name(dataset.index, int(excess.argmax()))}. Correct that row."
                 )
+
+    def free_regressors(self) -> tuple[Array, Sequence[str]]:
+        """Under statsmodels' names, and without the offset, the exposure and the trials."""
+        design, held = self._design(0, self.nobs_fit)[0], self.held_params()
+        free = [at for at in range(design.shape[1]) if self.param_names[at] not in held]
+        return design[:, free], [self.param_names[at] for at in free]
 
     def _design(self, start: int, stop: int) -> tuple[Array, Array]:
         exog, extras = self.exog_rows(start, stop), self.options["extras"]

@@ -1,6 +1,6 @@
 """statsmodels' VAR, AutoReg, ARDL and OLS: Gaussian autoregressions fitted by least squares."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -13,6 +13,7 @@ from dfdiag.models.adapters.base import Source, named, refuse, regressors
 from dfdiag.models.adapters.new_rows import NewRows
 from dfdiag.models.adapters.regression import (
     check_unpenalised,
+    collinearity,
     dropped_rows,
     held_coefficients,
     new_rows_of,
@@ -99,6 +100,10 @@ class LeastSquaresAdapter(VARModel):
         errors = self.endog[rows, 0] - self.mean.design()[rows] @ coef
         return Estimate(np.append(coef, np.mean(errors**2)))
 
+    def free_regressors(self) -> tuple[Array, Sequence[str]]:
+        """The window's columns whose coefficients are estimated, and their names."""
+        return self.mean.design()[self.burn : self.nobs_fit], self.mean.terms
+
     def title(self) -> str:
         """statsmodels' name for the model."""
         return f"statsmodels {self.label}"
@@ -149,10 +154,11 @@ def read_ols(fitted: Any) -> Source:
     if np.ndim(fitted.params) > 1 or held_coefficients(fitted):
         raise refuse("a regression with several outcomes or with constraints")
     if library.rank < len(fitted.params):
-        ranks = [np.linalg.matrix_rank(library.exog[:, : j + 1]) for j in range(len(fitted.params))]
-        name = library.exog_names[int(np.diff(ranks, prepend=0).argmin())]
+        fault = collinearity(library.exog, library.exog_names)
         raise ModelError(
-            f"The regressor {name!r} is zero or collinear with those before it. Refit without it."
+            f"{fault} Refit without it."
+            if fault
+            else "The regressors differ so much in size that statsmodels left one out. Rescale them."
         )
     exog = regressors(data.orig_endog, named(data.orig_exog))
     model = LeastSquaresAdapter(data.orig_endog, exog, label="OLS", further=new_rows_of(library))

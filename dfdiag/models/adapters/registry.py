@@ -8,7 +8,7 @@ import numpy as np
 
 from dfdiag import inputs
 from dfdiag.arrays import Data
-from dfdiag.exceptions import DataError, ModelError, OptionError
+from dfdiag.exceptions import DataError, DataWarning, ModelError, OptionError, warn
 from dfdiag.inputs.reading import KEEP_MISSING
 from dfdiag.models.adapters import (
     arch_models,
@@ -21,6 +21,7 @@ from dfdiag.models.adapters import (
     vecm,
 )
 from dfdiag.models.adapters.base import Adapter, Source, refuse
+from dfdiag.models.adapters.regression import collinearity
 from dfdiag.models.base import DensityModel
 from dfdiag.models.estimation.plan import make_plan
 from dfdiag.models.estimation.schemes import given_window, report_windows
@@ -100,7 +101,7 @@ def from_results(
             f"holdout must be the new rows themselves, not {holdout!r}: a fitted model has "
             "already seen its own data. Fit it on the earlier rows, and pass the later ones."
         )
-    source = _read(fitted)
+    source = _with_collinearity_noted(_read(fitted))
     model = _with_later_rows(source, holdout, exog)
     if source.estimated and not source.fixed:
         DensityModel.check_window(model, len(source.params) - len(model.held_params()))
@@ -115,6 +116,22 @@ def from_results(
     windows = [replace(given_window(model, plan, source.params), converged=source.converged)]
     report_windows(model, windows)
     return model.results_class(model, plan, windows).wrapped()
+
+
+def _with_collinearity_noted(source: Source) -> Source:
+    """These libraries fit collinear regressors by a pseudo-inverse, or stop on a ridge."""
+    model: Any = source.model
+    if not source.estimated or source.fixed:
+        return source
+    fault = collinearity(*model.free_regressors())
+    if not fault:
+        return source
+    note = (
+        f"{fault} Their coefficients are arbitrary, and AIC and BIC count too many. "
+        "Refit without it."
+    )
+    warn(note, DataWarning)
+    return replace(source, notes=(*source.notes, note))
 
 
 def _with_later_rows(source: Source, holdout: Any, exog: Any) -> DensityModel:

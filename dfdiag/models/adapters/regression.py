@@ -1,10 +1,12 @@
 """What statsmodels' regressions share: OLS, GLM and the discrete models."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from dfdiag.arrays import Array
 from dfdiag.exceptions import ModelError
 from dfdiag.inputs.formula import adopt_formula, check_frame_order
 from dfdiag.inputs.labels import printable
@@ -39,6 +41,16 @@ def held_coefficients(fitted: Any) -> dict[str, float]:
             "a + b) and refit, or pass the forecasts to dfdiag.evaluate."
         )
     return {printable(names[at]): float(params[at]) for at in involved}
+
+
+def collinearity(design: Array, names: Sequence[str]) -> str:
+    """A sentence that names the first column that earlier ones determine; empty if none is."""
+    sizes = np.linalg.norm(design, axis=0)
+    design = design / np.where(sizes > 0, sizes, 1)  # Units must not decide.
+    if not design.size or np.linalg.matrix_rank(design) == len(names):
+        return ""
+    at = next(j for j in range(len(names)) if np.linalg.matrix_rank(design[:, : j + 1]) <= j)
+    return f"The regressor {names[at]!r} is zero or collinear with those before it."
 
 
 def dropped_rows(model: Any) -> tuple[str, ...]:

@@ -1,3 +1,5 @@
+import warnings
+
 import numpy as np
 import pytest
 import statsmodels.api as sm
@@ -70,3 +72,20 @@ def test_a_fit_that_did_not_converge_says_so(data):
         fitted = SARIMAX(data.y, order=(1, 0, 1)).fit([0.1, 0.1, 9.0], disp=0, maxiter=1)
     with pytest.warns(ConvergenceWarning):
         assert not dfdiag.from_results(fitted).converged
+
+
+@pytest.mark.parametrize(
+    "fit",
+    [
+        lambda y, x: sm.GLM(y, x, sm.families.Poisson()).fit(),
+        lambda y, x: AutoReg(y, 1, trend="n", exog=x).fit(),
+        lambda y, x: SARIMAX(y, x, order=(0, 0, 0)).fit(disp=0),
+    ],
+)
+def test_a_collinear_regressor_is_reported(data, fit):
+    x = sm.add_constant(data.x).assign(twice=2 * data.x["x"])
+    with warnings.catch_warnings(action="ignore"):
+        fitted, mended = fit(data.counts, x), fit(data.counts, x.drop(columns="twice"))
+    with pytest.warns(DataWarning, match="'twice' is zero or collinear"):
+        assert "'twice'" in dfdiag.from_results(fitted).model.dataset.notes[-1]
+    assert not dfdiag.from_results(mended).model.dataset.notes
