@@ -145,11 +145,13 @@ def _labelled(table: Table, forecasts: Distribution) -> Table:
         return replace(table, frame=frame.set_axis(labels if dates is None else dates))
     own = [index for index in (frame.index, table.given_index) if index is not None]
     if not any(same_rows(a, b) for a in own for b in (labels, dates) if b is not None):
-        mismatch = describe_mismatch("predictive", labels, "outcomes", frame.index)
-        raise DataError(
-            f"The outcomes and the forecasts are on different indexes. {mismatch} Label each "
-            "forecast with the date that it is for, not the date on which it was made."
+        remedy = (
+            "Label each forecast with the date that it is for, not the date on which it was made."
         )
+        mismatch = describe_mismatch(
+            "predictive", labels if dates is None else dates, "outcomes", frame.index, remedy
+        )
+        raise DataError(f"The outcomes and the forecasts are on different indexes. {mismatch}")
     return replace(table, frame=frame)
 
 

@@ -13,7 +13,7 @@ from dfdiag.exceptions import DataError, OptionError
 from dfdiag.inputs.cells import to_numbers
 from dfdiag.inputs.containers import to_pandas
 from dfdiag.inputs.dates import as_dates
-from dfdiag.inputs.labels import column_name, is_dated, listed, row_name, row_span
+from dfdiag.inputs.labels import conversion, column_name, is_dated, listed, row_name, row_span
 from dfdiag.inputs.options import check_integer
 from dfdiag.inputs.tables import read_table
 from dfdiag.inputs.times import read_times, time_key
@@ -138,10 +138,11 @@ def _weights_by_row(weights: pd.DataFrame, columns: pd.Index, index: pd.Index) -
         raise DataError(f"weights has more than one row for {repeated}. Keep one.")
     rows = frame.index.get_indexer(index)
     if (rows < 0).any():
-        raise DataError(
-            f"weights has no row for {row_name(index, int(rows.argmin()))}. Its index must cover "
-            "every evaluated row: use weights.reindex(data.index, method='ffill')."
+        remedy = conversion(frame.index, index) or (
+            "Its index must cover every evaluated row: use weights.reindex(data.index, "
+            "method='ffill')."
         )
+        raise DataError(f"weights has no row for {row_name(index, int(rows.argmin()))}. {remedy}")
     given = to_numbers(frame)[rows]
     if not table.has_names:
         return given

@@ -95,18 +95,31 @@ def same_rows(first: pd.Index, second: pd.Index) -> bool:
     return bool(first.equals(second))
 
 
-def describe_mismatch(name: str, index: pd.Index, other_name: str, other: pd.Index) -> str:
-    """A sentence that says how two indexes differ."""
-    if len(index) == len(other):
-        for position in range(len(index)):
-            ours, theirs = row_name(index, position), row_name(other, position)
-            if ours != theirs:
-                return (
-                    f"{name} is on another index than {other_name}: "
-                    f"it has {ours} where {other_name} has {theirs}."
-                )
-        return f"{name} has an index of type {index.dtype}, and {other_name} of {other.dtype}."
-    return (
-        f"{name} is on another index than {other_name}: "
-        f"it has {row_span(index)}; {other_name} has {row_span(other)}."
-    )
+def describe_mismatch(
+    name: str, index: pd.Index, other_name: str, other: pd.Index, remedy: str
+) -> str:
+    """How two indexes differ, and `remedy`, unless it is their kinds of date that differ."""
+    kinds = f"{name} has an index of type {index.dtype}, and {other_name} of {other.dtype}."
+    if advice := conversion(index, other):
+        return f"{kinds} {advice}"
+    where = f"{name} is on another index than {other_name}"
+    if len(index) != len(other):
+        return f"{where}: it has {row_span(index)}; {other_name} has {row_span(other)}. {remedy}"
+    for position in range(len(index)):
+        ours, theirs = row_name(index, position), row_name(other, position)
+        if ours != theirs:
+            return f"{where}: it has {ours} where {other_name} has {theirs}. {remedy}"
+    return f"{kinds} {remedy}"
+
+
+def conversion(first: pd.Index, second: pd.Index) -> str:
+    """How to give two indexes the same kind of date; empty if that is not what parts them."""
+    periods = [each.freqstr for each in (first, second) if isinstance(each, pd.PeriodIndex)]
+    zones = [each.tz for each in (first, second) if isinstance(each, pd.DatetimeIndex)]
+    if periods and zones:
+        return f"Convert the timestamps to periods, with .to_period({periods[0]!r})."
+    if len(set(periods)) > 1:
+        return f"Give them the same kind of period, as with .asfreq({periods[1]!r})."
+    if len(zones) > 1 and zones.count(None) == 1:
+        return "Give both a time zone or neither, with .tz_localize()."
+    return ""

@@ -129,10 +129,11 @@ def shared_index(first: Table, first_name: str, second: Table, second_name: str)
         problem = f"{second_name} has {len(other)} rows and {first_name} has {len(index)}."
         if len(index) != len(other):
             raise DataError(f"{problem} They must have the same length, with a row for each date.")
-    raise DataError(
-        f"{describe_mismatch(second_name, other, first_name, index)} Align them, for example "
-        f"with {second_name}.loc[{first_name}.index], or pass an array to match by position."
+    remedy = (
+        f"Align them, for example with {second_name}.loc[{first_name}.index], or pass an array to "
+        "match by position."
     )
+    raise DataError(describe_mismatch(second_name, other, first_name, index, remedy))
 
 
 def in_time_order(

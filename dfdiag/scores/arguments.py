@@ -15,7 +15,7 @@ def floats(**named: ArrayLike) -> list[Array]:
     labelled = [(n, v.index) for n, v in named.items() if isinstance(v, pd.Series | pd.DataFrame)]
     for name, index in labelled[1:]:
         if not same_rows(index, labelled[0][1]):
-            raise DataError(describe_mismatch(name, index, *labelled[0]) + " Align them first.")
+            raise DataError(describe_mismatch(name, index, *labelled[0], "Align them first."))
     return [
         np.ma.filled(np.ma.asarray(value, float), np.nan)
         if np.ma.isMA(value)

@@ -103,3 +103,19 @@ def test_bad_input_is_refused(var_data):
     for message, call in cases.items():
         with pytest.raises((ValueError, TypeError), match=message):
             call()
+
+
+QUARTERS = pd.period_range("1990Q1", periods=60, freq="Q")
+
+
+@pytest.mark.parametrize(
+    ("index", "method"),
+    [(QUARTERS.to_timestamp(), "to_period"), (QUARTERS.asfreq("Q-MAR"), "asfreq")],
+)
+def test_other_kinds_of_date_are_told_how_to_convert(index, method):
+    y, mean = pd.Series(np.random.default_rng(0).normal(size=60), QUARTERS), pd.Series(0.0, index)
+    with pytest.raises(ValueError, match=rf"with \.{method}\('Q-DEC'\)"):
+        dfdiag.evaluate(y, dfdiag.Normal(mean, 1.0), reps=0)
+    with pytest.raises(ValueError, match=rf"with \.{method}\('Q-DEC'\)"):
+        dfdiag.VARModel(y, mean)
+    dfdiag.evaluate(y, dfdiag.Normal(getattr(mean, method)("Q-DEC"), 1.0), reps=0)

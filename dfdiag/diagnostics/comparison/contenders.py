@@ -13,7 +13,7 @@ from dfdiag.diagnostics.misfit import misfit_of
 from dfdiag.distributions import Distribution
 from dfdiag.exceptions import DataError, OptionError
 from dfdiag.inputs.containers import to_pandas
-from dfdiag.inputs.labels import is_positions, listed, row_name, row_span, same_rows
+from dfdiag.inputs.labels import conversion, is_positions, listed, row_name, row_span, same_rows
 from dfdiag.transforms.sample import Sample
 
 VERDICT = ("pvalue", "misfit", "misfit_se")
@@ -147,11 +147,13 @@ def matching_columns(label: str, first: Contender, other_label: str, other: Cont
             'kind="marginal", or neither.'
         )
     if not same_rows(first.index, other.index):
+        remedy = conversion(first.index, other.index) or (
+            "Scores are comparable only on the same rows: fit each model to the same data with "
+            "the same holdout. For forecasts with different gaps, use ForecastTable."
+        )
         raise DataError(
             f"{label} is evaluated on {row_span(first.index)}, but {other_label} on "
-            f"{row_span(other.index)}. Scores are comparable only on the same rows: fit each "
-            "model to the same data with the same holdout. For forecasts with different gaps, "
-            "use ForecastTable."
+            f"{row_span(other.index)}. {remedy}"
         )
     order, names = np.arange(len(other.names)), first.names
     widths = {len(first.names), len(other.names)}
