@@ -115,7 +115,7 @@ def _read_year_first(matches: Any) -> pd.Index:
     return _read_iso([f"{m[1]}-{m[2]:0>2}-{m[3]:0>2}{m[4] or ''}" for m in matches])
 
 
-def _full_year(year: str) -> str:
+def full_year(year: str) -> str:
     """A year of two digits is the latest such year that is not far in the future."""
     if len(year) == 4:
         return year
@@ -127,7 +127,7 @@ def _read_year_last(matches: Any) -> pd.Index:
     layouts = [(3, 2, 1), (3, 1, 2)] + ([(1, 2, 3)] if len(matches[0][3]) == 2 else [])
     readings = {}
     for year, month, day in layouts:
-        texts = [f"{_full_year(m[year])}-{m[month]:0>2}-{m[day]:0>2}{m[4] or ''}" for m in matches]
+        texts = [f"{full_year(m[year])}-{m[month]:0>2}-{m[day]:0>2}{m[4] or ''}" for m in matches]
         if all(int(m[month]) <= 12 and int(m[day]) <= 31 for m in matches):
             try:
                 readings[year, month, day] = _read_iso(texts)
@@ -160,7 +160,7 @@ def _read_named_months(matches: Any) -> pd.Index:
     short = [re.fullmatch(r"(.*\D)(\d\d)", text) for text in texts]
     if None in short:
         raise ValueError(f"the year of {texts[short.index(None)]!r} is unclear")
-    return _read_iso([f"{m[1]}{_full_year(m[2])}" for m in short if m], "mixed")
+    return _read_iso([f"{m[1]}{full_year(m[2])}" for m in short if m], "mixed")
 
 
 def _read_years_and_named_months(matches: Any) -> pd.Index:

@@ -54,7 +54,8 @@ def seasonal_columns(terms: Sequence[Term], index: pd.Index) -> Columns:
         if not term.harmonics:
             _check_known(term, season, index)
             for phase in term.phases[1:]:
-                columns[f"{prefix}_{phase + (term.season != 'hour')}"] = season.phases == phase
+                number = season.number(phase) + (term.season != "hour")
+                columns[f"{prefix}_{number}"] = season.phases == phase
     return Columns(np.column_stack(list(columns.values())).astype(float), tuple(columns))
 
 
@@ -99,7 +100,7 @@ def _term(index: pd.Index, name: Any, style: Any) -> Term:
     else:
         name = check_period("seasonal", name)
     season = season_of(index, name)
-    phases = tuple(np.unique(season.phases).tolist())
+    phases = tuple(sorted(np.unique(season.phases).tolist(), key=season.number))
     if len(phases) < 2:
         raise OptionError(f"Every row has the same {name}, so seasonal= has nothing to fit.")
     whole = isinstance(name, str | int)

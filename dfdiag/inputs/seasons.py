@@ -28,6 +28,8 @@ class Season:
         Each row's position in `labels`. Not every phase need occur.
     fractions : ndarray
         How far through the cycle each row is, from 0 to 1.
+    first : int
+        The phase that the data's own year begins with: not 0 for fiscal quarters.
     """
 
     name: str | float
@@ -35,6 +37,11 @@ class Season:
     phases: Array
     fractions: Array
     labels: Sequence[str]
+    first: int = 0
+
+    def number(self, phase: int) -> int:
+        """The phase's place in the data's own year, from 0."""
+        return (phase - self.first) % len(self.labels)
 
 
 @dataclass(frozen=True)
@@ -100,7 +107,11 @@ def season_of(index: pd.Index, name: str | float) -> Season:
     places = np.asarray(cycle.place(dates), dtype=float)
     phases = places.astype(int)
     period = _rows_in_cycle(dates, cycle)
-    return Season(name, period, phases, places / len(cycle.labels), cycle.labels)
+    first = 0
+    if name == "quarter" and isinstance(index, pd.PeriodIndex) and len(index):
+        first = int(phases[0] - index[0].quarter + 1) % 4 * index.freqstr.startswith("Q")
+    labels = [*cycle.labels[-first:], *cycle.labels[:-first]]
+    return Season(name, period, phases, places / len(labels), labels, first)
 
 
 def check_period(option: str, period: object) -> float:

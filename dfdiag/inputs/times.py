@@ -9,7 +9,7 @@ import pandas as pd
 from dfdiag.arrays import Array
 from dfdiag.exceptions import DataError
 from dfdiag.inputs import time_names
-from dfdiag.inputs.dates import as_dates, integers_as_dates
+from dfdiag.inputs.dates import as_dates, full_year, integers_as_dates
 from dfdiag.inputs.labels import is_dated, is_positions, listed
 
 # Seconds since 1970 from 1973 to 2100; each finer unit is a thousand times that.
@@ -17,6 +17,7 @@ _EPOCH_SECONDS = (1e8, 4.1e9)
 _TICKS_A_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
 FIRST_YEAR, _LAST_YEAR = 1600, 2200
 _PERIODS_A_YEAR = (4, 12, 13, 24, 26, 36, 52, 53, 365, 366)
+_SHORT_FISCAL_YEAR = re.compile(r"fy[ ']?(\d\d)(?!\d)", re.I)
 _NAMED_NUMBERS = {
     spelling.lower(): number
     for names in (
@@ -188,6 +189,7 @@ def _order_of(labels: pd.Index) -> pd.Index | None:
 
 def _fields_in_order(texts: list[str]) -> pd.Index | None:
     """The order of texts that differ only in their numbers, of which the year counts first."""
+    texts = [_SHORT_FISCAL_YEAR.sub(lambda year: f"FY{full_year(year[1])}", t) for t in texts]
     spelled = [
         re.sub(r"[a-z]+", lambda word: f" {_NAMED_NUMBERS.get(word[0], word[0])} ", text.lower())
         for text in texts

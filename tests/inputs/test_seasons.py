@@ -81,3 +81,13 @@ def test_a_day_without_a_dummy_is_refused():
     terms = read_seasonal(True, pd.bdate_range("2024", periods=50))
     with pytest.raises(ValueError, match="2024-06-01 falls on Saturday"):
         seasonal_columns(terms, pd.date_range("2024-05-30", periods=5))
+
+
+@pytest.mark.parametrize("freq", ["Q-DEC", "Q-MAR", "Q-SEP", "Q-JAN", "Q-NOV"])
+def test_fiscal_quarters_keep_their_own_names(freq):
+    index = pd.period_range("2000Q2", periods=12, freq=freq)
+    (season,) = read_seasons(index)
+    assert [season.labels[phase] for phase in season.phases] == [f"Q{q}" for q in index.quarter]
+    values, names = seasonal_columns(read_seasonal(True, index), index)
+    assert names == ("quarter_2", "quarter_3", "quarter_4")
+    np.testing.assert_array_equal(values, index.quarter.to_numpy()[:, None] == [2, 3, 4])
