@@ -14,7 +14,6 @@ from dfdiag.arrays import Array
 from dfdiag.diagnostics.battery import forced_zeros
 from dfdiag.diagnostics.choice import row_weights
 from dfdiag.diagnostics.evidence import LEVEL, Evidence
-from dfdiag.diagnostics.pvalues import too_few_draws
 from dfdiag.diagnostics.execution import Run
 from dfdiag.diagnostics.families.base import Family
 from dfdiag.diagnostics.families.curves import Curves
@@ -24,7 +23,7 @@ from dfdiag.diagnostics.intervals import coverage_table
 from dfdiag.diagnostics.misfit import Misfit, misfit_of
 from dfdiag.diagnostics.options import Tests
 from dfdiag.diagnostics.plot_data import Grid, PlotData, describe_data
-from dfdiag.diagnostics.pvalues import adjusted_pvalues, pvalues
+from dfdiag.diagnostics.pvalues import adjusted_pvalues, pvalues, too_few_draws
 from dfdiag.diagnostics.uncertainty import hidden_fault, run_as_given
 from dfdiag.exceptions import NotApplicable
 from dfdiag.report.document import Contents, document

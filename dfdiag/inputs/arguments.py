@@ -13,7 +13,7 @@ from dfdiag.exceptions import DataError, OptionError
 from dfdiag.inputs.cells import to_numbers
 from dfdiag.inputs.containers import to_pandas
 from dfdiag.inputs.dates import as_dates
-from dfdiag.inputs.labels import conversion, column_name, is_dated, listed, row_name, row_span
+from dfdiag.inputs.labels import column_name, conversion, is_dated, listed, row_name, row_span
 from dfdiag.inputs.options import check_integer
 from dfdiag.inputs.tables import read_table
 from dfdiag.inputs.times import read_times, time_key

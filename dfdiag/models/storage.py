@@ -2,7 +2,7 @@
 
 import io
 from collections.abc import Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
@@ -159,6 +159,8 @@ def _results(header: dict[str, Any], arrays: dict[str, Any], allow_pickle: bool)
             "This file holds a custom model as a pickle. If you trust it, use "
             "dfdiag.load(path, allow_pickle=True)."
         )
+    if plan.method == "mle" and model.methods == ("two-step",):  # A VAR's earlier name for it.
+        plan = replace(plan, method="two-step")
     stored = {name: at for at, name in enumerate(header["param_names"])}
     params = arrays["params"][:, [stored[name] for name in model.param_names]]
     rows = zip(arrays["windows"].tolist(), params, arrays["converged"].tolist(), strict=True)

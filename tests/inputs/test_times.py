@@ -185,6 +185,6 @@ def test_a_hold_out_may_start_at_a_date_among_time_stamps():
 def test_fiscal_quarters_with_short_years_are_checked_for_order(form):
     labels = [form.format(y=year % 100, q=q) for year in range(1990, 2010) for q in (1, 2, 3, 4)]
     y = pd.Series(np.random.default_rng(0).normal(size=80), labels)
-    assert list(inputs.read_data(y).index) == labels
+    assert list(read_data(y).index) == labels
     with pytest.raises(DataError, match="out of order"):
-        inputs.read_data(y.sort_index())
+        read_data(y.sort_index())

@@ -158,7 +158,7 @@ def read_ols(fitted: Any) -> Source:
         raise ModelError(
             f"{fault} Refit without it."
             if fault
-            else "The regressors differ so much in size that statsmodels left one out. Rescale them."
+            else "The regressors differ so much in size that the fit lost one. Rescale them."
         )
     exog = regressors(data.orig_endog, named(data.orig_exog))
     model = LeastSquaresAdapter(data.orig_endog, exog, label="OLS", further=new_rows_of(library))

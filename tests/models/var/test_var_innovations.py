@@ -1,5 +1,8 @@
 """A VAR whose series have their own innovations."""
 
+import io
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -112,3 +115,16 @@ def test_q_scores_are_those_of_the_copulas_variables_in_every_window(skewed):
         )
     ]
     assert_allclose(fit.pit("q"), expected, atol=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("nseries", "dist", "method"),
+    [(2, "skewt", "two-step"), (1, "empirical", "two-step"), (1, "skewt", "mle"), (2, "t", "mle")],
+)
+def test_the_summary_names_the_method_that_was_used(nseries, dist, method):
+    y = np.random.default_rng(0).standard_t(6, (300, nseries))
+    results, file = dfdiag.VARModel(y, dist=dist).fit(method=method), io.BytesIO()
+    assert method in results.summary().as_text().split()
+    results._results.plan = replace(results.plan, method="mle")  # As files once had it.
+    results.save(file)
+    assert dfdiag.load(io.BytesIO(file.getvalue())).plan.method == method
