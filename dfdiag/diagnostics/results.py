@@ -23,7 +23,7 @@ from dfdiag.diagnostics.intervals import coverage_table
 from dfdiag.diagnostics.misfit import Misfit, misfit_of
 from dfdiag.diagnostics.options import Tests
 from dfdiag.diagnostics.plot_data import Grid, PlotData, describe_data
-from dfdiag.diagnostics.pvalues import adjusted_pvalues, pvalues
+from dfdiag.diagnostics.pvalues import adjusted_pvalues, pvalues, too_few_draws
 from dfdiag.diagnostics.uncertainty import hidden_fault, run_as_given
 from dfdiag.exceptions import NotApplicable
 from dfdiag.report.document import Contents, document
@@ -157,6 +157,8 @@ class DiagnosticResults(PlotMethods):
     @property
     def verdict(self) -> str:
         """The overall result in a sentence or two."""
+        if not self.reps and self.table["pvalue_asymptotic"].isna().all():
+            return "No verdict: with reps=0 there are no p-values. Leave out reps= to get them."
         if not self.reps:
             return (
                 "No verdict: without bootstrap draws there are only asymptotic p-values, which "
@@ -167,6 +169,8 @@ class DiagnosticResults(PlotMethods):
         stated = f"Overall p-value {self.pvalue:.3g}"
         if self.pvalue <= LEVEL:
             return f"{stated}: the forecast distributions are rejected at 5%."
+        if reason := too_few_draws(self.reps):
+            return f"{stated}. {reason}"
         if self._excuse:
             reason = "but only because the estimates are so uncertain"
             return f"{stated}: not rejected at 5%, {reason}."
