@@ -96,6 +96,10 @@ def gamma_z(x: Array, shape: float) -> Array:
 
 def ratio_z(ratio: Array, a: float, b: Any) -> Array:
     """The normal score of a ratio of gamma variables with shapes `a` and `b`."""
+    if a == 1:  # Two series: the upper tail is a power.
+        above = -b * np.log1p(ratio)
+        below = np.log(np.maximum(-np.expm1(above), TINY))
+        return z_from_tail(np.minimum(below, above), below - above)
     upper = ratio * b > a
     share = np.where(upper, 1, ratio) / (1 + ratio)
     tail = special.betainc(np.where(upper, b, a), np.where(upper, a, b), share)

@@ -1,42 +1,37 @@
 """The compiled pass behind the three tests of uniformity."""
 
-import math
-
 import numpy as np
 
 from dfdiag.arrays import Array
-from dfdiag.compiled import kernel
-
-# Beyond this the normal tail underflows, and its log comes from the asymptotic series.
-_FAR = 37.0
+from dfdiag.compiled import FUSED, kernel
+from dfdiag.compiled.elementary import exp, log, scaled_tail
 
 
-@kernel(error_model="numpy")
+@kernel(**FUSED)
 def distances(sorted_z: Array, bins: int) -> tuple[float, float, float]:
     """The Anderson-Darling, Kolmogorov-Smirnov and Pearson statistics of sorted residuals.
 
     With no `bins`, only the second is computed.
     """
     nobs = len(sorted_z)
-    counts = np.zeros(bins)
-    weighted, largest = 0.0, 0.0
+    terms, tails = np.empty(nobs), np.empty(nobs)
     for i in range(nobs):
-        size = abs(sorted_z[i])
-        tail = 0.5 * math.erfc(size * math.sqrt(0.5))
-        low = sorted_z[i] < 0
-        u, share = (tail, 2 * i + 1) if low else (1 - tail, 2 * (nobs - i) - 1)
-        largest = max(largest, abs(u - (i + 0.5) / nobs))
-        if not bins:
-            continue
-        if size < _FAR:
-            log_tail = math.log(tail)
-        else:
-            r = 1 / (size * size)
-            series = 1 - r * (1 - 3 * r * (1 - 5 * r))
-            log_tail = -0.5 / r + math.log(series / size) - 0.5 * math.log(2 * math.pi)
-        weighted += share * log_tail + (2 * nobs - share) * math.log(1 - tail)
-        counts[min(int(u * bins), bins - 1)] += 1
-    squares = 0.0
-    for count in counts:
-        squares += count * count
+        terms[i] = scaled_tail(abs(sorted_z[i]))
+    for i in range(nobs):
+        tails[i] = terms[i] * exp(-0.5 * sorted_z[i] * sorted_z[i])
+    for i in range(nobs if bins else 0):
+        share = 2.0 * i + 1 if sorted_z[i] < 0 else 2.0 * (nobs - i) - 1
+        log_tail = log(terms[i]) - 0.5 * sorted_z[i] * sorted_z[i]
+        terms[i] = share * log_tail + (2 * nobs - share) * log(1 - tails[i])
+    weighted = largest = 0.0
+    squares = count = last = 0
+    for i in range(nobs):
+        u = tails[i] if sorted_z[i] < 0 else 1 - tails[i]
+        gap = abs(u - (i + 0.5) * (1 / nobs))
+        largest = gap if gap > largest else largest
+        weighted += terms[i]
+        # A bin's count squared is the sum of as many odd numbers.
+        own = int(u * bins) if u < 1 else bins - 1
+        count, last = count * (own <= last) + 1, own if own > last else last
+        squares += 2 * count - 1
     return -nobs - weighted / nobs, largest + 0.5 / nobs, squares * bins / nobs - nobs

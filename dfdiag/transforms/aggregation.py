@@ -1,9 +1,9 @@
 """One quantile residual from several independent ones."""
 
-from scipy import special
+import numpy as np
 
 from dfdiag.arrays import Array
-from dfdiag.distributions.scores import gamma_z
+from dfdiag.distributions.scores import gamma_z, log_normal_cdf
 
 
 def aggregated_z(z: Array) -> Array:
@@ -13,4 +13,4 @@ def aggregated_z(z: Array) -> Array:
     """
     if z.shape[1] == 1:
         return z[:, 0]
-    return -gamma_z(-special.log_ndtr(z).sum(axis=1), z.shape[1])
+    return -gamma_z(log_normal_cdf(z) @ np.full(z.shape[1], -1.0), z.shape[1])

@@ -3,10 +3,10 @@
 from typing import Any
 
 import numpy as np
-from scipy.special import log_ndtr, ndtri_exp
 
 from dfdiag import inputs
 from dfdiag.arrays import Array
+from dfdiag.distributions.scores import log_normal_cdf, z_from_tail
 from dfdiag.exceptions import NoClosedForm, NotApplicable
 from dfdiag.transforms.aggregation import aggregated_z
 from dfdiag.transforms.fallback import DEFAULT_DRAWS
@@ -52,9 +52,9 @@ def ratio(sample: Rows, order: Any = None) -> Array:
     """The PIT of the ratio of two Rosenblatt PITs (Clements and Smith 2002)."""
     if sample.nseries != 2:
         raise NotApplicable("needs exactly two series")
-    logs = log_ndtr(_conditional(sample, order))
+    logs = log_normal_cdf(_conditional(sample, order))
     log_ratio = logs[:, 1] - logs[:, 0]
-    return np.copysign(ndtri_exp(-np.abs(log_ratio) - np.log(2)), log_ratio)
+    return z_from_tail(-np.abs(log_ratio) - np.log(2), log_ratio)
 
 
 def stacked(sample: Rows, order: Any = None) -> Array:
