@@ -69,7 +69,7 @@ class Elliptical(Distribution):
         return variances[:, :, None] * np.eye(self.nseries)
 
     @abstractmethod
-    def _z(self, standardised: Array) -> Array:
+    def unit_z(self, standardised: Array) -> Array:
         """The normal score of a unit-variance margin, (rows,) or (rows, series)."""
 
     @abstractmethod
@@ -148,11 +148,11 @@ class Elliptical(Distribution):
 
     def marginal(self, y: Array, v: Array | None = None) -> Array:
         """The quantile residual of each series under its own margin."""
-        return self._z(self._errors(y) / np.sqrt(self.variances()))
+        return self.unit_z(self._errors(y) / np.sqrt(self.variances()))
 
     def linear_scan(self, y: Array, weights: Array, v: Array | None = None) -> Array:
         """The quantile residual of ``w'y``."""
-        return self._z(np.einsum("ti,ti->t", weights, self._errors(y)) / self._sd(weights))
+        return self.unit_z(np.einsum("ti,ti->t", weights, self._errors(y)) / self._sd(weights))
 
     def orthant_scan(self, y: Array, centre: Array, axes: Array, v: Array | None = None) -> Array:
         """The quantile residual of ``max(axes @ (y - centre))``."""
@@ -167,7 +167,7 @@ class Elliptical(Distribution):
         # NumPy reduces a short last axis slowly.
         upper = (np.asfortranarray(outcome).max(axis=1, keepdims=True) - mean) / sd
         if self.nseries == 1:
-            return self._z(upper[:, 0])
+            return self.unit_z(upper[:, 0])
         if self.df is not None:
             upper *= np.sqrt(self._df_column() / (self._df_column() - 2))
         return orthant_z(upper, cov / (sd[:, :, None] * sd[:, None, :]), self.df)
@@ -263,7 +263,7 @@ class Normal(Elliptical):
         """The normal score of the chi-square probability outside the outcome's ellipsoid."""
         return -gamma_z(self._distance(y) / 2, self.nseries / 2)
 
-    def _z(self, standardised: Array) -> Array:
+    def unit_z(self, standardised: Array) -> Array:
         return standardised
 
     def _unit_quantile(self, probability: float) -> Any:
@@ -324,7 +324,7 @@ class StudentT(Elliptical):
         """The normal score of the F probability outside the outcome's ellipsoid."""
         return -ratio_z(self._distance(y) / (self.df - 2), self.nseries / 2, self.df / 2)
 
-    def _z(self, standardised: Array) -> Array:
+    def unit_z(self, standardised: Array) -> Array:
         df = self.df if standardised.ndim == 1 else self._df_column()
         return student_z(standardised * np.sqrt(df / (df - 2)), df)
 

@@ -15,7 +15,7 @@ from dfdiag.distributions.ensemble import Ensemble, rank_z
 from dfdiag.distributions.orthant import orthant_z
 from dfdiag.distributions.scores import z_from_logs
 from dfdiag.exceptions import NoClosedForm, NotApplicable, OptionError
-from dfdiag.transforms.axes import centre_and_sd, every_row, geometry
+from dfdiag.transforms.axes import centre_and_sd, every_row, geometry, principal_components
 from dfdiag.transforms.fallback import DEFAULT_DRAWS, scan
 from dfdiag.transforms.rows import Rows
 from dfdiag.transforms.scans import residual_vector
@@ -141,11 +141,12 @@ def components(sample: Rows, coordinates: str = "raw") -> Array:
     inputs.check_choice("coordinates", coordinates, COORDINATES[:2])
     if not sample.predictive.linear:
         raise NotApplicable("needs normal or t forecasts")
-    shape = geometry(sample, sample.predictive)
-    values, vectors = shape.raw_axes if coordinates == "raw" else shape.standardised_axes
-    rotated = np.einsum("...ij,...j->...i", vectors, sample.outcomes - shape.mean)
+    if coordinates == "raw":
+        white = geometry(sample, sample.predictive).components(sample.outcomes, raw=True)
+    else:
+        white = principal_components(sample, sample.predictive)
     try:
-        return sample.predictive.spherical_residuals(rotated / np.sqrt(np.maximum(values, 1e-300)))
+        return sample.predictive.spherical_residuals(white)
     except NoClosedForm:
         raise NotApplicable("needs normal or t forecasts") from None
 

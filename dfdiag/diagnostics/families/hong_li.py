@@ -3,9 +3,9 @@
 from collections.abc import Iterator
 
 import numpy as np
-from scipy import special
 
 from dfdiag.diagnostics.families.base import Block, Family
+from dfdiag.distributions.scores import normal_cdf
 from dfdiag.exceptions import NotApplicable
 from dfdiag.inputs import check_integer
 from dfdiag.stats.grids import AGGREGATE, JOINT, series_labels, short_sample_note
@@ -48,7 +48,7 @@ class HongLi(Family):
         except NotApplicable as error:
             columns, labels = sample.z("marginal").T, series_labels(sample.names)
             reason = str(error)
-        by_lag = np.array([hong_li_q(special.ndtr(z), self.lags) for z in columns])
+        by_lag = np.array([hong_li_q(normal_cdf(z), self.lags) for z in columns])
         q, w = hong_li_grids(by_lag, {"series": labels})
         value = np.nan if reason else w.values[0, min(self.lags, sample.nobs - 1) - 1]
         yield Block(f"W({self.lags})", value, headline=True, note=reason or short)

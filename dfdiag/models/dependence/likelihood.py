@@ -21,13 +21,15 @@ class CorrelationLikelihood:
     """
 
     def __init__(self, z: Array, held: Targets) -> None:
+        from dfdiag.models.dependence.likelihood_kernels import in_stretches
+
         self.nseries, self.nobs = z.shape
         self.z, self.held, self.targets = z, held, held.estimated(z)
         if np.isfinite(held.corr).sum() > self.nseries or (held.diagonal <= 0).any():
             self.targets.check()
         self.qbar, self.weight = self.targets.qbar, self.targets.asymmetry_weight()
         self.scores, self._distance = np.zeros((4, self.nobs)), np.empty(self.nobs)
-        self._by_q = self._by_z = NOT_WANTED
+        self._stretches, self._by_q, self._by_z = in_stretches(z), NOT_WANTED, NOT_WANTED
         self._constant_log_det: float | None = None
 
     def evaluate(self, dynamics: Array, moving: bool = True, by_z: bool = False) -> float:
@@ -42,7 +44,8 @@ class CorrelationLikelihood:
             self._by_q, self._by_z = np.empty((n * (n + 1) // 2, self.nobs)), np.empty(self.z.shape)
         if moving or by_z:
             outputs = distance, self.scores, self._by_q, self._by_z
-            log_det = score_correlation(self.z, self.qbar, self.targets.nbar, dynamics, *outputs)
+            given = self._stretches, self.qbar, self.targets.nbar, dynamics
+            log_det = score_correlation(*given, *outputs)
         else:
             log_det = self._evaluate_constant()
         if dynamics[TAIL] == 0:
