@@ -13,6 +13,8 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
+from dfdiag.compiled import FUSED, inner
+
 WIDTH = 8
 _VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
 
@@ -130,3 +132,15 @@ spread: Any = intrinsic(_spread)
 root: Any = intrinsic(_root)
 with_sign: Any = intrinsic(_with_sign)
 add_up: Any = intrinsic(_add_up)
+
+
+@inner(forceinline=True, **FUSED)
+def products(table: Any, i: int, j: int, start: int, stop: int) -> tuple:
+    """Rows i and i + 1 times rows j and j + 1, summed over the lanes from `start` to `stop`."""
+    p00 = p01 = p10 = p11 = spread(0.0)
+    for k in range(start * WIDTH, stop * WIDTH, WIDTH):
+        first, second = load(table, i, k), load(table, i + 1, k)
+        left, right = load(table, j, k), load(table, j + 1, k)
+        p00, p01 = p00 + first * left, p01 + first * right
+        p10, p11 = p10 + second * left, p11 + second * right
+    return p00, p01, p10, p11

@@ -24,14 +24,22 @@ from dfdiag.exceptions import DataError
 from dfdiag.inputs.members import as_parameter
 from dfdiag.inputs.memory import check_memory
 
+MANY_DRAWS = 200_000  # Fewer do not repay a kernel's compilation.
+
 
 def spherical_draws(shape: tuple[int, ...], df: Any, rng: np.random.Generator) -> Array:
     """Uncorrelated unit-variance vectors along the last axis: normal if `df` is None, else t."""
-    if df is None:
-        return rng.standard_normal(shape)
     # A stream of its own for the scales keeps the first rows the same when rows are added.
-    scales = np.random.default_rng(rng.integers(2**63)).chisquare(df, (*shape[:-1], 1))
-    return rng.standard_normal(shape) * np.sqrt((df - 2) / scales)
+    scale_seed, draws = None if df is None else rng.integers(2**63), np.empty(shape)
+    if draws.size > MANY_DRAWS:
+        from dfdiag.distributions.normal_kernel import fill_normal
+
+        fill_normal(rng, draws.ravel())
+    else:
+        rng.standard_normal(out=draws)
+    if df is not None:
+        draws *= np.sqrt((df - 2) / np.random.default_rng(scale_seed).chisquare(df, (*shape[:-1], 1)))
+    return draws
 
 
 class Elliptical(Distribution):
@@ -118,8 +126,14 @@ class Elliptical(Distribution):
         df = self.df[:, None, None] if np.ndim(self.df) else self.df
         draws = spherical_draws((len(self), size, self.nseries), df, rng)
         if self._diagonal is not None:
-            return self.mean[:, None] + draws * np.sqrt(self._diagonal)[:, None]
-        return self.mean[:, None] + draws @ self._factor.transpose(0, 2, 1)
+            draws *= np.sqrt(self._diagonal)[:, None]
+            draws += self.mean[:, None]
+            return draws
+        step = 1 + 2**14 // max(draws[:1].size, 1)  # In place, and within the cache.
+        for rows in (slice(at, at + step) for at in range(0, len(draws), step)):
+            factor = self._factor if len(self._factor) == 1 else self._factor[rows]
+            np.add(draws[rows] @ factor.transpose(0, 2, 1), self.mean[rows, None], out=draws[rows])
+        return draws
 
     def means(self) -> Array:
         """The means, (rows, series)."""

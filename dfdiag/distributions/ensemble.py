@@ -113,10 +113,9 @@ class Ensemble(Distribution):
     @cached_property
     def weights(self) -> Array | None:
         """The members' probabilities."""
-        absent = np.isnan(self.draws)
-        if self._given is None and not absent.any():
+        if self._given is None and not np.isnan(self.draws.min(initial=0)):
             return None
-        sizes = ~absent.any(axis=2) * (1.0 if self._given is None else self._given)
+        sizes = ~np.isnan(self.draws).any(axis=2) * (1.0 if self._given is None else self._given)
         return sizes / np.maximum(sizes.sum(axis=1, keepdims=True), 1e-300)
 
     @cached_property

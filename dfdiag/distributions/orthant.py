@@ -11,7 +11,7 @@ import numpy as np
 from scipy import special
 
 from dfdiag.arrays import Array
-from dfdiag.distributions.scores import student_z
+from dfdiag.distributions.scores import normal_cdf, student_z, z_from_tail
 
 _POINTS = 1024
 _BATCH = 1 << 19  # numbers in one working array
@@ -41,7 +41,7 @@ def orthant_z(upper: Array, corr: Array, df: float | Array | None = None) -> Arr
     if nseries > 3:
         return _conditioned_z(upper, corr, dfs)
     below, above = _quadrature(upper, corr, dfs)
-    z = np.copysign(special.ndtri(np.minimum(below, above)), below - above)
+    z = z_from_tail(np.log(np.maximum(np.minimum(below, above), _UNDERFLOW)), below - above)
     far = (below < (_CANCELLED if nseries > 1 else _UNDERFLOW)) | (above < _UNDERFLOW)
     if far.any():
         z[far] = _conditioned_z(upper[far], _take(corr, far), None if dfs is None else dfs[far])
@@ -53,7 +53,7 @@ def _take(corr: Array, rows: Array | slice) -> Array:
 
 
 def _margin(x: Array, df: Array | None) -> Array:
-    return special.ndtr(x) if df is None else special.stdtr(df, x)
+    return normal_cdf(x) if df is None else special.stdtr(df, x)
 
 
 def _quadrature(upper: Array, corr: Array, df: Array | None) -> tuple[Array, Array]:
@@ -61,7 +61,7 @@ def _quadrature(upper: Array, corr: Array, df: Array | None) -> tuple[Array, Arr
     rows, nseries = upper.shape
     least = np.minimum.reduce(list(upper.T))
     if df is not None and rows and df.min() == df.max() < np.inf:
-        tail = special.ndtr(student_z(-np.abs(least), df[0]))
+        tail = normal_cdf(student_z(-np.abs(least), df[0]))
     else:
         tail = _margin(-np.abs(least), df)
     low = least < 0

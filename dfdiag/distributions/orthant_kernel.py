@@ -10,7 +10,8 @@ import math
 import numpy as np
 
 from dfdiag.arrays import Array
-from dfdiag.compiled import kernel
+from dfdiag.compiled import FUSED, inner, kernel
+from dfdiag.compiled.elementary import exp, log
 
 _ROOTS, _WEIGHTS = np.polynomial.legendre.leggauss(10)
 _NODES = (_ROOTS + 1) / 2
@@ -24,7 +25,7 @@ _TINY = 1e-300
 _EVEN_NODES, _EVEN_WEIGHTS = (part[6:].copy() for part in np.polynomial.legendre.leggauss(12))
 
 
-@kernel(error_model="numpy")
+@inner(**FUSED)
 def _interpolated_cdf(x: float, table: Array) -> float:
     """Cubic Hermite interpolation of a tail probability tabulated in ``|x| / (1 + |x|)``."""
     cells = len(table) - 1
@@ -39,13 +40,7 @@ def _interpolated_cdf(x: float, table: Array) -> float:
     return 1.0 - tail if x > 0 else tail
 
 
-@kernel(error_model="numpy", inline="always")
-def _radial(distance: float, df: float) -> float:
-    """The probability that a bivariate normal or t lies beyond this squared distance."""
-    return math.exp(-distance / 2 if math.isinf(df) else -df / 2 * math.log(1 + distance / df))
-
-
-@kernel(error_model="numpy")
+@inner(**FUSED)
 def _loss_rate(
     s: float, limits: tuple, distances: tuple, df: float, table: Array, three: bool
 ) -> float:
@@ -53,7 +48,8 @@ def _loss_rate(
     h, k, third = limits
     a = s * s * distances[0]
     mahalanobis = ((h - k) ** 2 + 2 * h * k * a) / (a * (2 - a))
-    rate = _radial(mahalanobis, df) * math.sqrt(distances[0] / (2 - a)) / math.pi
+    power = df * math.log(1 + mahalanobis / df) if df < math.inf else mahalanobis
+    rate = math.exp(-power / 2) * math.sqrt(distances[0] / (2 - a)) / math.pi
     if not three:
         return rate
     b, c = s * s * distances[1], s * s * distances[2]
@@ -67,7 +63,34 @@ def _loss_rate(
     return rate * _interpolated_cdf(room / scale, table)
 
 
-@kernel(error_model="numpy")
+@inner(**FUSED)
+def _lost_between_equals(upper: Array, corr: Array, df: Array) -> Array:
+    """The loss for two equal limits, where six nodes give it to 1e-10; elsewhere NaN.
+
+    It is twice Owen's T function, or its like for the t.
+    """
+    rows = len(upper)
+    lost, squares, reaches, logs = np.empty(rows), np.empty(rows), np.empty(rows), np.empty(rows)
+    for row in range(rows):
+        distance = 1 - corr[row if len(corr) > 1 else 0, 0, -1]
+        squares[row], reaches[row] = upper[row, 0] * upper[row, 0], distance / (2 - distance)
+        equal = upper.shape[1] == 2 and upper[row, 0] == upper[row, 1]
+        smooth = distance < 0.84 and squares[row] * reaches[row] < 3
+        lost[row] = 0.0 if equal and smooth else math.nan
+    for node in range(len(_EVEN_NODES) if upper.shape[1] == 2 else 0):
+        place, weight = _EVEN_NODES[node] * _EVEN_NODES[node], _EVEN_WEIGHTS[node] / math.pi
+        for row in range(rows):
+            distance = squares[row] * (1 + reaches[row] * place)
+            power = df[row] * log(1 + distance / df[row])
+            logs[row] = -0.5 * (power if df[row] < math.inf else distance)
+        for row in range(rows):
+            lost[row] += weight * exp(logs[row]) / (1 + reaches[row] * place)
+    for row in range(rows):
+        lost[row] *= math.sqrt(reaches[row])
+    return lost
+
+
+@kernel(**FUSED)
 def lost_probability(
     upper: Array, corr: Array, df: Array, size: Array, tables: Array, table_of: Array
 ) -> Array:
@@ -78,9 +101,11 @@ def lost_probability(
     """
     rows, nseries = upper.shape
     three = nseries == 3
-    lost = np.zeros(rows)
-    ends = np.empty(_DEPTH)
+    lost, ends = _lost_between_equals(upper, corr, df), np.empty(_DEPTH)
     for row in range(rows):
+        if lost[row] >= 0:
+            continue
+        lost[row] = 0.0
         matrix = row if len(corr) > 1 else 0
         table = tables[table_of[row]]
         for i in range(3 if three else 1):
@@ -89,18 +114,6 @@ def lost_probability(
             distances = (1 - corr[matrix, i, j], 1 - corr[matrix, i, k], 1 - corr[matrix, j, k])
             if distances[0] <= 0:
                 continue
-            if not three and limits[0] == limits[1] and distances[0] < 0.84:
-                # Owen's T function, or its like for the t: six nodes give 1e-10 on this range.
-                reach = distances[0] / (2 - distances[0])
-                square = limits[0] * limits[0]
-                if square * reach < 3:
-                    for node in range(len(_EVEN_NODES)):
-                        secant = 1 + reach * _EVEN_NODES[node] ** 2
-                        lost[row] += (
-                            _EVEN_WEIGHTS[node] * _radial(square * secant, df[row]) / secant
-                        )
-                    lost[row] *= math.sqrt(reach) / math.pi
-                    continue
             # Limits that nearly tie leave a layer at s = 0 too thin for the nodes to notice.
             layer = 1.0
             for gap in (limits[0] - limits[1], limits[0] - limits[2], limits[1] - limits[2]):

@@ -5,21 +5,14 @@ import math
 import numpy as np
 
 from dfdiag.arrays import Array
-from dfdiag.compiled import kernel
+from dfdiag.compiled import REORDERED, inner, kernel
+from dfdiag.compiled.elementary import log
+from dfdiag.compiled.lanes import WIDTH, add_up, products
 
-# Sums may be reordered, but NaN and infinity keep their meaning.
-REORDER = {"reassoc", "contract", "arcp", "nsz"}
-
-
-@kernel(error_model="numpy", fastmath=REORDER)
-def _dot(left: Array, right: Array) -> float:
-    total = 0.0
-    for t in range(len(left)):
-        total += left[t] * right[t]
-    return total
+BLOCK = 256  # Rows at a time, which stay in the cache.
 
 
-@kernel(fastmath=REORDER)
+@kernel(**REORDERED)
 def residuals(y: Array, x: Array, coef: Array) -> Array:
     """``y - coef @ x``; further entries of `coef` are ignored."""
     errors = y.copy()
@@ -29,53 +22,99 @@ def residuals(y: Array, x: Array, coef: Array) -> Array:
     return errors
 
 
-@kernel(error_model="numpy", fastmath=REORDER)
-def sum_scores(scores: Array) -> tuple[Array, Array]:
-    """The sum of the rows' `scores` and their centred outer product."""
+@inner(**REORDERED)
+def _add_products(block: Array, count: int, sums: Array) -> None:
+    """Add the inner products of the first `count` columns of the rows to a lower triangle."""
+    stop = (count + WIDTH - 1) // WIDTH
+    for i in range(len(block)):
+        for t in range(count, stop * WIDTH):
+            block[i, t] = 0.0
+    for i in range(0, len(block), 2):
+        for j in range(0, i + 2, 2):
+            found = products(block, i, j, np.intp(0), stop)
+            for k in range(4):
+                sums[i + k // 2, j + k % 2] += add_up(found[k])
+
+
+@inner(**REORDERED)
+def _room(size: int) -> tuple[Array, Array]:
+    """A block and its sums for `size` rows and one more, rounded up to an even number."""
+    rows = size + 2 - size % 2
+    block, sums = np.empty((rows, BLOCK)), np.empty((rows, rows))
+    for t in range(BLOCK):
+        block[rows - 1, t] = 0.0
+    for i in range(rows):
+        for j in range(rows):
+            sums[i, j] = 0.0
+    return block, sums
+
+
+@kernel(**REORDERED)
+def sum_scores(scores: Array, gradient: Array, outer: Array) -> None:
+    """Fill in the sum of the rows' `scores` and their centred outer product."""
     size, nobs = scores.shape
-    gradient, outer = np.empty(size), np.empty((size, size))
+    block, sums = _room(size)
+    for first in range(0, nobs, BLOCK):
+        count = BLOCK if first + BLOCK < nobs else nobs - first
+        for i in range(size):
+            own = scores[i, first:]
+            for t in range(count):
+                block[i, t] = own[t]
+        for t in range(count):
+            block[size, t] = 1.0
+        _add_products(block, count, sums)
     for i in range(size):
-        total = 0.0
-        for t in range(nobs):
-            total += scores[i, t]
-        gradient[i] = total
+        gradient[i] = sums[size, i]
         for j in range(i + 1):
-            outer[i, j] = outer[j, i] = _dot(scores[i], scores[j]) - total * gradient[j] / nobs
-    return gradient, outer
+            outer[i, j] = outer[j, i] = sums[i, j] - sums[size, i] * sums[size, j] / nobs
 
 
-@kernel(error_model="numpy")
+@kernel(**REORDERED)
 def sum_of_logs(values: Array) -> float:
-    """One logarithm for many rows, since it costs more than the rest of a likelihood."""
-    total, product = 0.0, 1.0
-    for t in range(len(values)):
-        product *= values[t]
-        if not 1e-150 < product < 1e150:
-            total, product = total + math.log(product), 1.0
-    return total + math.log(product)
+    """One logarithm for four values, since it costs more than the rest of a likelihood."""
+    total, part, negative = 0.0, len(values) // 4, False
+    second, third, fourth = values[part:], values[2 * part :], values[3 * part :]
+    for t in range(part):
+        total += log(values[t] * second[t] * third[t] * fourth[t])
+        negative |= (values[t] < 0) | (second[t] < 0) | (third[t] < 0) | (fourth[t] < 0)
+    for t in range(4 * part, len(values)):
+        total += math.log(values[t])
+    return math.nan if negative else total
 
 
-@kernel(error_model="numpy", fastmath=REORDER)
-def score_gaussian(x: Array, e: Array, h: Array, dh: Array) -> tuple[float, Array, Array]:
-    """sum(log h + e^2 / h), the gradient and the Fisher information, for a mean linear in `x`."""
-    (size, nobs), squares = dh.shape, 0.0
-    gradient, information = np.empty(size), np.empty((size, size))
-    precision, surprise, weighted = np.empty(nobs), np.empty(nobs), np.empty(nobs)
-    for t in range(nobs):
-        precision[t] = 1 / h[t]
-        square = e[t] * e[t] * precision[t]
-        surprise[t] = 0.5 * (square - 1) * precision[t]
-        squares += square
+@kernel(**REORDERED)
+def score_gaussian(
+    x: Array, e: Array, h: Array, dh: Array, gradient: Array, information: Array
+) -> float:
+    """Return sum(log h + e^2 / h); fill in the gradient and the Fisher information.
+
+    The mean is linear in `x`. Both are sums of two regressions' cross products: of
+    ``e^2 / h - 1`` on ``dh / h``, halved, and of ``e / sqrt(h)`` on ``x / sqrt(h)``.
+    """
+    (size, nobs), terms = dh.shape, len(x)
+    (variance, variance_sums), (mean, mean_sums) = _room(size), _room(terms)
+    roots = np.empty(BLOCK)
+    for first in range(0, nobs, BLOCK):
+        count = BLOCK if first + BLOCK < nobs else nobs - first
+        variances, errors = h[first:], e[first:]
+        for t in range(count):
+            roots[t] = 1 / math.sqrt(variances[t])
+            mean[terms, t] = errors[t] * roots[t]
+        for t in range(count):
+            variance[size, t] = mean[terms, t] * mean[terms, t] - 1
+        for i in range(size):
+            own = dh[i, first:]
+            for t in range(count):
+                variance[i, t] = own[t] * roots[t] * roots[t]
+        for i in range(terms):
+            own = x[i, first:]
+            for t in range(count):
+                mean[i, t] = own[t] * roots[t]
+        _add_products(variance, count, variance_sums)
+        _add_products(mean, count, mean_sums)
     for i in range(size):
-        for t in range(nobs):
-            weighted[t] = 0.5 * dh[i, t] * precision[t] * precision[t]
-        gradient[i] = _dot(dh[i], surprise)
+        gradient[i] = 0.5 * variance_sums[size, i] + (mean_sums[terms, i] if i < terms else 0.0)
         for j in range(i + 1):
-            information[i, j] = information[j, i] = _dot(weighted, dh[j])
-        if i < len(x):
-            for t in range(nobs):
-                weighted[t] = x[i, t] * precision[t]
-            gradient[i] += _dot(weighted, e)
-            for j in range(i + 1):
-                information[i, j] = information[j, i] = information[i, j] + _dot(weighted, x[j])
-    return squares + sum_of_logs(h), gradient, information
+            entry = 0.5 * variance_sums[i, j] + (mean_sums[i, j] if i < terms else 0.0)
+            information[i, j] = information[j, i] = entry
+    return mean_sums[terms, terms] + sum_of_logs(h)

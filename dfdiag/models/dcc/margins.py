@@ -61,7 +61,8 @@ class Margin(Likelihood):
             slopes = np.concatenate([slopes[:mean], slopes[both:], own]) * factor
         if coordinates.derived is not None:
             slopes = self._through_derived(slopes, mean_square, d_seen @ seen * (2 / self.nobs))
-        self.variances, self._d_variances = map(np.ascontiguousarray, (variances, slopes))
+        self.variances = np.ascontiguousarray(variances)
+        self._d_variances = np.ascontiguousarray(slopes)
 
     def __call__(self, theta: Array) -> tuple[float, Callable[[], Slopes]]:
         from dfdiag.models.dcc.kernels import score_gaussian, sum_of_logs
@@ -71,10 +72,9 @@ class Margin(Likelihood):
             value, scores = self.own_likelihood()
             return value - sum_of_logs(self.variances) / 2, lambda: outer_product(scores)
         filtered = self.errors, self.variances, self._d_variances
-        total, gradient, information = score_gaussian(self._x, *filtered)
-        if self.plug_in:
-            padding = (0, len(theta) - len(gradient))
-            gradient, information = np.pad(gradient, padding), np.pad(information, padding)
+        # A shape that is plugged in keeps its zeros.
+        gradient, information = np.zeros(len(theta)), np.zeros((len(theta), len(theta)))
+        total = score_gaussian(self._x, *filtered, gradient, information)
         return -0.5 * (self.nobs * LOG_2PI + total), lambda: (gradient, [information])
 
     def slopes(self) -> tuple[Array, Array, Array]:

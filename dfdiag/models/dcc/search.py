@@ -94,7 +94,8 @@ def outer_product(scores: Array) -> Slopes:
     from dfdiag.models.dcc.kernels import sum_scores
 
     if len(scores) < 16:  # BLAS is slower on so few.
-        gradient, outer = sum_scores(scores)
+        gradient, outer = np.empty(len(scores)), np.empty((len(scores), len(scores)))
+        sum_scores(scores, gradient, outer)
         return gradient, [outer]
     gradient = scores.sum(axis=1)
     return gradient, [scores @ scores.T - np.outer(gradient, gradient / scores.shape[1])]

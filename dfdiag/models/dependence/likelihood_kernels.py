@@ -12,7 +12,7 @@ import numpy as np
 from dfdiag.arrays import Array
 from dfdiag.compiled import FUSED, REORDERED, inner, kernel
 from dfdiag.compiled.elementary import log
-from dfdiag.compiled.lanes import WIDTH, Lanes, load, root, spread, store, with_sign
+from dfdiag.compiled.lanes import WIDTH, Lanes, load, products, root, spread, store, with_sign
 
 # The vectors of a work table, and the results for a row.
 ROOTS, SCALED, SOLVED, RESULTS = range(4)
@@ -56,18 +56,6 @@ def _first_states(z: Array, qbar: Array, nbar: Array, theta: Array, states: Arra
                 by_a, by_g = ends[0] + fading * b * by_a, ends[2] + fading * b * by_g
 
 
-@_inlined
-def _products(table: Array, i: int, j: int, start: int, stop: int) -> tuple:
-    """The inner products of rows i and i + 1 with rows j and j + 1, over these columns."""
-    p00 = p01 = p10 = p11 = spread(0.0)
-    for k in range(start * WIDTH, stop * WIDTH, WIDTH):
-        first, second = load(table, i, k), load(table, i + 1, k)
-        left, right = load(table, j, k), load(table, j + 1, k)
-        p00, p01 = p00 + first * left, p01 + first * right
-        p10, p11 = p10 + second * left, p11 + second * right
-    return p00, p01, p10, p11
-
-
 @inner(**FUSED)
 def _invert(table: Array, size: int) -> None:
     """Invert the lower triangle in the first `size` rows, an even number, two by two.
@@ -77,16 +65,16 @@ def _invert(table: Array, size: int) -> None:
     """
     for j in range(0, size, 2):
         left, right = j * WIDTH, (j + 1) * WIDTH
-        p00, _, p10, p11 = _products(table, j, j, np.intp(0), j)
+        p00, _, p10, p11 = products(table, j, j, np.intp(0), j)
         first = 1.0 / root(load(table, j, left) - p00)
         below = (load(table, j + 1, left) - p10) * first
         second = 1.0 / root(load(table, j + 1, right) - p11 - below * below)
         for i in range(j + 2, size + j, 2):
-            products = _products(table, i, j, i - size if i > size else 0, j)
+            sums = products(table, i, j, i - size if i > size else 0, j)
             for k in range(2):
                 given = 1.0 if i < size else 0.0
-                entry = (given * load(table, i + k, left) - products[2 * k]) * first
-                rest = given * load(table, i + k, right) - products[2 * k + 1]
+                entry = (given * load(table, i + k, left) - sums[2 * k]) * first
+                rest = given * load(table, i + k, right) - sums[2 * k + 1]
                 store(table, i + k, left, entry)
                 store(table, i + k, right, (rest - entry * below) * second)
         store(table, size + j, left, first)
@@ -94,9 +82,9 @@ def _invert(table: Array, size: int) -> None:
         store(table, size + j + 1, right, second)
     for i in range(0, size, 2):
         for j in range(0, i + 2, 2):
-            products = _products(table, size + i, size + j, i, size)
+            sums = products(table, size + i, size + j, i, size)
             for k in range(4):
-                store(table, i + k // 2, (j + k % 2) * WIDTH, products[k])
+                store(table, i + k // 2, (j + k % 2) * WIDTH, sums[k])
 
 
 @kernel(**FUSED)
