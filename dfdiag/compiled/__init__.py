@@ -12,7 +12,7 @@ import numba
 from numba.core import event
 
 # numba compiles its own library again for each set of options, so kernels share these.
-FUSED: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}}
+FUSED: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}, "no_cfunc_wrapper": True}
 # Sums may be taken in any order, so that they vectorise; NaN and infinity keep their meaning.
 REORDERED: dict[str, Any] = {**FUSED, "fastmath": {"contract", "reassoc", "arcp", "nsz"}}
 _SHARED = zlib.crc32(b"".join(map(Path.read_bytes, sorted(Path(__file__).parent.glob("*.py")))))
@@ -42,13 +42,15 @@ def kernel(function: Callable[..., Any] | None = None, **options: Any) -> Any:
         return partial(kernel, **options)
     # numba checks only a kernel's own file, so its cache is named for the shared ones too.
     function.__qualname__ += f"_{_SHARED:x}"
-    options = {"nogil": True, "no_cfunc_wrapper": True, **options}
     try:
-        return numba.njit(cache=True, **options)(function)
+        return numba.njit(cache=True, nogil=True, **options)(function)
     except RuntimeError:  # Neither the package nor the user's cache folder is writable.
-        return numba.njit(**options)(function)
+        return numba.njit(nogil=True, **options)(function)
 
 
 def inner(**options: Any) -> Any:
-    """The decorator of a function that only kernels may call, which compiles far sooner."""
-    return numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **options)
+    """The decorator of a function that only kernels may call, which compiles far sooner.
+
+    It counts no references, so one that makes an array needs ``_nrt=True``.
+    """
+    return numba.njit(no_cpython_wrapper=True, **{"_nrt": False, **options})

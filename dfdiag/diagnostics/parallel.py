@@ -12,6 +12,7 @@ from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, CancelledError, ProcessPoolExecutor, wait
 from functools import cache
 from itertools import islice
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -28,6 +29,8 @@ WORTH_A_BAR = 3.0
 WORTH_A_NOTICE = 300.0
 CHUNK_SECONDS = 0.25
 RESUBMISSIONS = 3
+# What merely importing polars starts, as statsmodels does. Its working threads have other names.
+IDLE_THREADS = (b"jemalloc_bg_thd", b"polars-ooc-clea")
 _unpacked: dict[str, Task] = {}
 
 
@@ -140,7 +143,12 @@ def _can_fork() -> bool:
         return False
     # BLAS stops its own threads for a fork; those of other native libraries would be lost.
     pools = len(_thread_pools().select(user_api="blas").lib_controllers)
-    return len(os.listdir("/proc/self/task")) <= 1 + pools * ((os.cpu_count() or 1) - 1)
+    try:
+        names = [(task / "comm").read_bytes() for task in Path("/proc/self/task").iterdir()]
+    except OSError:  # A thread has just ended, or there is no /proc.
+        return False
+    busy = sum(not name.startswith(IDLE_THREADS) for name in names)
+    return busy <= 1 + pools * ((os.cpu_count() or 1) - 1)
 
 
 def _in_forks(task: Task, tasks: list[int], size: int, workers: int) -> Iterator[tuple[int, Any]]:

@@ -38,7 +38,9 @@ def spherical_draws(shape: tuple[int, ...], df: Any, rng: np.random.Generator) -
     else:
         rng.standard_normal(out=draws)
     if df is not None:
-        draws *= np.sqrt((df - 2) / np.random.default_rng(scale_seed).chisquare(df, (*shape[:-1], 1)))
+        draws *= np.sqrt(
+            (df - 2) / np.random.default_rng(scale_seed).chisquare(df, (*shape[:-1], 1))
+        )
     return draws
 
 

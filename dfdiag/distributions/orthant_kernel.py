@@ -63,7 +63,7 @@ def _loss_rate(
     return rate * _interpolated_cdf(room / scale, table)
 
 
-@inner(**FUSED)
+@inner(_nrt=True, **FUSED)
 def _lost_between_equals(upper: Array, corr: Array, df: Array) -> Array:
     """The loss for two equal limits, where six nodes give it to 1e-10; elsewhere NaN.
 

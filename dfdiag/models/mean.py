@@ -42,7 +42,7 @@ class LinearMean:
     def __post_init__(self) -> None:
         check_choice("trend", self.trend, TREND_TERMS)
 
-    @property
+    @cached_property
     def order(self) -> int:
         """The longest lag."""
         return max(self.lags) if self.lags else 0
@@ -145,16 +145,17 @@ class LinearMean:
 
     def multistep(self, coef: Array, horizon: int, weights: Array, first: int) -> Array:
         """The means of `DensityModel.multistep_moments`, (horizon, rows from `first` on)."""
-        fitted = self.design() @ coef.T
-        errors = self.dataset.endog - fitted
+        # Earlier rows have no part in these forecasts.
+        start, nobs = max(first - horizon + 1, self.order), len(self.dataset.endog)
+        fitted = self.design()[start:] @ coef.T
+        errors = self.dataset.endog[start:] - fitted
         loadings = weights @ self.responses(coef, horizon)
-        means = np.full((horizon, len(fitted)), np.nan)
-        means[0, self.order :] = fitted[self.order :] @ weights
+        means = np.full((horizon, nobs), np.nan)
+        means[0, start:] = fitted @ weights
         # A forecast made a row earlier lacks just the effect of that row's error.
         for step in range(1, horizon):
-            means[step, self.order + step :] = (
-                means[step - 1, self.order + step :] - errors[self.order : -step] @ loadings[step]
-            )
+            lacking = errors[:-step] @ loadings[step]
+            means[step, start + step :] = means[step - 1, start + step :] - lacking
         return means[:, first:]
 
     def forecast(self, coef: Array, error_covariances: Array, start: int) -> tuple[Array, Array]:

@@ -1,10 +1,10 @@
 """The compiled recursion of a vector autoregression."""
 
 from dfdiag.arrays import Array
-from dfdiag.compiled import kernel
+from dfdiag.compiled import FUSED, kernel
 
 
-@kernel
+@kernel(**FUSED)
 def add_lags(paths: Array, matrices: Array) -> None:
     """Run the autoregression in place on paths whose first ``len(matrices)`` rows are history."""
     order, nseries = matrices.shape[0], matrices.shape[1]

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from dfdiag.arrays import Array
-from dfdiag.compiled import kernel
+from dfdiag.compiled import FUSED, inner, kernel
 
 # Residuals that are all equal have an unbounded likelihood; the floor keeps the ratio finite.
 _VARIANCE_FLOOR = 1e-12
@@ -13,7 +13,7 @@ _LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
 _HALVINGS = 44
 
 
-@kernel(error_model="numpy")
+@kernel(**FUSED)
 def autoregression_ratios(z: Array) -> Array:
     """A Gaussian AR(1), first row included, against iid N(0, 1)."""
     nseries, n = z.shape
@@ -48,7 +48,7 @@ def autoregression_ratios(z: Array) -> Array:
     return ratios
 
 
-@kernel(error_model="numpy")
+@kernel(**FUSED)
 def censored_ratios(z: Array, cutoff: float) -> Array:
     """A normal that is censored above `cutoff` against N(0, 1).
 
@@ -84,7 +84,7 @@ def censored_ratios(z: Array, cutoff: float) -> Array:
     return ratios
 
 
-@kernel(error_model="numpy")
+@inner(**FUSED)
 def _log_ndtr(x: float) -> float:
     if x > -30:
         return math.log(0.5 * math.erfc(-x / math.sqrt(2)))

@@ -5,10 +5,10 @@ import math
 import numpy as np
 
 from dfdiag.arrays import Array
-from dfdiag.compiled import kernel
+from dfdiag.compiled import FUSED, kernel
 
 
-@kernel
+@kernel(**FUSED)
 def shares_inside(
     scores: Array, bounds: Array, levels: Array, whiteners: Array, lags: int, cube: bool
 ) -> tuple[Array, Array, Array]:

@@ -3,13 +3,10 @@
 import numpy as np
 
 from dfdiag.arrays import Array
-from dfdiag.compiled import kernel
-
-# Sums may be taken in any order, so that they use the processor's vectors.
-_ANY_ORDER = {"reassoc", "contract"}
+from dfdiag.compiled import FUSED, REORDERED, inner, kernel
 
 
-@kernel(fastmath=_ANY_ORDER)
+@inner(**REORDERED)
 def _standardise(values: Array) -> tuple[float, float]:
     """Give `values` mean 0 and variance 1 in place, and return what those were."""
     mean = variance = 0.0
@@ -26,7 +23,7 @@ def _standardise(values: Array) -> tuple[float, float]:
     return mean, variance
 
 
-@kernel(fastmath=_ANY_ORDER)
+@inner(**REORDERED)
 def _lagged_sum(first: Array, second: Array, lag: int) -> float:
     total, later = 0.0, first[lag:]
     for t in range(len(later)):
@@ -34,7 +31,7 @@ def _lagged_sum(first: Array, second: Array, lag: int) -> float:
     return total
 
 
-@kernel
+@inner(**FUSED)
 def _persistence(target: Array, driver: Array, decay: float) -> float:
     past = total = squares = 0.0
     for t in range(len(target)):
@@ -44,7 +41,7 @@ def _persistence(target: Array, driver: Array, decay: float) -> float:
     return total / np.sqrt(max(squares, 1e-300))
 
 
-@kernel
+@kernel(**FUSED)
 def marginal_statistics(x: Array, lags: int, decay: float) -> tuple[Array, Array]:
     """The rows of `moments.Marginal`, and the standardised sizes. `x` is standardised in place."""
     nseries, nobs = x.shape
@@ -71,7 +68,7 @@ def marginal_statistics(x: Array, lags: int, decay: float) -> tuple[Array, Array
     return found, sizes
 
 
-@kernel
+@kernel(**FUSED)
 def dependence_statistics(x: Array, sizes: Array, decay: float) -> tuple[Array, float]:
     """Joint tails, asymmetry and correlation dynamics by later series; and common volatility."""
     nseries, nobs = x.shape
@@ -95,7 +92,7 @@ def dependence_statistics(x: Array, sizes: Array, decay: float) -> tuple[Array, 
     return found, _persistence(common, common, decay)
 
 
-@kernel
+@kernel(**FUSED)
 def bounded_scores(x: Array, conditional: Array, bound: float) -> Array:
     """See `breaks.bounded_scores`."""
     nseries, nobs = x.shape
@@ -116,7 +113,7 @@ def bounded_scores(x: Array, conditional: Array, bound: float) -> Array:
     return scores
 
 
-@kernel
+@inner(_nrt=True, **FUSED)
 def _step_weights(nobs: int, trim: int) -> Array:
     weights = np.zeros(nobs + 1)
     for k in range(trim, nobs - trim + 1):
@@ -124,7 +121,7 @@ def _step_weights(nobs: int, trim: int) -> Array:
     return weights
 
 
-@kernel
+@inner(**FUSED)
 def _largest_step(score: Array, weights: Array) -> tuple[float, int]:
     total, best, start = 0.0, 0.0, len(score) // 2
     for k in range(1, len(score)):
@@ -134,7 +131,7 @@ def _largest_step(score: Array, weights: Array) -> tuple[float, int]:
     return best, start
 
 
-@kernel
+@kernel(**FUSED)
 def largest_steps(scores: Array, trim: int) -> tuple[Array, Array]:
     """See `breaks.largest_steps`. Each side of a step has at least `trim` rows."""
     largest, starts = np.empty(len(scores)), np.empty(len(scores), np.int64)
@@ -144,7 +141,7 @@ def largest_steps(scores: Array, trim: int) -> tuple[Array, Array]:
     return largest, starts
 
 
-@kernel
+@kernel(**FUSED)
 def pair_steps(x: Array, trim: int, wanted: int) -> tuple[Array, Array]:
     """See `breaks.correlation_steps`; `x` is bounded. Also the score at position `wanted`."""
     nseries, nobs = x.shape

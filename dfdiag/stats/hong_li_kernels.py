@@ -63,7 +63,7 @@ def scaled_distances(u: Array, order: Array, h: float, lags: int) -> Array:
         cross = total = 0.0
         for t in range(lag, rows):
             cross += masses[t] * masses[t - lag]
-        entered = left = 0
+        entered = left = np.intp(0)  # A literal would compile the callee twice.
         for node in range(nodes):
             if entered == left:  # No kernel is open, and rounding errors can be forgotten.
                 for b in range(0, nodes, WIDTH):

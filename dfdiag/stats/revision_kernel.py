@@ -5,10 +5,10 @@ import math
 import numpy as np
 
 from dfdiag.arrays import Array
-from dfdiag.compiled import kernel
+from dfdiag.compiled import REORDERED, kernel
 
 
-@kernel(error_model="numpy", fastmath={"reassoc", "contract"})
+@kernel(**REORDERED)
 def reduce_regression(
     forecasts: Array, root_weights: Array, tolerance: float
 ) -> tuple[Array, Array, Array, float, bool]:

@@ -81,7 +81,7 @@ def _tridiagonalise(matrix: Array, work: Array) -> None:
 
 @inner(**FUSED)
 def _rotate(work: Array) -> bool:
-    """The QL algorithm. Its shifts are explicit, so no lane needs to be split where it decouples."""
+    """The QL algorithm. Its shifts are explicit, so a lane that decouples needs no split."""
     last = work.shape[1] - WIDTH
     for top in range(0, last, WIDTH):
         for shifts in range(_MOST_SHIFTS + 1):

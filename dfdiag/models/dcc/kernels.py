@@ -36,7 +36,7 @@ def _add_products(block: Array, count: int, sums: Array) -> None:
                 sums[i + k // 2, j + k % 2] += add_up(found[k])
 
 
-@inner(**REORDERED)
+@inner(_nrt=True, **REORDERED)
 def _room(size: int) -> tuple[Array, Array]:
     """A block and its sums for `size` rows and one more, rounded up to an even number."""
     rows = size + 2 - size % 2

@@ -80,20 +80,15 @@ class Paths:
 
     def portfolio_variances(self, horizon: int, weights: Array, first: int) -> Array:
         """The variances of `DensityModel.multistep_moments`."""
+        from dfdiag.models.dependence.recursion_kernels import weighted_variances
+
         origin, qbar = max(first - horizon + 1, self.burn), self.values.targets.qbar
         states, q = self._states(origin, self.nobs)
-        diagonal, variances = np.einsum("tii->ti", q), np.full((horizon, self.nobs), np.nan)
+        variances, weights = np.full((horizon, self.nobs), np.nan), np.array(weights, dtype=float)
         for ahead, own in enumerate(self._expected(states, horizon, PATHS_OF_EACH_ROW)):
             reached, share = variances[ahead, origin + ahead :], self.recursion.reversion**ahead
-            rows = slice(len(reached))
-            own = self._with_factors(own[rows], origin + ahead)
-            loadings = weights * np.sqrt(
-                own / (share * diagonal[rows] + (1 - share) * qbar.diagonal())
-            )
-            images = share * np.einsum("tij,tj->ti", q[rows], loadings) + loadings @ (
-                (1 - share) * qbar
-            )
-            reached[:] = np.einsum("ti,ti->t", images, loadings)
+            own = np.ascontiguousarray(self._with_factors(own[: len(reached)], origin + ahead))
+            weighted_variances(q, float(share), qbar, own, weights, reached)
         return variances[:, first:]
 
     def expected_covariances(self, horizon: int, start: int) -> Array:

@@ -22,7 +22,14 @@ _inlined = inner(forceinline=True, **FUSED)
 
 @_inlined
 def _advance(
-    state: tuple, zi: Lanes, zj: Lanes, level: float, fall_level: float, a: float, b: float, g: float
+    state: tuple,
+    zi: Lanes,
+    zj: Lanes,
+    level: float,
+    fall_level: float,
+    a: float,
+    b: float,
+    g: float,
 ) -> tuple:
     """The next derivatives of an entry by a, b and g. The entry is Qbar + a dQ/da + g dQ/dg."""
     by_a, by_b, by_g = state

@@ -5,14 +5,14 @@ import math
 import numpy as np
 
 from dfdiag.arrays import Array
-from dfdiag.compiled import kernel
+from dfdiag.compiled import FUSED, inner, kernel
 
 # These matter only along directions that the data leave flat.
 RIDGE = 1e-5
 RELATIVE_RIDGE = 1e-11
 
 
-@kernel
+@kernel(**FUSED)
 def add_within(x: Array, step: Array, low: Array, high: Array) -> Array:
     """``x + step``, put on any bound that the step reaches."""
     moved = np.empty(len(x))
@@ -25,7 +25,7 @@ def add_within(x: Array, step: Array, low: Array, high: Array) -> Array:
     return moved
 
 
-@kernel(error_model="numpy")
+@inner(_nrt=True, **FUSED)
 def _add_secant(curvature: Array, move: Array, change: Array, rescale: bool) -> None:
     """The BFGS update: make `curvature` map `move` to the fall in the gradient, `change`."""
     size = len(move)
@@ -52,7 +52,7 @@ def _add_secant(curvature: Array, move: Array, change: Array, rescale: bool) -> 
             curvature[i, j] = factor * rest + left * right / observed
 
 
-@kernel(error_model="numpy")
+@inner(**FUSED)
 def _solve(system: Array, size: int) -> None:
     """Gaussian elimination in place. Column `size` holds the right side, then the solution."""
     for k in range(size):
@@ -73,7 +73,7 @@ def _solve(system: Array, size: int) -> None:
         system[k, size] /= system[k, k]
 
 
-@kernel(error_model="numpy")
+@inner(_nrt=True, **FUSED)
 def _is_definite(system: Array, size: int) -> bool:
     """Whether the leading block has a Cholesky factor."""
     factor = np.empty((size, size))
@@ -88,7 +88,7 @@ def _is_definite(system: Array, size: int) -> bool:
     return True
 
 
-@kernel(error_model="numpy")
+@kernel(**FUSED)
 def newton_step(
     x: Array,
     gradient: Array,
@@ -140,7 +140,7 @@ def newton_step(
 
     system, unchecked = np.empty((size + count, size + count + 1)), True
     for _ in range(10 + 5 * (size + count)):
-        nfree = 0
+        nfree = np.intp(0)  # A literal would compile the callees twice.
         for i in range(size):
             pull[i] = gradient[i]
             for j in range(size):

@@ -17,7 +17,7 @@ from numba.core.errors import NumbaError
 from numba.extending import intrinsic
 
 from dfdiag.arrays import Array
-from dfdiag.compiled import kernel
+from dfdiag.compiled import FUSED, kernel
 from dfdiag.exceptions import ModelError
 
 VECTOR = numba.float64[::1]
@@ -58,7 +58,7 @@ def _call_step(
 _step: Any = intrinsic(_call_step)
 
 
-@kernel
+@kernel(**FUSED)
 def filter_states(address: int, params: Array, errors: Array, states: Array) -> None:
     """Fill `states` from its first row on."""
     variance, memory = states[0, 0], np.empty(states.shape[1] - 1)
@@ -70,7 +70,7 @@ def filter_states(address: int, params: Array, errors: Array, states: Array) -> 
             states[t + 1, j + 1] = memory[j]
 
 
-@kernel
+@kernel(**FUSED)
 def scale_shocks(address: int, params: Array, states: Array, shocks: Array) -> None:
     """Turn each path of `shocks` into errors, in place. Equally many start from each state."""
     memory, each = np.empty(states.shape[1] - 1), len(shocks) // len(states)
@@ -83,7 +83,7 @@ def scale_shocks(address: int, params: Array, states: Array, shocks: Array) -> N
             variance = _step(address, variance, shocks[path, t], params, memory)
 
 
-@kernel
+@kernel(**FUSED)
 def average_paths(
     address: int, params: Array, states: Array, shocks: Array, weights: Array, merge: bool
 ) -> Array:

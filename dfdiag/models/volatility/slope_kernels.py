@@ -3,10 +3,10 @@
 import numpy as np
 
 from dfdiag.arrays import Array
-from dfdiag.compiled import kernel
+from dfdiag.compiled import FUSED, REORDERED, inner, kernel
 
 
-@kernel(fastmath={"contract"})
+@kernel(**FUSED)
 def accumulate(terms: Array, carry: Array) -> None:
     """``terms[:, t + 1] += carry[t] * terms[:, t]``, row after row: the chain rule in time."""
     for t in range(terms.shape[1] - 1):
@@ -14,7 +14,7 @@ def accumulate(terms: Array, carry: Array) -> None:
             terms[j, t + 1] += carry[t] * terms[j, t]
 
 
-@kernel(fastmath={"contract", "reassoc"})
+@inner(**REORDERED)
 def _mean_product(left: Array, right: Array) -> float:
     total = 0.0
     for t in range(len(left)):
@@ -22,7 +22,7 @@ def _mean_product(left: Array, right: Array) -> float:
     return total / len(left)
 
 
-@kernel(fastmath={"contract"})
+@kernel(**FUSED)
 def gjr_slopes(
     omega: float,
     alpha: float,
