@@ -53,4 +53,5 @@ def inner(**options: Any) -> Any:
 
     It counts no references, so one that makes an array needs ``_nrt=True``.
     """
-    return numba.njit(no_cpython_wrapper=True, **{"_nrt": False, **options})
+    options = {"_nrt": False, "no_cpython_wrapper": True, **options}
+    return numba.njit(**options)

@@ -76,7 +76,7 @@ def _many_components(shape: Geometry, errors: Array) -> tuple[Array, Array]:
     from dfdiag.transforms.axes_kernel import diagonalise
 
     found = np.empty((3, *errors.shape))
-    diagonalise(np.require(shape.cov, float, "CW"), np.ascontiguousarray(errors), found)
+    diagonalise(np.require(shape.cov, float, ["C", "W"]), np.ascontiguousarray(errors), found)
     order = np.argsort(-found[0], axis=1) + np.arange(0, errors.size, errors.shape[1])[:, None]
     values, rotated, sums = found.reshape(3, -1).take(order, axis=1)
     clear = np.minimum(-np.diff(values, append=0.0), np.abs(sums)) > TIED

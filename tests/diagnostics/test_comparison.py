@@ -242,12 +242,13 @@ def test_alpha_chooses_among_the_levels_of_backtests():
 
     def backtests(*alphas):
         var = {sd: {a: np.full(300, sd * stats.norm.ppf(a)) for a in alphas} for sd in (1, 2)}
-        return {sd: dfdiag.stats.backtest(y, var[sd], list(alphas), reps=0) for sd in var}
+        return {sd: dfdiag.stats.backtest(y, var[sd], list(alphas), reps=19, rng=0) for sd in var}
 
     both, alone = backtests(0.01, 0.05), backtests(0.05)
     assert "alpha=0.01 alone. The backtests also share 0.05" in " ".join(dfdiag.compare(both).notes)
-    expected = dfdiag.compare(alone).table
-    pd.testing.assert_frame_equal(dfdiag.compare(both, alpha=0.05).table, expected)
-    pd.testing.assert_frame_equal(dfdiag.compare({1: both[1], 2: alone[2]}).table, expected)
+    # A backtest's own p-value covers all of its levels.
+    expected = dfdiag.compare(alone).table.drop(columns="pvalue")
+    for found in (dfdiag.compare(both, alpha=0.05), dfdiag.compare({1: both[1], 2: alone[2]})):
+        pd.testing.assert_frame_equal(found.table.drop(columns="pvalue"), expected)
     with pytest.raises(OptionError, match=r"have \[0.01, 0.05\], and alpha=0.1"):
         dfdiag.compare(both, alpha=0.1)

@@ -6,11 +6,11 @@ import numpy as np
 
 from dfdiag.arrays import Array
 from dfdiag.models.dcc.joint import Joint
-from dfdiag.models.dcc.margins import Margin
+from dfdiag.models.dcc.margins import RESTARTS, Margin
 from dfdiag.models.dcc.parameters import Parameters
 from dfdiag.models.dcc.problem import Problem
 from dfdiag.models.dependence.likelihood import TAIL
-from dfdiag.models.estimation.newton import Maximum, climb, highest
+from dfdiag.models.estimation.newton import STALLED, Maximum, climb, highest
 from dfdiag.models.innovations.student import NU
 
 # The estimates in the user's units, and whether every search converged.
@@ -107,7 +107,9 @@ def _climb_jointly(likelihood: Joint, x: Array, known: Sequence[Maximum]) -> Max
     likelihood.evaluate(x)
     region = likelihood.region()
     found = climb(likelihood, region.project(x), region, secants=True, known=known)
-    if not found.converged and np.isfinite(found.value):
+    for _ in range(RESTARTS):
+        if found.converged or not np.isfinite(found.value):
+            break
         # A kink, where an error is zero, stops only the means.
         low, high = region.low.copy(), region.high.copy()
         for end in (low, high):
@@ -115,7 +117,11 @@ def _climb_jointly(likelihood: Joint, x: Array, known: Sequence[Maximum]) -> Max
             likelihood.split(end)[0][:, mean] = likelihood.split(found.x)[0][:, mean]
         rest = climb(likelihood, found.x, region._replace(low=low, high=high), secants=True)
         again = climb(likelihood, rest.x, region, secants=True)
-        found = again._replace(converged=again.converged or (rest.converged and again.gain < 0.01))
+        found = again._replace(
+            converged=again.converged or (rest.converged and again.gain < STALLED)
+        )
+        if rest.gain + again.gain < STALLED:
+            break
     likelihood.evaluate(found.x)
     thetas, dynamics = likelihood.split(found.x)
     return found._replace(x=np.append(thetas, likelihood.second_step.feasible(dynamics)))

@@ -29,9 +29,9 @@ class Targets(NamedTuple):
         return float(np.linalg.eigvalsh(whitener @ self.nbar @ whitener.T)[-1])
 
     def check(self) -> None:
-        """Raise unless Qbar is positive definite."""
+        """Raise unless Qbar is positive definite by more than rounding."""
         try:
-            np.linalg.cholesky(self.qbar)
+            np.linalg.cholesky(self.qbar - np.diag(1e-14 * self.diagonal))
         except np.linalg.LinAlgError:
             raise OptionError(
                 "The corr.x.y and qbar.x parameters are not a positive definite matrix."
