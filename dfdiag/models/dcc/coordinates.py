@@ -54,7 +54,7 @@ class Coordinates:
         held: Array,
         targeting: bool,
     ) -> None:
-        from dfdiag.models.dcc.kernels import residuals
+        from dfdiag.models.dcc.kernels import subtract_mean
 
         self.layout, self.process, self.basis = layout, layout.process, basis
         self.regressors, self.held, self.targeting = regressors, held, targeting
@@ -65,19 +65,21 @@ class Coordinates:
         y = series if self.all_free else series - design @ self.origin
         fitted = free * (basis.x @ y) / len(y)
         self.origin += basis.matrix @ fitted
-        errors = residuals(y, basis.x, fitted)
+        errors = y.copy()
+        subtract_mean(basis.x, fitted, errors)
         self.scale = float(errors @ errors / len(y)) ** 0.5
         if not 1e-11 * np.abs(fitted).sum() < self.scale < np.inf:
             raise EstimationError("A series has no variance left after its mean is fitted.")
-        self.y = errors / self.scale
+        self.y = errors * (1 / self.scale)
         self.inverted, self.derived = _inverted(layout), self._derived()
         self.region = self._region()
 
     def residuals(self, theta: Array) -> tuple[Array, Array, Array | None]:
         """The errors; the same without the regressors' effect; and that factor of the variance."""
-        from dfdiag.models.dcc.kernels import residuals
+        from dfdiag.models.dcc.kernels import subtract_mean
 
-        errors = residuals(self.y, self.basis.x, theta[self.layout.mean])
+        errors = self.y.copy()
+        subtract_mean(self.basis.x, theta[self.layout.mean], errors)
         if self.regressors is None:
             return errors, errors, None
         factor = np.exp(np.dot(theta[self.layout.regressors], self.regressors.x))

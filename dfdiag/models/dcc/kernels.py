@@ -13,13 +13,12 @@ BLOCK = 256  # Rows at a time, which stay in the cache.
 
 
 @kernel(**REORDERED)
-def residuals(y: Array, x: Array, coef: Array) -> Array:
-    """``y - coef @ x``; further entries of `coef` are ignored."""
-    errors = y.copy()
+def subtract_mean(x: Array, coef: Array, errors: Array) -> None:
+    """``errors -= coef @ x``; further entries of `coef` are ignored."""
     for j in range(len(x)):
-        for t in range(len(y)):
-            errors[t] -= coef[j] * x[j, t]
-    return errors
+        own, slope = x[j], coef[j]
+        for t in range(len(errors)):
+            errors[t] -= slope * own[t]
 
 
 @inner(**REORDERED)

@@ -199,7 +199,8 @@ def _moved(x: Array, step: Array, region: Region) -> Array:
     """``x + step``, exactly on a bound that the step was cut at."""
     from dfdiag.models.estimation.newton_kernels import add_within
 
-    moved = add_within(x, step, region.low, region.high)
+    moved = np.empty(len(x))
+    add_within(x, step, region.low, region.high, moved)
     return moved if region.curved is None else region.project(moved)
 
 

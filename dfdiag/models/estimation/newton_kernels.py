@@ -13,16 +13,14 @@ RELATIVE_RIDGE = 1e-11
 
 
 @kernel(**FUSED)
-def add_within(x: Array, step: Array, low: Array, high: Array) -> Array:
-    """``x + step``, put on any bound that the step reaches."""
-    moved = np.empty(len(x))
+def add_within(x: Array, step: Array, low: Array, high: Array, moved: Array) -> None:
+    """Fill `moved` with ``x + step``, put on any bound that the step reaches."""
     for i in range(len(x)):
         moved[i] = x[i] + step[i]
         if step[i] <= low[i] - x[i]:
             moved[i] = low[i]
         elif step[i] >= high[i] - x[i]:
             moved[i] = high[i]
-    return moved
 
 
 @inner(_nrt=True, **FUSED)

@@ -105,9 +105,8 @@ class Volatility(Part, ABC):
         """
         square = float(errors @ errors) / len(errors)
         up = self.step(square, square**0.5, params, np.array([square] * self.nmemory))
-        return (
-            up + self.step(square, -(square**0.5), params, np.array([square] * self.nmemory))
-        ) / 2
+        down = self.step(square, -(square**0.5), params, np.array([square] * self.nmemory))
+        return (up + down) / 2
 
     def guess(self, reaction: float, decay: float) -> Array:
         """Starting values for data of unit variance, like a GARCH with this alpha and beta.

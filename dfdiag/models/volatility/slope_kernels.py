@@ -1,6 +1,5 @@
 """The compiled recursions of the processes' analytic derivatives."""
 
-import numpy as np
 
 from dfdiag.arrays import Array
 from dfdiag.compiled import FUSED, REORDERED, inner, kernel
@@ -30,10 +29,11 @@ def gjr_slopes(
     beta: float,
     errors: Array,
     d_errors: Array,
-) -> tuple[Array, Array]:
-    """GJR's variances, and their derivatives by the others and by omega, alpha, gamma, beta."""
+    h: Array,
+    dh: Array,
+) -> None:
+    """Fill in the variances, and their derivatives by the others and omega, alpha, gamma, beta."""
     m, nobs = d_errors.shape
-    h, dh = np.empty(nobs), np.empty((m + 4, nobs))
     mean_square = _mean_product(errors, errors)
     persistence = alpha + gamma / 2 + beta
     variance = omega + persistence * mean_square
@@ -53,4 +53,3 @@ def gjr_slopes(
             dh[j, t] = slope
             by_error = 2 * alpha * errors[t] + gamma * (errors[t] - abs(errors[t]))
             slope = by_error * d_errors[j, t] + beta * slope
-    return h, dh

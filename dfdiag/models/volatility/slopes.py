@@ -42,4 +42,6 @@ def gjr(
     """`Volatility.differentiate` for GJR, in one compiled pass. GARCH and ARCH use it too."""
     from dfdiag.models.volatility.slope_kernels import gjr_slopes
 
-    return gjr_slopes(omega, alpha, gamma, beta, errors, d_errors)
+    variances, slopes = np.empty(len(errors)), np.empty((len(d_errors) + 4, len(errors)))
+    gjr_slopes(omega, alpha, gamma, beta, errors, d_errors, variances, slopes)
+    return variances, slopes
