@@ -1,8 +1,8 @@
 """Where each statistic lies in a sample's vector of statistics."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from itertools import product
+from itertools import product, repeat
 from typing import Any
 
 import numpy as np
@@ -37,7 +37,7 @@ class Battery:
         self.slots: list[Slot] = []
         self.places: dict[Any, slice] = {}
         self.size = 0
-        for family, block in self._blocks(observed):
+        for family, block in self._blocks([observed])[0]:
             key = _key(family, block)
             if key in self.places:
                 raise OptionError(f"Two statistics of {key[0]} share the label {block.test!r}.")
@@ -62,15 +62,12 @@ class Battery:
 
     def vector(self, sample: Sample) -> Array:
         """Every statistic of `sample`; NaN where it has none to match the data's."""
-        values = self._values(sample)
-        if self.randomisations == 1:
-            return values
-        each = np.array([values, *map(self._values, sample.rerandomised(self.randomisations))])
-        with np.errstate(invalid="ignore"):
-            mean = each.mean(axis=0)
-        # A headline is the worst of several, whose signs must not cancel.
-        worst = np.copysign(np.abs(each).mean(axis=0), mean)
-        return np.where(self.signed & self.headline, worst, mean)
+        return self.vectors([sample])[0]
+
+    def vectors(self, samples: Sequence[Sample]) -> list[Array]:
+        """The `vector` of each, which does not depend on the others."""
+        found = list(map(self._values, self._blocks(samples)))
+        return found if self.randomisations == 1 else list(map(self._averaged, samples, found))
 
     def withdraw(self, places: Iterable[slice], reason: str) -> None:
         """Take the statistics in `places` out of the verdict, and say why in their rows."""
@@ -113,8 +110,16 @@ class Battery:
         cells = [at for slot in slots for at in range(slot.cells.start, slot.cells.stop)]
         return pd.DataFrame(rows), np.array(cells, dtype=int)
 
-    def _values(self, sample: Sample) -> Array:
-        found = list(self._blocks(sample))
+    def _averaged(self, sample: Sample, values: Array) -> Array:
+        others = sample.rerandomised(self.randomisations)
+        each = np.array([values, *(self._values(self._blocks([other])[0]) for other in others)])
+        with np.errstate(invalid="ignore"):
+            mean = each.mean(axis=0)
+        # A headline is the worst of several, whose signs must not cancel.
+        worst = np.copysign(np.abs(each).mean(axis=0), mean)
+        return np.where(self.signed & self.headline, worst, mean)
+
+    def _values(self, found: list[tuple[str, Block]]) -> Array:
         values = np.full(self.size, np.nan)
         # Nearly every draw has the data's blocks in the data's order, and needs no keys.
         if [block.test for _, block in found] == self._tests:
@@ -127,11 +132,15 @@ class Battery:
                 values[cells] = value if isinstance(value, float) else np.asarray(value).ravel()
         return values
 
-    def _blocks(self, sample: Sample) -> Iterator[tuple[str, Block]]:
+    def _blocks(self, samples: Sequence[Sample]) -> list[list[tuple[str, Block]]]:
+        found: list[list[tuple[str, Block]]] = [[] for _ in samples]
+        # Family by family, so that each one's code stays in the processor's cache.
         for family in self.families:
-            blocks = family.blocks(sample)
-            for block in blocks if sample.horizon == 1 else under_overlap(family.name, blocks):
-                yield family.name, block
+            for sample, own in zip(samples, found, strict=True):
+                blocks = family.blocks(sample)
+                kept = blocks if sample.horizon == 1 else under_overlap(family.name, blocks)
+                own.extend(zip(repeat(family.name), kept))
+        return found
 
     def _collect(self, read: Any) -> Array:
         values = np.empty(self.size)

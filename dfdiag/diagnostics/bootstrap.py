@@ -1,8 +1,10 @@
 """The parametric bootstrap: every test's statistics on the same simulated samples."""
 
 import time
+from collections.abc import Callable, Sequence
 from contextlib import closing
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -33,11 +35,26 @@ class Draw:
 
     def __call__(self, number: int) -> Array | str:
         """The draw's statistics, or why there are none."""
-        try:
-            with np.errstate(all="ignore"):
-                return self.battery.vector(self.experiment.draw(self.noise.child("draw", number)))
-        except (ValueError, ArithmeticError, RuntimeError) as error:
-            return f"{type(error).__name__}: {error}"
+        return self.batch([number])[0]
+
+    def batch(self, numbers: Sequence[int]) -> list[Array | str]:
+        """The same for several draws, a stage at a time, which is faster."""
+        with np.errstate(all="ignore"):
+            noises = [self.noise.child("draw", number) for number in numbers]
+            drawn = [_attempt(self.experiment.draw, noise) for noise in noises]
+            samples = [sample for sample in drawn if not isinstance(sample, str)]
+            found = _attempt(self.battery.vectors, samples)
+            if isinstance(found, str):  # Only the draws at fault are lost.
+                found = [_attempt(self.battery.vector, sample) for sample in samples]
+        vectors = iter(found)
+        return [sample if isinstance(sample, str) else next(vectors) for sample in drawn]
+
+
+def _attempt(stage: Callable[[Any], Any], given: Any) -> Any:
+    try:
+        return stage(given)
+    except (ValueError, ArithmeticError, RuntimeError) as error:
+        return f"{type(error).__name__}: {error}"
 
 
 def bootstrap(

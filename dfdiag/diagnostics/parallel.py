@@ -10,7 +10,7 @@ import threading
 import time
 from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, CancelledError, ProcessPoolExecutor, wait
-from functools import cache
+from functools import cache, partial
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -28,6 +28,7 @@ WORTH_A_FORK = 2.0
 WORTH_A_BAR = 3.0
 WORTH_A_NOTICE = 300.0
 CHUNK_SECONDS = 0.25
+LARGEST_BATCH = 16
 RESUBMISSIONS = 3
 # What merely importing polars starts, as statsmodels does. Its working threads have other names.
 IDLE_THREADS = (b"jemalloc_bg_thd", b"polars-ooc-clea")
@@ -51,7 +52,8 @@ def run_tasks(
 ) -> Generator[tuple[int, Any], None, None]:
     """Yield ``(number, task(number))`` for each of `tasks`, in any order.
 
-    The first two run here: they compile the kernels once for all workers, and time a task.
+    The first two run here: they compile the kernels once for all workers, and time a task. One
+    with a ``batch`` method gets several numbers at once: at most a chunk's, which bounds memory.
     """
     seconds = 0.0
     with single_threaded():
@@ -68,12 +70,11 @@ def run_tasks(
                 f"dfdiag: about {expected / 60:.0f} minutes to go. To shorten it: {shortcuts}."
             )
             print(message, file=sys.stderr)
+        size = max(int(min(CHUNK_SECONDS / max(seconds, 1e-6), len(rest) / (4 * workers))), 1)
         if workers == 1:
-            results: Iterator[tuple[int, Any]] = ((number, task(number)) for number in rest)
+            results = _in_batches(task, rest, size)
         else:
-            size = int(min(CHUNK_SECONDS / max(seconds, 1e-6), len(rest) / (4 * workers)))
-            spread = _in_forks if _can_fork() else _in_workers
-            results = spread(task, rest, max(size, 1), workers)
+            results = (_in_forks if _can_fork() else _in_workers)(task, rest, size, workers)
         if progress or (progress is None and expected > WORTH_A_BAR and _someone_is_watching()):
             done = len(tasks) - len(rest)
             bar = progress_bar(label, True, iterable=results, total=len(tasks), initial=done)
@@ -151,6 +152,12 @@ def _can_fork() -> bool:
     return busy <= 1 + pools * ((os.cpu_count() or 1) - 1)
 
 
+def _in_batches(task: Task, tasks: list[int], size: int) -> Iterator[tuple[int, Any]]:
+    batch, size = getattr(task, "batch", partial(map, task)), min(size, LARGEST_BATCH)
+    for at in range(0, len(tasks), size):
+        yield from zip(tasks[at : at + size], batch(tasks[at : at + size]), strict=True)
+
+
 def _in_forks(task: Task, tasks: list[int], size: int, workers: int) -> Iterator[tuple[int, Any]]:
     context = multiprocessing.get_context("fork")
     pool = ProcessPoolExecutor(workers, context, _adopt, (task, os.getpid()))
@@ -179,7 +186,7 @@ def _adopt(task: Task, parent: int) -> None:
 
 
 def _run_adopted(chunk: list[int]) -> list[tuple[int, Any]]:
-    return [(number, _unpacked["forked"](number)) for number in chunk]
+    return list(_in_batches(_unpacked["forked"], chunk, len(chunk)))
 
 
 def _in_workers(task: Task, tasks: list[int], size: int, workers: int) -> Iterator[tuple[int, Any]]:
@@ -227,4 +234,4 @@ def _run_chunk(payload: Array, digest: str, chunk: list[int]) -> list[tuple[int,
         _unpacked.clear()
         _unpacked[digest] = task
     with single_threaded():
-        return [(number, task(number)) for number in chunk]
+        return list(_in_batches(task, chunk, len(chunk)))

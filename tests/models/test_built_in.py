@@ -44,6 +44,24 @@ def test_seasonal_terms_equal_hand_built_dummies_everywhere(kind):
         pd.testing.assert_frame_equal(results.forecast(5, rng=0).mean, expected, check_freq=False)
 
 
+def test_a_batch_gives_the_single_draws_and_loses_only_those_that_fail(kind):
+    class Picky:
+        name = "picky"
+
+        def statistics(self, sample):
+            if sample.noise == Noise(0).child("draw", 1):
+                raise ValueError("not this one")
+            return {"mean": sample.z().mean()}
+
+    experiment = kind(COUNTS).fit(holdout=40).experiment()
+    for tests, failed in ((None, []), (["q", Picky()], [1])):
+        battery = observe(experiment, families_of(RunOptions(tests)), 0, True)[2]
+        draw = Draw(experiment, battery, Noise(0))
+        found = draw.batch(range(4))
+        np.testing.assert_equal(found, [draw(number) for number in range(4)])
+        assert [at for at, each in enumerate(found) if isinstance(each, str)] == failed
+
+
 def test_a_draw_never_calls_pandas(kind):
     results = kind(COUNTS, seasonal=True).fit(holdout=40, scheme="rolling", refit_every=20)
     experiment, called = results.experiment(), set()

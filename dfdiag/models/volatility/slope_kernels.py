@@ -1,6 +1,5 @@
 """The compiled recursions of the processes' analytic derivatives."""
 
-
 from dfdiag.arrays import Array
 from dfdiag.compiled import FUSED, REORDERED, inner, kernel
 
