@@ -19,7 +19,7 @@ from montecarlo import options, publish, reference_file
 
 ROOT = Path(__file__).resolve().parents[1]
 BASELINE = "b0267e4"  # Release 0.1.0.
-TURNS = 5
+TURNS = 11
 # Each work's number of draws in a turn.
 WORKS = {
     "GJR-DCC-t, 2 series, 4000 + 1000 rows": 60,
@@ -107,8 +107,12 @@ def draws(sources, works, turns):
     versions = [Version(source) for source in sources]
     for work, reps in works.items():
         times = [[each.milliseconds(work, reps) for each in versions] for _ in range(turns + 1)]
-        now, before = np.median(times[1:], axis=0)[[0, -1]]  # The first turn compiles.
-        yield {"work": work, "ms": now, "ms in 0.1.0": before, "times as fast": before / now}
+        now, before = np.transpose(times[1:])[[0, -1]]  # The first turn compiles.
+        medians = np.median([now, before, before / now], axis=1)
+        yield {
+            "work": work,
+            **dict(zip(("ms", "ms in 0.1.0", "times as fast"), medians, strict=True)),
+        }
     if len(sources) > 1:
         versions[0].milliseconds("100 series", 1)
         yield {"work": "100 series", "ms": versions[0].milliseconds("100 series", 1)}

@@ -21,6 +21,7 @@ from dfdiag.arrays import Array
 from dfdiag.exceptions import OptionError
 
 Task = Callable[[int], Any]
+Work = Callable[[list[int]], Iterator[tuple[int, Any]]]
 
 # Shorter runs stay in this process: a new one takes three seconds to start, and a fork a tenth.
 WORTH_WORKERS = 10.0
@@ -28,11 +29,12 @@ WORTH_A_FORK = 2.0
 WORTH_A_BAR = 3.0
 WORTH_A_NOTICE = 300.0
 CHUNK_SECONDS = 0.25
-LARGEST_BATCH = 16
+# Larger batches outgrow the processor's cache. Their time also bounds their memory.
+BATCH_SECONDS, LARGEST_BATCH = 0.05, 16
 RESUBMISSIONS = 3
 # What merely importing polars starts, as statsmodels does. Its working threads have other names.
 IDLE_THREADS = (b"jemalloc_bg_thd", b"polars-ooc-clea")
-_unpacked: dict[str, Task] = {}
+_unpacked: dict[str, Work] = {}
 
 
 def check_jobs(n_jobs: Any) -> int | None:
@@ -53,7 +55,7 @@ def run_tasks(
     """Yield ``(number, task(number))`` for each of `tasks`, in any order.
 
     The first two run here: they compile the kernels once for all workers, and time a task. One
-    with a ``batch`` method gets several numbers at once: at most a chunk's, which bounds memory.
+    with a ``batch`` method then gets several numbers at once.
     """
     seconds = 0.0
     with single_threaded():
@@ -70,11 +72,13 @@ def run_tasks(
                 f"dfdiag: about {expected / 60:.0f} minutes to go. To shorten it: {shortcuts}."
             )
             print(message, file=sys.stderr)
-        size = max(int(min(CHUNK_SECONDS / max(seconds, 1e-6), len(rest) / (4 * workers))), 1)
+        speed = 1 / max(seconds, 1e-6)
+        work = partial(_in_batches, task, min(1 + int(BATCH_SECONDS * speed), LARGEST_BATCH))
         if workers == 1:
-            results = _in_batches(task, rest, size)
+            results = work(rest)
         else:
-            results = (_in_forks if _can_fork() else _in_workers)(task, rest, size, workers)
+            size = max(int(min(CHUNK_SECONDS * speed, len(rest) / (4 * workers))), 1)
+            results = (_in_forks if _can_fork() else _in_workers)(work, rest, size, workers)
         if progress or (progress is None and expected > WORTH_A_BAR and _someone_is_watching()):
             done = len(tasks) - len(rest)
             bar = progress_bar(label, True, iterable=results, total=len(tasks), initial=done)
@@ -152,15 +156,15 @@ def _can_fork() -> bool:
     return busy <= 1 + pools * ((os.cpu_count() or 1) - 1)
 
 
-def _in_batches(task: Task, tasks: list[int], size: int) -> Iterator[tuple[int, Any]]:
-    batch, size = getattr(task, "batch", partial(map, task)), min(size, LARGEST_BATCH)
+def _in_batches(task: Task, size: int, tasks: list[int]) -> Iterator[tuple[int, Any]]:
+    batch = getattr(task, "batch", partial(map, task))
     for at in range(0, len(tasks), size):
         yield from zip(tasks[at : at + size], batch(tasks[at : at + size]), strict=True)
 
 
-def _in_forks(task: Task, tasks: list[int], size: int, workers: int) -> Iterator[tuple[int, Any]]:
+def _in_forks(work: Work, tasks: list[int], size: int, workers: int) -> Iterator[tuple[int, Any]]:
     context = multiprocessing.get_context("fork")
-    pool = ProcessPoolExecutor(workers, context, _adopt, (task, os.getpid()))
+    pool = ProcessPoolExecutor(workers, context, _adopt, (work, os.getpid()))
     chunks = (tasks[at : at + size] for at in range(0, len(tasks), size))
     try:
         running = {pool.submit(_run_adopted, chunk) for chunk in islice(chunks, 4 * workers)}
@@ -173,29 +177,29 @@ def _in_forks(task: Task, tasks: list[int], size: int, workers: int) -> Iterator
         pool.shutdown(cancel_futures=True)
 
 
-def _adopt(task: Task, parent: int) -> None:
-    """Keep the task in a forked worker, which must not outlive a parent that is killed."""
+def _adopt(work: Work, parent: int) -> None:
+    """Keep the work in a forked worker, which must not outlive a parent that is killed."""
 
     def follow_parent() -> None:
         while os.getppid() == parent:
             time.sleep(0.5)
         os._exit(1)
 
-    _unpacked["forked"] = task
+    _unpacked["forked"] = work
     threading.Thread(target=follow_parent, daemon=True).start()
 
 
 def _run_adopted(chunk: list[int]) -> list[tuple[int, Any]]:
-    return list(_in_batches(_unpacked["forked"], chunk, len(chunk)))
+    return list(_unpacked["forked"](chunk))
 
 
-def _in_workers(task: Task, tasks: list[int], size: int, workers: int) -> Iterator[tuple[int, Any]]:
+def _in_workers(work: Work, tasks: list[int], size: int, workers: int) -> Iterator[tuple[int, Any]]:
     import cloudpickle
     from joblib import delayed
 
     # By value, so that classes defined in a notebook arrive. As one array, because joblib
     # hands arrays to a cluster's workers once, and then refers to them by key.
-    packed = cloudpickle.dumps(task)
+    packed = cloudpickle.dumps(work)
     digest = hashlib.sha256(packed).hexdigest()
     left = set(tasks)
     for attempt in range(RESUBMISSIONS + 1):
@@ -228,10 +232,10 @@ def _as_finished(calls: Iterator[Any], workers: int) -> Iterator[Any]:
 
 
 def _run_chunk(payload: Array, digest: str, chunk: list[int]) -> list[tuple[int, Any]]:
-    task = _unpacked.get(digest)
-    if task is None:
-        task = pickle.loads(payload.tobytes())
+    work = _unpacked.get(digest)
+    if work is None:
+        work = pickle.loads(payload.tobytes())
         _unpacked.clear()
-        _unpacked[digest] = task
+        _unpacked[digest] = work
     with single_threaded():
-        return list(_in_batches(task, chunk, len(chunk)))
+        return list(work(chunk))
