@@ -24,23 +24,22 @@ from dfdiag.exceptions import DataError
 from dfdiag.inputs.members import as_parameter
 from dfdiag.inputs.memory import check_memory
 
-MANY_DRAWS = 200_000  # Fewer do not repay a kernel's compilation.
+MANY_DRAWS = 30_000  # Fewer do not repay a kernel's compilation.
 
 
 def spherical_draws(shape: tuple[int, ...], df: Any, rng: np.random.Generator) -> Array:
     """Uncorrelated unit-variance vectors along the last axis: normal if `df` is None, else t."""
-    # A stream of its own for the scales keeps the first rows the same when rows are added.
-    scale_seed, draws = None if df is None else rng.integers(2**63), np.empty(shape)
-    if draws.size > MANY_DRAWS:
-        from dfdiag.distributions.normal_kernel import fill_normal
-
-        fill_normal(rng, draws.ravel())
-    else:
-        rng.standard_normal(out=draws)
+    scales = np.ones((*shape[:-1], 1))
     if df is not None:
-        draws *= np.sqrt(
-            (df - 2) / np.random.default_rng(scale_seed).chisquare(df, (*shape[:-1], 1))
-        )
+        # A stream of its own for the scales keeps the first rows the same when rows are added.
+        squares = np.random.default_rng(rng.integers(2**63)).chisquare(df, scales.shape)
+        scales = np.sqrt((df - 2) / squares)
+    if scales.size * shape[-1] < MANY_DRAWS:
+        return rng.standard_normal(shape) * scales
+    from dfdiag.distributions.normal_kernel import fill_normal
+
+    draws = np.empty(shape)
+    fill_normal(rng, scales.ravel(), draws.reshape(-1, shape[-1]))
     return draws
 
 

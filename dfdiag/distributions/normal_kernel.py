@@ -7,7 +7,8 @@ from dfdiag.compiled import FUSED, kernel
 
 
 @kernel(**FUSED)
-def fill_normal(rng: np.random.Generator, draws: Array) -> None:
-    """Equal to ``rng.standard_normal(out=draws)`` up to rounding in the far tail."""
-    for at in range(len(draws)):
-        draws[at] = rng.standard_normal()
+def fill_normal(rng: np.random.Generator, scales: Array, draws: Array) -> None:
+    """Fill `draws` as ``rng.standard_normal`` would, each row times its scale."""
+    for row in range(len(draws)):
+        for column in range(draws.shape[1]):
+            draws[row, column] = rng.standard_normal() * scales[row]

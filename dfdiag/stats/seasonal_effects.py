@@ -39,7 +39,8 @@ class Calendar:
 
     def pvalue(self, scores: Array) -> Array:
         """Bonferroni's bound over three patterns: any, one odd phase, and a smooth wave."""
-        squares = (scores @ self._basis) ** 2
+        flat = scores.reshape(-1, scores.shape[-1])  # One product is faster than a stack of them.
+        squares = (flat @ self._basis).reshape(*scores.shape[:-1], -1) ** 2
         groups, wave = squares[..., :-2], squares[..., -2] + squares[..., -1]
         largest = np.sqrt((groups / self.others).max(axis=-1))
         least = np.minimum(chdtrc(self.count - 1, groups.sum(-1)), 2 * self.count * ndtr(-largest))

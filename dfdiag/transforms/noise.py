@@ -43,6 +43,9 @@ class Noise:
 
     def uniforms(self, first_row: int, nobs: int, nseries: int) -> Array:
         """A number in (0, 1) for each row and series, unchanged when rows are added."""
-        streams = (self.generator("ties", series) for series in range(nseries))
-        columns = [stream.random(first_row + nobs)[first_row:] for stream in streams]
-        return np.maximum(np.column_stack(columns), 2.0**-54)
+        numbers = np.empty((nobs, nseries))
+        for series in range(nseries):
+            stream: Any = self.generator("ties", series)
+            stream.bit_generator.advance(int(first_row))
+            numbers[:, series] = stream.random(nobs)
+        return np.maximum(numbers, 2.0**-54)

@@ -201,6 +201,12 @@ class Volatility(Part, ABC):
         """
         from dfdiag.models.volatility.drivers import average_paths, compiled_step
 
+        if self.affine and not self.nmemory and len(states) > 100:
+            # The means are linear in the one state, so its two extremes give them all.
+            variances = states[:, 0]
+            low, high = variances.min(), variances.max()
+            ends = self.expected(params, np.array([[low], [high]]), shocks, weights)
+            return ends[:, :1] + np.diff(ends) / (high - low or 1.0) * (variances - low)
         arrays = map(_dense, (params, states, shocks, weights))
         return average_paths(compiled_step(self.step).address, *arrays, self.affine)
 
