@@ -12,8 +12,8 @@ from dfdiag.polynomials import interpolate, nodes
 
 _LOG_TINY = math.log(1e-300)
 # A normal quantile is a smooth multiple of sqrt(-2 log p), in the log of -log p.
-LOWEST_LOG = -745.0
-_LOW, _HIGH = math.log(0.65), math.log(-LOWEST_LOG)
+LOWEST_LOG, HIGHEST_LOG = -745.0, -0.65
+_LOW, _HIGH = math.log(-HIGHEST_LOG), math.log(-LOWEST_LOG)
 _DEPTHS = np.exp(_LOW + (nodes(26) + 1) * ((_HIGH - _LOW) / 2))
 _QUANTILE = interpolate(special.ndtri_exp(-_DEPTHS) / np.sqrt(_DEPTHS))
 
@@ -41,11 +41,11 @@ def normal_logs(z: Array, found: Array) -> None:
 
 @kernel(**FUSED)
 def tail_scores(logs: Array, side: Array, found: Array) -> int:
-    """See `z_from_tail`. Counts the tails below `LOWEST_LOG`, whose scores are wrong."""
+    """See `z_from_tail`. Counts the tails beyond the polynomial's range, whose scores are wrong."""
     beyond = 0
     for t in range(len(logs)):
         found[t] = (log(-logs[t]) - _LOW) * (2 / (_HIGH - _LOW)) - 1
-        beyond += logs[t] < LOWEST_LOG
+        beyond += (logs[t] < LOWEST_LOG) | (logs[t] > HIGHEST_LOG)
     for t in range(len(logs)):
         z = polynomial(_QUANTILE, found[t]) * math.sqrt(-logs[t])
         found[t] = -z if side[t] > 0 else z

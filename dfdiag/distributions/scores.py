@@ -36,23 +36,20 @@ def log_normal_cdf(z: Array) -> Array:
 
 
 def z_from_tail(log_tail: Array, side: Array) -> Array:
-    """The normal score of a tail probability: an upper tail where `side` is positive.
-
-    It must not be much over a half.
-    """
-    from dfdiag.distributions.score_kernels import LOWEST_LOG, tail_scores
+    """The normal score of a tail probability: an upper tail where `side` is positive."""
+    from dfdiag.distributions.score_kernels import HIGHEST_LOG, LOWEST_LOG, tail_scores
 
     z = np.empty(log_tail.shape)
     if tail_scores(_flat(log_tail), _flat(side), z.ravel()):
-        far = log_tail < LOWEST_LOG
-        z[far] = np.copysign(special.ndtri_exp(log_tail[far]), side[far])
+        far = (log_tail < LOWEST_LOG) | (log_tail > HIGHEST_LOG)
+        z[far] = special.ndtri_exp(log_tail[far]) * np.where(side[far] > 0, -1, 1)
     return z
 
 
 def z_from_logs(log_below: Array, log_above: Array, limit: float = IMPOSSIBLE) -> Array:
     """The normal score of a probability given as the logs of itself and of its complement."""
-    z = np.maximum(special.ndtri_exp(np.minimum(np.minimum(log_below, log_above), 0)), -limit)
-    return np.where(log_below <= log_above, z, -z)
+    log_tail = np.minimum(np.minimum(log_below, log_above), 0)
+    return z_from_tail(log_tail, np.greater(log_below, log_above)).clip(-limit, limit)
 
 
 def student_z(x: Array, df: Any) -> Array:

@@ -40,7 +40,7 @@ def test_normal_probabilities_equal_scipys_out_to_infinity():
 
 
 def test_scores_of_tails_equal_scipys_out_to_infinity():
-    logs = np.r_[-np.geomspace(np.log(2), 1e5, 20_000), -np.inf, np.nan]
+    logs = np.r_[-np.geomspace(0.01, 1e5, 20_000), -np.inf, np.nan]
     sides = np.resize([1.0, -1.0], len(logs))
     expected = -sides * special.ndtri_exp(logs)
     np.testing.assert_allclose(z_from_tail(logs, sides), expected, rtol=1e-12, atol=1e-12)

@@ -10,7 +10,7 @@ from scipy.special import gammaln, ndtr
 from dfdiag.arrays import Array
 from dfdiag.distributions.copulas.base import Copula
 from dfdiag.distributions.copulas.cells import Cells
-from dfdiag.distributions.scores import z_from_logs
+from dfdiag.distributions.scores import normal_cdf, z_from_logs
 from dfdiag.exceptions import OptionError
 from dfdiag.inputs import check_integer
 
@@ -176,7 +176,7 @@ def _orthants(limits: Array, corr: Array) -> Array:
             a, b = corr[3 - i - j, [i, j]][:, None, None] * nodes[:, None]
             on_i, on_j = (a - rho * b) / rest, (b - rho * a) / rest
             spread = np.sqrt(1 - a * on_i - b * on_j)
-            density *= ndtr((x[3 - i - j] - on_i * x[i] - on_j * x[j]) / spread)
+            density *= normal_cdf((x[3 - i - j] - on_i * x[i] - on_j * x[j]) / spread)
         result += corr[i, j] / (2 * np.pi) * (weights / np.sqrt(rest[:, 0])) @ density
     return result
 
