@@ -58,8 +58,8 @@ def growth(results, reps):
     data = results.simulate(50_000, rng=0)
     small, large = (results.model.clone(data[:n]).fit(holdout=n // 5) for n in (5000, 50_000))
     base, rows, draws = run(small, reps), run(large, reps), run(small, 10 * reps)
-    yield row("Time for ten times the rows", f"{rows:.1f} s, {base:.1f} s", rows / base)
-    yield row("Time for ten times the draws", f"{draws:.1f} s, {base:.1f} s", draws / base)
+    yield row("Time for ten times the rows", f"{rows:.1f} s against {base:.1f} s", rows / base)
+    yield row("Time for ten times the draws", f"{draws:.1f} s against {base:.1f} s", draws / base)
 
 
 def memory():
@@ -67,7 +67,7 @@ def memory():
         return map(float, python(MEMORY, *arguments).stdout.split())
 
     (few, _), (many, each) = peak(2, 1000, 199), peak(2, 1000, 1990)
-    detail = f"{many:.0f} MB, {few:.0f} MB; the added statistics are {1791 * each:.0f} MB"
+    detail = f"{many:.0f} MB against {few:.0f} MB; the added statistics are {1791 * each:.0f} MB"
     yield row("Memory for ten times the draws", detail, many / few)
     wide, _ = peak(30, 1000, 19)
     detail = "1000 held out, 19 draws, one process"
@@ -78,7 +78,7 @@ def start_up():
     ours, theirs = (
         seconds(lambda m=m: python(f"import {m}"), 5) for m in ("dfdiag", "statsmodels.api")
     )
-    detail = f"{ours:.2f} s, {theirs:.2f} s"
+    detail = f"{ours:.2f} s against {theirs:.2f} s"
     yield row("import dfdiag against statsmodels.api", detail, ours / theirs)
     with tempfile.TemporaryDirectory() as folder:
         package = Path(folder) / "dfdiag"

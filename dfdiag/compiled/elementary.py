@@ -92,7 +92,8 @@ def log1p(x: float) -> float:
 def scaled_tail(size: float) -> float:
     """``P(Z > size) exp(size^2 / 2)`` for a standard normal Z and ``size >= 0``."""
     inverse = 1 / (size + _MILLS_SCALE)
-    return polynomial(_MILLS, 1 - 2 * _MILLS_SCALE * inverse) * inverse
+    value = polynomial(_MILLS, 1 - 2 * _MILLS_SCALE * inverse) * inverse
+    return 0.5 if size < 1e-15 else value  # The median is often an edge of a bin.
 
 
 @_inlined

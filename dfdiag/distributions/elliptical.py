@@ -34,7 +34,7 @@ def spherical_draws(shape: tuple[int, ...], df: Any, rng: np.random.Generator) -
         # A stream of its own for the scales keeps the first rows the same when rows are added.
         squares = np.random.default_rng(rng.integers(2**63)).chisquare(df, scales.shape)
         scales = np.sqrt((df - 2) / squares)
-    if scales.size * shape[-1] < MANY_DRAWS:
+    if scales.size * shape[-1] < MANY_DRAWS or not isinstance(rng, np.random.Generator):
         return rng.standard_normal(shape) * scales
     from dfdiag.distributions.normal_kernel import fill_normal
 

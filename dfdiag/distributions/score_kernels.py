@@ -10,7 +10,7 @@ from dfdiag.compiled import FUSED, kernel
 from dfdiag.compiled.elementary import exp, log, log1p, normal_tail, polynomial, scaled_tail
 from dfdiag.polynomials import interpolate, nodes
 
-_LOG_TINY = math.log(1e-300)
+_LOG_TINY, _LOG_HALF = math.log(1e-300), math.log(0.5)
 # A normal quantile is a smooth multiple of sqrt(-2 log p), in the log of -log p.
 LOWEST_LOG, HIGHEST_LOG = -745.0, -0.65
 _LOW, _HIGH = math.log(-HIGHEST_LOG), math.log(-LOWEST_LOG)
@@ -48,7 +48,7 @@ def tail_scores(logs: Array, side: Array, found: Array) -> int:
         beyond += (logs[t] < LOWEST_LOG) | (logs[t] > HIGHEST_LOG)
     for t in range(len(logs)):
         z = polynomial(_QUANTILE, found[t]) * math.sqrt(-logs[t])
-        found[t] = -z if side[t] > 0 else z
+        found[t] = 0.0 if logs[t] == _LOG_HALF else -z if side[t] > 0 else z
     return beyond
 
 

@@ -11,6 +11,7 @@ from dfdiag.distributions.scores import (
     student_z,
     z_from_tail,
 )
+from dfdiag.stats.uniformity import uniformity_statistics
 
 
 def score(frozen, x):
@@ -57,3 +58,11 @@ def test_many_normal_draws_are_numpys_own():
     shape = (MANY_DRAWS, 2)
     np.testing.assert_allclose(spherical_draws(shape, None, ours), theirs.standard_normal(shape))
     assert ours.random() == theirs.random()
+    old = spherical_draws(shape, None, np.random.RandomState(0))
+    np.testing.assert_array_equal(old, np.random.RandomState(0).standard_normal(shape))
+
+
+def test_the_median_is_exact():
+    assert normal_cdf(np.zeros(1)) == 0.5
+    assert z_from_tail(np.log([0.5]), np.ones(1)) == 0
+    assert uniformity_statistics(np.array([-1e-9, 0.0]), bins=2)[2] == 0
