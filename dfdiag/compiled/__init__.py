@@ -53,5 +53,7 @@ def inner(**options: Any) -> Any:
 
     It counts no references, so one that makes an array needs ``_nrt=True``.
     """
-    options = {"_nrt": False, "no_cpython_wrapper": True, **options}
+    # A caller's cached copy is optimised again, and could add in another order than a fresh one.
+    inlined = "reassoc" in options["fastmath"]
+    options = {"_nrt": False, "no_cpython_wrapper": True, "forceinline": inlined, **options}
     return numba.njit(**options)

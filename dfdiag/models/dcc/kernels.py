@@ -85,7 +85,7 @@ def sum_of_logs(values: Array) -> float:
 def score_gaussian(
     x: Array, e: Array, h: Array, dh: Array, gradient: Array, information: Array
 ) -> float:
-    """Return sum(log h + e^2 / h); fill in the gradient and the Fisher information.
+    """Return sum(e^2 / h); fill in the gradient and the Fisher information.
 
     The mean is linear in `x`. Both are sums of two regressions' cross products: of
     ``e^2 / h - 1`` on ``dh / h``, halved, and of ``e / sqrt(h)`` on ``x / sqrt(h)``.
@@ -116,4 +116,4 @@ def score_gaussian(
         for j in range(i + 1):
             entry = 0.5 * variance_sums[i, j] + (mean_sums[i, j] if i < terms else 0.0)
             information[i, j] = information[j, i] = entry
-    return mean_sums[terms, terms] + sum_of_logs(h)
+    return mean_sums[terms, terms]

@@ -74,7 +74,9 @@ class Margin(Likelihood):
         filtered = self.errors, self.variances, self._d_variances
         # A shape that is plugged in keeps its zeros.
         gradient, information = np.zeros(len(theta)), np.zeros((len(theta), len(theta)))
-        total = score_gaussian(self._x, *filtered, gradient, information)
+        total = score_gaussian(self._x, *filtered, gradient, information) + sum_of_logs(
+            self.variances
+        )
         return -0.5 * (self.nobs * LOG_2PI + total), lambda: (gradient, [information])
 
     def slopes(self) -> tuple[Array, Array, Array]:
