@@ -53,7 +53,6 @@ def inner(**options: Any) -> Any:
 
     It counts no references, so one that makes an array needs ``_nrt=True``.
     """
-    # A caller's cached copy is optimised again, and could add in another order than a fresh one.
-    inlined = "reassoc" in options["fastmath"]
-    options = {"_nrt": False, "no_cpython_wrapper": True, "forceinline": inlined, **options}
+    # Left as a call, its cached copy is optimised again, and may round otherwise than a fresh one.
+    options = {"_nrt": False, "no_cpython_wrapper": True, "forceinline": True, **options}
     return numba.njit(**options)

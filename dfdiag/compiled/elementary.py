@@ -57,10 +57,9 @@ def _reinterpret(typing: Any, value: Any) -> Any:
 
 polynomial: Any = intrinsic(_polynomial)
 _bits: Any = intrinsic(_reinterpret)
-_inlined = inner(forceinline=True, **FUSED)
 
 
-@_inlined
+@inner(**FUSED)
 def exp(x: float) -> float:
     """Infinite from 709 on."""
     shifted = x * (1 / math.log(2)) + _ROUNDER
@@ -70,7 +69,7 @@ def exp(x: float) -> float:
     return 0.0 if x < -707 else math.inf if x > 709 else value
 
 
-@_inlined
+@inner(**FUSED)
 def log(x: float) -> float:
     """Minus infinity below 1e-307."""
     power = (_bits(x) - _ROOT_HALF_BITS) >> 52
@@ -81,14 +80,14 @@ def log(x: float) -> float:
     return value if (x > 1e-307) & (x < math.inf) else edge
 
 
-@_inlined
+@inner(**FUSED)
 def log1p(x: float) -> float:
     """The log of the rounded sum, and what rounding lost."""
     rounded = 1 + x
     return log(rounded) + ((x - (rounded - 1)) * (2 - rounded) if abs(x) < 0.5 else 0.0)
 
 
-@_inlined
+@inner(**FUSED)
 def scaled_tail(size: float) -> float:
     """``P(Z > size) exp(size^2 / 2)`` for a standard normal Z and ``size >= 0``."""
     inverse = 1 / (size + _MILLS_SCALE)
@@ -96,7 +95,7 @@ def scaled_tail(size: float) -> float:
     return 0.5 if size < 1e-15 else value  # The median is often an edge of a bin.
 
 
-@_inlined
+@inner(**FUSED)
 def normal_tail(size: float) -> float:
     """``P(Z > size)`` for ``size >= 0``."""
     return scaled_tail(size) * exp(-0.5 * size * size)

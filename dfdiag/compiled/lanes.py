@@ -134,7 +134,7 @@ with_sign: Any = intrinsic(_with_sign)
 add_up: Any = intrinsic(_add_up)
 
 
-@inner(forceinline=True, **FUSED)
+@inner(**FUSED)
 def products(table: Any, i: int, j: int, start: int, stop: int) -> tuple:
     """Rows i and i + 1 times rows j and j + 1, summed over the lanes from `start` to `stop`."""
     p00 = p01 = p10 = p11 = spread(0.0)

@@ -15,7 +15,7 @@ END_WEIGHTS = np.array([0, 251 / 720, 299 / 240, 211 / 240, 739 / 720, 1])
 _RAMP = np.arange(float(WIDTH))[None]
 
 
-@inner(forceinline=True, **FUSED)
+@inner(**FUSED)
 def _heights(start: float, step: float) -> Lanes:
     """The quartic kernel, without its constant, at ``(start + lane) * step``."""
     x = (load(_RAMP, 0, 0) + start) * step

@@ -17,10 +17,9 @@ from dfdiag.compiled.lanes import WIDTH, Lanes, load, products, root, spread, st
 # The vectors of a work table, and the results for a row.
 ROOTS, SCALED, SOLVED, RESULTS = range(4)
 DISTANCE, DETERMINANT = 3 * WIDTH, 4 * WIDTH
-_inlined = inner(forceinline=True, **FUSED)
 
 
-@_inlined
+@inner(**FUSED)
 def _advance(
     state: tuple,
     zi: Lanes,
