@@ -68,15 +68,14 @@ class Margin(Likelihood):
         from dfdiag.models.dcc.kernels import score_gaussian, sum_of_logs
 
         self.filter(theta)
+        log_variances = sum_of_logs(self.variances)
         if not self.gaussian:
             value, scores = self.own_likelihood()
-            return value - sum_of_logs(self.variances) / 2, lambda: outer_product(scores)
+            return value - log_variances / 2, lambda: outer_product(scores)
         filtered = self.errors, self.variances, self._d_variances
         # A shape that is plugged in keeps its zeros.
         gradient, information = np.zeros(len(theta)), np.zeros((len(theta), len(theta)))
-        total = score_gaussian(self._x, *filtered, gradient, information) + sum_of_logs(
-            self.variances
-        )
+        total = score_gaussian(self._x, *filtered, gradient, information) + log_variances
         return -0.5 * (self.nobs * LOG_2PI + total), lambda: (gradient, [information])
 
     def slopes(self) -> tuple[Array, Array, Array]:
