@@ -24,8 +24,8 @@ from montecarlo import options, publish
 
 import dfdiag
 from dfdiag.diagnostics import DiagnosticResults
-from dfdiag.diagnostics.execution import execute, families_of, observe
-from dfdiag.diagnostics.options import RunOptions
+from dfdiag.diagnostics.bootstrap.execution import execute, families_of, observe
+from dfdiag.diagnostics.bootstrap.options import RunOptions
 
 CAUSES = [
     *("location", "scale", "skew", "tails"),

@@ -5,9 +5,9 @@ import pandas as pd
 from montecarlo import options, publish, rate_error
 from scipy import special, stats
 
-from dfdiag.risk.faults import RESIDUAL_FAULTS, violation_faults
-from dfdiag.risk.monitoring import HINDSIGHT
-from dfdiag.risk.wealth import Ledger
+from dfdiag.risk.monitoring.faults import RESIDUAL_FAULTS, violation_faults
+from dfdiag.risk.monitoring.watch import HINDSIGHT
+from dfdiag.risk.monitoring.wealth import Ledger
 
 ALPHA, BREAK, ROWS, CHUNK = 0.05, 800, 2500, 100
 

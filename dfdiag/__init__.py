@@ -1,11 +1,10 @@
 """Is my model's forecast distribution right, and if not, what is wrong with it?"""
 
 from dfdiag import datasets, diagnostics, distributions, exceptions, risk, scores, stats
-from dfdiag.diagnostics.comparison import compare
-from dfdiag.diagnostics.evaluation import evaluate
+from dfdiag.comparison import compare
 from dfdiag.diagnostics.horizons import plot_horizons
-from dfdiag.diagnostics.study import power_study
-from dfdiag.diagnostics.tables.forecast_table import ForecastTable
+from dfdiag.diagnostics.outside.evaluation import evaluate
+from dfdiag.diagnostics.studies.power import power_study
 from dfdiag.distributions import (
     Distribution,
     Ensemble,
@@ -26,11 +25,12 @@ from dfdiag.models import (
     from_results,
     load,
 )
-from dfdiag.moved import keep_old_paths as _keep_old_paths
+from dfdiag.moved import declare_modules as _declare_modules
 from dfdiag.risk import monitor
+from dfdiag.tables.forecast_table import ForecastTable
 from dfdiag.version import __version__
 
-_keep_old_paths()
+_declare_modules()
 
 __all__ = [
     "CountCopulaModel",

@@ -1,5 +1,6 @@
 import ast
 import graphlib
+import importlib
 import re
 import subprocess
 import sys
@@ -10,36 +11,24 @@ import pytest
 import dfdiag
 from dfdiag.__main__ import main
 
-LAYERS = [
-    *(
-        "__main__",
-        "__init__",
-        "moved",
-        "datasets",
-        "models",
-        "risk",
-        "diagnostics",
-        "stats",
-        "scores",
-        "transforms",
-    ),
-    *(
-        "distributions",
-        "report",
-        "inputs",
-        "archive",
-        "compiled",
-        "polynomials",
-        "arrays",
-        "exceptions",
-        "version",
-    ),
-]
+LAYERS = """__main__ __init__ datasets models tables risk postprocessing comparison diagnostics
+stats scores transforms distributions report inputs archive compiled polynomials arrays exceptions
+moved version""".split()  # noqa: SIM905
+# The rooms of `diagnostics`, from the top; the loose files are its results, or lie at the bottom.
+ROOMS = ["studies", "outside", "results", "findings", "bootstrap", "families", "experiment"]
 PACKAGE = Path(dfdiag.__file__).parent
 
 
+def nodes(path):
+    """A file's syntax, less the names that a package declares for type checkers alone."""
+    tree = ast.parse(path.read_text(encoding="utf-8"))
+    if path.name == "__init__.py":
+        tree.body = [node for node in tree.body if not isinstance(node, ast.If)]
+    return ast.walk(tree)
+
+
 def imported_layers(path):
-    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+    for node in nodes(path):
         names = [alias.name for alias in getattr(node, "names", []) if isinstance(alias, ast.alias)]
         if isinstance(node, ast.ImportFrom):
             assert node.level == 0, f"{path} has a relative import"
@@ -55,7 +44,7 @@ def test_imports_go_one_way():
         for path in PACKAGE.rglob("*.py")
         for layer in imported_layers(path)
     }
-    assert ("models", "diagnostics", "results.py") in edges
+    assert ("models", "diagnostics", "density.py") in edges
     assert [edge for edge in edges if LAYERS.index(edge[1]) < LAYERS.index(edge[0])] == []
 
 
@@ -69,7 +58,7 @@ def module_graph():
     }
     graph = {module: set() for module in paths}
     for module, path in paths.items():
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        for node in nodes(path):
             if isinstance(node, ast.ImportFrom) and node.module in paths:
                 names = (f"{node.module}.{alias.name}" for alias in node.names)
                 graph[module] |= {name if name in paths else node.module for name in names}
@@ -78,8 +67,20 @@ def module_graph():
 
 def test_no_imports_go_in_a_circle():
     graph = module_graph()
-    assert "dfdiag.models.results" in graph["dfdiag.models.base"]
+    assert "dfdiag.models.results.density" in graph["dfdiag.models.base"]
     graphlib.TopologicalSorter(graph).prepare()
+
+
+def test_imports_go_one_way_between_the_rooms_of_the_diagnostics():
+    def depth(module):
+        room = module.split(".")[2]
+        bottom = room in ("remedy", "intervals")
+        return ROOMS.index("experiment" if bottom else room if room in ROOMS else "results")
+
+    inside = {m: i for m, i in module_graph().items() if m.startswith("dfdiag.diagnostics.")}
+    edges = [(m, i) for m, imported in inside.items() for i in imported if i in inside]
+    assert len(edges) > 100
+    assert [edge for edge in edges if depth(edge[1]) < depth(edge[0])] == []
 
 
 def test_no_module_is_shadowed_by_a_name_in_its_package():
@@ -94,6 +95,21 @@ def test_released_import_paths_keep_working():
     from dfdiag.stats.duan import duan
 
     assert (backtest, duan) == (dfdiag.stats.backtest, dfdiag.stats.duan)
+    assert dfdiag.diagnostics.evaluation.evaluate is dfdiag.evaluate
+    assert dfdiag.diagnostics.tables.forecast_table.ForecastTable is dfdiag.ForecastTable
+
+
+def test_every_released_module_still_has_its_public_names():
+    listed = (Path(__file__).parent / "stored" / "import_paths.txt").read_text().splitlines()
+    assert len(listed) > 250
+    for module, *names in map(str.split, listed):
+        found = importlib.import_module(module)
+        assert [name for name in names if not hasattr(found, name)] == [], module
+
+
+def test_every_moved_module_has_a_home():
+    homes = {f"dfdiag.{home}" for each in dfdiag.moved.MODULES.values() for home in each.split()}
+    assert homes - set(module_graph()) == set()
 
 
 @pytest.mark.parametrize("package", ["", ".models", ".diagnostics", ".distributions", ".risk"])

@@ -1,6 +1,7 @@
 """Which tests run, their bootstrap, the verdict and the findings."""
 
-from dfdiag.diagnostics.comparison import Comparison
+from typing import TYPE_CHECKING
+
 from dfdiag.diagnostics.families import (
     GACR,
     Autocontour,
@@ -11,14 +12,19 @@ from dfdiag.diagnostics.families import (
     Scanning,
     Stability,
 )
-from dfdiag.diagnostics.findings import Finding
-from dfdiag.diagnostics.pooled_results import PooledResults
+from dfdiag.diagnostics.findings.explanation import Finding
+from dfdiag.diagnostics.outside.panels.results import PooledResults
 from dfdiag.diagnostics.remedy import Remedy
 from dfdiag.diagnostics.results import DiagnosticResults
-from dfdiag.diagnostics.study_results import StudyResults
-from dfdiag.diagnostics.tables import GroupedResults
+from dfdiag.diagnostics.studies.results import StudyResults
+from dfdiag.moved import lazy_exports
 from dfdiag.transforms.sample import Sample
 
+if TYPE_CHECKING:  # These are in `moved.NAMES`.
+    from dfdiag.comparison import Comparison
+    from dfdiag.tables import GroupedResults
+
+__getattr__ = lazy_exports(__name__)
 __all__ = [
     "GACR",
     "Autocontour",

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from dfdiag.arrays import Array
+from dfdiag.diagnostics.bootstrap.pvalues import adjusted_pvalues
 from dfdiag.diagnostics.families.angles import DEGREES, Angles
 from dfdiag.diagnostics.families.autocontour import Autocontour
 from dfdiag.diagnostics.families.base import Family
@@ -14,10 +15,9 @@ from dfdiag.diagnostics.families.curves import POOLED, Curves, layout
 from dfdiag.diagnostics.families.gacr import GACR
 from dfdiag.diagnostics.families.rows import shares
 from dfdiag.diagnostics.families.stability import ROWS_FOR_A_BREAK, Stability
-from dfdiag.diagnostics.findings import Finding
+from dfdiag.diagnostics.findings.explanation import Finding
+from dfdiag.diagnostics.findings.steps import find_step
 from dfdiag.diagnostics.intervals import fan_panel
-from dfdiag.diagnostics.pvalues import adjusted_pvalues
-from dfdiag.diagnostics.steps import find_step
 from dfdiag.exceptions import NotApplicable, OptionError
 from dfdiag.inputs import check_choice, check_integer
 from dfdiag.report.canvas import Panel

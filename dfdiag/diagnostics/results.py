@@ -11,20 +11,20 @@ from scipy.special import ndtr
 from statsmodels.iolib.summary import Summary
 
 from dfdiag.arrays import Array
-from dfdiag.diagnostics.battery import forced_zeros
-from dfdiag.diagnostics.choice import row_weights
-from dfdiag.diagnostics.evidence import LEVEL, Evidence
-from dfdiag.diagnostics.execution import Run
+from dfdiag.diagnostics.bootstrap.battery import forced_zeros
+from dfdiag.diagnostics.bootstrap.choice import row_weights
+from dfdiag.diagnostics.bootstrap.execution import Run
+from dfdiag.diagnostics.bootstrap.options import Tests
+from dfdiag.diagnostics.bootstrap.pvalues import adjusted_pvalues, pvalues, too_few_draws
 from dfdiag.diagnostics.families.base import Family
 from dfdiag.diagnostics.families.curves import Curves
 from dfdiag.diagnostics.families.stability import Stability
-from dfdiag.diagnostics.findings import Finding, explain
+from dfdiag.diagnostics.findings.evidence import LEVEL, Evidence
+from dfdiag.diagnostics.findings.explanation import Finding, explain
+from dfdiag.diagnostics.findings.uncertainty import hidden_fault, run_as_given
 from dfdiag.diagnostics.intervals import coverage_table
 from dfdiag.diagnostics.misfit import Misfit, misfit_of
-from dfdiag.diagnostics.options import Tests
 from dfdiag.diagnostics.plot_data import Grid, PlotData, describe_data
-from dfdiag.diagnostics.pvalues import adjusted_pvalues, pvalues, too_few_draws
-from dfdiag.diagnostics.uncertainty import hidden_fault, run_as_given
 from dfdiag.exceptions import NotApplicable
 from dfdiag.report.document import Contents, document
 from dfdiag.report.page import deliver, provenance

@@ -2,10 +2,10 @@
 
 from typing import Unpack
 
-from dfdiag.diagnostics.execution import Run, execute
-from dfdiag.diagnostics.execution import observe as observe
+from dfdiag.diagnostics.bootstrap.execution import Run, execute
+from dfdiag.diagnostics.bootstrap.execution import observe as observe
+from dfdiag.diagnostics.bootstrap.options import RunKeywords, RunOptions, Tests
 from dfdiag.diagnostics.experiment import Experiment
-from dfdiag.diagnostics.options import RunKeywords, RunOptions, Tests
 from dfdiag.diagnostics.results import DiagnosticResults
 
 

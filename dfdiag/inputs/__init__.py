@@ -22,7 +22,9 @@ from dfdiag.inputs.options import (
 from dfdiag.inputs.reading import read_data
 from dfdiag.inputs.series import read_aligned, read_pits
 from dfdiag.inputs.storage import index_from_arrays, index_to_arrays
+from dfdiag.moved import lazy_exports
 
+__getattr__ = lazy_exports(__name__)
 __all__ = [
     "Array",
     "Dataset",

@@ -12,11 +12,11 @@ from dfdiag.arrays import Array
 from dfdiag.exceptions import DataError, OptionError
 from dfdiag.inputs.cells import to_numbers
 from dfdiag.inputs.containers import to_pandas
-from dfdiag.inputs.dates import as_dates
 from dfdiag.inputs.labels import column_name, conversion, is_dated, listed, row_name, row_span
 from dfdiag.inputs.options import check_integer
 from dfdiag.inputs.tables import read_table
-from dfdiag.inputs.times import read_times, time_key
+from dfdiag.inputs.time.dates import as_dates
+from dfdiag.inputs.time.times import read_times, time_key
 
 _PAPER_LEVELS = (0.01, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.99)
 

@@ -10,8 +10,8 @@ import pandas as pd
 
 from dfdiag.arrays import Array
 from dfdiag.exceptions import DataError, DataWarning, warn
-from dfdiag.inputs.dates import looks_like_date
 from dfdiag.inputs.labels import column_name, is_dated, is_positions, row_name
+from dfdiag.inputs.time.dates import looks_like_date
 
 _NUMBER = re.compile(r"[-+]?(?:(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?|inf(?:inity)?)$", re.I)
 _EMPTY = frozenset({"", "nan", "NaN", "NA", "N/A", "n/a", "#N/A", "<NA>", "None", "null", "NULL"})

@@ -8,12 +8,12 @@ import pandas as pd
 
 from dfdiag.arrays import Array
 from dfdiag.exceptions import DataError
-from dfdiag.inputs import time_names
 from dfdiag.inputs.cells import read_column
 from dfdiag.inputs.labels import is_dated, listed, numbered
-from dfdiag.inputs.order import check_not_stacked, is_only_coarse, stacked_error
 from dfdiag.inputs.tables import Table
-from dfdiag.inputs.times import FIRST_YEAR, are_years, epoch_unit, start_with_years, time_key
+from dfdiag.inputs.time import names as time_names
+from dfdiag.inputs.time.order import check_not_stacked, is_only_coarse, stacked_error
+from dfdiag.inputs.time.times import FIRST_YEAR, are_years, epoch_unit, start_with_years, time_key
 
 _FEWEST_STEPS = 10
 _DAYS_SINCE_1900 = (20_000, 60_000)

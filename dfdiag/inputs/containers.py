@@ -8,7 +8,7 @@ import pandas as pd
 
 from dfdiag.exceptions import DataError
 from dfdiag.inputs.labels import is_dated, listed
-from dfdiag.inputs.times import time_key
+from dfdiag.inputs.time.times import time_key
 
 
 def to_pandas(data: Any, role: str) -> Any:

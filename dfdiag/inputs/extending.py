@@ -26,9 +26,9 @@ from dfdiag.inputs.labels import (
 )
 from dfdiag.inputs.options import check_integer
 from dfdiag.inputs.reading import assemble, in_time_order
-from dfdiag.inputs.seasons import next_year_and_part
 from dfdiag.inputs.tables import Table, read_table
-from dfdiag.inputs.times import time_key
+from dfdiag.inputs.time.seasons import next_year_and_part
+from dfdiag.inputs.time.times import time_key
 
 
 def read_like(dataset: Dataset, other: Any, exog: Any = None, missing: str = "raise") -> Dataset:

@@ -16,9 +16,9 @@ from dfdiag.inputs.clocks import time_in_columns
 from dfdiag.inputs.extending import as_rows
 from dfdiag.inputs.labels import is_dated, listed, row_name
 from dfdiag.inputs.options import check_choice
-from dfdiag.inputs.order import check_not_stacked, is_only_coarse, newest_first
 from dfdiag.inputs.tables import as_table, date_columns, index_dates
-from dfdiag.inputs.times import time_key
+from dfdiag.inputs.time.order import check_not_stacked, is_only_coarse, newest_first
+from dfdiag.inputs.time.times import time_key
 
 
 class _KeepNumbers(patsy.NAAction):

@@ -19,7 +19,7 @@ from dfdiag.inputs.labels import (
     same_rows,
 )
 from dfdiag.inputs.tables import as_table, index_dates, with_dates
-from dfdiag.inputs.time_names import names_row_numbers, names_time
+from dfdiag.inputs.time.names import names_row_numbers, names_time
 
 MEMBER_DIMENSIONS = {
     *("chain", "draw", "draws", "sample", "samples", "member", "members", "number", "ens"),

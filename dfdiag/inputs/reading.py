@@ -11,6 +11,7 @@ from dfdiag.exceptions import DataError, DataWarning, warn
 from dfdiag.inputs.cells import to_numbers, warn_of_misread_numbers
 from dfdiag.inputs.clocks import without_clock
 from dfdiag.inputs.dataset import Dataset
+from dfdiag.inputs.exogeneity.lags import check_exogenous
 from dfdiag.inputs.labels import (
     column_names,
     counted,
@@ -20,10 +21,9 @@ from dfdiag.inputs.labels import (
     row_name,
     same_rows,
 )
-from dfdiag.inputs.lags import check_exogenous
 from dfdiag.inputs.options import check_choice
-from dfdiag.inputs.order import newest_first
 from dfdiag.inputs.tables import Table, read_table
+from dfdiag.inputs.time.order import newest_first
 
 
 class _KeepMissing(str):

@@ -10,7 +10,7 @@ from dfdiag.exceptions import DataError, OptionError
 from dfdiag.inputs.dataset import Columns
 from dfdiag.inputs.labels import row_name
 from dfdiag.inputs.options import check_choice, check_integer
-from dfdiag.inputs.seasons import CYCLES, Season, check_period, read_seasons, season_of
+from dfdiag.inputs.time.seasons import CYCLES, Season, check_period, read_seasons, season_of
 
 Seasonal: TypeAlias = bool | float | str | Sequence[Any] | Mapping[Any, Any] | None
 

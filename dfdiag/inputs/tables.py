@@ -12,7 +12,6 @@ import pandas as pd
 from dfdiag.exceptions import DataError
 from dfdiag.inputs.cells import check_layout
 from dfdiag.inputs.containers import to_pandas
-from dfdiag.inputs.dates import as_dates, integers_as_dates
 from dfdiag.inputs.labels import (
     column_name,
     counted,
@@ -22,8 +21,9 @@ from dfdiag.inputs.labels import (
     numbered,
     same_rows,
 )
-from dfdiag.inputs.order import FOR_FORECASTS, check_not_stacked, check_rows_are_dates
-from dfdiag.inputs.time_names import names_a_week, names_time
+from dfdiag.inputs.time.dates import as_dates, integers_as_dates
+from dfdiag.inputs.time.names import names_a_week, names_time
+from dfdiag.inputs.time.order import FOR_FORECASTS, check_not_stacked, check_rows_are_dates
 
 _UNNAMED = re.compile(r"Unnamed: \d+$")
 

@@ -17,7 +17,7 @@ from dfdiag.models.core import ModelCore
 from dfdiag.models.estimation.optimize import Estimate
 from dfdiag.models.estimation.plan import Holdout, Params, Scheme, make_plan, read_params
 from dfdiag.models.estimation.schemes import estimate_windows, given_window, report_windows
-from dfdiag.models.results import DensityResults
+from dfdiag.models.results.density import DensityResults
 
 __all__ = ["DensityModel", "Estimate"]
 

@@ -19,7 +19,7 @@ from dfdiag.models.core import CLASSES, ModelCore
 from dfdiag.models.estimation.plan import Plan
 from dfdiag.models.estimation.schemes import Window
 from dfdiag.report.text import TextSummary
-from dfdiag.risk import monitoring
+from dfdiag.risk.monitoring import watch as monitoring
 
 FORMAT = 2
 BUILT_IN = ("VARModel", "DCCModel", "CountCopulaModel")

@@ -8,9 +8,9 @@ import pandas as pd
 import pytest
 
 import dfdiag
-from dfdiag.diagnostics.bootstrap import Draw
-from dfdiag.diagnostics.execution import families_of, observe
-from dfdiag.diagnostics.options import RunOptions
+from dfdiag.diagnostics.bootstrap.draws import Draw
+from dfdiag.diagnostics.bootstrap.execution import families_of, observe
+from dfdiag.diagnostics.bootstrap.options import RunOptions
 from dfdiag.transforms.noise import Noise
 
 DAYS = pd.bdate_range("2020-01-01", periods=320).delete([7, 100])

@@ -3,7 +3,7 @@ import pytest
 from scipy import optimize, signal, stats
 
 from dfdiag.exceptions import DataError, OptionError
-from dfdiag.stats.likelihood_ratios import berkowitz, berkowitz_lr, berkowitz_tail_lr
+from dfdiag.stats.berkowitz_statistic import berkowitz, berkowitz_lr, berkowitz_tail_lr
 
 
 def ratio(loglike, null):

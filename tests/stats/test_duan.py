@@ -4,7 +4,7 @@ from numpy.testing import assert_allclose
 from scipy import signal, stats
 
 from dfdiag.exceptions import DataError, OptionError
-from dfdiag.stats.block_tests import (
+from dfdiag.stats.duan_statistic import (
     POWERS,
     block_covariance,
     block_means,

@@ -3,7 +3,7 @@ import pytest
 import statsmodels.api as sm
 
 from dfdiag.exceptions import DataError
-from dfdiag.stats.hit_regression import dynamic_quantile
+from dfdiag.stats.dynamic_quantile_statistic import dynamic_quantile
 
 
 def forecasts(rng, nobs):

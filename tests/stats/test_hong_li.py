@@ -3,7 +3,13 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import integrate, special, stats
 
-from dfdiag.stats.kernel_density import BOUNDARY_SQUARE, KERNEL_SQUARE, VARIANCE, hong_li, hong_li_q
+from dfdiag.stats.hong_li_statistic import (
+    BOUNDARY_SQUARE,
+    KERNEL_SQUARE,
+    VARIANCE,
+    hong_li,
+    hong_li_q,
+)
 
 
 def kernel(x):

@@ -5,7 +5,7 @@ from scipy import stats
 from scipy.special import ndtr
 
 import dfdiag
-from dfdiag.diagnostics.given import read_forecasts
+from dfdiag.diagnostics.outside.given import read_forecasts
 from dfdiag.distributions.ensemble import rank_z
 from dfdiag.transforms.axes import geometry
 from dfdiag.transforms.noise import Noise

@@ -8,8 +8,8 @@ from scipy.special import ndtr
 
 from dfdiag.arrays import Array
 from dfdiag.diagnostics.families.base import Block, Family
-from dfdiag.diagnostics.layout import PanelSample
 from dfdiag.stats.legendre import ORDERS, legendre_scores, studentised
+from dfdiag.transforms.layout import PanelSample
 
 FEWEST_DATES = 8
 # In horizons: the dates that any verdict needs, and that a test of each unit needs.

@@ -9,7 +9,7 @@ from dfdiag.distributions.scores import normal_cdf
 from dfdiag.exceptions import NotApplicable
 from dfdiag.inputs import check_integer
 from dfdiag.stats.grids import AGGREGATE, JOINT, series_labels, short_sample_note
-from dfdiag.stats.kernel_density import hong_li_grids, hong_li_q
+from dfdiag.stats.hong_li_statistic import hong_li_grids, hong_li_q
 from dfdiag.transforms.sample import Sample
 
 

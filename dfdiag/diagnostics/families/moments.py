@@ -22,7 +22,7 @@ from dfdiag.diagnostics.families.zeros import Zeros, find_zeros
 from dfdiag.exceptions import NotApplicable
 from dfdiag.inputs import check_integer, check_tail_probability
 from dfdiag.stats import moments
-from dfdiag.stats.likelihood_ratios import berkowitz_lr, berkowitz_tail_lr
+from dfdiag.stats.berkowitz_statistic import berkowitz_lr, berkowitz_tail_lr
 from dfdiag.transforms.sample import Sample
 
 JOINT_HEADLINES = ("predictable mean", "correlation", "tail dependence", "correlation dynamics")

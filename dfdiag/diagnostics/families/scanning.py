@@ -15,7 +15,7 @@ from dfdiag.diagnostics.experiment import Experiment
 from dfdiag.diagnostics.families.base import Block, Family
 from dfdiag.exceptions import NotApplicable, OptionError
 from dfdiag.inputs import check_choice, check_integer
-from dfdiag.stats.block_tests import (
+from dfdiag.stats.duan_statistic import (
     DEGREES_OF_FREEDOM,
     DOUBTFUL_BETWEEN,
     LONGEST_BLOCK,

@@ -14,7 +14,7 @@ from dfdiag.diagnostics.experiment import Experiment
 from dfdiag.diagnostics.families import rows
 from dfdiag.diagnostics.families.base import Block, Family
 from dfdiag.diagnostics.families.residuals import ALL_SERIES, residuals_of
-from dfdiag.inputs.seasons import Season, check_period, read_seasons
+from dfdiag.inputs.time.seasons import Season, check_period, read_seasons
 from dfdiag.stats import breaks, moments
 from dfdiag.stats.seasonal_effects import Calendar, lag_t
 from dfdiag.transforms.sample import Sample

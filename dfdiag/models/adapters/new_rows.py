@@ -14,7 +14,7 @@ from dfdiag.inputs.extending import as_rows
 from dfdiag.inputs.formula import check_frame_order
 from dfdiag.inputs.labels import column_name
 from dfdiag.inputs.tables import as_table, read_table
-from dfdiag.inputs.times import time_key
+from dfdiag.inputs.time.times import time_key
 
 TRIALS = "trials"
 _CONSTANTS = ("const", "Intercept")

@@ -25,7 +25,7 @@ from dfdiag.models.adapters.regression import collinearity
 from dfdiag.models.base import DensityModel
 from dfdiag.models.estimation.plan import make_plan
 from dfdiag.models.estimation.schemes import given_window, report_windows
-from dfdiag.models.results import DensityResults
+from dfdiag.models.results.density import DensityResults
 
 _STATE_SPACE: dict[str, Callable[[Any], Source]] = {
     "ARIMA": state_space_readers.read_arima,

@@ -15,8 +15,8 @@ from dfdiag.distributions.copulas import Copula
 from dfdiag.inputs.side import takes_side
 from dfdiag.models.estimation.plan import Plan
 from dfdiag.models.estimation.schemes import Window
-from dfdiag.models.forecasting import Forecast
-from dfdiag.models.results import DensityResults
+from dfdiag.models.results.density import DensityResults
+from dfdiag.models.results.forecasting import Forecast
 from dfdiag.report.text import format_pvalue
 
 LJUNG_BOX_LAGS = (10, 20)

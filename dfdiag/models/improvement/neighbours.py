@@ -7,7 +7,7 @@ import numpy as np
 
 from dfdiag.arrays import Array
 from dfdiag.diagnostics.remedy import Symptom
-from dfdiag.inputs.seasons import read_seasons
+from dfdiag.inputs.time.seasons import read_seasons
 from dfdiag.models.core import ModelCore
 from dfdiag.models.estimation.plan import Plan
 from dfdiag.models.improvement.changes import widens

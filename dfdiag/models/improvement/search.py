@@ -9,7 +9,7 @@ import numpy as np
 
 from dfdiag import inputs
 from dfdiag.arrays import Array
-from dfdiag.diagnostics.parallel import progress_bar, single_threaded
+from dfdiag.diagnostics.bootstrap.parallel import progress_bar, single_threaded
 from dfdiag.exceptions import EstimationError, OptionError
 from dfdiag.inputs.options import UnknownChoice
 from dfdiag.models.core import ModelCore

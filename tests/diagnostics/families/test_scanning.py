@@ -8,7 +8,7 @@ import dfdiag
 from dfdiag import stats
 from dfdiag.diagnostics.families import Scanning
 from dfdiag.exceptions import OptionError
-from dfdiag.stats.block_tests import block_covariance
+from dfdiag.stats.duan_statistic import block_covariance
 from dfdiag.transforms.noise import Noise
 
 

@@ -1,0 +1,141 @@
+"""From a rejection to its likeliest causes."""
+
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from dfdiag.arrays import Array
+from dfdiag.diagnostics.bootstrap.overlap import horizon_question
+from dfdiag.diagnostics.experiment import Description
+from dfdiag.diagnostics.findings.directed import DIRECTED, Directed
+from dfdiag.diagnostics.findings.effects import Effect, Subject
+from dfdiag.diagnostics.findings.evidence import LEVEL, Evidence
+from dfdiag.diagnostics.findings.ordering import Suspect, rank_causes, rank_portfolio
+from dfdiag.diagnostics.remedy import Remedy, Symptom, in_words
+from dfdiag.report.text import printable
+from dfdiag.transforms.sample import Sample
+
+
+@dataclass(frozen=True)
+class Finding:
+    """One likely cause of a rejection. It is evidence, not proof: faults mimic one another.
+
+    Attributes
+    ----------
+    cause : str
+        ``location``, ``scale``, ``skew``, ``tails``, ``mean-dynamics``,
+        ``volatility-dynamics``, ``dependence``, ``break``, ``outlier``, ``seasonality``,
+        ``zeros``, or ``unexplained``.
+    sentence : str
+        Where the fault shows, how large it is, and what to try.
+    series : str or None
+        The series, pair or portfolio in which it shows most, or ``"all series"``.
+    pvalue : float
+        The bootstrap p-value of the table's row `test`.
+    remedy : Remedy
+        What to try: its ``text``, and ``changes`` for `DensityResults.respecify`.
+    test : str
+        The row of the table that shows the fault; empty for a portfolio.
+    phrase : str
+        The fault in a few words, such as ``"too narrow"``.
+    date : label or None
+        The row of an outlier, or the first row after a break.
+    before, after : float
+        For a break, the quantile residuals' mean, standard deviation or correlation.
+    pvalue_without : float
+        For an outlier, the overall p-value without it.
+
+    Examples
+    --------
+    >>> import dfdiag
+    >>> results = dfdiag.VARModel(dfdiag.datasets.equity_returns()).fit(holdout=500)
+    >>> results.diagnostics(reps=99, rng=0).findings[0].cause
+    'volatility-dynamics'
+    """
+
+    cause: str
+    sentence: str
+    series: str | None = None
+    pvalue: float = np.nan
+    remedy: Remedy = field(default_factory=lambda: Remedy(""), hash=False)
+    test: str = ""
+    phrase: str = ""
+    date: Hashable | None = None
+    before: float = np.nan
+    after: float = np.nan
+    pvalue_without: float = np.nan
+
+    def __str__(self) -> str:
+        return f"{self.cause}: {self.sentence}"
+
+
+def explain(evidence: Evidence, description: Description, strongest_test: str) -> list[Finding]:
+    """The findings of a run that rejects, then the first fault of each portfolio."""
+    # Forecasts from outside may look further ahead than was said.
+    given = evidence.sample.paths_ahead is None and evidence.sample.horizon == 1
+    suspects = rank_causes(evidence)
+    findings = [_finding(each, description, each.lead.test.row, given) for each in suspects]
+    for leads in evidence.portfolio_leads():
+        findings += [_finding(each, description, "") for each in rank_portfolio(evidence, leads)]
+    if findings:
+        return findings
+    remedy = description.remedy(Symptom("unexplained"))
+    words = f"No one cause stands out; the strongest evidence is from {strongest_test}"
+    return [Finding("unexplained", _sentence(words, remedy), remedy=remedy, phrase="unexplained")]
+
+
+def marginal_finding(
+    test: str,
+    z: Array,
+    name: str,
+    pvalue: float = np.nan,
+    remedy: Callable[[Symptom], Remedy] = in_words,
+    sample: Sample | None = None,
+) -> Finding:
+    """The finding of a directed `test` of one series, such as "scale", from its residuals."""
+    directed = DIRECTED[test]
+    effect = directed.describe(Subject(name, np.asarray(z, dtype=float)[None], sample=sample))  # type: ignore[arg-type]
+    advice = remedy(_symptom(directed, effect, None))
+    sentence = _sentence(effect.words, advice)
+    return Finding(directed.cause, sentence, name, pvalue, advice, test, effect.phrase)
+
+
+def _finding(suspect: Suspect, description: Description, row: str, given: bool = False) -> Finding:
+    lead, effect = suspect.lead, suspect.lead.effect
+    remedy = description.remedy(_symptom(lead.test, effect, lead.subject.setting))
+    if given and lead.test.label == "autocorrelation":
+        question = horizon_question(lead.subject.z[0])
+        remedy = Remedy(f"{remedy.text}; or {question}") if question else remedy
+    return Finding(
+        suspect.cause,
+        _sentence(effect.words + _survival(suspect.pvalue_without), remedy),
+        lead.subject.name,
+        lead.pvalue,
+        remedy,
+        test=row,
+        phrase=effect.phrase,
+        date=effect.date,
+        before=effect.before,
+        after=effect.after,
+        pvalue_without=suspect.pvalue_without,
+    )
+
+
+def _symptom(test: Directed, effect: Effect, setting: object) -> Symptom:
+    # A positive statistic of asymmetry is a stronger lower tail.
+    label = test.pools or test.label
+    sign = np.sign(effect.sign) * (-1 if label == "asymmetric dependence" else 1)
+    season = getattr(getattr(setting, "season", None), "name", None)
+    return Symptom(test.cause, label, float(sign), season, test.aspect)
+
+
+def _survival(pvalue: float) -> str:
+    if np.isnan(pvalue):
+        return ""
+    fate = "survives" if pvalue <= LEVEL else "does not survive"
+    return f". The rejection {fate} without it (overall p-value {pvalue:.3g})"
+
+
+def _sentence(words: str, remedy: Remedy) -> str:
+    return printable(f"{words}; try {remedy.text}.")

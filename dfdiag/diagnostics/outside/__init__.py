@@ -1,0 +1,1 @@
+"""Forecasts made elsewhere: `evaluate`, its routes and their nulls."""

@@ -1,0 +1,112 @@
+"""Forecasts made elsewhere as the bootstrap sees them: there is nothing to refit."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, Generic
+
+import numpy as np
+from scipy.stats import norm
+
+from dfdiag import inputs
+from dfdiag.arrays import Array, Data
+from dfdiag.diagnostics.experiment import REVISION, Description
+from dfdiag.diagnostics.outside.nulls.base import NewOutcomes, Null, S
+from dfdiag.diagnostics.outside.nulls.pool import find_pool
+from dfdiag.diagnostics.outside.pairing import Pairs, pair_up
+from dfdiag.distributions import Distribution, Ensemble, Normal, as_distribution
+from dfdiag.distributions.frozen import Frozen
+from dfdiag.inputs import Dataset
+from dfdiag.report.text import list_names, span_of_rows
+from dfdiag.transforms.noise import Noise
+from dfdiag.transforms.sample import Sample
+
+AS_GIVEN = "The forecasts are taken as given: estimation error is not accounted for."
+ONE_STEP = "They are taken to be one-step forecasts; if they look further ahead, pass horizon=."
+INDEPENDENT = (
+    "These forecasts say that the series are independent, so that is part of the null. For "
+    'separate forecasts of series that may be correlated, pass kind="marginal".'
+)
+
+
+@dataclass(frozen=True, eq=False)
+class GivenForecasts(Generic[S]):
+    """Outcomes beside their forecasts, and a null to draw from."""
+
+    sample: S
+    title: str
+    null: Null[S] = field(default_factory=NewOutcomes)
+    notes: Sequence[str] = ()
+    facts: Mapping[str, str] = field(default_factory=dict)
+    hypothesis: str = "the one-step forecast distributions are right"
+
+    def observed(self, noise: Noise | None = None) -> S:
+        return replace(self.sample, noise=noise or Noise(0))
+
+    def draw(self, noise: Noise) -> S:
+        return self.null.draw(self.observed(noise), noise.generator("simulation"))
+
+    def as_of(self, revision: int) -> "GivenForecasts[S]":
+        """With the null of a checkpoint's revision; the first knew no shared pools."""
+        return self if revision == REVISION else replace(self, null=NewOutcomes())
+
+    def estimation_effect(self, statistic: Callable[[Sample], Array], seed: int) -> Array:
+        return np.zeros((len(statistic(self.observed(Noise(seed)))), 0))
+
+    def description(self) -> Description:
+        horizon = self.sample.horizon
+        facts = {
+            "Model": self.title,
+            "Series": list_names(self.sample.names),
+            "Sample": span_of_rows(self.sample.index),
+            "Scheme": "forecasts given, nothing estimated",
+            **self.facts,
+        }
+        assumed = AS_GIVEN if horizon > 1 else f"{AS_GIVEN} {ONE_STEP}"
+        notes = [note for note in (*self.notes, self.null.note, assumed) if note]
+        return Description(facts, self.null.draws, notes, null=self.hypothesis, horizon=horizon)
+
+    def model_summary(self) -> None:
+        return None
+
+    def identity(self) -> list[Array]:
+        sample = self.observed()
+        overlap = [sample.horizon] * (sample.horizon > 1)
+        return [sample.outcomes, sample.z("marginal"), np.array([*(sample.order or ()), *overlap])]
+
+
+def read_forecasts(
+    outcomes: Data, predictive: Any, order: Any = None, missing: str = "raise"
+) -> GivenForecasts[Sample]:
+    """One-step forecasts of outcomes without gaps."""
+    return one_step(pair_up(outcomes, predictive), order, missing)
+
+
+def one_step(pairs: Pairs, order: Any = None, missing: str = "raise") -> GivenForecasts[Sample]:
+    """The complete rows, with the null that suits their forecasts."""
+    data, forecasts = pairs.complete(missing)
+    order = inputs.read_order(order, data.columns)
+    sample = Sample(data.endog, forecasts, data.index, data.columns, data.names, Noise(0), 0, order)
+    notes = [*data.notes, *forecasts.remarks()]
+    given = GivenForecasts(sample, pairs.title, notes=notes)
+    if isinstance(forecasts, Ensemble):
+        return replace(given, null=find_pool(data.endog, forecasts.draws) or given.null)
+    if _independent_series(forecasts) and not pairs.from_pits:
+        hypothesis = f"{given.hypothesis}, and the series independent"
+        return replace(given, notes=[*notes, INDEPENDENT], hypothesis=hypothesis)
+    return given
+
+
+def pair_scores(scores: Dataset, title: str = "given PITs") -> Pairs:
+    """Quantile residuals, as the outcomes of standard normal forecasts."""
+    zeros = np.zeros_like(scores.endog)
+    forecasts = Normal(zeros, 1.0) if len(scores.names) == 1 else as_distribution(norm(zeros))
+    return Pairs(scores, forecasts, title, from_pits=True)
+
+
+def _independent_series(forecasts: Distribution) -> bool:
+    if forecasts.nseries == 1 or isinstance(forecasts, Frozen):
+        return forecasts.nseries > 1
+    if not isinstance(forecasts, Normal):
+        return False
+    cov = forecasts.covariances()
+    return bool(np.count_nonzero(cov) == len(cov) * forecasts.nseries)

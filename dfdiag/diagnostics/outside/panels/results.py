@@ -1,0 +1,301 @@
+"""The diagnostics of forecasts that overlap, or of a panel: one verdict for all its PITs."""
+
+import inspect
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property, partial, wraps
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtr
+
+from dfdiag.diagnostics.bootstrap.execution import Run
+from dfdiag.diagnostics.bootstrap.options import Tests
+from dfdiag.diagnostics.bootstrap.pvalues import adjusted_pvalues
+from dfdiag.diagnostics.families.calibration import (
+    EACH_UNIT,
+    ROW_OF_ORDER,
+    WORST_UNIT,
+    Calibration,
+    dates_needed,
+    unit_statistics,
+)
+from dfdiag.diagnostics.families.curves import Curves
+from dfdiag.diagnostics.findings.explanation import Finding
+from dfdiag.diagnostics.intervals import fan_panel
+from dfdiag.diagnostics.misfit import Misfit, lost_log_score
+from dfdiag.diagnostics.outside.panels.findings import (
+    grouped,
+    overlap_finding,
+    pooled_findings,
+    unit_finding,
+)
+from dfdiag.diagnostics.results import LEVEL, DiagnosticResults
+from dfdiag.exceptions import NotApplicable
+from dfdiag.inputs.labels import counted
+from dfdiag.report.canvas import WIDE_SIZE, Panel, render
+from dfdiag.report.document import Picture
+from dfdiag.report.horizon import draw_coverage
+from dfdiag.report.overview import draw_overview
+from dfdiag.report.panels import Band, Series
+from dfdiag.report.plots import Targets
+from dfdiag.report.selection import series_position
+from dfdiag.report.text import format_pvalue, shortened
+from dfdiag.transforms.layout import PanelSample
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+UNITS_SHOWN = 5
+# In horizons. With fewer dates, a bias of half a standard deviation is usually missed.
+SPANS_FOR_POWER = 25
+
+
+class OnDemand(Mapping[str, DiagnosticResults]):
+    """Each unit's own results, which are computed when they are first asked for."""
+
+    def __init__(self, names: Sequence[str], compute: Callable[[int], DiagnosticResults]) -> None:
+        self._positions = {name: at for at, name in enumerate(names)}
+        self._compute, self._done = compute, dict[str, DiagnosticResults]()
+
+    def __getitem__(self, name: str) -> DiagnosticResults:
+        if name not in self._done:
+            self._done[name] = self._compute(self._positions[name])
+        return self._done[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._positions)
+
+    def __len__(self) -> int:
+        return len(self._positions)
+
+
+def _by_unit(plot: Callable[..., "Figure"], pools: bool) -> Callable[..., "Figure"]:
+    """Hand a plot to the unit that `series` names; without one, pool them or take the worst."""
+
+    @wraps(plot)
+    def of_unit(self: "PooledResults", *args: Any, **kwargs: Any) -> "Figure":
+        call = inspect.signature(plot).bind(self, *args, **kwargs)
+        series = call.arguments.get("series")
+        if len(self._names()) == 1 or (series is None and pools):
+            return plot(self, *args, **kwargs)
+        call.arguments["series"] = None
+        return getattr(self._unit(series), plot.__name__)(*call.args[1:], **call.kwargs)
+
+    return of_unit
+
+
+class PooledResults(DiagnosticResults):
+    """The result of `evaluate` for forecasts that overlap, and for panels.
+
+    `sample` has the forecasts as one series, date after date. A plot with ``series=`` is that
+    unit's own; one that cannot pool the units shows the worst.
+
+    Attributes
+    ----------
+    by_series : mapping
+        Each unit's own diagnostics, by name.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import dfdiag
+    >>> walk = np.random.default_rng(0).normal(size=300).cumsum()
+    >>> diag = dfdiag.evaluate(walk[4:], dfdiag.Normal(walk[:-4], 4.0), horizon=4, reps=99, rng=0)
+    >>> list(diag.coverage.columns)
+    ['nominal', 'observed', 'below', 'above']
+    """
+
+    sample: PanelSample
+
+    def __init__(
+        self,
+        run: Run,
+        by_series: Mapping[str, DiagnosticResults],
+        inapplicable: pd.DataFrame | None = None,
+    ) -> None:
+        super().__init__(run)
+        self.by_series = by_series
+        if inapplicable is not None and len(inapplicable):
+            self.table = pd.concat([self.table, inapplicable], ignore_index=True)
+
+    @cached_property
+    def quantile_residuals(self) -> pd.DataFrame:
+        """The marginal quantile residuals, by date and unit; NaN in the gaps."""
+        layout = self.sample.layout
+        wide = layout.wide(self.sample.z("marginal")[:, 0].copy(), np.nan)
+        return pd.DataFrame(wide, layout.index, layout.columns)
+
+    @cached_property
+    def units(self) -> pd.DataFrame:
+        """Each unit's residuals and verdict, the worst first.
+
+        ``pvalue_adjusted`` allows for all the other units.
+        """
+        table = self._unit_table()
+        size = np.abs(unit_statistics(self.sample)).max(axis=0)
+        return table.iloc[np.lexsort((-size, table["pvalue"].fillna(2)))].reset_index(drop=True)
+
+    @cached_property
+    def findings(self) -> list[Finding]:
+        """The likeliest causes of a rejection at 5%, likeliest first; otherwise none."""
+        return self._findings() if self.pvalue <= LEVEL else []
+
+    @property
+    def verdict(self) -> str:
+        """The overall result in a sentence or two."""
+        dates, horizon = self.sample.layout.ndates, self.sample.horizon
+        held = counted(dates, "date") + f" at horizon {horizon}" * (horizon > 1)
+        if dates < dates_needed(horizon):
+            return (
+                f"No verdict: too few dates. There {'is' if dates == 1 else 'are'} {held}, and a "
+                f"test needs {dates_needed(horizon)}. The coverage and the plots still hold."
+            )
+        if self.pvalue > LEVEL and dates < SPANS_FOR_POWER * horizon:
+            units = ", however many series there are" * (len(self._names()) > 1)
+            return (
+                f"{super().verdict} With so few dates ({held}) the tests have little power{units}."
+            )
+        return super().verdict
+
+    def rerun(self, tests: Tests, reps: int | None = None) -> DiagnosticResults:
+        """No other test holds for these forecasts."""
+        raise NotApplicable(
+            "Only the calibration tests hold for forecasts that overlap, or that are pooled. For "
+            "one-step forecasts, use by_series[name].rerun(tests)."
+        )
+
+    def plot(
+        self, series: Series = None, *, band: Band = "simultaneous", fig: "Figure | None" = None
+    ) -> "Figure":
+        """Plot the overview: the p-values, the PITs' shape, the coverage and the timing."""
+        if series is not None and len(self._names()) > 1:
+            return self._unit(series).plot(band=band, fig=fig)
+        panels = self._panels
+        shown: list[Panel] = [
+            partial(draw_coverage, coverage=self.coverage, title="Coverage"),
+            self._fan(None),
+        ]
+        if self.sample.nobs >= Curves.min_rows:
+            shown += [panels.histogram(series, band), panels.qq(series, band)]
+        if self.sample.layout.ndates >= Curves.min_rows:
+            shown += [panels.evidence(of, series, band) for of in ("location", "scale")]
+        applying = self.table[self.table["statistic"].notna()]
+        title = self.verdict.split(". ")[0]
+        return draw_overview(fig, title, applying if len(applying) else self.table[:3], shown)
+
+    def plot_fan(
+        self, series: Series = None, *, ax: Targets = None, fig: "Figure | None" = None
+    ) -> "Figure":
+        """Plot a unit's central intervals and outcomes; by default the worst unit's."""
+        return render([self._fan(series)], ax, fig, WIDE_SIZE)
+
+    plot_histogram = _by_unit(DiagnosticResults.plot_histogram, pools=True)
+    plot_qq = _by_unit(DiagnosticResults.plot_qq, pools=True)
+    plot_evidence = _by_unit(DiagnosticResults.plot_evidence, pools=True)
+    plot_correlogram = _by_unit(DiagnosticResults.plot_correlogram, pools=False)
+    plot_autocontours = _by_unit(DiagnosticResults.plot_autocontours, pools=False)
+    plot_autocontourgram = _by_unit(DiagnosticResults.plot_autocontourgram, pools=False)
+    plot_gacr = _by_unit(DiagnosticResults.plot_gacr, pools=False)
+    plot_heatmap = _by_unit(DiagnosticResults.plot_heatmap, pools=False)
+
+    def _findings(self) -> list[Finding]:
+        own, named = [], self.units[self.units["pvalue_adjusted"] <= LEVEL]
+        if not self.table["test"].eq(WORST_UNIT).any():
+            named = named[:0]
+        for name, pvalue in zip(named["series"], named["pvalue_adjusted"], strict=True):
+            own.append([unit_finding(self.sample, self._position(name), pvalue)])
+        found = self._with_pooled(grouped(own, len(self._names())), list(named["series"]))
+        return [*overlap_finding(self.sample), *found]
+
+    def _with_pooled(self, own: list[Finding], named: Sequence[str]) -> list[Finding]:
+        """The findings of the `named` units, after any fault that the others show when pooled."""
+        rows = self.table[self.table["family"].eq(Calibration.name)]
+        if not (rows["test"].ne(WORST_UNIT) & rows["pvalue_adjusted"].le(LEVEL)).any():
+            return own
+        pvalues = rows.set_index("test")["pvalue"][list(ROW_OF_ORDER)].fillna(1.0).to_numpy()
+        found = pooled_findings(self.sample, pvalues, ~np.isin(self._names(), named))
+        pooled = [self._with_count(each) for each in found]
+        first, second = (own, pooled) if 2 * len(named) >= len(self._names()) else (pooled, own)
+        return [*first, *(each for each in second if each.cause not in [f.cause for f in first])]
+
+    def _with_count(self, finding: Finding) -> Finding:
+        """Say in how many units a pooled fault of location or scale points the same way."""
+        if len(self._names()) == 1 or finding.cause not in ("location", "scale"):
+            return finding
+        z, wide = self.sample.z("marginal"), self.quantile_residuals
+        if finding.cause == "location":
+            alike = np.sign(wide.mean()) == np.sign(z.mean())
+        else:
+            alike = np.sign(wide.std() - 1) == np.sign(z.std() - 1)
+        count = f"The errors lean that way in {alike.sum()} of {len(alike)} series."
+        return replace(finding, sentence=f"{finding.sentence} {count}")
+
+    def _unit_table(self) -> pd.DataFrame:
+        z = self.quantile_residuals
+        labels, cells = self._grid(Calibration.name)
+        cells = cells[labels["test"] == EACH_UNIT]
+        inside = (np.abs(ndtr(z) - 0.5) < 0.45).sum() / z.count()
+        columns = {"dates": z.count(), "mean": z.mean(), "sd": z.std(), "coverage_90": inside}
+        return pd.DataFrame(
+            {
+                "series": self._names(),
+                **{name: column.to_numpy() for name, column in columns.items()},
+                "pvalue": self.cell_pvalues(cells) if len(cells) else np.nan,
+                "pvalue_adjusted": self.cell_pvalues(cells, adjusted_pvalues)
+                if len(cells)
+                else np.nan,
+            }
+        )
+
+    def _position(self, series: Series) -> int:
+        return series_position(self.units["series"][0] if series is None else series, self._names())
+
+    def _unit(self, series: Series) -> DiagnosticResults:
+        return self.by_series[self._names()[self._position(series)]]
+
+    def _fan(self, series: Series) -> Panel:
+        return fan_panel(self.sample.of_unit(self._position(series)))
+
+    def _names(self) -> list[str]:
+        return list(self.sample.layout.names)
+
+    @cached_property
+    def _misfit(self) -> Misfit:
+        z = self.quantile_residuals
+        own = (z.iloc[:, [at]].dropna().to_numpy() for at in range(z.shape[1]))
+        parts = [lost_log_score(each, False, False, self.sample.horizon) for each in own]
+        losses = pd.Series([loss[0] for loss, _ in parts], z.columns, name="misfit")
+        se = float(np.sqrt(np.square([se for _, se in parts]).sum()))
+        return Misfit(losses, se, joint=z.shape[1] == 1)
+
+    def _extra_tables(self) -> dict[str, pd.DataFrame]:
+        shares = self.coverage.apply(lambda column: [f"{share:.1%}" for share in column])
+        tables = {"Coverage": shares.rename(columns={"nominal": "interval", "observed": "held"})}
+        if len(self._names()) > 1:
+            worst = self.units.head(UNITS_SHOWN)
+            tables["The worst series"] = pd.DataFrame(
+                {
+                    "worst series": [shortened(name, 28) for name in worst["series"]],
+                    "dates": worst["dates"],
+                    "mean z": worst["mean"].map("{:.2f}".format),
+                    "sd z": worst["sd"].map("{:.2f}".format).replace("nan", "-"),
+                    "90% held": worst["coverage_90"].map("{:.1%}".format),
+                    "p": worst["pvalue"].map(format_pvalue),
+                    "adj. p": worst["pvalue_adjusted"].map(format_pvalue),
+                }
+            )
+        return tables
+
+    def _data_table(self) -> pd.DataFrame:
+        return self.units.rename(columns={"mean": "mean of z", "sd": "sd of z"})
+
+    def _figures(self) -> Iterator[Picture]:
+        yield (
+            self.plot,
+            "Overview. The bands allow for the overlap, and for dependence between series. A "
+            "U-shaped histogram means forecasts that are too narrow, and a hump ones that are too "
+            "wide. Each sum drifts while the forecasts are wrong.",
+        )
+        yield self.plot_fan, "Each outcome in the intervals that were forecast for it."

@@ -1,0 +1,1 @@
+"""Finding regressors that are made from the series."""

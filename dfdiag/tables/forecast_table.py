@@ -1,0 +1,337 @@
+"""A long table of forecasts: tested, scored, compared and plotted by group."""
+
+import copy
+from collections.abc import Hashable, Mapping
+from dataclasses import replace
+from functools import cached_property, partial
+from typing import TYPE_CHECKING, Any, Literal, Self
+
+import numpy as np
+import pandas as pd
+from statsmodels.iolib.summary import Summary
+
+from dfdiag import inputs
+from dfdiag.arrays import Array, Data, Seed
+from dfdiag.comparison import Comparison
+from dfdiag.comparison.rules import RULES
+from dfdiag.diagnostics.bootstrap.options import RunOptions
+from dfdiag.diagnostics.bootstrap.parallel import progress_bar
+from dfdiag.diagnostics.outside.panels.results import PooledResults
+from dfdiag.diagnostics.outside.panels.run import diagnose_panel
+from dfdiag.exceptions import OptionError
+from dfdiag.inputs.keywords import lists_keywords
+from dfdiag.inputs.labels import column_name, listed
+from dfdiag.inputs.long.keys import spellings
+from dfdiag.inputs.long.table import read_long_table
+from dfdiag.report.canvas import render
+from dfdiag.report.plots import Targets
+from dfdiag.report.table_plots import draw_calibration, draw_lines
+from dfdiag.report.text import make_summary
+from dfdiag.tables import groups, scoring
+from dfdiag.tables.forms import FORMS, distribution
+from dfdiag.tables.groups import By
+from dfdiag.tables.results import GroupedResults
+from dfdiag.transforms.noise import Noise, read_seed
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+# What a group's results keep of each draw, apart from a number for each of its series.
+_BYTES_A_DRAW = 200
+
+
+class ForecastTable:
+    """Forecasts of many models, units and horizons in one long table.
+
+    It recognises the layouts of the hubverse, of scoringutils (quantiles and samples) and of
+    statsforecast's cross-validation. Print it to see what it took for the unit, the date, the
+    horizon and the model.
+
+    Parameters
+    ----------
+    frame : DataFrame
+        From pandas or polars.
+    observed : DataFrame, Series or str, optional
+        The outcomes by date and unit, or the name of their column in `frame`.
+    columns : mapping, optional
+        From roles to columns, for those that do not have a usual name: ``"model"``, ``"unit"``
+        (one column or a list), ``"date"`` (that is forecast), ``"origin"``, ``"horizon"`` and
+        ``"observed"``. The forecasts are ``"value"`` with ``"level"`` or ``"sample"``; or
+        ``"quantiles"``, a dict from columns to levels; or ``"mean"`` and ``"sd"``; or the Bank of
+        England's ``"mode"``, ``"uncertainty"`` and ``"skew"``.
+    output_type : {"quantile", "sample"}, optional
+        Which rows of a hub's table to read; by default the quantiles.
+    delay : int, optional
+        How many steps before its origin a forecaster's data end. By default 0, unless the table
+        forecasts the origin's own date or an earlier one, or calls it a ``reference_date``.
+
+    Examples
+    --------
+    >>> import numpy as np, pandas as pd
+    >>> from dfdiag import ForecastTable
+    >>> rows = {"date": range(200), "y": np.random.default_rng(0).normal(size=200), "mean": 0}
+    >>> frame = pd.concat([pd.DataFrame({**rows, "model": sd, "sd": sd}) for sd in (0.5, 1.0)])
+    >>> ForecastTable(frame).compare().confidence_set
+    [1.0]
+    """
+
+    @lists_keywords
+    def __init__(
+        self,
+        frame: pd.DataFrame,
+        observed: Data | str | None = None,
+        *,
+        columns: Mapping[Any, Any] | None = None,
+        output_type: Literal["quantile", "sample"] | None = None,
+        delay: int | None = None,
+    ) -> None:
+        self._table = read_long_table(frame, observed, columns, output_type, delay)
+        self._selection: dict[str, str] = {}
+
+    def __len__(self) -> int:
+        return len(self._table.rows)
+
+    def select(self, **labels: Any) -> Self:
+        """The forecasts with these labels: ``select(horizon=[1, 2], location="DE")``."""
+        table, rows = self._table, self._table.rows
+        other = copy.copy(self)
+        vars(other).pop("_each", None)
+        for name, wanted in labels.items():
+            wanted = list(wanted) if pd.api.types.is_list_like(wanted) else [wanted]
+            found, group = groups.grouped(table, name, rows)
+            if found.shape[1] != 1:
+                raise OptionError(f"Select by one of the columns {listed(found.columns)}.")
+            present, asked = spellings(found[name], wanted)
+            absent = [each for each, text in zip(wanted, asked, strict=True) if text not in present]
+            if absent or not wanted:
+                raise OptionError(
+                    f"No forecast has {name}={absent!r}. There are {listed(found[name])}."
+                )
+            rows = rows[np.isin(present, asked)[group]]
+            other._selection = {**other._selection, name: ", ".join(map(column_name, wanted))}
+        other._table = replace(table, rows=rows)
+        return other
+
+    @lists_keywords
+    def diagnostics(
+        self,
+        by: By = ("model", "horizon"),
+        *,
+        reps: int = 499,
+        rng: Seed = None,
+        n_jobs: int | None = 1,
+        progress: bool | None = None,
+    ) -> GroupedResults:
+        """Test whether each group's forecasts are calibrated.
+
+        A group is tested as a panel, as by ``evaluate(kind="marginal", horizon=h)``, with the
+        overlap h worked out from its dates.
+
+        Parameters
+        ----------
+        by : str or sequence of str
+            Columns or roles. ``[]`` pools all the forecasts.
+        reps, rng, n_jobs, progress
+            As in `DensityResults.density_diagnostics`.
+
+        Returns
+        -------
+        GroupedResults
+        """
+        table, seed = self._table, read_seed(rng)
+        labels, group = groups.grouped(table, by, table.rows)
+        inputs.check_count("reps", inputs.check_integer("reps", reps), _BYTES_A_DRAW * len(labels))
+        results = []
+        with progress_bar("groups", progress, total=len(labels)) as bar:
+            for number, rows in enumerate(groups.members(table.rows, group)):
+                own = Noise(seed).generator("group", number)
+                options = RunOptions(reps=reps, rng=own, n_jobs=n_jobs, progress=False)
+                results.append(self._diagnose(rows, options))
+                bar.update()
+        coverage = self._each.filter(like="coverage_").groupby(group).mean()
+        return GroupedResults(labels, results, coverage, self._facts(), self._notes(), seed)
+
+    @lists_keywords
+    def scores(self, by: By = "model", *, pinball: bool = False, joint: By = None) -> pd.DataFrame:
+        """Mean scores by group; see `dfdiag.scores` for the formulas.
+
+        Parameters
+        ----------
+        by : str, sequence of str or None
+            Columns or roles. None gives a row for each forecast.
+        pinball : bool
+            Whether to add each quantile's pinball loss.
+        joint : str or sequence of str, optional
+            The columns that a draw spans, such as ``"horizon"`` for paths. The scores are then
+            ``energy`` and ``variogram``.
+
+        Returns
+        -------
+        DataFrame
+            The labels; ``wis`` with its parts for quantiles, or else ``crps``; ``coverage_50``,
+            ``coverage_90`` and that of other intervals; ``bias``, positive where forecasts are
+            too high; and the number of ``forecasts``. Groups may hold different forecasts, so
+            rank models by `compare`.
+        """
+        table, rows, each = self._table, self._table.rows, self._each
+        if pinball:
+            each = pd.concat([each, scoring.pinball_by_level(table, rows)], axis=1)
+        spanned = groups.columns_of(table, joint)
+        if joint is not None:
+            if pinball or set(spanned) & set(groups.columns_of(table, by)):
+                raise OptionError(
+                    "joint= cannot be combined with pinball=, or with by= its columns."
+                )
+            each, rows = scoring.joint_scores(table, rows, joint)
+        if by is not None:
+            return scoring.mean_scores(each, *groups.grouped(table, by, rows))
+        dates = [table.roles[role] for role in ("origin", "date") if role in table.roles]
+        names = [
+            n for n in ("model", *table.forecasts.units, *dates, "horizon") if n not in spanned
+        ]
+        return pd.concat([groups.labels(table, names, rows), each], axis=1)
+
+    @lists_keywords
+    def compare(
+        self,
+        by: By = None,
+        *,
+        joint: By = None,
+        size: float = 0.1,
+        lags: int | None = None,
+        reps: int = 1000,
+        rng: Seed = 0,
+    ) -> Comparison | dict[Hashable, Comparison]:
+        """Compare the models on the forecasts that all of them made.
+
+        The scores of one date are averaged, and the tests allow for the overlap.
+
+        Parameters
+        ----------
+        by : str or sequence of str, optional
+            Makes a comparison of each group that has several models, and returns a dict of them.
+        joint : str or sequence of str, optional
+            As in `scores`.
+        size, lags, reps, rng
+            As in `dfdiag.compare`.
+
+        Returns
+        -------
+        Comparison
+        """
+        table, options = self._table, (size, lags, reps, read_seed(rng))
+        if not groups.columns_of(table, by):
+            return scoring.compare_models(table, table.rows, joint, options)
+        labels, group = groups.grouped(table, by, table.rows)
+        keys = [row[0] if len(row) == 1 else row for row in labels.itertuples(False, None)]
+        found = {
+            key: scoring.compare_models(table, rows, joint, options)
+            for key, rows in zip(keys, groups.members(table.rows, group), strict=True)
+            if table.keys["model"].iloc[rows].nunique() > 1
+        }
+        if not found:
+            raise OptionError(f"No group of by={by!r} has two or more models to compare.")
+        return found
+
+    def plot(
+        self, by: By = "model", *, ax: Targets = None, fig: "Figure | None" = None
+    ) -> "Figure":
+        """Plot each group's calibration, and its coverage, bias and score by horizon."""
+        table, each = self._table, self._each
+        labels, group = groups.grouped(table, by, table.rows)
+        names = [", ".join(map(column_name, row)) for row in labels.itertuples(False)] or ["all"]
+        means = each.groupby([table.keys["horizon"].to_numpy()[table.rows], group]).mean()
+        coverage = each.filter(like="coverage_").groupby(group).mean().dropna(axis=1, how="all")
+        nominal = {float(name.split("_")[1]): name for name in coverage}
+        score = FORMS[table.forecasts.form].proper[-1]
+
+        def lines(column: str, title: str, caption: str, ideal: float | None) -> Any:
+            values = means[column].unstack().set_axis(names, axis=1)
+            return partial(draw_lines, values=values, title=title, caption=caption, ideal=ideal)
+
+        panels = [
+            partial(
+                draw_calibration, coverage=coverage.set_axis(list(nominal), axis=1), names=names
+            )
+        ]
+        if nominal:
+            level = min(nominal, key=lambda percent: abs(percent - 90))
+            caption = "share of outcomes inside; dashed: right"
+            panels.append(lines(nominal[level], f"{level:g}% intervals", caption, level / 100))
+        panels.append(lines("bias", "Bias", "above 0: forecasts too high", 0))
+        unequal = np.ptp(np.bincount(group)) > 0
+        caption = "not on the same forecasts: see compare()" if unequal else "mean; lower is better"
+        panels.append(lines(score, RULES[score].label, caption, None))
+        return render(panels, ax, fig, (3.4, 3.8))
+
+    def summary(self) -> Summary:
+        """What was read, and what was left out."""
+        table = self._table
+        horizons, group = groups.grouped(table, "horizon", table.rows)
+        models = table.keys["model"].to_numpy()
+        overlaps = [
+            max(
+                self._schedule(own)[2]
+                for own in groups.members(
+                    rows, pd.factorize(models[rows], use_na_sentinel=False)[0]
+                )
+            )
+            for rows in groups.members(table.rows, group)
+        ]
+        shown = [f"{n} at horizon {h}" for h, n in zip(horizons["horizon"], overlaps, strict=True)]
+        facts = {
+            **self._facts(),
+            "Overlap": "; ".join(shown if len(shown) < 6 else [*shown[:2], "...", shown[-1]]),
+        }
+        return make_summary("Forecast table", facts, [], self._notes())
+
+    def __repr__(self) -> str:
+        return self.summary().as_text()
+
+    def _repr_html_(self) -> str:
+        return self.summary().as_html()
+
+    @cached_property
+    def _each(self) -> pd.DataFrame:
+        return scoring.own_scores(self._table, self._table.rows)
+
+    def _schedule(self, rows: Array) -> tuple[pd.Index, pd.Index, int]:
+        """Each row's date and series in its panel, and the panel's overlap."""
+        table = self._table
+        series, names = table.series(rows, ["model", *table.forecasts.units, "horizon"])
+        dates, overlap = table.times.schedule(rows, series)
+        return dates, names[series], overlap
+
+    def _diagnose(self, rows: Array, options: RunOptions) -> PooledResults:
+        table = self._table
+        dates, series, overlap = self._schedule(rows)
+        models = table.keys["model"].iloc[rows].unique()
+        return diagnose_panel(
+            table.observed[rows],
+            distribution(table.forecasts, rows),
+            dates,
+            series,
+            horizon=overlap,
+            options=options,
+            title=column_name(models[0]) if len(models) == 1 else f"{len(models)} models",
+        )
+
+    def _facts(self) -> dict[str, str]:
+        table = self._table
+        form = FORMS[table.forecasts.form].words.format(table.forecasts.values.shape[1])
+        facts = {**table.facts, "Forecasts": f"{len(self):,}, as {form}"}
+        if self._selection:
+            facts["Selected"] = "; ".join(f"{k}: {v}" for k, v in self._selection.items())
+        return facts
+
+    def _notes(self) -> list[str]:
+        table = self._table
+        absent = np.isnan(table.forecasts.values[table.rows])
+        if not absent.any():
+            return list(table.notes)
+        noun = "quantiles" if table.forecasts.levels is not None else "draws"
+        fewer = (
+            f"{absent.any(axis=1).sum():,} forecasts have fewer {noun} than the rest: "
+            f"{absent.sum():,} in all are absent."
+        )
+        return [*table.notes, fewer]

@@ -1,0 +1,89 @@
+"""The forms that a table's forecasts take: their distributions and their scores."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtr
+
+from dfdiag import scores
+from dfdiag.arrays import Array
+from dfdiag.diagnostics.intervals import nominal_coverages
+from dfdiag.distributions import Distribution, Ensemble, Normal, Quantiles, TwoPieceNormal
+from dfdiag.exceptions import NoClosedForm
+from dfdiag.inputs.long.forecasts import Gathered
+from dfdiag.scores.predictive import crps
+
+ALWAYS_COVERED = (0.5, 0.9)
+
+
+class Form(NamedTuple):
+    """`proper` names the scores that models are compared by, the first of them by default."""
+
+    words: str
+    build: Callable[[Array, Array | None], Distribution]
+    score: Callable[..., dict[str, Array]]
+    proper: tuple[str, ...]
+
+
+def distribution(forecasts: Gathered, rows: Array) -> Distribution:
+    """The forecasts in `rows`, without the levels or the members that none of them has."""
+    values = forecasts.values[rows]
+    used = ~np.isnan(values).all(axis=0)
+    levels = None if forecasts.levels is None else forecasts.levels[used]
+    return FORMS[forecasts.form].build(values[:, used], levels)
+
+
+def score_each(form: str, predictive: Distribution, y: Array) -> pd.DataFrame:
+    """Each forecast's scores, the coverage of its central intervals, and its bias."""
+    found = FORMS[form].score(predictive, y)
+    bias, ones = found.pop("bias"), np.ones((len(y), 1))
+    for coverage in sorted({*ALWAYS_COVERED, *nominal_coverages(predictive)}):
+        try:
+            bounds = [predictive.quantile((1 + side * coverage) / 2, ones) for side in (-1, 1)]
+        except NoClosedForm:
+            bounds = [np.full(len(y), np.nan)] * 2
+        found[f"coverage_{100 * coverage:g}"] = scores.interval_coverage(y, *bounds)
+    return pd.DataFrame({**found, "bias": bias})
+
+
+def _score_quantiles(predictive: Quantiles, y: Array) -> dict[str, Array]:
+    given = y, predictive.values[:, :, 0], predictive.levels
+    return {
+        **scores.weighted_interval_score(*given)._asdict(),
+        "bias": scores.quantile_bias(*given),
+    }
+
+
+def _score_samples(predictive: Ensemble, y: Array) -> dict[str, Array]:
+    given = y, predictive.draws[:, :, 0]
+    return {"crps": scores.crps_ensemble(*given), "bias": scores.ensemble_bias(*given)}
+
+
+def _score_densities(predictive: Distribution, y: Array) -> dict[str, Array]:
+    return {
+        "crps": crps(predictive, y[:, None], np.random.default_rng(0))[:, 0],
+        "log_score": predictive.logpdf(y[:, None]),
+        "bias": 1 - 2 * ndtr(predictive.marginal(y[:, None])[:, 0]),
+    }
+
+
+FORMS = {
+    "quantile": Form("quantiles at {} levels", Quantiles, _score_quantiles, ("wis",)),
+    "sample": Form(
+        "up to {} draws", lambda x, _: Ensemble.unchecked(x[:, :, None]), _score_samples, ("crps",)
+    ),
+    "normal": Form(
+        "normal distributions",
+        lambda x, _: Normal(x[:, :1], x[:, 1, None, None] ** 2),
+        _score_densities,
+        ("log_score", "crps"),
+    ),
+    "fan chart": Form(
+        "two-piece normals in the Bank of England's form, whose skew is the mean less the mode",
+        lambda x, _: TwoPieceNormal.from_bank_of_england(*x.T),
+        _score_densities,
+        ("log_score", "crps"),
+    ),
+}
