@@ -144,6 +144,11 @@ def lazy_exports(module: str) -> Callable[[str], Any]:
     return find
 
 
+def lazy_names(module: str) -> Callable[[], list[str]]:
+    """The ``__dir__`` of a package with entries in `NAMES`, which completion then offers."""
+    return lambda: sorted({*vars(sys.modules[module]), *sys.modules[module].__all__})
+
+
 def declare_modules() -> None:
     """Let ``from dfdiag.stats.duan import duan`` and its like go on working."""
     for name in (f"dfdiag.{path}" for path in MODULES):

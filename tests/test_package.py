@@ -95,6 +95,8 @@ def test_released_import_paths_keep_working():
     from dfdiag.stats.duan import duan
 
     assert (backtest, duan) == (dfdiag.stats.backtest, dfdiag.stats.duan)
+    assert "backtest" in dir(dfdiag.stats) and "Comparison" in dir(dfdiag.diagnostics)
+    assert dfdiag.risk.monitoring.monitor is dfdiag.monitor
     assert dfdiag.diagnostics.evaluation.evaluate is dfdiag.evaluate
     assert dfdiag.diagnostics.tables.forecast_table.ForecastTable is dfdiag.ForecastTable
 

@@ -17,14 +17,14 @@ from dfdiag.diagnostics.outside.panels.results import PooledResults
 from dfdiag.diagnostics.remedy import Remedy
 from dfdiag.diagnostics.results import DiagnosticResults
 from dfdiag.diagnostics.studies.results import StudyResults
-from dfdiag.moved import lazy_exports
+from dfdiag.moved import lazy_exports, lazy_names
 from dfdiag.transforms.sample import Sample
 
 if TYPE_CHECKING:  # These are in `moved.NAMES`.
     from dfdiag.comparison import Comparison
     from dfdiag.tables import GroupedResults
 
-__getattr__ = lazy_exports(__name__)
+__getattr__, __dir__ = lazy_exports(__name__), lazy_names(__name__)
 __all__ = [
     "GACR",
     "Autocontour",

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from dfdiag.moved import lazy_exports
+from dfdiag.moved import lazy_exports, lazy_names
 from dfdiag.stats.autocontours import autocontour
 from dfdiag.stats.berkowitz_statistic import berkowitz
 from dfdiag.stats.coverage import christoffersen, kupiec, traffic_light
@@ -20,7 +20,7 @@ from dfdiag.stats.uniformity import anderson_darling, kolmogorov_smirnov, pearso
 if TYPE_CHECKING:  # These are in `moved.NAMES`.
     from dfdiag.risk import BacktestResult, backtest
 
-__getattr__ = lazy_exports(__name__)
+__getattr__, __dir__ = lazy_exports(__name__), lazy_names(__name__)
 __all__ = [
     "BacktestResult",
     "StatResult",
