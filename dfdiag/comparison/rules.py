@@ -10,7 +10,7 @@ import numpy as np
 from dfdiag import inputs, scores
 from dfdiag.arrays import Array
 from dfdiag.comparison.contenders import Contender
-from dfdiag.distributions import Distribution, Quantiles
+from dfdiag.distributions import Distribution
 from dfdiag.exceptions import DataError, NoClosedForm, NotApplicable, OptionError
 from dfdiag.scores import predictive
 from dfdiag.scores.shortfall import TAIL_SIGNS
@@ -128,8 +128,11 @@ def _fissler_ziegel(contender: Contender, settings: Settings) -> Array:
 
 def shared_levels(contenders: Iterable[Contender]) -> Array | None:
     """The levels at which all the quantile forecasts have every row; None if there are none."""
-    given = [each.predictive for each in contenders if isinstance(each.predictive, Quantiles)]
-    complete = [set(q.levels[~np.isnan(q.values).any(axis=(0, 2))].round(9)) for q in given]
+    complete = []
+    for forecasts in (each.predictive for each in contenders):
+        if forecasts is not None and (levels := forecasts.given_levels()) is not None:
+            missing = np.isnan(forecasts.marginal_quantiles(levels)).any(axis=(0, 2))
+            complete.append(set(levels[~missing].round(9)))
     if complete and not set.intersection(*complete):
         raise DataError("The quantile forecasts share no level. Give them all the same levels.")
     return np.array(sorted(set.intersection(*complete))) if complete else None

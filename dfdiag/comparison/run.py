@@ -21,7 +21,6 @@ from dfdiag.comparison.contenders import (
 from dfdiag.comparison.ranking import MIN_DATES, Ranking, by_date
 from dfdiag.comparison.results import Comparison
 from dfdiag.comparison.rules import RULES, ScoreName, Settings, read_scores, shared_levels
-from dfdiag.distributions import Ensemble
 from dfdiag.exceptions import DataError, NoClosedForm, NotApplicable, OptionError
 from dfdiag.inputs.keywords import lists_keywords
 from dfdiag.inputs.labels import listed, row_name
@@ -124,7 +123,7 @@ def compare(
     overlap = max(each.horizon for each in field.values())
     overlap = overlap if horizon is None else inputs.check_integer("horizon", horizon, overlap)
 
-    values, notes = _score(field, names or _default_scores(field, settings, risk), settings)
+    values, notes = _score(field, names or _default_scores(field, risk), settings)
     labels = pd.Index(list(field), name="model", tupleize_cols=False)
     frames = {
         name: by_date(
@@ -210,14 +209,13 @@ def _check_signs(name: Any, each: Contender, settings: Settings) -> None:
         )
 
 
-def _default_scores(field: Mapping[Any, Contender], settings: Settings, risk: bool) -> list[str]:
+def _default_scores(field: Mapping[Any, Contender], risk: bool) -> list[str]:
     given = [each.predictive for each in field.values()]
     whole = ["log_score", "crps"] * all(each is not None for each in given)
     if risk:
         return [*TAIL_SCORES, *whole]
-    # Without a log score, nothing else would see an ensemble's dependence.
-    joint = any(isinstance(each, Ensemble) and each.nseries > 1 for each in given)
-    return whole + ["wis"] * (settings.levels is not None) + ["energy", "variogram"] * joint
+    own = {name for each in given if each is not None for name in each.default_scores()}
+    return whole + [name for name in RULES if name in own - {"log_score", "crps"}]
 
 
 def _score(

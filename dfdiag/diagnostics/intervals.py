@@ -7,7 +7,7 @@ import pandas as pd
 from scipy.special import ndtri
 
 from dfdiag.arrays import Array
-from dfdiag.distributions import Distribution, Quantiles
+from dfdiag.distributions import Distribution
 from dfdiag.exceptions import NoClosedForm
 from dfdiag.report.canvas import Panel, plain
 from dfdiag.report.horizon import draw_fan
@@ -18,9 +18,9 @@ USUAL = (0.5, 0.8, 0.9, 0.95)
 
 def nominal_coverages(forecasts: Distribution) -> list[float]:
     """The usual central intervals; for quantiles, up to four of those that they give."""
-    if not isinstance(forecasts, Quantiles):
+    if (levels := forecasts.given_levels()) is None:
         return list(USUAL)
-    levels = forecasts.levels.round(9)
+    levels = levels.round(9)
     lower = levels[(levels < 0.5) & np.isin((1 - levels).round(9), levels)]
     given = (1 - 2 * lower[::-1]).round(9).tolist()
     usual = [coverage for coverage in given if coverage in USUAL]
@@ -52,7 +52,8 @@ def fan_panel(sample: Sample, position: int = 0) -> Panel:
     intervals = {
         c: (quantile((1 - c) / 2), quantile((1 + c) / 2)) for c in nominal_coverages(forecasts)
     }
-    has_median = not isinstance(forecasts, Quantiles) or np.isclose(forecasts.levels, 0.5).any()
+    levels = forecasts.given_levels()
+    has_median = levels is None or np.isclose(levels, 0.5).any()
     return partial(
         draw_fan,
         index=sample.index,

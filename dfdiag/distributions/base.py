@@ -1,7 +1,7 @@
 """What a batch of predictive distributions must and may provide."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -35,6 +35,10 @@ class Distribution(ABC):
         act on the standardised errors; otherwise they act on the quantile residuals.
     costly_orthants : bool
         Whether, above three series, ranks are far cheaper than `orthant_scan`.
+    elliptical, gaussian : bool
+        Whether the forecasts are jointly normal or t; and whether they are normal.
+    margins_only : bool
+        Whether nothing is said of the series' dependence, so that several are a panel.
     index, columns : pandas.Index or None
         Row and series labels, if the parameters came with them. `evaluate` checks them.
     notes : tuple of str
@@ -62,6 +66,9 @@ class Distribution(ABC):
     discrete: bool = False
     linear: bool = False
     costly_orthants: bool = False
+    elliptical: bool = False
+    gaussian: bool = False
+    margins_only: bool = False
     index: pd.Index | None = None
     columns: pd.Index | None = None
     notes: tuple[str, ...] = ()
@@ -102,6 +109,14 @@ class Distribution(ABC):
         """For an elliptical family, the Rosenblatt residuals of errors whitened by any matrix."""
         raise self._no_formula("spherical form")
 
+    def unit_z(self, standardised: Array) -> Array:
+        """For an elliptical family, the normal score of a unit-variance margin."""
+        raise self._no_formula("spherical form")
+
+    def degrees_of_freedom(self) -> Array | float | None:
+        """For an elliptical family, those of the t, in all or by row; None for the normal."""
+        raise self._no_formula("spherical form")
+
     def reorder(self, order: Sequence[int]) -> "Distribution":
         """The distribution of ``y[:, order]``, for a permutation `order`."""
         raise self._no_formula("way to reorder its series")
@@ -128,6 +143,62 @@ class Distribution(ABC):
     def remarks(self) -> list[str]:
         """What a summary should say about these rows' forecasts."""
         return []
+
+    def kind_name(self) -> str:
+        """What a summary calls forecasts of this kind."""
+        return type(self).__name__
+
+    def default_scores(self) -> tuple[str, ...]:
+        """The scores that such forecasts are compared by, the first of them before the others."""
+        return ("log_score", "crps")
+
+    def oriented(self, shape: tuple[int, int]) -> "Distribution":
+        """The forecasts as they must be read, given that the outcomes have this shape."""
+        return self
+
+    def check_parameters(self, index: pd.Index) -> None:
+        """Refuse parameters that no distribution has, naming their rows by `index`."""
+        return
+
+    def states_independence(self) -> bool:
+        """Whether there are several series, and the forecasts say that they are independent."""
+        return False
+
+    def given_levels(self) -> Array | None:
+        """The only probabilities at which quantiles are known; None if they are known at all."""
+        return None
+
+    def given_members(self) -> Array | None:
+        """The draws that the forecasts consist of, (rows, members, series); None if they don't."""
+        return None
+
+    def member_weights(self) -> Array | None:
+        """The probabilities of `given_members`, (rows, members); None if they count alike."""
+        return None
+
+    def tied(self, y: Array) -> Array:
+        """Where a tie leaves the PIT's distribution unknown within `pit_bounds`, (rows, series)."""
+        return np.zeros(y.shape, dtype=bool)
+
+    def pit_bounds(self, y: Array, shares: Array | None = None) -> tuple[Array, Array]:
+        """The least and the greatest PIT of each outcome, where only those are known."""
+        raise self._no_formula("bounds on its PITs")
+
+    def marginal_quantiles(self, levels: Array) -> Array:
+        """Each series' quantiles, (rows, levels, series)."""
+        units = [np.broadcast_to(unit, (len(self), self.nseries)) for unit in np.eye(self.nseries)]
+        return np.array([[self.quantile(level, unit) for level in levels] for unit in units]).T
+
+    def with_quantiles(self, quantiles: Callable[[Array], Array]) -> "Distribution":
+        """Forecasts of this kind with new margins, if the kind can take any shape.
+
+        ``quantiles(levels)`` gives them, (rows, levels, series), at the levels that the kind needs.
+        """
+        raise self._no_formula("way to take other quantiles")
+
+    def weighted_sum(self, weights: Array) -> "Distribution":
+        """The distribution of ``w'y``. `weights` is (rows, series)."""
+        raise self._no_formula("distribution of a weighted sum")
 
     def means(self) -> Array:
         """The predictive means, (rows, series)."""

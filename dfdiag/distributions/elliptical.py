@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
+import pandas as pd
 from scipy import special
 
 from dfdiag.arrays import Array, Data
@@ -21,7 +22,7 @@ from dfdiag.distributions.matrices import (
 from dfdiag.distributions.orthant import orthant_z
 from dfdiag.distributions.scores import gamma_z, ratio_z, student_z
 from dfdiag.exceptions import DataError
-from dfdiag.inputs.members import as_parameter
+from dfdiag.inputs.members import as_parameter, shown_rows
 from dfdiag.inputs.memory import check_memory
 
 MANY_DRAWS = 30_000  # Fewer do not repay a kernel's compilation.
@@ -48,6 +49,7 @@ class Elliptical(Distribution):
 
     linear = True
     costly_orthants = True
+    elliptical = True
     df: Any = None
     # Variances by row and series, which a wide panel could not afford as matrices.
     _diagonal: Array | None = None
@@ -121,6 +123,23 @@ class Elliptical(Distribution):
         part = self._with(self.mean[rows, series][:, None], variances[:, None, None])
         part.df, part.index = self.df[rows] if np.ndim(self.df) else self.df, None
         return part
+
+    def degrees_of_freedom(self) -> Array | float | None:
+        """Those of the t, in all or by row; None for the normal."""
+        return self.df
+
+    def check_parameters(self, index: pd.Index) -> None:
+        """Refuse a variance that is not positive."""
+        if (flat := (self.variances() <= 0).any(axis=1)).any():
+            raise DataError(
+                f"The forecast's variance is not positive at {shown_rows(flat, index)}. "
+                "Correct it, or replace it by NaN and pass missing='drop'."
+            )
+
+    def weighted_sum(self, weights: Array) -> Self:
+        """The distribution of ``w'y``, which is of the same family."""
+        mean = (self.mean * weights).sum(axis=1, keepdims=True)
+        return self._with(mean, weights[:, None] @ self.cov @ weights[:, :, None])
 
     def sample(self, size: int, rng: np.random.Generator) -> Array:
         """Independent draws, (rows, size, series)."""
@@ -263,8 +282,14 @@ class Normal(Elliptical):
     array([0.5, 2. ])
     """
 
+    gaussian = True
+
     def __init__(self, mean: Data, cov: Data) -> None:
         super().__init__(mean, cov)
+
+    def states_independence(self) -> bool:
+        """Whether there are several series, all uncorrelated."""
+        return self.nseries > 1 and bool(np.count_nonzero(self.cov) == len(self.cov) * self.nseries)
 
     def logpdf(self, y: Array) -> Array:
         """The log density of each row's outcome."""

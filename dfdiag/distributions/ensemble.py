@@ -1,7 +1,7 @@
 """Forecasts given as draws: ensembles, posterior samples, and the fallback for any scan."""
 
 import zlib
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import Any, Self
 
@@ -14,6 +14,8 @@ from dfdiag.distributions.base import Distribution
 from dfdiag.exceptions import DataError, DataWarning, NoClosedForm, warn
 from dfdiag.inputs.labels import counted
 from dfdiag.inputs.members import as_parameter, read_member_weights, read_members
+
+JOINED_CHAINS = "The draws were read as (chains, draws, rows), and the chains joined."
 
 
 def rank_z(members: Array, outcome: Array, v: Array | None) -> Array:
@@ -142,6 +144,41 @@ class Ensemble(Distribution):
     def stacked(self, rows: Array, series: Array) -> "Ensemble":
         """The members of these pairs of a row and a series, as one series."""
         return self._with(self.draws[rows, :, series][:, :, None], rows)
+
+    def default_scores(self) -> tuple[str, ...]:
+        """Without a log score, only the joint scores see the series' dependence."""
+        return ("crps", "energy", "variogram") if self.nseries > 1 else ("crps",)
+
+    def given_members(self) -> Array:
+        """The draws."""
+        return self.draws
+
+    def member_weights(self) -> Array | None:
+        """The members' probabilities."""
+        return self.weights
+
+    def oriented(self, shape: tuple[int, int]) -> "Ensemble":
+        """Posterior draws have their rows last, which the outcomes' shape can put beyond doubt."""
+        rows_last = self.index is None and self.nseries > 1 and shape == (self.nseries, 1)
+        if not rows_last or self.weights is not None:
+            return self
+        joined = Ensemble.from_posterior(self.draws)
+        joined.notes = (JOINED_CHAINS,)
+        return joined
+
+    def with_quantiles(self, quantiles: Callable[[Array], Array]) -> "Ensemble":
+        """As many members, of equal weight, at the levels ``m / (M + 1)``.
+
+        Each keeps its rank in its series, and so the series keep their dependence (Schefzik,
+        Thorarinsdottir and Gneiting 2013). Weighted or incomplete members are first resampled.
+        """
+        size, rng = self.draws.shape[1], np.random.default_rng(0)
+        template = self.draws if self.weights is None else self.sample(size, rng)
+        ranks = np.lexsort((rng.random(template.shape), template), axis=1).argsort(axis=1)
+        values = np.take_along_axis(quantiles(np.arange(1, size + 1) / (size + 1)), ranks, axis=1)
+        other = Ensemble.unchecked(np.where(self.absent()[:, None], np.nan, values))
+        other.index, other.columns = self.index, self.columns
+        return other
 
     def absent(self) -> Array:
         """Where there is no member at all."""

@@ -106,6 +106,14 @@ class Frozen(Distribution):
         """The forecasts of these pairs of a row and a series, as one series."""
         return self._select((rows[:, None], series[:, None]))
 
+    def kind_name(self) -> str:
+        """The family's name."""
+        return getattr(self.family, "name", type(self).__name__)
+
+    def states_independence(self) -> bool:
+        """Whether there are several series."""
+        return self.nseries > 1
+
     def absent(self) -> Array:
         """Where a parameter is missing."""
         return np.isnan([self.shift, *self.args, *self.kwds.values()]).sum(axis=0) > 0

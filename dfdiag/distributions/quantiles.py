@@ -1,7 +1,7 @@
 """Forecasts given as a few quantiles."""
 
 import copy
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Self
 
 import numpy as np
@@ -58,6 +58,7 @@ class Quantiles(Distribution):
     """
 
     discrete = True
+    margins_only = True
 
     def __init__(self, values: Data, levels: ArrayLike | None = None) -> None:
         if levels is not None and np.size(levels) == 1 and np.ndim(values) == 1:
@@ -125,6 +126,29 @@ class Quantiles(Distribution):
     def stacked(self, rows: Array, series: Array) -> "Quantiles":
         """The quantiles of these pairs of a row and a series, as one series."""
         return self._with(self.values[rows, :, series][:, :, None])
+
+    def kind_name(self) -> str:
+        """As in "Quantile forecasts"."""
+        return "Quantile"
+
+    def default_scores(self) -> tuple[str, ...]:
+        """The weighted interval score."""
+        return ("wis",)
+
+    def given_levels(self) -> Array:
+        """The levels."""
+        return self.levels
+
+    def marginal_quantiles(self, levels: Array) -> Array:
+        """The quantiles at some of the given levels, (rows, levels, series)."""
+        return np.stack([self._at(level) for level in levels], axis=1)
+
+    def with_quantiles(self, quantiles: Callable[[Array], Array]) -> "Quantiles":
+        """New quantiles at the same levels. Those that were absent stay so."""
+        other = self._with(np.where(np.isnan(self.values), np.nan, quantiles(self.levels)))
+        other.index, other.columns = self.index, self.columns
+        other._refuse_crossing()
+        return other
 
     def absent(self) -> Array:
         """Where there is no quantile at all."""

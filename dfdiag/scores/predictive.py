@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from functools import singledispatch
+from typing import cast
 
 import numpy as np
 
@@ -40,8 +41,9 @@ def by_draws(
     for start in range(0, len(predictive), batch):
         rows = slice(start, start + batch)
         part = predictive[rows]
-        own = part if isinstance(part, Ensemble) else Ensemble.unchecked(part.members(draws, rng))
-        parts.append(score(rows, own.draws, own.weights))
+        if part.given_members() is None:
+            part = Ensemble.unchecked(part.members(draws, rng))
+        parts.append(score(rows, cast(Array, part.given_members()), part.member_weights()))
     return np.concatenate(parts)
 
 
@@ -104,7 +106,7 @@ def portfolio_log_scores(predictive: Distribution, y: Array, weights: Array) -> 
     """The log density of ``w'y``."""
     if predictive.nseries == 1:
         return predictive.logpdf(y) - (not predictive.discrete) * np.log(np.abs(weights[:, 0]))
-    return _portfolio(predictive, weights).logpdf((y * weights).sum(axis=1, keepdims=True))
+    return predictive.weighted_sum(weights).logpdf((y * weights).sum(axis=1, keepdims=True))
 
 
 def portfolio_crps(
@@ -118,26 +120,6 @@ def portfolio_crps(
         return crps_ensemble(outcomes[rows], values, weights=shares)
 
     try:
-        return crps(_portfolio(predictive, weights), outcomes[:, None], rng)[:, 0]
+        return crps(predictive.weighted_sum(weights), outcomes[:, None], rng)[:, 0]
     except NoClosedForm:
         return by_draws(batch, predictive, rng)
-
-
-@singledispatch
-def _portfolio(predictive: Distribution, weights: Array) -> Distribution:
-    raise NoClosedForm(f"{type(predictive).__name__} has no distribution of a weighted sum")
-
-
-@_portfolio.register
-def _normal_portfolio(predictive: Normal, weights: Array) -> Distribution:
-    return Normal(*_portfolio_moments(predictive, weights))
-
-
-@_portfolio.register
-def _student_portfolio(predictive: StudentT, weights: Array) -> Distribution:
-    return StudentT(*_portfolio_moments(predictive, weights), predictive.df)
-
-
-def _portfolio_moments(predictive: Distribution, weights: Array) -> tuple[Array, Array]:
-    mean = (predictive.means() * weights).sum(axis=1, keepdims=True)
-    return mean, weights[:, None] @ predictive.covariances() @ weights[:, :, None]

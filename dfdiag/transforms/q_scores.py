@@ -10,8 +10,7 @@ from scipy.special import log_ndtr, logsumexp
 from dfdiag import inputs
 from dfdiag.arrays import Array
 from dfdiag.distributions import Distribution
-from dfdiag.distributions.elliptical import Elliptical
-from dfdiag.distributions.ensemble import Ensemble, rank_z
+from dfdiag.distributions.ensemble import rank_z
 from dfdiag.distributions.orthant import orthant_z
 from dfdiag.distributions.scores import z_from_logs
 from dfdiag.exceptions import NoClosedForm, NotApplicable, OptionError
@@ -80,13 +79,14 @@ def _standardised_score(
 ) -> Array:
     """The default score by a shorter way, which shares its work with the opposite orthant."""
     key, side = f"{id(forecasts)} {(signs * signs[0]).tobytes()!r}", int(signs[0] < 0)
-    if isinstance(forecasts, Ensemble) and forecasts.weights is None:
+    members = forecasts.given_members()
+    if members is not None and forecasts.member_weights() is None:
         from dfdiag.transforms.extremes_kernel import pooled_extremes
 
-        arguments = np.array(sample.outcomes, order="C"), np.ascontiguousarray(forecasts.draws)
+        arguments = np.array(sample.outcomes, order="C"), np.ascontiguousarray(members)
         pooled = sample.remember(key, lambda _: pooled_extremes(*arguments, signs * signs[0]))[side]
         return rank_z(pooled[:, 1:], pooled[:, 0], v)
-    if not isinstance(forecasts, Elliptical) or sample.nseries == 1:
+    if not forecasts.elliptical or sample.nseries == 1:
         raise NoClosedForm("only the general way is open")
 
     def standardised(_: Rows) -> tuple[Array, Array]:
@@ -97,7 +97,7 @@ def _standardised_score(
         return errors * flips[:, None], corr
 
     errors, corr = sample.remember(key, standardised)
-    limit, df = -errors.min(axis=0) if side else errors.max(axis=0), forecasts.df
+    limit, df = -errors.min(axis=0) if side else errors.max(axis=0), forecasts.degrees_of_freedom()
     limit = limit if df is None else limit * np.sqrt(df / (df - 2))
     return orthant_z(limit.repeat(sample.nseries).reshape(-1, sample.nseries), corr, df)
 

@@ -8,7 +8,6 @@ import numpy as np
 from dfdiag import inputs
 from dfdiag.arrays import Array
 from dfdiag.distributions import Distribution
-from dfdiag.distributions.elliptical import Elliptical
 from dfdiag.distributions.ensemble import rank_z
 from dfdiag.distributions.scores import gamma_z
 from dfdiag.exceptions import NotApplicable, OptionError
@@ -33,7 +32,7 @@ def linear(
         return z.sum(axis=1) / np.sqrt(z.shape[1]) if major else (z[:, 0] - z[:, -1]) / np.sqrt(2)
 
     def along_axis(forecasts: Distribution, v: Array | None) -> Array:
-        if isinstance(forecasts, Elliptical):
+        if forecasts.elliptical:
             return forecasts.unit_z(principal_components(sample, forecasts)[:, 0 if major else -1])
         axis = geometry(sample, forecasts).standardised_axes[1][:, 0 if major else -1]
         return forecasts.linear_scan(y, every_row(axis, len(y)), v)

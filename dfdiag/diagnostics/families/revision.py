@@ -11,7 +11,6 @@ from scipy import special
 from dfdiag.arrays import Array
 from dfdiag.diagnostics.experiment import Experiment
 from dfdiag.diagnostics.families.base import Block, Family, unless_inapplicable
-from dfdiag.distributions import Normal
 from dfdiag.exceptions import NoClosedForm, NotApplicable
 from dfdiag.inputs import check_choice, check_integer, check_tail_probability
 from dfdiag.stats.revisions import regressor_names, revision_regression
@@ -92,7 +91,7 @@ class Revision(Family):
         # In sample, the first rows have no forecast made `horizon` rows before.
         rows = slice(np.count_nonzero(np.isnan(means[-1])), None)
         one_step = variances[0]
-        normal = isinstance(sample.predictive, Normal)
+        normal = sample.predictive.gaussian
         classical = normal and one_step.max() - one_step.min() <= 1e-12 * one_step[0]
         if classical and self._two_steps_in_sample:
             raise NotApplicable("in sample, estimation forces F to zero; use a longer horizon")
@@ -132,7 +131,7 @@ class Revision(Family):
         self, sample: Sample, forecast: str, weights: Array, mean: float, variance: float
     ) -> float:
         """How many standard deviations from its mean the first row's VaR or ES lies."""
-        if not isinstance(sample.predictive, Normal):
+        if not sample.predictive.gaussian:
             first = sample.predictive[:1]
             # The factor only mixes mean and volatility, so the bootstrap is valid with any.
             with suppress(NoClosedForm):

@@ -8,7 +8,6 @@ import numpy as np
 from scipy.special import ndtr
 
 from dfdiag.arrays import Array
-from dfdiag.distributions import Ensemble
 from dfdiag.exceptions import NoClosedForm, NotApplicable
 from dfdiag.stats.moments import excess_count
 from dfdiag.transforms.sample import Sample
@@ -47,7 +46,7 @@ def find_zeros(sample: Sample) -> Zeros:
     """How to count the zeros of the data and of their draws."""
     y, forecasts = sample.outcomes, sample.predictive
     try:
-        if isinstance(forecasts, Ensemble):
+        if forecasts.given_members() is not None:
             found = _atoms(np.flatnonzero((y == 0).any(axis=0)), _share_of_members)
         else:
             found = _of_counts(sample) if forecasts.discrete else _of_continuous(y)
@@ -83,7 +82,7 @@ def _of_continuous(y: Array) -> Zeros:
 
 
 def _share_of_members(sample: Sample, columns: Array) -> Array:
-    members = sample.predictive.draws[:, :, columns]  # type: ignore[attr-defined]
+    members = np.asarray(sample.predictive.given_members())[:, :, columns]
     return (members == 0).sum(axis=1) / np.isfinite(members).sum(axis=1)
 
 

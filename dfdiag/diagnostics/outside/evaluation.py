@@ -17,7 +17,6 @@ from dfdiag.diagnostics.outside.panels.run import panel_of, pooled_results
 from dfdiag.diagnostics.outside.present import come_and_go, diagnose_present
 from dfdiag.diagnostics.outside.shared_error import many_ties, shares_members
 from dfdiag.diagnostics.results import DiagnosticResults
-from dfdiag.distributions import Quantiles
 from dfdiag.exceptions import DataWarning, OptionError, warn
 from dfdiag.inputs.clocks import without_clock
 from dfdiag.inputs.series import normal_scores
@@ -112,7 +111,7 @@ def _choose_experiment(
 ) -> GivenForecasts[Any] | None:
     """The sample and the null that suit the forecasts; None if series come and go."""
     forecasts, several = pairs.forecasts, pairs.forecasts.nseries > 1
-    panel = several and (kind == "marginal" or isinstance(forecasts, Quantiles) or horizon > 1)
+    panel = several and (kind == "marginal" or forecasts.margins_only or horizon > 1)
     if panel and kind == "rosenblatt" and not pairs.from_pits:
         raise OptionError('Quantiles and h-step forecasts have no joint test: use kind="marginal".')
     if order is not None and (panel or horizon > 1):

@@ -13,8 +13,7 @@ from dfdiag.diagnostics.experiment import REVISION, Description
 from dfdiag.diagnostics.outside.nulls.base import NewOutcomes, Null, S
 from dfdiag.diagnostics.outside.nulls.pool import find_pool
 from dfdiag.diagnostics.outside.pairing import Pairs, pair_up
-from dfdiag.distributions import Distribution, Ensemble, Normal, as_distribution
-from dfdiag.distributions.frozen import Frozen
+from dfdiag.distributions import Normal, as_distribution
 from dfdiag.inputs import Dataset
 from dfdiag.report.text import list_names, span_of_rows
 from dfdiag.transforms.noise import Noise
@@ -88,9 +87,9 @@ def one_step(pairs: Pairs, order: Any = None, missing: str = "raise") -> GivenFo
     sample = Sample(data.endog, forecasts, data.index, data.columns, data.names, Noise(0), 0, order)
     notes = [*data.notes, *forecasts.remarks()]
     given = GivenForecasts(sample, pairs.title, notes=notes)
-    if isinstance(forecasts, Ensemble):
-        return replace(given, null=find_pool(data.endog, forecasts.draws) or given.null)
-    if _independent_series(forecasts) and not pairs.from_pits:
+    if (members := forecasts.given_members()) is not None:
+        return replace(given, null=find_pool(data.endog, members) or given.null)
+    if forecasts.states_independence() and not pairs.from_pits:
         hypothesis = f"{given.hypothesis}, and the series independent"
         return replace(given, notes=[*notes, INDEPENDENT], hypothesis=hypothesis)
     return given
@@ -101,12 +100,3 @@ def pair_scores(scores: Dataset, title: str = "given PITs") -> Pairs:
     zeros = np.zeros_like(scores.endog)
     forecasts = Normal(zeros, 1.0) if len(scores.names) == 1 else as_distribution(norm(zeros))
     return Pairs(scores, forecasts, title, from_pits=True)
-
-
-def _independent_series(forecasts: Distribution) -> bool:
-    if forecasts.nseries == 1 or isinstance(forecasts, Frozen):
-        return forecasts.nseries > 1
-    if not isinstance(forecasts, Normal):
-        return False
-    cov = forecasts.covariances()
-    return bool(np.count_nonzero(cov) == len(cov) * forecasts.nseries)

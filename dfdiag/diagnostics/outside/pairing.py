@@ -7,8 +7,7 @@ import numpy as np
 import pandas as pd
 
 from dfdiag.arrays import Array, Data
-from dfdiag.distributions import Distribution, Ensemble, as_distribution
-from dfdiag.distributions.elliptical import Elliptical
+from dfdiag.distributions import Distribution, as_distribution
 from dfdiag.exceptions import DataError
 from dfdiag.inputs import Dataset
 from dfdiag.inputs.cells import to_numbers, warn_of_misread_numbers
@@ -18,8 +17,6 @@ from dfdiag.inputs.members import shown_rows
 from dfdiag.inputs.reading import check_no_infinity, complete_rows, in_time_order
 from dfdiag.inputs.tables import Table, index_dates, read_table
 from dfdiag.report.text import list_names
-
-JOINED_CHAINS = "The draws were read as (chains, draws, rows), and the chains joined."
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +57,7 @@ class Pairs:
 def pair_up(outcomes: Data, predictive: Any) -> Pairs:
     """Read the outcomes, and let the forecasts follow their order."""
     table = without_clock(read_table(outcomes, "outcomes", "y"), "outcomes")
-    forecasts = _oriented(as_distribution(predictive), table.frame.shape)
+    forecasts = as_distribution(predictive).oriented(table.frame.shape)
     if len(forecasts) not in (1, nobs := len(table.frame)):
         raise DataError(
             f"There are {nobs} outcomes but {len(forecasts)} forecasts. Give one forecast for "
@@ -70,8 +67,8 @@ def pair_up(outcomes: Data, predictive: Any) -> Pairs:
     _check_series(data, forecasts)
     paired = forecasts[rows if len(forecasts) > 1 else np.zeros_like(rows)]
     _warn_of_codes(data.endog, data.names, data.index)
-    if isinstance(paired, Ensemble):
-        lowest = np.fmin.reduce(paired.draws, axis=(1, 2))
+    if (members := paired.given_members()) is not None:
+        lowest = np.fmin.reduce(members, axis=(1, 2))
         _warn_of_codes(lowest[:, None], ("draws",), data.index)
     check_support(data.endog, paired, data.index)
     return Pairs(replace(data, notes=(*data.notes, *forecasts.notes)), paired, title_of(forecasts))
@@ -95,17 +92,12 @@ def read_with_gaps(table: Table, role: str) -> tuple[Dataset, Array]:
 
 def title_of(forecasts: Distribution) -> str:
     """What kind of forecasts these are, for the summary."""
-    kind = getattr(getattr(forecasts, "family", None), "name", type(forecasts).__name__)
-    return f"{kind.replace('Quantiles', 'Quantile')} forecasts"
+    return f"{forecasts.kind_name()} forecasts"
 
 
 def check_support(y: Array, forecasts: Distribution, index: pd.Index) -> None:
     """Refuse outcomes that their forecasts rule out."""
-    if isinstance(forecasts, Elliptical) and (flat := forecasts.variances() <= 0).any():
-        raise DataError(
-            f"The forecast's variance is not positive at {shown_rows(flat.any(axis=1), index)}. "
-            "Correct it, or replace it by NaN and pass missing='drop'."
-        )
+    forecasts.check_parameters(index)
     impossible = forecasts.impossible(np.nan_to_num(y)) & ~np.isnan(y)
     if impossible.any():
         raise DataError(
@@ -120,17 +112,6 @@ def _warn_of_codes(values: Array, names: tuple[str, ...], index: pd.Index) -> No
     for name, column in zip(names, values.T, strict=True):
         if (known := ~np.isnan(column)).any():
             warn_of_misread_numbers(column[known, None], (name,), index[known])
-
-
-def _oriented(forecasts: Distribution, shape: tuple[int, int]) -> Distribution:
-    """Posterior draws have their rows last, which the outcomes' shape can leave beyond doubt."""
-    if not isinstance(forecasts, Ensemble) or forecasts.index is not None:
-        return forecasts
-    if shape != (forecasts.nseries, 1) or forecasts.nseries == 1 or forecasts.weights is not None:
-        return forecasts
-    joined = Ensemble.from_posterior(forecasts.draws)
-    joined.notes = (JOINED_CHAINS,)
-    return joined
 
 
 def _labelled(table: Table, forecasts: Distribution) -> Table:

@@ -34,7 +34,7 @@ FEW_ROWS, SMALL_SHARE = 12, 0.1
 
 def come_and_go(pairs: Pairs) -> bool:
     """Whether these are joint normal or t forecasts, of series that are not always all there."""
-    if not isinstance(pairs.forecasts, Elliptical):
+    if not pairs.forecasts.elliptical:
         return False
     present = pairs.present()
     complete = np.flatnonzero(present.all(axis=1))

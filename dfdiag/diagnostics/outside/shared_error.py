@@ -6,7 +6,7 @@ import numpy as np
 
 from dfdiag.arrays import Array
 from dfdiag.diagnostics.outside.nulls.pool import find_pool, repeated_rows
-from dfdiag.distributions import Distribution, Ensemble, Quantiles
+from dfdiag.distributions import Distribution
 from dfdiag.stats.legendre import legendre_scores
 
 # With fewer outcomes than this on a quantile, the PITs are as good as exact.
@@ -24,30 +24,33 @@ class SharedError(NamedTuple):
 
 def many_ties(forecasts: Distribution, y: Array) -> bool:
     """Whether these are quantiles, and so many outcomes equal one that it matters."""
-    return isinstance(forecasts, Quantiles) and forecasts.tied(y).mean(axis=0).max() > FEW_TIES
+    return bool(forecasts.tied(y).mean(axis=0).max() > FEW_TIES)
 
 
 def shares_members(forecasts: Distribution, y: Array) -> bool:
     """Whether these are an ensemble whose rows draw on one pool."""
-    return isinstance(forecasts, Ensemble) and find_pool(y, forecasts.draws) is not None
+    members = forecasts.given_members()
+    return members is not None and find_pool(y, members) is not None
 
 
 def shared_error(forecasts: Distribution, y: Array, weights: Array) -> SharedError:
     """The error that the rows share in the `weights`-ed mean of each Legendre score."""
-    if isinstance(forecasts, Quantiles) and many_ties(forecasts, y):
+    if (levels := forecasts.given_levels()) is not None and many_ties(forecasts, y):
         note = (
             f"{forecasts.tied(y).mean():.0%} of the outcomes equal a quantile, so their PITs are "
             "known only to lie between two levels. The tests allow for that."
         )
-        return _from_ties(forecasts, y, weights)._replace(note=note)
-    if isinstance(forecasts, Ensemble) and len(y) > 1 and (found := repeated_rows(forecasts.draws)):
-        size = np.count_nonzero(~np.isnan(forecasts.ranked)) / len(y)
+        return _from_ties(forecasts, levels, y, weights)._replace(note=note)
+    members = forecasts.given_members()
+    if members is not None and len(y) > 1 and (found := repeated_rows(members)):
+        ranked = forecasts.members(members.shape[1], np.random.default_rng(0))
+        size = np.count_nonzero(~np.isnan(ranked)) / len(y)
         note = "Rows share a pool of members. The standard errors allow for its sampling error."
         return SharedError(np.square(np.bincount(found[0], weights)).sum() / size, note=note)
     return SharedError()
 
 
-def _from_ties(forecasts: Quantiles, y: Array, weights: Array) -> SharedError:
+def _from_ties(forecasts: Distribution, levels: Array, y: Array, weights: Array) -> SharedError:
     """Rows with the same quantiles misplace the steps of their distribution function alike.
 
     So do rows with as many quantiles at zero, whatever their others. Over many such groups
@@ -55,11 +58,11 @@ def _from_ties(forecasts: Quantiles, y: Array, weights: Array) -> SharedError:
     and may be extreme. Where it is that of one step, or can exceed two standard errors of location
     or scale, only what no placing of the steps explains counts against the forecasts.
     """
-    rng = np.random.default_rng(0)
-    keys = np.nan_to_num(forecasts.values[:, :, 0]) @ rng.standard_normal(len(forecasts.levels))
+    rng, values = np.random.default_rng(0), forecasts.marginal_quantiles(levels)[:, :, 0]
+    keys = np.nan_to_num(values) @ rng.standard_normal(len(levels))
     _, groups, sizes = np.unique(keys, return_inverse=True, return_counts=True)
-    zeros = np.count_nonzero(forecasts.values[:, :, 0] <= 0, axis=1)
-    zeros *= (forecasts.values[:, :, 0] == 0).any(axis=1)
+    zeros = np.count_nonzero(values <= 0, axis=1)
+    zeros *= (values == 0).any(axis=1)
     rows = np.flatnonzero((sizes[groups] > 1) | (zeros > 0))
     if not len(rows):
         return SharedError()
@@ -70,7 +73,7 @@ def _from_ties(forecasts: Quantiles, y: Array, weights: Array) -> SharedError:
     cells, most_alike = zeros[rows[at_zero]], np.bincount(groups, weights).max() > 0.5
     means, extremes = [], []
     for _ in range(TRIALS):
-        shares = rng.random((len(sizes), len(forecasts.levels) + 1))[groups[rows]]
+        shares = rng.random((len(sizes), len(levels) + 1))[groups[rows]]
         shares[at_zero, cells] = np.asarray(rng.random(shares.shape[1]))[cells]
         means.append(_mean_scores(*repeated.pit_bounds(outcomes, shares)) @ summed)
         if most_alike:
