@@ -3,7 +3,7 @@
 import sys
 from collections.abc import Callable
 from importlib import import_module
-from types import ModuleType
+from types import MethodType, ModuleType
 from typing import Any
 
 # A released module, and the modules that hold its names now, separated by spaces.
@@ -91,7 +91,7 @@ MODULES = {
     "models.wald": "models.results.wald",
     "risk.backtests": "risk.backtesting.backtests",
     "risk.battery": "risk.backtesting.battery",
-    "risk.columns": "risk.backtesting.columns",
+    "risk.columns": "inputs.risk.columns",
     "risk.desks": "risk.backtesting.desks",
     "risk.faults": "risk.monitoring.faults",
     "risk.feed": "risk.monitoring.feed",
@@ -116,6 +116,7 @@ MODULES = {
     "stats.kernel_density": "stats.hong_li_statistic",
     "stats.likelihood_ratios": "stats.berkowitz_statistic",
     "stats.revision": "stats.revisions",
+    "stats.violations": "inputs.risk.violations",
 }
 # A package's public names that are defined in a layer above it.
 NAMES = {
@@ -124,6 +125,21 @@ NAMES = {
     "stats.BacktestResult": "risk",
     "stats.backtest": "risk",
 }
+# A class's methods that are defined in a layer above it, and the functions that they are.
+METHODS = {
+    "DiagnosticResults.backtest": "risk.backtesting.forecasts.backtest_diagnostics",
+}
+
+
+class LazyMethod:
+    """Declares a method in `METHODS`, which has the signature and the help of its function."""
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self.home, _, self.function = METHODS[f"{owner.__name__}.{name}"].rpartition(".")
+
+    def __get__(self, instance: object, owner: type | None = None) -> Callable[..., Any]:
+        function = getattr(import_module(f"dfdiag.{self.home}"), self.function)
+        return function if instance is None else MethodType(function, instance)
 
 
 def lazy_exports(module: str) -> Callable[[str], Any]:

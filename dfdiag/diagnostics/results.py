@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from functools import cached_property, partial
 from os import PathLike
-from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -26,6 +25,7 @@ from dfdiag.diagnostics.intervals import coverage_table
 from dfdiag.diagnostics.misfit import Misfit, misfit_of
 from dfdiag.diagnostics.plot_data import Grid, PlotData, describe_data
 from dfdiag.exceptions import NotApplicable
+from dfdiag.moved import LazyMethod
 from dfdiag.report.document import Contents, document
 from dfdiag.report.page import deliver, provenance
 from dfdiag.report.panels import Panels
@@ -65,7 +65,7 @@ class DiagnosticResults(PlotMethods):
     ['family', 'test', 'statistic']
     """
 
-    backtest: ClassVar[Callable[..., Any]]  # Set by `dfdiag.risk`, which lies above this layer.
+    backtest = LazyMethod()
 
     def __init__(self, run: Run) -> None:
         battery, draws = run.battery, run.draws

@@ -1,14 +1,10 @@
 """Backtests of value at risk and expected shortfall, and the monitor of forecasts in use."""
 
-from dfdiag.diagnostics.results import DiagnosticResults
 from dfdiag.moved import lazy_exports
 from dfdiag.risk.backtesting.backtests import backtest
 from dfdiag.risk.backtesting.desks import DeskResults
-from dfdiag.risk.backtesting.forecasts import backtest_diagnostics
 from dfdiag.risk.backtesting.results import BacktestResult
 from dfdiag.risk.monitoring.watch import Monitor, monitor
-
-DiagnosticResults.backtest = backtest_diagnostics
 
 __getattr__ = lazy_exports(__name__)
 __all__ = ["BacktestResult", "DeskResults", "Monitor", "backtest", "monitor"]

@@ -9,9 +9,9 @@ from scipy import special
 from dfdiag.arrays import Array, Data
 from dfdiag.inputs import check_integer
 from dfdiag.inputs.labels import counted
+from dfdiag.inputs.risk.violations import Tail, Violations, read_violations
 from dfdiag.stats.result import StatResult
 from dfdiag.stats.small_sample import DualTest, at_least, chi_square_test
-from dfdiag.stats.violations import Tail, Violations, read_violations
 
 __all__ = ["christoffersen", "kupiec", "traffic_light"]
 

@@ -4,9 +4,9 @@ import numpy as np
 from scipy import special
 
 from dfdiag.arrays import Array, Data, Seed
+from dfdiag.inputs.risk.violations import Tail, read_violations, violation_places
 from dfdiag.stats.result import StatResult
 from dfdiag.stats.small_sample import chi_square_test, simulated_pvalues
-from dfdiag.stats.violations import Tail, read_violations, violation_places
 
 __all__ = ["christoffersen_pelletier"]
 

@@ -5,9 +5,9 @@ import numpy as np
 from dfdiag.arrays import Array, Data, Seed
 from dfdiag.exceptions import DataError
 from dfdiag.inputs import check_integer
+from dfdiag.inputs.risk.violations import Tail, read_violations
 from dfdiag.stats.result import StatResult
 from dfdiag.stats.small_sample import chi_square_test, simulated_pvalues
-from dfdiag.stats.violations import Tail, read_violations
 
 __all__ = ["dynamic_quantile"]
 

@@ -7,9 +7,9 @@ import numpy as np
 
 from dfdiag.arrays import Array, Data, Seed
 from dfdiag.exceptions import NotApplicable
+from dfdiag.inputs.risk.violations import Tail, Violations, read_violations, violation_places
 from dfdiag.stats.result import StatResult
 from dfdiag.stats.small_sample import simulated_pvalues
-from dfdiag.stats.violations import Tail, Violations, read_violations, violation_places
 
 __all__ = ["acerbi_szekely", "mcneil_frey", "nolde_ziegel"]
 

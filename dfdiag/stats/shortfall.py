@@ -6,9 +6,9 @@ from scipy import special
 from dfdiag.arrays import Array, Data, Seed
 from dfdiag.exceptions import DataError
 from dfdiag.inputs import check_integer, check_tail_probability, read_pits
+from dfdiag.inputs.risk.violations import Tail, tail_sign
 from dfdiag.stats.result import StatResult
 from dfdiag.stats.small_sample import DualTest, chi_square_test, simulated_pvalues
-from dfdiag.stats.violations import Tail, tail_sign
 
 __all__ = ["du_escanciano"]
 

@@ -3,9 +3,9 @@ import pytest
 from scipy import stats
 
 from dfdiag.exceptions import NotApplicable
+from dfdiag.inputs.risk.violations import read_violations
 from dfdiag.stats import acerbi_szekely, mcneil_frey, nolde_ziegel
 from dfdiag.stats.exceedances import exceedance_residuals, null_violations
-from dfdiag.stats.violations import read_violations
 
 
 @pytest.fixture

@@ -11,6 +11,7 @@ from scipy.special import ndtr
 from dfdiag.arrays import Array, Seed
 from dfdiag.diagnostics.experiment import Experiment
 from dfdiag.exceptions import NoClosedForm, NotApplicable
+from dfdiag.inputs.risk.violations import Tail, Violations
 from dfdiag.models.estimation.plan import Plan
 from dfdiag.report.canvas import WIDE_SIZE, plain, render
 from dfdiag.report.contours import draw_copula
@@ -20,7 +21,6 @@ from dfdiag.risk.backtesting import forecasts
 from dfdiag.risk.backtesting.forecasts import Alphas, Weights
 from dfdiag.risk.backtesting.results import BacktestResult
 from dfdiag.risk.monitoring.watch import Monitor, monitor_results
-from dfdiag.stats.violations import Tail, Violations
 from dfdiag.transforms.noise import Noise, read_seed
 from dfdiag.transforms.sample import Sample
 

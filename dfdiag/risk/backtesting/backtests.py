@@ -10,18 +10,18 @@ from dfdiag.arrays import Data, Seed
 from dfdiag.diagnostics.bootstrap.parallel import check_jobs
 from dfdiag.exceptions import DataError, DataWarning, warn
 from dfdiag.inputs.labels import column_name, listed
-from dfdiag.risk.backtesting.battery import Levels, Settings
-from dfdiag.risk.backtesting.columns import (
+from dfdiag.inputs.risk.columns import (
     Columns,
     read_alphas,
     read_levels,
     split_desks,
     split_levels,
 )
+from dfdiag.inputs.risk.violations import Tail
+from dfdiag.risk.backtesting.battery import Levels, Settings
 from dfdiag.risk.backtesting.desks import DeskResults, backtest_desks
 from dfdiag.risk.backtesting.results import BacktestResult
 from dfdiag.risk.backtesting.run import Source, check_rows, read_settings, run_backtest
-from dfdiag.stats.violations import Tail
 from dfdiag.transforms.noise import read_seed
 
 __all__ = ["BacktestResult", "backtest"]

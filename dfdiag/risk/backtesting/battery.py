@@ -11,9 +11,9 @@ from scipy import special
 from dfdiag.arrays import Array
 from dfdiag.diagnostics.families.base import Block, Family
 from dfdiag.exceptions import NotApplicable
+from dfdiag.inputs.risk.violations import Violations
 from dfdiag.stats import coverage, durations, exceedances, shortfall
 from dfdiag.stats.dynamic_quantile_statistic import hit_regression
-from dfdiag.stats.violations import Violations
 from dfdiag.transforms.sample import Sample
 
 Levels = Sequence[Violations]

@@ -13,11 +13,11 @@ from dfdiag.diagnostics.bootstrap.pvalues import adjusted_pvalues
 from dfdiag.diagnostics.findings.explanation import Finding
 from dfdiag.diagnostics.remedy import Remedy, Symptom
 from dfdiag.inputs.labels import row_name
+from dfdiag.inputs.risk.violations import Violations
 from dfdiag.report.risk import format_amount
 from dfdiag.risk.backtesting import battery
 from dfdiag.stats.durations import duration_lr, rate_change_lr
 from dfdiag.stats.exceedances import exceedance_residuals
-from dfdiag.stats.violations import Violations
 
 LEVEL = 0.05
 _CHI2_LIMIT = float(special.chdtri(1, LEVEL))

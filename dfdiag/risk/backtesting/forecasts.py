@@ -16,14 +16,14 @@ from dfdiag.diagnostics.bootstrap.parallel import check_jobs
 from dfdiag.diagnostics.experiment import Description, Experiment
 from dfdiag.diagnostics.results import DiagnosticResults
 from dfdiag.exceptions import DataWarning, NoClosedForm, NotApplicable, warn
+from dfdiag.inputs.risk.columns import read_alphas
+from dfdiag.inputs.risk.violations import Tail, Violations, overlap_doubt, tail_sign
 from dfdiag.report.text import list_names
 from dfdiag.risk.backtesting.battery import MVAR_TESTS, Settings
-from dfdiag.risk.backtesting.columns import read_alphas
 from dfdiag.risk.backtesting.desks import DeskResults, backtest_desks
 from dfdiag.risk.backtesting.results import BacktestResult
 from dfdiag.risk.backtesting.run import Refitting, Source, read_settings, run_backtest
 from dfdiag.stats.exceedances import PARETO_SHAPE
-from dfdiag.stats.violations import Tail, Violations, overlap_doubt, tail_sign
 from dfdiag.transforms.layout import PanelSample
 from dfdiag.transforms.noise import read_seed
 from dfdiag.transforms.sample import Sample

@@ -11,8 +11,8 @@ from scipy import special
 from dfdiag.arrays import Array
 from dfdiag.diagnostics.experiment import Description
 from dfdiag.distributions import Normal
+from dfdiag.inputs.risk.violations import Violations
 from dfdiag.stats.exceedances import PARETO_SHAPE, null_violations
-from dfdiag.stats.violations import Violations
 from dfdiag.transforms.noise import Noise
 from dfdiag.transforms.sample import Sample
 

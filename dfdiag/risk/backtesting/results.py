@@ -13,6 +13,7 @@ from statsmodels.iolib.summary import Summary
 from dfdiag.arrays import Array
 from dfdiag.diagnostics.bootstrap.pvalues import too_few_draws
 from dfdiag.diagnostics.findings.explanation import Finding
+from dfdiag.inputs.risk.violations import Violations, tail_sign
 from dfdiag.report import risk as pictures
 from dfdiag.report import risk_document
 from dfdiag.report.canvas import Panel, render
@@ -20,7 +21,6 @@ from dfdiag.report.text import format_pvalue, make_summary, span_of_rows
 from dfdiag.risk.backtesting.battery import MEANINGS, TRAFFIC_LIGHT
 from dfdiag.risk.backtesting.findings import LEVEL
 from dfdiag.risk.backtesting.zones import zones_by_count
-from dfdiag.stats.violations import Violations, tail_sign
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -14,6 +14,7 @@ from dfdiag.diagnostics.bootstrap.execution import MOST_DRAWS
 from dfdiag.diagnostics.bootstrap.pvalues import adjusted_pvalues, pvalues, tail_scores
 from dfdiag.diagnostics.experiment import Description, Experiment
 from dfdiag.exceptions import DataError
+from dfdiag.inputs.risk.violations import Violations, lag_correlation
 from dfdiag.risk.backtesting import battery
 from dfdiag.risk.backtesting.battery import Backtest, Backtests, Levels, Settings
 from dfdiag.risk.backtesting.findings import LEVEL, explain
@@ -22,7 +23,6 @@ from dfdiag.risk.backtesting.results import BacktestResult
 from dfdiag.risk.backtesting.table import make_table
 from dfdiag.risk.backtesting.zones import describe_zone, zone_history
 from dfdiag.stats.exceedances import PARETO_SHAPE
-from dfdiag.stats.violations import Violations, lag_correlation
 from dfdiag.transforms.noise import Noise
 from dfdiag.transforms.sample import Sample
 

@@ -8,11 +8,11 @@ import pandas as pd
 
 from dfdiag.arrays import Array
 from dfdiag.exceptions import NotApplicable
+from dfdiag.inputs.risk.violations import Violations
 from dfdiag.risk.backtesting import battery
 from dfdiag.risk.backtesting.battery import Backtest, Backtests, Reference, Settings
 from dfdiag.stats.coverage import basel_zone, coverage_t, coverage_tests
 from dfdiag.stats.small_sample import DualTest, tabulate
-from dfdiag.stats.violations import Violations
 
 
 def make_table(family: Backtests, levels: battery.Levels, simulated: Array) -> pd.DataFrame:

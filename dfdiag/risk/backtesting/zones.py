@@ -8,9 +8,9 @@ from scipy import special
 
 from dfdiag.arrays import Array
 from dfdiag.inputs.labels import counted, row_name
+from dfdiag.inputs.risk.violations import Violations
 from dfdiag.risk.backtesting.null import null_pits
 from dfdiag.stats.coverage import zone_names
-from dfdiag.stats.violations import Violations
 
 _LONG_PATH = 2_000_000
 

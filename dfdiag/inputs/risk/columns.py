@@ -10,13 +10,14 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from dfdiag import inputs
 from dfdiag.arrays import Array
 from dfdiag.exceptions import DataError, DataWarning, OptionError, warn
 from dfdiag.inputs.clocks import without_clock
 from dfdiag.inputs.labels import column_names, counted, is_positions, listed, row_name
+from dfdiag.inputs.options import check_probability, check_tail_probability
+from dfdiag.inputs.risk.violations import Tail, Violations, read_violations, tail_sign
+from dfdiag.inputs.series import read_aligned, read_pits
 from dfdiag.inputs.tables import Table, read_table
-from dfdiag.stats.violations import Tail, Violations, read_violations, tail_sign
 
 
 @dataclass(frozen=True)
@@ -36,12 +37,12 @@ def read_alphas(alpha: Any, confidence: Any = None) -> list[float]:
     given = confidence if alpha is None else alpha
     values = list(given) if np.ndim(given) == 1 else [given]
     if alpha is None:
-        levels = [inputs.check_probability("confidence", value) for value in values]
+        levels = [check_probability("confidence", value) for value in values]
         if min(levels, default=1) < 0.5:
             raise OptionError(f"confidence is like 0.99. For a tail probability use alpha={given}.")
         values = [round(1 - level, 12) for level in levels]
     try:
-        alphas = [inputs.check_tail_probability(value) for value in values]
+        alphas = [check_tail_probability(value) for value in values]
     except OptionError as error:
         raise OptionError(f"{error} Or give the level as confidence=, such as 0.99.") from None
     if not alphas or len(set(alphas)) < len(alphas):
@@ -189,8 +190,8 @@ def _while_open(columns: list[Any]) -> list[Any]:
 
 
 def _read_tail_pits(columns: Columns, data: Violations) -> Array:
-    column = inputs.read_aligned(y=columns.y, var=columns.var[0], pits=columns.pits).endog[:, 2]
-    tail_pits = special.ndtr(tail_sign(data.tail) * inputs.read_pits(column, None).endog[:, 0])
+    column = read_aligned(y=columns.y, var=columns.var[0], pits=columns.pits).endog[:, 2]
+    tail_pits = special.ndtr(tail_sign(data.tail) * read_pits(column, None).endog[:, 0])
     # Randomised PITs of outcomes that tie with their VaR may fall on either side.
     disagree = int(np.sum(((tail_pits < data.alpha) != data.hits) & (data.y != data.var)))
     if disagree > max(2, 0.5 * data.count):

@@ -9,8 +9,9 @@ from scipy import special, stats
 
 from dfdiag.arrays import Array, Data
 from dfdiag.exceptions import DataError, DataWarning, warn
-from dfdiag.inputs import check_choice, check_tail_probability, read_aligned
 from dfdiag.inputs.labels import counted, row_name
+from dfdiag.inputs.options import check_choice, check_tail_probability
+from dfdiag.inputs.series import read_aligned
 
 Tail: TypeAlias = Literal["lower", "upper"]
 TAILS = ("lower", "upper")

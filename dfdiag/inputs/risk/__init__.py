@@ -1,0 +1,1 @@
+"""Outcomes with their VaR and ES, and the rows that a monitor is fed."""
