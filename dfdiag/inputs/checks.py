@@ -116,8 +116,8 @@ def warn_if_prices(dataset: Dataset) -> None:
     if len(suspects):
         warn(
             f"The values of {listed(dataset.names[j] for j in suspects)} look like prices, not "
-            "returns: they are all positive and highly persistent. For returns in percent use "
-            "100 * np.log(prices).diff().",
+            "returns: they are all positive and highly persistent. If they are prices, model "
+            "100 * np.log(prices).diff(); if they are rates, give the mean lags=.",
             DataWarning,
         )
 

@@ -10,6 +10,8 @@ from dfdiag.arrays import Array
 from dfdiag.inputs.lazy_index import Cut, changed, lazy_index
 
 SIDE_ROLES = ("variance_exog", "exposure", "dispersion_exog")
+# Side columns that a model builds from the index, each under the setting that asks for it.
+BUILT_ROLES = ("seasonal", "variance_terms", "dispersion_terms", "zero_terms")
 
 
 class Columns(NamedTuple):

@@ -1,11 +1,13 @@
-"""The regressors behind ``seasonal=``: dummies or harmonics."""
+"""The regressors behind ``seasonal=`` and the like: dummies, harmonics and a trend."""
 
+import re
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
 
+from dfdiag.arrays import Array
 from dfdiag.exceptions import DataError, OptionError
 from dfdiag.inputs.dataset import Columns
 from dfdiag.inputs.labels import row_name
@@ -17,6 +19,10 @@ Seasonal: TypeAlias = bool | float | str | Sequence[Any] | Mapping[Any, Any] | N
 STYLES = ("dummies", "harmonics")
 MOST_DUMMIES = 24
 HARMONICS = 2
+TREND = "trend"
+# How the hours of Saturday and Sunday differ from those of the other days.
+WEEKEND_HOURS = "hour:weekend"
+SATURDAY = 5
 
 
 class Term(NamedTuple):
@@ -27,36 +33,61 @@ class Term(NamedTuple):
     phases: tuple[int, ...]
 
 
-def read_seasonal(seasonal: Seasonal, index: pd.Index) -> tuple[Term, ...] | None:
-    """The terms that the option asks for on these rows; None if it asks for none."""
+def read_seasonal(
+    seasonal: Seasonal, index: pd.Index, option: str = "seasonal"
+) -> tuple[Term, ...] | None:
+    """The terms that the `option` asks for on these rows; None if it asks for none."""
     if seasonal is None or seasonal is False or seasonal is np.False_:
         return None
-    terms = tuple(
-        wanted if isinstance(wanted, Term) else _term(index, *wanted)
-        for wanted in _requests(seasonal, index)
-    )
+    try:
+        terms = tuple(
+            wanted if isinstance(wanted, Term) else _term(index, *wanted)
+            for wanted in _requests(seasonal, index)
+        )
+    except OptionError as error:
+        raise type(error)(re.sub(r"\bseasonal\b", option, str(error))) from None
     if len({term.season for term in terms}) < len(terms):
-        raise OptionError(f"seasonal={seasonal!r} names a season twice.")
+        raise OptionError(f"{option}={seasonal!r} names a season twice.")
     return terms or None
 
 
 def seasonal_columns(terms: Sequence[Term], index: pd.Index) -> Columns:
     """The terms' values on these rows."""
-    columns = {}
+    columns: dict[str, Array] = {}
     for term in terms:
-        season = season_of(index, term.season)
-        prefix = term.season if isinstance(term.season, str) else f"season{term.season:g}"
-        for order in range(1, term.harmonics + 1):
-            angles = 2 * np.pi * order * season.fractions
-            columns[f"{prefix}_cos{order}"] = np.cos(angles)
-            if 2 * order != len(season.labels):  # That sine is zero in every row.
-                columns[f"{prefix}_sin{order}"] = np.sin(angles)
-        if not term.harmonics:
-            _check_known(term, season, index)
-            for phase in term.phases[1:]:
-                number = season.number(phase) + (term.season != "hour")
-                columns[f"{prefix}_{number}"] = season.phases == phase
+        if term.season == TREND:
+            columns[TREND] = np.arange(1, len(index) + 1)
+        elif term.season == WEEKEND_HOURS:
+            weekend = _is_weekend(index)
+            if not any(other.season == "weekday" for other in terms):
+                columns["weekend"] = weekend
+            hours = _of_season(term._replace(season="hour"), index[weekend])
+            for name, values in hours.items():
+                columns[f"{name}:weekend"] = np.zeros(len(index))
+                columns[f"{name}:weekend"][weekend] = values
+        else:
+            columns |= _of_season(term, index)
     return Columns(np.column_stack(list(columns.values())).astype(float), tuple(columns))
+
+
+def _of_season(term: Term, index: pd.Index) -> dict[str, Array]:
+    columns, season = {}, season_of(index, term.season)
+    prefix = term.season if isinstance(term.season, str) else f"season{term.season:g}"
+    for order in range(1, term.harmonics + 1):
+        angles = 2 * np.pi * order * season.fractions
+        columns[f"{prefix}_cos{order}"] = np.cos(angles)
+        if 2 * order != len(season.labels):  # That sine is zero in every row.
+            columns[f"{prefix}_sin{order}"] = np.sin(angles)
+    if not term.harmonics:
+        _check_known(term, season, index)
+        for phase in term.phases[1:]:
+            number = season.number(phase) + (term.season != "hour")
+            columns[f"{prefix}_{number}"] = season.phases == phase
+    return columns
+
+
+def _is_weekend(index: pd.Index) -> Array:
+    return season_of(index, "weekday").phases >= SATURDAY
 
 
 def _requests(seasonal: Any, index: pd.Index) -> list[Any]:
@@ -96,9 +127,17 @@ def _from_dates(index: pd.Index) -> list[str | float]:
 
 def _term(index: pd.Index, name: Any, style: Any) -> Term:
     if isinstance(name, str):
-        check_choice("seasonal", name, [*CYCLES, *STYLES] if style is None else CYCLES)
+        plain = [TREND, *STYLES] if style is None else []
+        check_choice("seasonal", name, [*CYCLES, WEEKEND_HOURS, *plain])
     else:
         name = check_period("seasonal", name)
+    if name == TREND:
+        return Term(TREND, 0, ())
+    if name == WEEKEND_HOURS:
+        weekend = _is_weekend(index)
+        if weekend.all() or not weekend.any():
+            raise OptionError(f'seasonal="{name}" needs rows both at weekends and on other days.')
+        return _term(index[weekend], "hour", style)._replace(season=name)
     season = season_of(index, name)
     phases = tuple(sorted(np.unique(season.phases).tolist(), key=season.number))
     if len(phases) < 2:

@@ -48,7 +48,7 @@ def continued(
     dataset: Dataset, exog: Any, side: Mapping[str, Any], read: Callable[[Dataset, Any], Dataset]
 ) -> Dataset:
     """``read(dataset, exog)`` with the new rows' side columns; seasonal terms are left off."""
-    roles = [role for role in dataset.side if role != SEASONAL]
+    roles = [role for role in dataset.side if role in SIDE_ROLES]
     for role, value in side.items():
         if value is not None and role not in roles:
             raise DataError(f"{role} was given, but the model was built without it.")
@@ -62,7 +62,7 @@ def continued(
 def with_future(dataset: Dataset, horizon: int, exog: Any, side: Mapping[str, Any]) -> Dataset:
     """`future_rows` with their side columns. Whichever of these has labels gives them to all."""
     source, labels = "exog", future_regressors(dataset, horizon, exog)[1]
-    for role in [role for role in dataset.side if role != SEASONAL]:
+    for role in [role for role in dataset.side if role in SIDE_ROLES]:
         with _reported_as(role):
             own = future_regressors(_as_exog(dataset, role), horizon, side.get(role))[1]
         if labels is None:
@@ -73,7 +73,7 @@ def with_future(dataset: Dataset, horizon: int, exog: Any, side: Mapping[str, An
                 f"{source} and {role} are for different future rows: {row_name(labels, row)} and "
                 f"{row_name(own, row)}. Give them the same index."
             )
-    dated = SEASONAL in dataset.side
+    dated = bool(dataset.side.keys() - SIDE_ROLES)
     return continued(
         dataset, exog, side, lambda old, x: future_rows(old, horizon, x, dated, labels)
     )

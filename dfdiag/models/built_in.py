@@ -8,9 +8,9 @@ import numpy as np
 
 from dfdiag import inputs
 from dfdiag.arrays import Data
-from dfdiag.exceptions import OptionError
+from dfdiag.exceptions import DataError, OptionError
 from dfdiag.inputs import Dataset
-from dfdiag.inputs.dataset import Columns
+from dfdiag.inputs.dataset import BUILT_ROLES, SIDE_ROLES, Columns
 from dfdiag.inputs.lazy_index import changed
 from dfdiag.inputs.seasonal import read_seasonal, seasonal_columns
 from dfdiag.inputs.side import SEASONAL, with_side
@@ -31,6 +31,10 @@ class Spec:
         """The settings by name."""
         return {field.name: getattr(self, field.name) for field in fields(self)}
 
+    def terms(self) -> dict[str, Any]:
+        """The settings in use that ask for columns built from the index."""
+        return {k: v for k, v in self.keywords().items() if k in BUILT_ROLES and v is not None}
+
 
 class BuiltInModel(DensityModel):
     """A model that is its `spec` and its data, so that a clone runs `set_up` alone.
@@ -49,27 +53,41 @@ class BuiltInModel(DensityModel):
         self._given_side = {role: value for role, value in side.items() if value is not None}
         super().__init__(endog, exog, missing=spec.missing)
         del self._given_side
-        if spec.seasonal is not None and SEASONAL not in self.dataset.side:
+        if self.spec.terms().keys() - self.dataset.side.keys():
             self._attach(self._with_seasons(self.dataset), self.nobs_fit)
-        elif isinstance(spec.seasonal, list | tuple):  # As saved results hold it.
-            self.spec = replace(
-                spec, seasonal=read_seasonal(self.spec.seasonal, self.dataset.index)
-            )
+        else:  # Saved results hold the terms as lists.
+            stored = {k: v for k, v in self.spec.terms().items() if isinstance(v, list | tuple)}
+            self._read_terms(stored, self.dataset)
         self.set_up()
 
     def set_up(self) -> None:
         """Derive everything else from `spec` and the data. It runs in every draw."""
         raise NotImplementedError
 
-    def side(self, role: str) -> Columns | None:
-        """The columns given as `role`, such as ``"exposure"``, on the rows of `endog`."""
-        return self.dataset.side.get(role)
+    def side(self, *roles: str) -> Columns | None:
+        """The columns of these `roles`, such as ``"exposure"``, on the rows of `endog`."""
+        found = [self.dataset.side[role] for role in roles if role in self.dataset.side]
+        if len(found) < 2:
+            return found[0] if found else None
+        values, names = zip(*found, strict=True)
+        return Columns(np.hstack(values), sum(names, ()))
+
+    def check_side(self, *roles: str) -> None:
+        """Refuse regressors of a spread that its constant or the others determine."""
+        if (columns := self.side(*roles)) is None:
+            return
+        own = replace(self.dataset, exog=columns.values, exog_names=columns.names)
+        try:
+            inputs.check_regressors(own, "c", self.nobs_fit)
+        except DataError as error:
+            given = " or ".join(role for role in roles if role in self.dataset.side)
+            raise DataError(str(error).replace("exog column", f"{given} column")) from None
 
     def clone(self, endog: Data, exog: Data | None = None, **side: Data | None) -> Self:
         """The same model on other data, with their own `exposure` and the like."""
         if not self.is_its_spec():
             return super().clone(endog, exog)
-        for role in self.dataset.side.keys() - {SEASONAL, *side}:
+        for role in self.dataset.side.keys() - {*BUILT_ROLES, *side}:
             raise OptionError(f"The model has {role}: pass {role}= for the other data too.")
         kind: Any = type(self)
         return kind(endog, exog, **self.spec.keywords(), **side)
@@ -78,8 +96,8 @@ class BuiltInModel(DensityModel):
         """A clone on data that need no checking, whose window is their first `nobs_fit` rows."""
         if not self.is_its_spec():
             model = super().on_data(dataset, nobs_fit)
-            if SEASONAL in dataset.side:
-                model.spec = replace(model.spec, seasonal=self.spec.seasonal)
+            built = {k: v for k, v in self.spec.terms().items() if k in dataset.side}
+            model.spec = replace(model.spec, **built)
             return model
         model = object.__new__(type(self))
         model.spec, model.missing = self.spec, self.missing
@@ -102,7 +120,7 @@ class BuiltInModel(DensityModel):
         if not self.is_its_spec():
             return super().rebuilt(kind, dataset, keywords)
         # The constructor decides which options go with side columns by whether it is given any.
-        side = {role: columns.values for role, columns in dataset.side.items() if role != SEASONAL}
+        side = {role: each.values for role, each in dataset.side.items() if role in SIDE_ROLES}
         model = kind.from_checked(dataset, len(dataset), {**keywords, **side})
         model.check_data(model.dataset)
         return model
@@ -128,14 +146,16 @@ class BuiltInModel(DensityModel):
         return self._with_seasons(dataset)
 
     def _with_seasons(self, dataset: Dataset) -> Dataset:
-        self.spec = replace(self.spec, seasonal=read_seasonal(self.spec.seasonal, dataset.index))
+        self._read_terms(self.spec.terms(), dataset)
         return self._completed(dataset)
 
+    def _read_terms(self, asked: Mapping[str, Any], dataset: Dataset) -> None:
+        read = {role: read_seasonal(value, dataset.index, role) for role, value in asked.items()}
+        self.spec = replace(self.spec, **read)
+
     def _completed(self, dataset: Dataset) -> Dataset:
-        if self.spec.seasonal is None:
-            return dataset
-        terms = seasonal_columns(self.spec.seasonal, dataset.index)
-        return replace(dataset, side={**dataset.side, SEASONAL: terms})
+        built = {k: seasonal_columns(v, dataset.index) for k, v in self.spec.terms().items()}
+        return replace(dataset, side={**dataset.side, **built}) if built else dataset
 
     def _attach(self, dataset: Dataset, nobs_fit: int) -> None:
         super()._attach(dataset, nobs_fit)

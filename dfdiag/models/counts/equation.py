@@ -3,11 +3,12 @@
 from collections.abc import Callable, Iterator
 from functools import cached_property
 from itertools import combinations_with_replacement
-from typing import Any
 
 import numpy as np
+from scipy.special import expit, logit
 
 from dfdiag.arrays import Array
+from dfdiag.models.counts.families.inflated import ZERO
 from dfdiag.models.counts.recursion import Recursion
 from dfdiag.models.estimation.newton import Slopes
 
@@ -24,7 +25,8 @@ class Equation:
 
     Its vector ``x`` is the series' row of ``coef``, except that a constant which multiplies
     regressors is kept in logs. `regressors` holds, by its first position, each slice of ``x``
-    that is a constant with regressors, and its columns; `logged` those that multiply.
+    that is a constant with regressors, and its columns; `logged` those that multiply. What they
+    multiply at the position `odds` is the odds of a share.
     """
 
     def __init__(self, recursion: Recursion, series: int) -> None:
@@ -35,10 +37,11 @@ class Equation:
         self.feedback = np.array(recursion.feedback, dtype=np.int64)
         self.ones = np.ones((len(self.y), 1))
         self.regressors: dict[int, tuple[slice, Array]] = {}
-        for at in (terms.intercept, *terms.shape):
-            if at.stop - at.start > 1:
-                exog: Any = recursion.dispersion_exog
-                exog = exog.values if at.start else recursion.dataset.exog
+        shapes = dict(zip(recursion.family.names, terms.shape, strict=True))
+        blocks = [(shapes[name], exog.values) for name, exog in recursion.shape_exog.items()]
+        self.odds = shapes[ZERO.name].start if ZERO.name in recursion.shape_exog else None
+        for at, exog in [(terms.intercept, recursion.dataset.exog), *blocks]:
+            if exog is not None:
                 self.regressors[at.start] = at, np.vstack([self.ones.T, exog[burn:stop].T]).T
         self.logged = {
             first: block
@@ -57,15 +60,27 @@ class Equation:
         """The vector ``x`` for a row of ``coef``."""
         x = coef.copy()
         for first in self.logged:
-            x[first] = np.log(np.maximum(x[first], 1e-300))
+            x[first] = (logit if first == self.odds else np.log)(np.maximum(x[first], 1e-300))
         return x
 
     def outer(self, x: Array) -> Array:
         """The row of ``coef`` for a vector ``x``."""
         coef = x.copy()
         for first in self.logged:
-            coef[first] = np.exp(x[first])
+            coef[first] = self.unlogged(first, x[first])
         return coef
+
+    def unlogged(self, first: int, logs: Array) -> Array:
+        """The values of the `logged` parameter at the position `first`."""
+        return expit(logs) if first == self.odds else np.exp(logs)
+
+    def slope(self, first: int, values: Array) -> Array:
+        """The derivative of `unlogged` where it has these values."""
+        return values * (1 - values) if first == self.odds else values
+
+    def bend(self, first: int, values: Array) -> Array:
+        """Its second derivative there."""
+        return self.slope(first, values) * (1 - 2 * values) if first == self.odds else values
 
     def limits(self) -> tuple[Array, Array]:
         """The bounds of ``x`` during estimation."""
@@ -83,6 +98,8 @@ class Equation:
             reach = MAX_EFFECT / np.maximum(np.where(dummy, most - least, exog.std(axis=0)), 1e-300)
             high[at] = np.append(MAX_LOG if first in self.logged else np.inf, reach)
             low[at] = -high[at]
+        if self.odds is not None:
+            high[self.odds] = logit(ZERO.high)
         return low, high
 
     def pinned(self, coef: Array) -> Array:
@@ -136,7 +153,7 @@ class Evaluation:
         self.equation, self.recursion, terms = equation, equation.recursion, equation.terms
         self.weights = x[terms.feedback].copy()
         self.before = float(self.recursion.start_state[equation.series])
-        self.scaled = {k: np.exp(exog @ x[at]) for k, (at, exog) in equation.logged.items()}
+        self.scaled = {k: equation.unlogged(k, z @ x[at]) for k, (at, z) in equation.logged.items()}
         self.shape = [self.scaled.get(at.start, x[at.start]) for at in terms.shape]
         self.slices = (slice(0, terms.feedback.stop), *terms.shape)
         linear = slice(terms.lags.start * (0 in self.scaled), terms.lags.stop)
@@ -156,7 +173,10 @@ class Evaluation:
         from dfdiag.models.counts.feedback_kernel import feed_back
 
         equation = self.equation
-        scaled = {k: self.scaled[k][:, None] * exog for k, (_, exog) in equation.logged.items()}
+        scaled = {
+            k: equation.slope(k, self.scaled[k])[:, None] * exog
+            for k, (_, exog) in equation.logged.items()
+        }
         state = equation.design.copy(order="F")
         if 0 in scaled:
             state[:, equation.terms.intercept] = scaled[0]
@@ -210,7 +230,7 @@ class Evaluation:
             exact[mean, column] -= through
         pulls = dict(zip((at.start for at in slices), [adjoint, *first[1:]], strict=True))
         bends = [
-            (at, -(exog.T * (pulls[k] * self.scaled[k])) @ exog)
+            (at, -(exog.T * (pulls[k] * equation.bend(k, self.scaled[k]))) @ exog)
             for k, (at, exog) in equation.logged.items()
         ]
         for at, bend in bends:

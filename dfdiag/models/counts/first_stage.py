@@ -84,12 +84,13 @@ def _weak(equation: Equation, peak: Maximum) -> bool:
 
 
 def _settled(equation: Equation, x: Array) -> Array:
-    """The row of ``coef``, with a dispersion in logs that has all but vanished set to 0."""
+    """The row of ``coef``, with a `logged` shape that has all but vanished set to 0."""
     coef = equation.outer(x)
     for first, (at, _) in equation.logged.items():
         if first:
             point = Evaluation(equation, x)
-            coef[at] *= (point.scaled[first] * point.mean).max() > NO_DISPERSION
+            size = len(equation.y) if first == equation.odds else point.mean
+            coef[at] *= (point.scaled[first] * size).max() > NO_DISPERSION
     return coef
 
 

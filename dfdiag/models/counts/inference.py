@@ -56,8 +56,9 @@ def two_stage_covariance(
                 jacobian[size:, :size] = -_by_margins(copula, x, points, margins, counts)
             inner[block] = sandwich(jacobian[block], np.hstack(scores)[:, used])
 
-    stretch, logged = np.ones(coef.shape), list(equations[0].logged)
-    stretch[:, logged] = coef[:, logged]
+    stretch = np.ones(coef.shape)
+    for first in equations[0].logged:
+        stretch[:, first] = equations[0].slope(first, coef[:, first])
     outer = block_diag(np.diag(stretch.ravel()), copula.jacobian(x))
     return outer[:, used] @ inner[block] @ outer[:, used].T
 

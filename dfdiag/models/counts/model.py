@@ -77,6 +77,10 @@ class CountCopulaModel(BuiltInModel):
         each. The recursion is then for ``mu / exposure``, and lagged counts are over theirs.
     dispersion_exog : array_like, optional
         Regressors ``z``, without a constant: a row's dispersion is ``dispersion * exp(z @ h)``.
+    dispersion_terms : optional
+        More such regressors, built as for `seasonal`: ``"hour"``, ``["weekday", "trend"]``.
+    zero_terms : optional
+        The same for the share of extra zeros, whose odds they multiply.
     seasonal : bool, number, str, list or mapping, optional
         Dummies or harmonics among the regressors, from the dates or of a period in rows.
     missing : {"raise", "drop"}
@@ -110,18 +114,26 @@ class CountCopulaModel(BuiltInModel):
         copula: str | Copula | Sequence[str | Copula] = "gaussian",
         exposure: Data | Mapping[str, float] | None = None,
         dispersion_exog: Data | None = None,
+        dispersion_terms: Seasonal = None,
+        zero_terms: Seasonal = None,
         seasonal: Seasonal = None,
         missing: Literal["raise", "drop"] = "raise",
     ) -> None:
         inflated, entries = options.read_flag("zero_inflated", zero_inflated), read_copula(copula)
+        if zero_terms and not inflated:
+            raise OptionError("zero_terms moves the share of extra zeros: add zero_inflated=True.")
+        varying = "dispersion_terms" * bool(dispersion_terms)
+        varying = varying if dispersion_exog is None else "dispersion_exog"
         spec = options.CountSpec(
             lags=read_lags("lags", lags),
             feedback=read_lags("feedback", feedback),
             cross=options.read_flag("cross", cross),
-            family=options.read_family(family, inflated, dispersion_exog is not None),
+            family=options.read_family(family, inflated, varying),
             zero_inflated=inflated,
             link=LINKS.read(link).name,
             copula=entries if len(entries) > 1 else entries[0],
+            dispersion_terms=dispersion_terms,
+            zero_terms=zero_terms,
             seasonal=seasonal,
             missing=missing,
         )
@@ -146,7 +158,7 @@ class CountCopulaModel(BuiltInModel):
             LINKS.read(spec.link),
             ZeroInflated(family) if spec.zero_inflated else family,
             options.exposures(self.dataset),
-            self.side("dispersion_exog"),
+            {name: x for name, roles in options.SHAPE_ROLES.items() if (x := self.side(*roles))},
         )
         self.burn = self.recursion.burn
 
@@ -276,7 +288,8 @@ class CountCopulaModel(BuiltInModel):
                 "Use fewer lags, cross=False or a shorter hold-out."
             )
         inputs.check_regressors(self.regressors, "c", self.nobs_fit)
-        options.check_dispersion_exog(self.dataset, self.nobs_fit)
+        for roles in options.SHAPE_ROLES.values():
+            self.check_side(*roles)
 
     def check_params(self, params: Array) -> None:
         """Require positive means, stationarity and a valid copula."""

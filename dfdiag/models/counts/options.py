@@ -1,7 +1,7 @@
 """The settings of a count model, and the checks of what is given with its counts."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from numbers import Real
 from typing import Any
 
@@ -14,6 +14,7 @@ from dfdiag.distributions.copulas import Copula
 from dfdiag.exceptions import DataError, OptionError
 from dfdiag.inputs import Dataset
 from dfdiag.inputs.labels import row_name
+from dfdiag.inputs.seasonal import Seasonal
 from dfdiag.models.built_in import Spec
 from dfdiag.models.counts.families import FAMILIES, CountFamily
 from dfdiag.models.counts.families.base import check_family
@@ -21,6 +22,8 @@ from dfdiag.models.counts.families.base import check_family
 MAX_SERIES = 8
 # Beyond this, rounding in the log-factorials swamps the differences that a fit depends on.
 MAX_COUNT = 1e9
+# The side columns that move each of a family's parameters.
+SHAPE_ROLES = {"dispersion": ("dispersion_exog", "dispersion_terms"), "zero": ("zero_terms",)}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,6 +37,8 @@ class CountSpec(Spec):
     zero_inflated: bool
     link: str
     copula: str | Copula | tuple[str | Copula, ...]
+    dispersion_terms: Seasonal = None
+    zero_terms: Seasonal = None
 
 
 def read_flag(name: str, value: object) -> bool:
@@ -41,8 +46,8 @@ def read_flag(name: str, value: object) -> bool:
     return bool(inputs.check_choice(name, value, (True, False, np.True_, np.False_)))
 
 
-def read_family(value: object, zero_inflated: bool, varying: bool) -> str | CountFamily:
-    """A built-in family's name, or a user's own; `varying` if it is given ``dispersion_exog``."""
+def read_family(value: object, zero_inflated: bool, varying: str) -> str | CountFamily:
+    """A built-in family's name, or a user's own; `varying` is what moves its dispersion, if any."""
     family = FAMILIES.read(value)
     built_in = type(family) in map(type, FAMILIES.parts.values())
     if not built_in:
@@ -51,7 +56,7 @@ def read_family(value: object, zero_inflated: bool, varying: bool) -> str | Coun
         raise OptionError(f"The {family.name} family has its own zero: drop zero_inflated=True.")
     if varying and not any(p.name == "dispersion" and p.low == 0 for p in family.parameters):
         raise OptionError(
-            f"The {family.name} family has no dispersion, bounded by 0, for dispersion_exog to "
+            f"The {family.name} family has no dispersion, bounded by 0, for {varying} to "
             'multiply. Use family="negbin" or "pig".'
         )
     return family.name if built_in else family
@@ -70,17 +75,6 @@ def check_counts(dataset: Dataset, spec: CountSpec) -> None:
             f"Column {dataset.names[largest.argmax()]!r} has counts up to {largest.max():.3g}, "
             f"and the model takes at most {MAX_COUNT:g}. Count in larger lots."
         )
-
-
-def check_dispersion_exog(dataset: Dataset, nobs_fit: int) -> None:
-    """Refuse regressors of the dispersion that its constant or the others determine."""
-    if "dispersion_exog" not in dataset.side:
-        return
-    values, names = dataset.side["dispersion_exog"]
-    try:
-        inputs.check_regressors(replace(dataset, exog=values, exog_names=names), "c", nobs_fit)
-    except DataError as error:
-        raise DataError(str(error).replace("exog column", "dispersion_exog column")) from None
 
 
 def on_every_row(exposure: Any, endog: Any) -> Any:

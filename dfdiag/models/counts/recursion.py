@@ -1,17 +1,20 @@
 """The conditional distribution of each count: its parameters and its one-step means."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import accumulate, pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.special import expit, logit
 
 from dfdiag.arrays import Array
 from dfdiag.exceptions import ModelError
 from dfdiag.inputs import Dataset
 from dfdiag.inputs.dataset import Columns
 from dfdiag.models.counts.families import CountFamily
+from dfdiag.models.counts.families.inflated import ZERO
 from dfdiag.models.counts.families.margins import FamilyMargins
 from dfdiag.models.counts.links import MEAN_RANGE, Link
 
@@ -23,7 +26,7 @@ class Terms(NamedTuple):
     """Where a series' row of ``coef`` holds each kind of term.
 
     `intercept` is the constant and its regressors. `shape` has a slice for each of the family's
-    parameters, of which the dispersion's includes its regressors.
+    parameters, with its regressors.
     """
 
     intercept: slice
@@ -37,7 +40,7 @@ class Recursion:
     """``state[t] = intercept[t] + sum A_l input[t - l] + sum B_l state[t - l]``.
 
     The link says what states and inputs are. ``coef`` has a row of `terms` for each series.
-    `exposure` is (rows, series).
+    `exposure` is (rows, series), and `shape_exog` has the regressors of the family's parameters.
     """
 
     dataset: Dataset
@@ -48,7 +51,7 @@ class Recursion:
     link: Link
     family: CountFamily
     exposure: Array
-    dispersion_exog: Columns | None
+    shape_exog: Mapping[str, Columns]
 
     @property
     def burn(self) -> int:
@@ -131,12 +134,15 @@ class Recursion:
     def shapes(self, coef: Array, start: int, stop: int) -> list[Any]:
         """Each of the family's parameters: (series,), or with regressors (rows, series)."""
         result = []
-        for at in self.terms.shape:
+        for at, name in zip(self.terms.shape, self.family.names, strict=True):
             own = coef[:, at]
-            if self.dispersion_exog is None or own.shape[1] == 1:
+            if name not in self.shape_exog:
                 result.append(own[:, 0])
+                continue
+            exog = rows_of(self.shape_exog[name].values, start, stop, f"{name}_exog")
+            if name == ZERO.name:
+                result.append(np.minimum(expit(logit(own[:, 0]) + exog @ own[:, 1:].T), ZERO.high))
             else:
-                exog = rows_of(self.dispersion_exog.values, start, stop, "dispersion_exog")
                 result.append(_scaled(own, exog, LARGEST_DISPERSION))
         return result
 
@@ -163,8 +169,8 @@ class Recursion:
         return FamilyMargins(self.family, means, self.shapes(coef, first, stop))
 
     def _labels(self, series: int) -> list[list[str]]:
-        names, varying = self.dataset.names, self.dispersion_exog
-        regressors = {"dispersion": () if varying is None else varying.names}
+        names = self.dataset.names
+        regressors = {name: columns.names for name, columns in self.shape_exog.items()}
         return [
             ["const", *self.dataset.exog_names],
             [f"L{lag}.{names[j]}" for lag in self.lags for j in self.sources(series)],

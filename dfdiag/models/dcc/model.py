@@ -51,6 +51,7 @@ class DCCSpec(Spec):
     copula: CopulaName
     df: float | None
     variance_targeting: bool
+    variance_terms: Seasonal = None
 
 
 class DCCModel(BuiltInModel):
@@ -98,6 +99,8 @@ class DCCModel(BuiltInModel):
     variance_exog : array_like, optional
         Regressors :math:`x_t`, known before their row, that multiply each variance by
         :math:`\exp(x_t' \delta_i)`.
+    variance_terms : optional
+        More such regressors, built as for `seasonal`: ``"hour"``, ``["weekday", "trend"]``.
     seasonal : bool, number, str or tuple, optional
         Seasonal terms in the mean, from the dates or a period.
     missing : {"raise", "drop"}
@@ -128,6 +131,7 @@ class DCCModel(BuiltInModel):
         df: float | None = None,
         variance_targeting: bool = False,
         variance_exog: Data | None = None,
+        variance_terms: Seasonal = None,
         seasonal: Seasonal = None,
         missing: Literal["raise", "drop"] = "raise",
     ) -> None:
@@ -149,6 +153,7 @@ class DCCModel(BuiltInModel):
             copula=copula,
             df=read_errors(dist, copula, df, 1).df,
             variance_targeting=bool(variance_targeting),
+            variance_terms=variance_terms,
             seasonal=seasonal,
             missing=missing,
         )
@@ -156,7 +161,7 @@ class DCCModel(BuiltInModel):
 
     def set_up(self) -> None:
         """Derive the parts and the order of the parameters."""
-        spec, side = self.spec, self.side("variance_exog")
+        spec, side = self.spec, self.side("variance_exog", "variance_terms")
         self.lags, self.trend, self.variance_targeting = (
             spec.lags,
             spec.trend,
@@ -268,7 +273,8 @@ class DCCModel(BuiltInModel):
         nobs, nseries = dataset.endog.shape
         needed = 8 * nobs * nseries * (nseries * (2 + len(self.spec.lags)) + 20)
         inputs.check_size("DCCModel", nseries, MAX_SERIES, needed)
-        inputs.warn_if_prices(dataset)
+        if not self.spec.lags:  # With lags, a persistent series such as a rate is no mistake.
+            inputs.warn_if_prices(dataset)
 
     def check_window(self, nfree: int) -> None:
         """Require full-rank designs, and enough rows for each margin and the correlations."""
@@ -282,11 +288,7 @@ class DCCModel(BuiltInModel):
         super().check_window(nfree)
         inputs.check_regressors(self.regressors, self.trend, self.nobs_fit)
         if self._variance_exog is not None:
-            own = replace(self.dataset, exog=self._variance_exog, exog_names=self._variance_names)
-            try:
-                inputs.check_regressors(own, "c", self.nobs_fit)
-            except DataError as error:
-                raise DataError(str(error).replace("exog", "variance_exog")) from None
+            self.check_side("variance_exog", "variance_terms")
         if layout.errors.nshape:
             layout.errors.innovation.check_shape(
                 np.array([p.start for p in layout.shape_parameters])

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from dfdiag.arrays import Array
+from dfdiag.inputs.labels import listed
 from dfdiag.models.mean import LinearMean
 
 MOST_REFITS, FEWEST_REFITS = 100, 10
@@ -48,10 +49,16 @@ def root_cautions(mean: LinearMean, coef: Array, nobs: int) -> list[str]:
     # A true unit root is estimated about 4 / nobs too low, and seldom by more than 15 / nobs.
     if root < 1 - 15 / nobs or root + 4 / nobs < 0.95 or root < 0.8:
         return []
+    # A root near 1 need not belong to every series, and those that revert are fine as they are.
+    values = mean.dataset.endog[: mean.order + nobs]
+    reversion = (np.diff(values, axis=0) ** 2).mean(axis=0) / (2 * values.var(axis=0))
+    names = [mean.dataset.names[j] for j in np.flatnonzero(reversion < min(15 / nobs, 0.2))]
+    advice = f" Model the differences of {listed(names)}, unless that is a rate already."
     return [
         f"The mean's largest root is {root:.3f}: {nobs} rows cannot rule out a unit root. So "
-        "near 1 the tests reject true models too often, mostly for their location. Model the "
-        "differences, data.diff().dropna(), instead."
+        "near 1 the tests reject true models too often, mostly for their location."
+        + advice
+        * bool(names)
     ]
 
 

@@ -10,7 +10,6 @@ from dfdiag.exceptions import OptionError, warn
 from dfdiag.inputs.dataset import SIDE_ROLES
 from dfdiag.inputs.keywords import argument_names
 from dfdiag.inputs.labels import listed
-from dfdiag.inputs.side import SEASONAL
 from dfdiag.models.core import CLASSES, ModelCore
 from dfdiag.models.estimation.plan import Plan
 
@@ -56,9 +55,7 @@ def changed_model(model: ModelCore, changes: Mapping[str, Any]) -> Any:
     kind, keywords = _class_for(model, own)
     data = {name: own.pop(name) for name in DATA_OPTIONS if name in own}
     dataset = model.dataset
-    if "seasonal" in own:
-        side = {role: columns for role, columns in dataset.side.items() if role != SEASONAL}
-        dataset = replace(dataset, side=side)
+    dataset = replace(dataset, side={k: v for k, v in dataset.side.items() if k not in own})
 
     def build(settings: Mapping[str, Any]) -> Any:
         if data:

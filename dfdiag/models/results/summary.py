@@ -8,6 +8,7 @@ import pandas as pd
 from statsmodels.iolib.summary import Summary
 
 from dfdiag.arrays import Array
+from dfdiag.inputs.dataset import SIDE_ROLES
 from dfdiag.models.core import ModelCore
 from dfdiag.models.estimation.plan import Plan
 from dfdiag.models.estimation.schemes import Window, describe_failures
@@ -41,7 +42,7 @@ def cautions(model: ModelCore, windows: Sequence[Window]) -> list[str]:
     """What was done to the data, what is assumed of the regressors, and what failed."""
     notes = [*model.dataset.notes, *describe_failures(model, windows)]
     notes += model.cautions(windows[0].params)
-    if model.exog is not None or model.dataset.side.keys() - {"seasonal"}:
+    if model.exog is not None or model.dataset.side.keys() & SIDE_ROLES:
         notes.append("The bootstrap holds the regressors fixed: they must be strictly exogenous.")
     return notes
 

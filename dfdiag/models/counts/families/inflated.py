@@ -9,6 +9,8 @@ from dfdiag.distributions.copulas.cells import log_add
 from dfdiag.models.counts.families.base import CompiledQuantile, CountFamily, Derivatives
 from dfdiag.models.parts import Parameter
 
+ZERO = Parameter("zero", start=0.1, low=0.0, high=0.999)
+
 
 class ZeroInflated(CountFamily):
     """Zero with probability ``zero``, and otherwise a count of the `plain` family.
@@ -19,7 +21,7 @@ class ZeroInflated(CountFamily):
 
     def __init__(self, plain: CountFamily) -> None:
         self.plain, self.name, self.quadratic = plain, plain.name, plain.quadratic
-        self.parameters = (*plain.parameters, Parameter("zero", start=0.1, low=0.0, high=0.999))
+        self.parameters = (*plain.parameters, ZERO)
 
     @property
     def title(self) -> str:
@@ -51,7 +53,7 @@ class ZeroInflated(CountFamily):
         second[:-1, :-1], second[-1, :-1], second[:-1, -1] = bend, rate * bend[0], rate * bend[0]
         second[-1, -1] = rate**2 * (bend[0, 0] + slope[0] - 1)
         value, zeros = _inflated(y, plain, zero), np.flatnonzero(y == 0)
-        share = np.exp(plain[zeros] - value[zeros]) / rate
+        share = np.exp(plain[zeros] - value[zeros]) / (rate[zeros] if np.ndim(rate) else rate)
         counted = first[:, zeros]
         total = share * counted
         total[-1] += np.exp(np.minimum(-value[zeros], 300))
