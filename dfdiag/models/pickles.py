@@ -4,15 +4,17 @@ import io
 import os
 import pickle
 import struct
-from typing import Any
 
 import numpy as np
 
+from dfdiag.archive import Target
 from dfdiag.exceptions import DataError, ModelError
 from dfdiag.models.core import CLASSES, ModelCore
 
 # What a built-in model derives from its settings. A pickle of a user's subclass holds these too.
 _DERIVED = tuple(f"dfdiag.models.{name}" for name in ("var", "dcc", "counts", "mean", "errors"))
+# arch's compiled helpers, whose pickles change between its versions. The adapter makes new ones.
+_COMPILED = "arch.univariate.recursions"
 # A pickle of the call ``from_bytes(contents)``, around the length and the contents.
 _OPENING = b"\x80\x04cdfdiag.models.storage\nfrom_bytes\n\x8e"
 _CLOSING = b"\x85R."
@@ -29,7 +31,7 @@ def dump_model(model: ModelCore) -> bytes:
         ) from error
 
 
-def load_model(contents: bytes) -> Any:
+def load_model(contents: bytes) -> ModelCore:
     """The model, with whatever the package derives from its arguments built afresh."""
     try:
         model = _Unpickler(io.BytesIO(contents)).load()
@@ -43,7 +45,7 @@ def load_model(contents: bytes) -> Any:
         return model
     rebuilt = model.on_data(model.dataset, model.nobs_fit)
     for name, value in vars(model).items():
-        kept = not hasattr(type(model), name) and not isinstance(value, _Discarded)
+        kept = not hasattr(type(model), name) and not isinstance(value, Discarded)
         if kept and not name.startswith("_"):
             vars(rebuilt).setdefault(name, value)
     return rebuilt
@@ -54,9 +56,9 @@ def envelope(contents: bytes) -> bytes:
     return _OPENING + struct.pack("<Q", len(contents)) + contents + _CLOSING
 
 
-def without_envelope(source: Any) -> Any:
+def without_envelope(source: Target) -> io.BytesIO:
     """The archive in a path or a file, taken out of any envelope without unpickling it."""
-    if not hasattr(source, "read"):
+    if isinstance(source, str | bytes | os.PathLike):
         with open(os.path.expanduser(source), "rb") as file:
             return without_envelope(file)
     contents = source.read()
@@ -69,25 +71,25 @@ def without_envelope(source: Any) -> Any:
     return archive
 
 
-class _Discarded:
+class Discarded:
     """Stands in for an internal object, whose class may since have moved or changed."""
 
-    def __new__(cls, *arguments: Any, **keywords: Any) -> "_Discarded":
+    def __new__(cls, *arguments: object, **keywords: object) -> "Discarded":
         return super().__new__(cls)
 
-    def __setstate__(self, state: Any) -> None:
+    def __setstate__(self, state: object) -> None:
         pass
 
 
 class _Unpickler(pickle.Unpickler):
-    def find_class(self, module: str, name: str) -> Any:
+    def find_class(self, module: str, name: str) -> object:
         if module.startswith("numpy._core") and np.__version__.startswith("1."):
             module = module.replace("._core", ".core", 1)  # An array that NumPy 2 wrote.
-        if not module.startswith(_DERIVED):
+        if not module.startswith((*_DERIVED, _COMPILED)):
             return super().find_class(module, name)
         try:
             found = super().find_class(module, name)
         except (ImportError, AttributeError):
-            return CLASSES.get(name, _Discarded)
+            return CLASSES.get(name, Discarded)
         # Format 1 has no spec, and its named tuples may have had other fields.
-        return _Discarded if isinstance(found, type) and issubclass(found, tuple) else found
+        return Discarded if isinstance(found, type) and issubclass(found, tuple) else found

@@ -20,6 +20,7 @@ from dfdiag.models.adapters.base import Adapter, Source, Spec, library_call, nam
 from dfdiag.models.adapters.garch import Garch
 from dfdiag.models.base import DensityModel, Estimate
 from dfdiag.models.estimation.newton import Region
+from dfdiag.models.pickles import Discarded
 
 MEAN_MODELS = ("ConstantMean", "ZeroMean", "ARX", "HARX", "LS", "ARCHInMean", "MAMean")
 _CLEAR_EFFECT = 2.0  # standard errors
@@ -202,6 +203,11 @@ class ArchAdapter(Adapter):
         process = self.options["volatility"]
         if self.exog is not None and self.exog.shape[1] > self.options["k_exog"]:
             return type(process)(self.exog[:, -1].copy(), unit_scale=process.num_params == 0)
+        if isinstance(vars(process).get("_volatility_updater"), Discarded):
+            # Saved with another version of arch, which keeps each argument, perhaps privately.
+            kept = {name.lstrip("_"): value for name, value in vars(process).items()}
+            names = inspect.signature(type(process)).parameters
+            return type(process)(**{name: kept[name] for name in names})
         return copy.deepcopy(process)
 
     @cached_property
