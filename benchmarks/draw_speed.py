@@ -31,12 +31,12 @@ WORKS = {
     "Three counts, Gaussian copula": 12,
     "An arch GJR-t through from_results": 12,
 }
-FIRST_PARALLEL_CALL = """
+PARALLEL_CALLS = """
 import time, dfdiag
 returns = dfdiag.datasets.equity_returns()[-5000:]
 results = dfdiag.DCCModel(returns, vol="gjr", dist="t").fit(holdout=1000)
 results.diagnostics(reps=19, rng=0, n_jobs=1)
-for n_jobs in (2, 1):
+for n_jobs in (2, 2, 1):
     start = time.perf_counter()
     results.diagnostics(rng=0, n_jobs=n_jobs)
     print(time.perf_counter() - start)
@@ -120,14 +120,17 @@ def draws(sources, works, turns):
         version.process.communicate()
 
 
-def first_parallel_call():
-    def ratio():
-        command = [sys.executable, "-c", FIRST_PARALLEL_CALL]
-        two, one = map(float, subprocess.check_output(command, env=environment(ROOT)).split())
-        return one / two
+def parallel_calls():
+    def ratios():
+        command = [sys.executable, "-c", PARALLEL_CALLS]
+        *two, one = map(float, subprocess.check_output(command, env=environment(ROOT)).split())
+        return one / np.array(two)
 
-    work = "A process's first n_jobs=2 call, against one core"
-    return {"work": work, "times as fast": np.median([ratio() for _ in range(3)])}
+    medians = np.median([ratios() for _ in range(3)], axis=0)
+    return [
+        {"work": f"A process's {call} n_jobs=2 call, against one core", "times as fast": ratio}
+        for call, ratio in zip(("first", "second"), medians, strict=True)
+    ]
 
 
 def main():
@@ -141,7 +144,7 @@ def main():
         with tarfile.open(fileobj=io.BytesIO(packed)) as archive:
             archive.extractall(folder, filter="data")
         rows = list(draws([ROOT, folder], works, TURNS))
-    publish(pd.DataFrame([*rows, first_parallel_call()]), "draw_speed", False, decimals=2)
+    publish(pd.DataFrame([*rows, *parallel_calls()]), "draw_speed", False, decimals=2)
 
 
 if __name__ == "__main__":

@@ -4,7 +4,7 @@ import time
 from collections.abc import Callable, Sequence
 from contextlib import closing
 from dataclasses import dataclass
-from typing import Any
+from typing import TypeVar
 
 import numpy as np
 
@@ -15,6 +15,9 @@ from dfdiag.diagnostics.bootstrap.parallel import run_tasks, single_threaded
 from dfdiag.diagnostics.experiment import Experiment
 from dfdiag.exceptions import BootstrapError, BootstrapWarning, warn
 from dfdiag.transforms.noise import Noise
+
+Given = TypeVar("Given")
+Made = TypeVar("Made")
 
 WARN_SHARE = 0.02
 ERROR_SHARE = 0.2
@@ -44,13 +47,13 @@ class Draw:
             drawn = [_attempt(self.experiment.draw, noise) for noise in noises]
             samples = [sample for sample in drawn if not isinstance(sample, str)]
             found = _attempt(self.battery.vectors, samples)
-            if isinstance(found, str):  # Only the draws at fault are lost.
-                found = [_attempt(self.battery.vector, sample) for sample in samples]
-        vectors = iter(found)
+            # If the batch fails, only the draws at fault are lost.
+            singly = (_attempt(self.battery.vector, sample) for sample in samples)
+            vectors = iter(list(singly) if isinstance(found, str) else found)
         return [sample if isinstance(sample, str) else next(vectors) for sample in drawn]
 
 
-def _attempt(stage: Callable[[Any], Any], given: Any) -> Any:
+def _attempt(stage: Callable[[Given], Made], given: Given) -> Made | str:
     try:
         return stage(given)
     except (ValueError, ArithmeticError, RuntimeError) as error:

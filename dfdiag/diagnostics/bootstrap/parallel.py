@@ -1,57 +1,57 @@
 """Running numbered tasks serially, on local cores or on a cluster, with the same results."""
 
 import hashlib
-import multiprocessing
 import numbers
-import os
 import pickle
 import sys
-import threading
 import time
 from collections.abc import Callable, Generator, Iterator, Sequence
-from concurrent.futures import FIRST_COMPLETED, CancelledError, ProcessPoolExecutor, wait
+from concurrent.futures import CancelledError
+from contextlib import AbstractContextManager
 from functools import cache, partial
 from itertools import islice
-from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
 from dfdiag.arrays import Array
 from dfdiag.exceptions import OptionError
 
-Task = Callable[[int], Any]
-Work = Callable[[list[int]], Iterator[tuple[int, Any]]]
+if TYPE_CHECKING:
+    from threadpoolctl import ThreadpoolController
+    from tqdm import tqdm
 
-# Shorter runs stay in this process: a new one takes three seconds to start, and a fork a tenth.
-WORTH_WORKERS = 10.0
-WORTH_A_FORK = 2.0
+Outcome = TypeVar("Outcome")
+Work = Callable[[list[int]], Iterator[tuple[int, Outcome]]]
+
+# Seconds. Workers take about this long to start, and joblib then keeps them for later calls.
+WORTH_WORKERS = 3.0
 WORTH_A_BAR = 3.0
 WORTH_A_NOTICE = 300.0
 CHUNK_SECONDS = 0.25
 # Larger batches outgrow the processor's cache. Their time also bounds their memory.
 BATCH_SECONDS, LARGEST_BATCH = 0.05, 16
 RESUBMISSIONS = 3
-# What merely importing polars starts, as statsmodels does. Its working threads have other names.
-IDLE_THREADS = (b"jemalloc_bg_thd", b"polars-ooc-clea")
-_unpacked: dict[str, Work] = {}
+_unpacked: dict[str, Work[Any]] = {}
 
 
-def check_jobs(n_jobs: Any) -> int | None:
+def check_jobs(n_jobs: object) -> int | None:
     """Return `n_jobs` if joblib would understand it."""
-    if n_jobs is not None and (not isinstance(n_jobs, numbers.Integral) or n_jobs == 0):
+    if n_jobs is None:
+        return None
+    if not isinstance(n_jobs, numbers.Integral) or n_jobs == 0:
         raise OptionError(f"n_jobs must be a number of workers, -1 for all, or None: {n_jobs!r}.")
-    return None if n_jobs is None else int(n_jobs)
+    return int(n_jobs)
 
 
 def run_tasks(
-    task: Task,
+    task: Callable[[int], Outcome],
     tasks: Sequence[int],
     n_jobs: int | None,
     progress: bool | None,
     label: str,
     shortcuts: str,
-) -> Generator[tuple[int, Any], None, None]:
+) -> Generator[tuple[int, Outcome], None, None]:
     """Yield ``(number, task(number))`` for each of `tasks`, in any order.
 
     The first two run here: they compile the kernels once for all workers, and time a task. One
@@ -78,7 +78,7 @@ def run_tasks(
             results = work(rest)
         else:
             size = max(int(min(CHUNK_SECONDS * speed, len(rest) / (4 * workers))), 1)
-            results = (_in_forks if _can_fork() else _in_workers)(work, rest, size, workers)
+            results = _in_workers(work, rest, size, workers)
         if progress or (progress is None and expected > WORTH_A_BAR and _someone_is_watching()):
             done = len(tasks) - len(rest)
             bar = progress_bar(label, True, iterable=results, total=len(tasks), initial=done)
@@ -86,25 +86,22 @@ def run_tasks(
         yield from results
 
 
-def progress_bar(label: str, progress: bool | None, **options: Any) -> Any:
+def progress_bar(label: str, progress: bool | None, **options: object) -> "tqdm":
     """A tqdm bar. By default it shows in a terminal or a notebook, once the wait is long."""
     from tqdm import tqdm
 
-    class Bar(tqdm):
-        monitor_interval = 0  # Its watching thread would rule out forking from then on.
-
     shown = _someone_is_watching() if progress is None else progress
     delay = WORTH_A_BAR if progress is None else 0
-    return Bar(desc=label, leave=False, disable=not shown, delay=delay, **options)
+    return tqdm(desc=label, leave=False, disable=not shown, delay=delay, **options)
 
 
-def single_threaded() -> Any:
+def single_threaded() -> AbstractContextManager[object]:
     """A context with one BLAS thread: faster on small matrices, and the same sums everywhere."""
     return _thread_pools().limit(limits=1)
 
 
 @cache
-def _thread_pools() -> Any:
+def _thread_pools() -> "ThreadpoolController":
     from threadpoolctl import ThreadpoolController
 
     return ThreadpoolController()
@@ -122,78 +119,27 @@ def _count_workers(n_jobs: int | None, seconds: float) -> int:
     from joblib.parallel import get_active_backend
 
     backend, configured = get_active_backend()
+    is_cluster = hasattr(backend, "client")
     chosen = n_jobs if n_jobs is not None else configured
     if chosen is None:
-        worth = WORTH_A_FORK if _can_fork() else WORTH_WORKERS
-        chosen = -1 if seconds > worth or _is_cluster(backend) else 1
+        # Inside a user's own worker, the other cores are taken.
+        worthwhile = seconds > WORTH_WORKERS and not backend.nesting_level
+        chosen = -1 if worthwhile or is_cluster else 1
     workers = int(effective_n_jobs(chosen))
-    return max(workers, 2) if _is_cluster(backend) and chosen != 1 else workers
+    return max(workers, 2) if is_cluster and chosen != 1 else workers
 
 
-def _is_cluster(backend: Any) -> bool:
-    return hasattr(backend, "client")
-
-
-def _can_fork() -> bool:
-    """Whether workers can be copies of this process, which have nothing to import or compile.
-
-    That is safe on Linux while no other thread could hold a lock. A chosen back end is obeyed.
-    """
-    from joblib.parallel import get_active_backend
-
-    # Unless a back end was configured, joblib makes a new default one at each call.
-    unchosen = get_active_backend()[0] is not get_active_backend()[0]
-    alone = threading.active_count() == 1 and multiprocessing.parent_process() is None
-    if sys.platform != "linux" or not unchosen or not alone:
-        return False
-    # BLAS stops its own threads for a fork; those of other native libraries would be lost.
-    pools = len(_thread_pools().select(user_api="blas").lib_controllers)
-    try:
-        names = [(task / "comm").read_bytes() for task in Path("/proc/self/task").iterdir()]
-    except OSError:  # A thread has just ended, or there is no /proc.
-        return False
-    busy = sum(not name.startswith(IDLE_THREADS) for name in names)
-    return busy <= 1 + pools * ((os.cpu_count() or 1) - 1)
-
-
-def _in_batches(task: Task, size: int, tasks: list[int]) -> Iterator[tuple[int, Any]]:
+def _in_batches(
+    task: Callable[[int], Outcome], size: int, tasks: list[int]
+) -> Iterator[tuple[int, Outcome]]:
     batch = getattr(task, "batch", partial(map, task))
     for at in range(0, len(tasks), size):
         yield from zip(tasks[at : at + size], batch(tasks[at : at + size]), strict=True)
 
 
-def _in_forks(work: Work, tasks: list[int], size: int, workers: int) -> Iterator[tuple[int, Any]]:
-    context = multiprocessing.get_context("fork")
-    pool = ProcessPoolExecutor(workers, context, _adopt, (work, os.getpid()))
-    chunks = (tasks[at : at + size] for at in range(0, len(tasks), size))
-    try:
-        running = {pool.submit(_run_adopted, chunk) for chunk in islice(chunks, 4 * workers)}
-        while running:
-            finished, running = wait(running, return_when=FIRST_COMPLETED)
-            running |= {pool.submit(_run_adopted, each) for each in islice(chunks, len(finished))}
-            for future in finished:
-                yield from future.result()
-    finally:
-        pool.shutdown(cancel_futures=True)
-
-
-def _adopt(work: Work, parent: int) -> None:
-    """Keep the work in a forked worker, which must not outlive a parent that is killed."""
-
-    def follow_parent() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.5)
-        os._exit(1)
-
-    _unpacked["forked"] = work
-    threading.Thread(target=follow_parent, daemon=True).start()
-
-
-def _run_adopted(chunk: list[int]) -> list[tuple[int, Any]]:
-    return list(_unpacked["forked"](chunk))
-
-
-def _in_workers(work: Work, tasks: list[int], size: int, workers: int) -> Iterator[tuple[int, Any]]:
+def _in_workers(
+    work: Work[Outcome], tasks: list[int], size: int, workers: int
+) -> Iterator[tuple[int, Outcome]]:
     import cloudpickle
     from joblib import delayed
 
@@ -218,7 +164,7 @@ def _in_workers(work: Work, tasks: list[int], size: int, workers: int) -> Iterat
                 raise
 
 
-def _as_finished(calls: Iterator[Any], workers: int) -> Iterator[Any]:
+def _as_finished(calls: Iterator[object], workers: int) -> Iterator[Any]:
     from joblib import Parallel
     from joblib.parallel import get_active_backend
 
@@ -231,7 +177,7 @@ def _as_finished(calls: Iterator[Any], workers: int) -> Iterator[Any]:
             yield from pool(round_of_calls)
 
 
-def _run_chunk(payload: Array, digest: str, chunk: list[int]) -> list[tuple[int, Any]]:
+def _run_chunk(payload: Array, digest: str, chunk: list[int]) -> list[tuple[int, object]]:
     work = _unpacked.get(digest)
     if work is None:
         work = pickle.loads(payload.tobytes())

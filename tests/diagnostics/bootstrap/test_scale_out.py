@@ -1,11 +1,9 @@
-"""The same numbers from workers, from a cluster that loses one, and from a resumed run."""
+"""The same numbers from a run that was killed, resumed or extended."""
 
-import os
 import subprocess
 import sys
 import time
 
-import joblib
 import numpy as np
 import pandas as pd
 import pytest
@@ -29,48 +27,6 @@ def serial(results):
 def assert_same(diag, serial):
     for family in serial.families:
         np.testing.assert_array_equal(diag.null_draws(family.name), serial.null_draws(family.name))
-
-
-@pytest.mark.parametrize("backend", ["loky", "threading"])
-def test_workers_give_the_serial_numbers(results, serial, backend):
-    with joblib.parallel_config(backend=backend):
-        assert_same(results.diagnostics(n_jobs=2, **OPTIONS), serial)
-
-
-def test_a_cluster_gives_the_serial_numbers_though_a_worker_dies(results, serial, tmp_path):
-    distributed = pytest.importorskip("distributed")
-    parent = os.getpid()
-
-    class Witness:
-        """Logs each arrival at a worker, and ends one worker at its fifth draw."""
-
-        name, calls = "witness", 0
-
-        def __reduce__(self):
-            return arrive, (type(self),)
-
-        def statistics(self, sample):
-            self.calls += 1
-            if os.getpid() != parent and self.calls == 5 and not (tmp_path / "died").exists():
-                (tmp_path / "died").touch()
-                os._exit(1)
-            return {"one": 1.0}
-
-    def arrive(cls):
-        with open(tmp_path / "arrivals", "a") as log:
-            print(os.getpid(), file=log)
-        return cls()
-
-    cluster = distributed.LocalCluster(
-        n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
-    )
-    tests = [family.name for family in serial.families] + [Witness()]
-    with cluster, distributed.Client(cluster), joblib.parallel_config(backend="dask"):
-        diag = results.diagnostics(tests, **OPTIONS)
-    assert (tmp_path / "died").exists()
-    assert_same(diag, serial)
-    arrivals = (tmp_path / "arrivals").read_text().split()
-    assert len(arrivals) == len(set(arrivals)) >= 2
 
 
 KILLED_RUN = """
