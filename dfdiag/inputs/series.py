@@ -2,7 +2,7 @@
 
 import zlib
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -34,7 +34,7 @@ def read_pits(u: Data | None = None, z: Data | None = None) -> Dataset:
     role = "u" if z is None else "z"
     table = without_clock(read_table(u if z is None else z, role, "y"), role)
     names = column_names(table.frame.columns, role)
-    dataset = _complete(to_numbers(table.frame), table.frame.index, table.frame.columns, names)
+    dataset = complete(to_numbers(table.frame), table.frame.index, table.frame.columns, names)
     if z is not None:
         return dataset
     scores, notes = normal_scores(dataset.endog, dataset.index, names)
@@ -92,6 +92,11 @@ def _off_their_grids(pits: Array, names: Sequence[str]) -> tuple[Array, list[str
 
 def read_aligned(**named: Any) -> Dataset:
     """One column for each keyword, from series on the same rows. A scalar fills its column."""
+    return complete(*align(named), pd.Index(list(named)), tuple(named))
+
+
+def align(named: Mapping[str, Data]) -> tuple[Array, pd.Index]:
+    """The values and labels for `read_aligned`, as given: perhaps with gaps, or newest first."""
     tables: dict[str, Table] = {}
     for name, data in named.items():
         if not _is_scalar(data):
@@ -111,14 +116,14 @@ def read_aligned(**named: Any) -> Dataset:
         if name in tables:
             data = to_numbers(tables[name].frame.set_axis([name], axis=1))[:, 0]
         values[:, j] = data
-    return _complete(values, lead.frame.index, pd.Index(list(named)), tuple(named))
+    return values, lead.frame.index
 
 
 def _is_scalar(data: Any) -> bool:
     return isinstance(data, int | float) or getattr(data, "shape", None) == ()
 
 
-def _complete(values: Array, index: pd.Index, columns: pd.Index, names: tuple[str, ...]) -> Dataset:
+def complete(values: Array, index: pd.Index, columns: pd.Index, names: tuple[str, ...]) -> Dataset:
     """The rows in time order; none may lack a value, not even the first."""
     values, index, notes = in_time_order(values, index, "the data")
     unusable = ~np.isfinite(values)
