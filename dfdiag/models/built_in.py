@@ -96,8 +96,8 @@ class BuiltInModel(DensityModel):
         """A clone on data that need no checking, whose window is their first `nobs_fit` rows."""
         if not self.is_its_spec():
             model = super().on_data(dataset, nobs_fit)
-            built = {k: v for k, v in self.spec.terms().items() if k in dataset.side}
-            model.spec = replace(model.spec, **built)
+            if built := dataset.side.keys() & BUILT_ROLES:
+                model.spec = replace(model.spec, **{k: self.spec.terms()[k] for k in built})
             return model
         model = object.__new__(type(self))
         model.spec, model.missing = self.spec, self.missing
