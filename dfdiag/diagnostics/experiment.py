@@ -52,11 +52,20 @@ class Description:
 
 
 class Experiment(Protocol):
-    """Forecasts and outcomes, and a way to repeat them in a world where the model is true.
+    """Forecasts and outcomes, and a way to repeat them in a world where the model is true."""
 
-    One whose draws have changed since an earlier `REVISION` also has ``as_of(revision)``, the
-    experiment that draws as that revision did.
-    """
+    @property
+    def refits(self) -> bool:
+        """Whether each draw is estimated again."""
+
+    def without_refits(self) -> "Experiment":
+        """The experiment that takes the estimates for the true values."""
+
+    def as_of(self, revision: int) -> "Experiment":
+        """The experiment that draws as an earlier `REVISION` did."""
+
+    def with_outcomes(self, outcomes: Array, noise: Noise) -> Sample:
+        """The sample if the evaluation rows had been these; a ValueError if there is none."""
 
     def observed(self, noise: Noise = ...) -> Sample:
         """The data's evaluation rows."""

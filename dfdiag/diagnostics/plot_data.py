@@ -174,7 +174,7 @@ class PlotData:
     def _group(self, grid: pd.DataFrame, series: Series, default: str) -> tuple[str, str]:
         """The label of a contour grid's rows for `series`, and its name in a title."""
         labels, names = list(grid["series"].unique()), self.names
-        wanted: Any = default if series is None else series
+        wanted = default if series is None else series
         groups = [label for label in (JOINT, AGGREGATE) if label in labels]
         if wanted in groups and (series is None or wanted not in names):
             return wanted, wanted
@@ -192,7 +192,7 @@ class PlotData:
         lags = max(self.read_lag(lags), current.lags)
         options = {} if exact or name == "gacr" else {"cov": current.cov}
         wanted = CONTOUR_FAMILIES[name](lags, levels, **options)
-        settings = [(f.lags, f.levels, getattr(f, "cov", "")) for f in (current, wanted)]
+        settings = [(f.lags, f.levels, name == "gacr" or f.cov) for f in (current, wanted)]
         known = run is not None and settings[0] == settings[1]
         return self._grid((name, *settings[1]), name if known else wanted)
 
@@ -211,5 +211,5 @@ def describe_data(sample: Sample) -> pd.DataFrame:
     return pd.DataFrame({"series": sample.names, **columns, **residuals, "largest |z| at": worst})
 
 
-def _select(grid: pd.DataFrame, **labels: Any) -> Array:
+def _select(grid: pd.DataFrame, **labels: object) -> Array:
     return np.all([(grid[name] == label).to_numpy(dtype=bool) for name, label in labels.items()], 0)

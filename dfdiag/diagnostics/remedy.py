@@ -21,6 +21,7 @@ WHEN_MOVING = {
     "location": "a shorter window, or a regressor for the shift",
     "scale": "a shorter window, or a variance that can move",
 }
+ASYMMETRY = "asymmetry"
 UNEXPLAINED = "reading the strongest family's grid and diag.plot()"
 
 
@@ -63,7 +64,8 @@ class Symptom:
     season : str or float, optional
         The `Season.name` of a seasonal fault.
     aspect : str
-        What breaks, or varies with the season: "location", "scale" or "dependence".
+        What breaks, or varies with the season: "location", "scale" or "dependence". For
+        a dependence that is stronger in one tail, `ASYMMETRY`.
     """
 
     cause: str
@@ -80,7 +82,7 @@ def in_words(
 
     `advice` is a model's own, by cause. If its window is `moving`, refitting is no news.
     """
-    if "asymmetric" in symptom.test:
+    if symptom.aspect == ASYMMETRY:
         tail, copula = ("upper", "Gumbel") if symptom.sign > 0 else ("lower", "Clayton")
         return Remedy(
             f"a copula whose {tail} tail is the more dependent, such as {copula}'s; no normal or "

@@ -171,7 +171,7 @@ class DiagnosticResults(PlotMethods):
             return f"{stated}: the forecast distributions are rejected at 5%."
         if reason := too_few_draws(self.reps):
             return f"{stated}. {reason}"
-        if self._excuse:
+        if self._hidden_by_estimation:
             reason = "but only because the estimates are so uncertain"
             return f"{stated}: not rejected at 5%, {reason}."
         return f"{stated}: not rejected at 5%. This does not prove the model right."
@@ -194,7 +194,7 @@ class DiagnosticResults(PlotMethods):
         sound = [name for name in self._evidence.portfolios() if name not in named]
         if self.findings and sound:
             notes.append(f"No directed test finds a fault in {list_names(sound)}.")
-        return [*notes, self._excuse] if self._excuse else notes
+        return [*notes, self._hidden_by_estimation] if self._hidden_by_estimation else notes
 
     def summary(self) -> Summary:
         """The table, the verdict and the findings, as a statsmodels summary."""
@@ -268,7 +268,7 @@ class DiagnosticResults(PlotMethods):
         return Evidence(self._run, self._statistics)
 
     @cached_property
-    def _excuse(self) -> str:
+    def _hidden_by_estimation(self) -> str:
         """What estimation error hides from a verdict that does not reject."""
         run = run_as_given(self._run) if self.pvalue > LEVEL else None
         given = None if run is None else DiagnosticResults(run)

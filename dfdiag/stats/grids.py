@@ -37,6 +37,8 @@ class Block:
         Whether this is a row of the table (a single value) rather than part of the grid.
     note : str
         For a NaN, why the test does not apply. For a maximum, where it was reached.
+    series : str
+        For a maximum over series or pairs, the one that reached it.
     """
 
     test: str
@@ -46,6 +48,7 @@ class Block:
     signed: bool = False
     headline: bool = False
     note: str = ""
+    series: str = ""
 
 
 def two_sided_normal(values: Any) -> Any:

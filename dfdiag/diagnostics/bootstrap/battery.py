@@ -1,12 +1,13 @@
 """Where each statistic lies in a sample's vector of statistics."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from itertools import product, repeat
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from dfdiag.arrays import Array
 from dfdiag.diagnostics.bootstrap.overlap import under_overlap
@@ -14,6 +15,7 @@ from dfdiag.diagnostics.families.base import Block, Family
 from dfdiag.exceptions import OptionError
 from dfdiag.transforms.sample import Sample
 
+Key: TypeAlias = tuple[Hashable, ...]
 SPANS = (list, tuple, range, np.ndarray)
 ROUNDING_NOISE = 1e-10
 
@@ -35,7 +37,8 @@ class Battery:
     ) -> None:
         self.families, self.randomisations = list(families), randomisations
         self.slots: list[Slot] = []
-        self.places: dict[Any, slice] = {}
+        self.places: dict[Key, slice] = {}
+        self.withdrawn: list[slice] = []
         self.size = 0
         for family, block in self._blocks([observed])[0]:
             key = _key(family, block)
@@ -43,7 +46,7 @@ class Battery:
                 raise OptionError(f"Two statistics of {key[0]} share the label {block.test!r}.")
             cells = slice(self.size, self.size + np.size(block.values))
             self.places[key], self.size = cells, cells.stop
-            self.slots.append(Slot(key[0], block, cells))
+            self.slots.append(Slot(family, block, cells))
         self.observed = self._collect(lambda block: block.values)
         self.signed = self._collect(lambda block: block.signed).astype(bool)
         self.headline = self._collect(lambda block: block.headline).astype(bool)
@@ -55,7 +58,7 @@ class Battery:
             self.observed = self.vector(observed)
             self.asymptotic[:] = np.nan
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> dict[str, object]:
         """The blocks' closures do not pickle, and their p-values are already in `asymptotic`."""
         slots = [replace(s, block=replace(s.block, asymptotic=None)) for s in self.slots]
         return {**vars(self), "slots": slots}
@@ -72,6 +75,7 @@ class Battery:
     def withdraw(self, places: Iterable[slice], reason: str) -> None:
         """Take the statistics in `places` out of the verdict, and say why in their rows."""
         for cells in places:
+            self.withdrawn.append(cells)
             self.observed[cells] = np.nan
             for slot in self.slots:
                 if slot.cells == cells:
@@ -86,7 +90,7 @@ class Battery:
                 ours[:] = theirs
         return result
 
-    def magnitudes(self, values: Array, cells: Any = slice(None)) -> Array:
+    def magnitudes(self, values: Array, cells: Array | slice = slice(None)) -> Array:
         """The statistics in `cells`, turned so that large values reject."""
         chosen = values[..., cells]
         return np.where(self.signed[cells], np.abs(chosen), chosen)
@@ -99,7 +103,7 @@ class Battery:
         """The labels and the cells of a family's grid; its headlines, if it has no grid."""
         slots = [slot for slot in self.slots if slot.family == family]
         slots = [slot for slot in slots if not slot.block.headline] or slots
-        rows: list[dict[str, Any]] = []
+        rows: list[dict[str, Hashable]] = []
         for slot in slots:
             axes = slot.block.axes
             spans = [labels if isinstance(labels, SPANS) else [labels] for labels in axes.values()]
@@ -142,14 +146,14 @@ class Battery:
                 own.extend(zip(repeat(family.name), kept))
         return found
 
-    def _collect(self, read: Any) -> Array:
+    def _collect(self, read: Callable[[Block], ArrayLike]) -> Array:
         values = np.empty(self.size)
         for slot in self.slots:
             values[slot.cells] = np.ravel(read(slot.block))
         return values
 
 
-def _key(family: str, block: Block) -> tuple[Any, ...]:
+def _key(family: str, block: Block) -> Key:
     constants = [label for label in block.axes.values() if not isinstance(label, SPANS)]
     return family, block.headline, block.test, *constants
 

@@ -8,13 +8,13 @@ import hashlib
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from dfdiag.archive import damage_reported, read_archive, write_archive
 from dfdiag.arrays import Array
 from dfdiag.diagnostics.bootstrap.battery import Battery
+from dfdiag.diagnostics.bootstrap.options import FilePath
 from dfdiag.diagnostics.experiment import REVISION, Experiment
 from dfdiag.exceptions import BootstrapWarning, OptionError, warn
 
@@ -43,7 +43,7 @@ class StoredRun:
     draws: Mapping[int, Array]
 
 
-def read_run(path: Any) -> StoredRun | None:
+def read_run(path: FilePath | None) -> StoredRun | None:
     """The run in the file at `path`, if there is such a file."""
     if path is None or not Path(path).expanduser().exists():
         return None
@@ -74,7 +74,7 @@ class Checkpoint:
 
     def __init__(
         self,
-        path: Any,
+        path: FilePath,
         stored: StoredRun | None,
         experiment: Experiment,
         battery: Battery,

@@ -4,10 +4,12 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from dfdiag import inputs
 from dfdiag.arrays import Array
 from dfdiag.diagnostics.bootstrap.battery import Slot
+from dfdiag.diagnostics.bootstrap.options import Tests
 from dfdiag.diagnostics.families import (
     GACR,
     Autocontour,
@@ -21,11 +23,16 @@ from dfdiag.diagnostics.families import (
 from dfdiag.diagnostics.families.base import Block, Family
 from dfdiag.diagnostics.families.portfolios import Portfolios
 from dfdiag.exceptions import NotApplicable, OptionError
+from dfdiag.transforms.portfolios import Weights
 from dfdiag.transforms.sample import Sample
 
 
 def choose_families(
-    tests: Any, lags: int, levels: Any, weights: Any, period: float | None = None
+    tests: Tests,
+    lags: int,
+    levels: ArrayLike | None,
+    weights: Weights | None,
+    period: float | None = None,
 ) -> list[Family]:
     """The families that `tests` names or holds; all the built-in ones for None."""
     inputs.check_integer("lags", lags, 1)

@@ -63,7 +63,7 @@ def execute(experiment: Experiment, options: RunOptions, support: bool = True) -
         warn(f"With reps={reps} no p-value can reach 0.05; that takes 19.", BootstrapWarning)
     stored, randomisations = read_run(options.checkpoint), options.randomisations
     seed = read_seed(options.rng) if stored is None or options.rng is not None else stored.seed
-    if stored is not None and hasattr(experiment, "as_of"):
+    if stored is not None:
         experiment = experiment.as_of(stored.revision)
     if randomisations is None and (stored is not None or not reps):
         randomisations = 1 if stored is None else stored.randomisations
@@ -121,9 +121,8 @@ def _check_rows(sample: Sample, families: Sequence[Family]) -> None:
             "Use a longer holdout."
         )
     for family in families:
-        lags = getattr(family, "lags", 0)
-        if isinstance(lags, int) and lags > max(sample.nobs - 3, 0):
+        if family.lags > max(sample.nobs - 3, 0):
             raise OptionError(
-                f"lags={lags} is more than the {sample.nobs} evaluation rows allow. "
+                f"lags={family.lags} is more than the {sample.nobs} evaluation rows allow. "
                 f"Use lags={sample.nobs // 4} or fewer, or a longer holdout."
             )

@@ -13,6 +13,7 @@ from dfdiag.inputs.keywords import spelt_out
 from dfdiag.transforms.portfolios import Weights
 
 Tests: TypeAlias = str | Family | Iterable[Any] | None
+FilePath: TypeAlias = str | PathLike[str]
 
 
 class StudyKeywords(TypedDict, total=False):
@@ -32,7 +33,7 @@ class RunKeywords(StudyKeywords, total=False):
     """`RunOptions` as keywords, for editors and type checkers."""
 
     reps: int
-    checkpoint: str | PathLike[str] | None
+    checkpoint: FilePath | None
 
 
 @dataclass(frozen=True)
@@ -49,7 +50,7 @@ class RunOptions:
     rng: Seed = None
     n_jobs: int | None = None
     progress: bool | None = None
-    checkpoint: str | PathLike[str] | None = None
+    checkpoint: FilePath | None = None
 
 
 takes_run_options = spelt_out({field.name: field.default for field in fields(RunOptions)})

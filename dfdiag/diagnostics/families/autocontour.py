@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from numpy.typing import ArrayLike
 
 from dfdiag.diagnostics.families.base import Block
-from dfdiag.diagnostics.families.contours import ContourFamily
+from dfdiag.diagnostics.families.contours import LARGEST_T, ContourFamily
 from dfdiag.inputs import check_choice
 from dfdiag.stats.autocontours import COVARIANCES, INDEFINITE, autocontour_grids
 from dfdiag.stats.contours import ContourGrids, Panel
@@ -44,6 +44,9 @@ class Autocontour(ContourFamily):
     def __init__(self, lags: int = 5, levels: ArrayLike | None = None, cov: str = "exact") -> None:
         super().__init__(lags, levels)
         self.cov = check_choice("cov", cov, COVARIANCES)
+
+    def row_labels(self) -> list[str]:
+        return ["J_z, lag 1", LARGEST_T]
 
     def _joint_panel(self, sample: Sample) -> Panel:
         z = sample.z("rosenblatt")

@@ -25,6 +25,8 @@ class Family(ABC):
         What the family looks at and which faults it sees, for the report.
     min_rows : int
         The fewest evaluation rows that it can test.
+    lags : int
+        The longest lag that the user chose, which the rows must allow.
     row_weights : mapping
         How many ordinary rows' share of the overall level a row gets, by label; 1 if absent.
     """
@@ -32,6 +34,7 @@ class Family(ABC):
     name: str
     description: str = ""
     min_rows = 8
+    lags = 0
     row_weights: Mapping[str, float] = MappingProxyType({})
 
     @abstractmethod
@@ -42,6 +45,10 @@ class Family(ABC):
         be unique among the headlines and within the grid. A headline that does not apply is
         yielded as NaN with the reason; grid blocks that do not apply may be left out.
         """
+
+    def row_labels(self) -> Sequence[str]:
+        """Its rows for one series, by which a table lists a family that does not apply."""
+        return [self.name]
 
     def prepare(self, experiment: Experiment, seed: int) -> "Family":
         """A version of this family fitted to the model once, before any draw."""

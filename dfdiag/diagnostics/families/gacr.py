@@ -7,7 +7,7 @@ import pandas as pd
 
 from dfdiag.arrays import Array
 from dfdiag.diagnostics.families.base import Block
-from dfdiag.diagnostics.families.contours import ContourFamily
+from dfdiag.diagnostics.families.contours import LARGEST_T, ContourFamily
 from dfdiag.stats.contours import ContourGrids, Panel
 from dfdiag.stats.generalised_autocontours import gacr_grids, with_bootstrapped_covariance
 from dfdiag.stats.grids import short_sample_note
@@ -43,6 +43,12 @@ class GACR(ContourFamily):
     )
     chi_square = "C"
 
+    def row_labels(self) -> list[str]:
+        return ["C, lag 1", f"L, level {self._middle():g}", LARGEST_T]
+
+    def _middle(self) -> float:
+        return min(self.levels, key=lambda level: abs(level - 0.5))
+
     def _joint_panel(self, sample: Sample) -> Panel:
         return Panel.of_joint(sample.z("rosenblatt"), sample.ordered_names)
 
@@ -51,7 +57,7 @@ class GACR(ContourFamily):
 
     def _joint_headlines(self, grids: dict[str, Block], sample: Sample) -> Iterator[Block]:
         over_levels, over_lags = grids["C"], grids["L"]
-        middle = min(self.levels, key=lambda level: abs(level - 0.5))
+        middle = self._middle()
         yield Block(
             "C, lag 1", over_levels.values[0, 0], asymptotic=over_levels.asymptotic, headline=True
         )

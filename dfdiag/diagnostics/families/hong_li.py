@@ -40,6 +40,9 @@ class HongLi(Family):
     def __init__(self, lags: int = 5) -> None:
         self.lags = check_integer("lags", lags, 1)
 
+    def row_labels(self) -> list[str]:
+        return [f"W({self.lags})"]
+
     def blocks(self, sample: Sample) -> Iterator[Block]:
         short, reason = short_sample_note(sample.nobs, self.lags), ""
         try:

@@ -25,6 +25,10 @@ from dfdiag.stats import moments
 from dfdiag.stats.berkowitz_statistic import berkowitz_lr, berkowitz_tail_lr
 from dfdiag.transforms.sample import Sample
 
+MARGINAL_HEADLINES = (
+    *("location", "scale", "skewness", "tails"),
+    *("autocorrelation", "volatility clustering", "leverage", "Berkowitz tail"),
+)
 JOINT_HEADLINES = ("predictable mean", "correlation", "tail dependence", "correlation dynamics")
 HEAVIEST_ROW = 12
 SEVERAL = "needs two or more series"
@@ -84,6 +88,9 @@ class Moments(Family):
         self.tail = check_tail_probability(tail)
         self._zeros: Zeros | str | None = None
         self._held_out = False
+
+    def row_labels(self) -> list[str]:
+        return [*MARGINAL_HEADLINES, *JOINT_HEADLINES, "pair correlation", "shared fault", "zeros"]
 
     def prepare(self, experiment: Experiment, seed: int) -> "Moments":
         prepared, sample = copy(self), experiment.observed()

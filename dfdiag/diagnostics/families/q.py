@@ -72,6 +72,9 @@ class QTests(Family):
         self.bins = None if bins is None else check_integer("bins", bins, 2)
         self.exact = check_choice("exact", exact, (False, True))
 
+    def row_labels(self) -> list[str]:
+        return list(HEADLINES.values())
+
     def prepare(self, experiment: Experiment, seed: int) -> "QTests":
         if self.signs is None and self.bins is None:
             return self

@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from contextlib import suppress
 from copy import copy
-from typing import Any
 
 import numpy as np
 from scipy import special
@@ -14,7 +13,7 @@ from dfdiag.diagnostics.families.base import Block, Family, unless_inapplicable
 from dfdiag.exceptions import NoClosedForm, NotApplicable
 from dfdiag.inputs import check_choice, check_integer, check_tail_probability
 from dfdiag.stats.revisions import regressor_names, revision_regression
-from dfdiag.transforms.portfolios import read_portfolios
+from dfdiag.transforms.portfolios import Weights, read_portfolios
 from dfdiag.transforms.sample import Sample
 from dfdiag.transforms.scans import weights_by_row
 
@@ -61,7 +60,7 @@ class Revision(Family):
         horizon: int = 3,
         forecast: str = "var",
         alpha: float = 0.05,
-        weights: Any = None,
+        weights: Weights | None = None,
         weighted: bool = True,
     ) -> None:
         self.horizon = check_integer("horizon", horizon, 2)
@@ -70,6 +69,12 @@ class Revision(Family):
         self.weights = weights
         self.weighted = check_choice("weighted", weighted, (True, False))
         self._two_steps_in_sample = False
+
+    def row_labels(self) -> list[str]:
+        return [self._label(self.forecast)]
+
+    def _label(self, forecast: str) -> str:
+        return f"F, {FORECASTS[forecast]}, {self.horizon} horizons"
 
     def prepare(self, experiment: Experiment, seed: int) -> "Revision":
         prepared = copy(self)
@@ -82,7 +87,7 @@ class Revision(Family):
 
     def blocks(self, sample: Sample) -> Iterator[Block]:
         forecast = "mean" if sample.predictive.discrete and sample.moments_ahead else self.forecast
-        label = f"F, {FORECASTS[forecast]}, {self.horizon} horizons"
+        label = self._label(forecast)
         return unless_inapplicable([label], self._blocks(sample, forecast, label))
 
     def _blocks(self, sample: Sample, forecast: str, label: str) -> Iterator[Block]:

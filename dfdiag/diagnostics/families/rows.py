@@ -23,7 +23,8 @@ def headline(test: str, names: Sequence[str], values: Array, df: int = 0) -> Blo
     """The worst of those."""
     worst = int(abs(values).argmax())
     note = names[worst] if len(names) > 1 else ""
-    return Block(test, float(values[worst]), {}, _bonferroni(df, len(names)), not df, True, note)
+    pvalue = _bonferroni(df, len(names))
+    return Block(test, float(values[worst]), {}, pvalue, not df, True, note, names[worst])
 
 
 def row(test: str, names: Sequence[str], values: Array, df: int = 0) -> tuple[Block, Block]:

@@ -43,6 +43,7 @@ from dfdiag.transforms.sample import Sample
 ROUGH_SCANS = ("function", "path")
 # The correction belongs to the fit, so its simulated path does not follow the run's seed.
 _LONG_PATH_SEED = 0
+DEFAULT_SCANS = ("major axis", "minor axis", "contour")
 
 
 class Correction(NamedTuple):
@@ -125,6 +126,9 @@ class Scanning(Family):
         # For each corrected scan, its weights on the block means or the reason that it has none.
         self._corrections: dict[str, Correction | str] = {}
 
+    def row_labels(self) -> list[str]:
+        return [f"max J, {scan}" for scan in DEFAULT_SCANS]
+
     def prepare(self, experiment: Experiment, seed: int) -> "Scanning":
         if self.weights is None and not self.corrected:
             return self
@@ -179,7 +183,7 @@ class Scanning(Family):
 
     def _headlines(self, sample: Sample) -> dict[str, list[str]]:
         """The scans behind each row of the table. Several portfolios share one row."""
-        rows = {f"max J, {scan}": [scan] for scan in ("major axis", "minor axis", "contour")}
+        rows = {f"max J, {scan}": [scan] for scan in DEFAULT_SCANS}
         if self.weights is not None:
             rows["max J, weights"] = list(_portfolio_scans(self._portfolios(sample)))
         if self.function is not None:

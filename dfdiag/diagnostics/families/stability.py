@@ -73,6 +73,9 @@ class Stability(Family):
         self.period = None if period is None else check_period("period", period)
         self._cycles: list[Cycle] | None = None
 
+    def row_labels(self) -> list[str]:
+        return ["break", "seasonality", "outlier"]
+
     def prepare(self, experiment: Experiment, seed: int) -> "Stability":
         prepared, sample = copy(self), experiment.observed()
         prepared._cycles = _read_cycles(sample.index, self.period, sample.horizon)

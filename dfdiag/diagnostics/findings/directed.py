@@ -6,6 +6,7 @@ from functools import partial
 
 from dfdiag.diagnostics.findings import effects
 from dfdiag.diagnostics.findings.effects import Effect, Subject
+from dfdiag.diagnostics.remedy import ASYMMETRY
 
 
 @dataclass(frozen=True)
@@ -23,7 +24,7 @@ class Directed:
     mimics : tuple of str
         For a test of dependence, the faults of the margins that make it reject too.
     aspect : str
-        What it sees change with the date or the season, for the remedy.
+        As in `Symptom`, for the remedy.
     pools : str
         The label of the test that it pools over all series, if it does.
     """
@@ -76,6 +77,7 @@ _TESTS = (
         describe=effects.shared_asymmetry,
         row="shared fault",
         mimics=("skew",),
+        aspect=ASYMMETRY,
         pools="asymmetric dependence",
     ),
     _dependence("correlation", describe=effects.correlation, mimics=("scale",)),
@@ -91,6 +93,7 @@ _TESTS = (
         describe=effects.asymmetric_dependence,
         row="tail dependence",
         mimics=("skew",),
+        aspect=ASYMMETRY,
     ),
     _dependence(
         "correlation dynamics", describe=effects.correlation_dynamics, mimics=(_VOLATILITY,)

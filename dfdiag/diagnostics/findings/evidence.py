@@ -1,9 +1,9 @@
 """What the directed tests of a run found, read from its statistics and draws."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 
@@ -20,11 +20,12 @@ from dfdiag.stats.breaks import step_pvalue
 from dfdiag.stats.moments import standardised
 
 LEVEL = 0.05
+DirectedFamily: TypeAlias = Moments | Stability
 
 
 @dataclass(frozen=True, eq=False)
-class Lead:
-    """One directed test in the series where it is strongest.
+class Detection:
+    """A directed test that rejects, in the series where it is strongest.
 
     `cell` is its place in the run's statistics, and `column` its series' if it is about one.
     `pvalue` is that of its row of the table.
@@ -43,72 +44,77 @@ class Lead:
 
 
 class Evidence:
-    """The leads of a run. `statistics` are the data's, with NaN for those that do not apply."""
+    """The detections of a run. `statistics` are the data's, NaN where they do not apply."""
 
     def __init__(self, run: Run, statistics: Array) -> None:
         self.run, self.statistics, self.sample = run, statistics, run.sample
 
-    def leads(self) -> list[Lead]:
-        """Those of the rows that reject, each in the series and the part that its note names."""
+    def detections(self) -> list[Detection]:
+        """Those of the rows that reject, each in the series and the part where it is strongest."""
         found = []
-        for family in self._families(Moments, Stability):
+        for family in self._directed():
             slots = [slot for slot in self.run.battery.slots if slot.family == family.name]
             for row in (slot for slot in slots if slot.block.headline):
                 pvalue = self._pvalues([row.cells.start])[0]
                 if pvalue <= LEVEL:
                     parts = [slot for slot in slots if _row_of(slot) == row.block.test]
-                    found += self._leads_of_row(family, row, parts, pvalue)
+                    found += self._detections_of_row(family, row, parts, pvalue)
         return found
 
     def portfolios(self) -> list[str]:
         """The names of the portfolios that have directed tests."""
-        return [name for each in self._families(Portfolios) for name in each.residuals(self.sample)]
+        return [name for each in self._portfolios() for name in each.residuals(self.sample)]
 
-    def portfolio_leads(self) -> Iterator[list[Lead]]:
+    def portfolio_detections(self) -> Iterator[list[Detection]]:
         """For each portfolio, the tests that reject after allowing for its other tests."""
-        for family in self._families(Portfolios):
+        for family in self._portfolios():
             slots = [slot for slot in self.run.battery.slots if slot.family == family.name]
             for at, (name, z) in enumerate(family.residuals(self.sample).items()):
                 cells = [slot.cells.start + at for slot in slots]
                 adjusted = self._pvalues(cells, adjusted_pvalues)
                 subject = Subject(name, z[None], at, family.lags, self.sample)
                 yield [
-                    Lead(DIRECTED[slot.block.test], subject, cell, 0, float(pvalue))
+                    Detection(DIRECTED[slot.block.test], subject, cell, 0, float(pvalue))
                     for slot, cell, pvalue in zip(slots, cells, adjusted, strict=True)
                     if adjusted.min() <= LEVEL and self._pvalues([cell])[0] <= LEVEL
                 ]
 
-    def strength(self, lead: Lead, statistics: Array) -> float:
-        """How many standard errors strong `lead` is in `statistics`, judged by the draws."""
-        values = np.abs(np.append(statistics[lead.cell], self.run.draws[:, lead.cell]))
-        values = np.nan_to_num(values) ** (1 if self.run.battery.signed[lead.cell] else 0.5)
+    def strength(self, detection: Detection, statistics: Array) -> float:
+        """How many standard errors strong `detection` is in `statistics`, judged by the draws."""
+        values = np.abs(np.append(statistics[detection.cell], self.run.draws[:, detection.cell]))
+        values = np.nan_to_num(values) ** (1 if self.run.battery.signed[detection.cell] else 0.5)
         score = (values[0] - values[1:].mean()) / max(values[1:].std(), 1e-300)
         return float(0.8 + 0.6 * score)  # The mean and spread of an absolute normal statistic.
 
-    def agrees(self, lead: Lead) -> bool:
+    def agrees(self, detection: Detection) -> bool:
         """Whether the sentence points the way of the statistic."""
-        signed = self.run.battery.signed[lead.cell]
-        return not signed or lead.effect.sign * self.statistics[lead.cell] > 0
+        signed = self.run.battery.signed[detection.cell]
+        return not signed or detection.effect.sign * self.statistics[detection.cell] > 0
 
-    def _families(self, *kinds: type) -> list[Any]:
-        return [family for family in self.run.battery.families if isinstance(family, kinds)]
+    def _directed(self) -> list[DirectedFamily]:
+        return [each for each in self.run.battery.families if isinstance(each, DirectedFamily)]
 
-    def _pvalues(self, cells: Sequence[int], method: Any = pvalues) -> Array:
+    def _portfolios(self) -> list[Portfolios]:
+        return [each for each in self.run.battery.families if isinstance(each, Portfolios)]
+
+    def _pvalues(self, cells: Sequence[int], method: Callable[..., Array] = pvalues) -> Array:
         both = (self.statistics, self.run.draws)
         return method(*(self.run.battery.magnitudes(each, np.array(cells)) for each in both))
 
-    def _leads_of_row(self, family: Any, row: Slot, parts: list[Slot], pvalue: float) -> list[Lead]:
+    def _detections_of_row(
+        self, family: DirectedFamily, row: Slot, parts: list[Slot], pvalue: float
+    ) -> list[Detection]:
         if isinstance(family, Stability) and row.block.test != "outlier":
             _, part, at = min(map(self._best_bound, parts), key=lambda found: found[0])
             places = [(self._mean_or_spread(family, part, at, parts), at)]
         else:
             labels = (list(part.block.axes["series"]) for part in parts)
             places = [
-                (part, names.index(row.block.note) if row.block.note in names else 0)
+                (part, names.index(row.block.series) if row.block.series in names else 0)
                 for part, names in zip(parts, labels, strict=True)
             ]
         return [
-            self._lead(family, part, at, float(pvalue))
+            self._detection(family, part, at, float(pvalue))
             for part, at in places
             if len(places) == 1 or self._pvalues([part.cells.start + at])[0] <= LEVEL
         ]
@@ -124,7 +130,7 @@ class Evidence:
         """A season's large bias makes its errors large too, though their spread is right."""
         if part.block.test != "seasonal spread":
             return part
-        subject = self._lead(family, part, at, np.nan).subject
+        subject = self._detection(family, part, at, np.nan).subject
         calendar, z = subject.setting.calendar, subject.z
         sizes = np.abs(z - z @ calendar.indicators @ calendar.indicators.T).mean(axis=0)
         spread = calendar.pvalue(standardised(sizes)[None])[0]
@@ -132,7 +138,7 @@ class Evidence:
         mean = next(s for s in parts if (s.block.test, s.block.axes["season"]) == wanted)
         return mean if rows.from_evidence(np.ravel(mean.block.values))[at] < spread else part
 
-    def _lead(self, family: Any, part: Slot, at: int, pvalue: float) -> Lead:
+    def _detection(self, family: DirectedFamily, part: Slot, at: int, pvalue: float) -> Detection:
         test, name, sample = DIRECTED[part.block.test], part.block.axes["series"][at], self.sample
         names, residuals = list(sample.names), residuals_of(sample)
         of_pairs = test.cause == "dependence" or test.aspect == "dependence"
@@ -140,10 +146,10 @@ class Evidence:
         z = residuals.z if column is None else residuals.z[[column]]
         # These are pooled over the Rosenblatt residuals, so their numbers must be too.
         if name == ALL_SERIES and test.pools and test.cause.endswith("dynamics"):
-            z = getattr(residuals, "rosenblatt", z)
+            z = z if residuals.why_not_joint else residuals.rosenblatt
         setting = None if test.pools else family.setting(part.block, sample)
         subject = Subject(name, z, at, setting, sample)
-        return Lead(test, subject, part.cells.start + at, column, pvalue)
+        return Detection(test, subject, part.cells.start + at, column, pvalue)
 
 
 def part_pvalue(test: Directed, values: Array) -> Array:

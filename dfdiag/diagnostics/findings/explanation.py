@@ -8,11 +8,12 @@ import numpy as np
 from dfdiag.arrays import Array
 from dfdiag.diagnostics.bootstrap.overlap import horizon_question
 from dfdiag.diagnostics.experiment import Description
+from dfdiag.diagnostics.families.stability import Cycle
 from dfdiag.diagnostics.findings.directed import DIRECTED, Directed
 from dfdiag.diagnostics.findings.effects import Effect, Subject
 from dfdiag.diagnostics.findings.evidence import LEVEL, Evidence
-from dfdiag.diagnostics.findings.ordering import Suspect, rank_causes, rank_portfolio
-from dfdiag.diagnostics.remedy import Remedy, Symptom, in_words
+from dfdiag.diagnostics.findings.ordering import Candidate, rank_causes, rank_portfolio
+from dfdiag.diagnostics.remedy import ASYMMETRY, Remedy, Symptom, in_words
 from dfdiag.report.text import printable
 from dfdiag.transforms.sample import Sample
 
@@ -74,10 +75,12 @@ def explain(evidence: Evidence, description: Description, strongest_test: str) -
     """The findings of a run that rejects, then the first fault of each portfolio."""
     # Forecasts from outside may look further ahead than was said.
     given = evidence.sample.paths_ahead is None and evidence.sample.horizon == 1
-    suspects = rank_causes(evidence)
-    findings = [_finding(each, description, each.lead.test.row, given) for each in suspects]
-    for leads in evidence.portfolio_leads():
-        findings += [_finding(each, description, "") for each in rank_portfolio(evidence, leads)]
+    candidates = rank_causes(evidence)
+    findings = [_finding(each, description, each.detection.test.row, given) for each in candidates]
+    for detections in evidence.portfolio_detections():
+        findings += [
+            _finding(each, description, "") for each in rank_portfolio(evidence, detections)
+        ]
     if findings:
         return findings
     remedy = description.remedy(Symptom("unexplained"))
@@ -101,33 +104,34 @@ def marginal_finding(
     return Finding(directed.cause, sentence, name, pvalue, advice, test, effect.phrase)
 
 
-def _finding(suspect: Suspect, description: Description, row: str, given: bool = False) -> Finding:
-    lead, effect = suspect.lead, suspect.lead.effect
-    remedy = description.remedy(_symptom(lead.test, effect, lead.subject.setting))
-    if given and lead.test.label == "autocorrelation":
-        question = horizon_question(lead.subject.z[0])
+def _finding(
+    candidate: Candidate, description: Description, row: str, given: bool = False
+) -> Finding:
+    detection, effect = candidate.detection, candidate.detection.effect
+    remedy = description.remedy(_symptom(detection.test, effect, detection.subject.setting))
+    if given and detection.test.label == "autocorrelation":
+        question = horizon_question(detection.subject.z[0])
         remedy = Remedy(f"{remedy.text}; or {question}") if question else remedy
     return Finding(
-        suspect.cause,
-        _sentence(effect.words + _survival(suspect.pvalue_without), remedy),
-        lead.subject.name,
-        lead.pvalue,
+        candidate.cause,
+        _sentence(effect.words + _survival(candidate.pvalue_without), remedy),
+        detection.subject.name,
+        detection.pvalue,
         remedy,
         test=row,
         phrase=effect.phrase,
         date=effect.date,
         before=effect.before,
         after=effect.after,
-        pvalue_without=suspect.pvalue_without,
+        pvalue_without=candidate.pvalue_without,
     )
 
 
 def _symptom(test: Directed, effect: Effect, setting: object) -> Symptom:
     # A positive statistic of asymmetry is a stronger lower tail.
-    label = test.pools or test.label
-    sign = np.sign(effect.sign) * (-1 if label == "asymmetric dependence" else 1)
-    season = getattr(getattr(setting, "season", None), "name", None)
-    return Symptom(test.cause, label, float(sign), season, test.aspect)
+    sign = np.sign(effect.sign) * (-1 if test.aspect == ASYMMETRY else 1)
+    season = setting.season.name if isinstance(setting, Cycle) else None
+    return Symptom(test.cause, test.pools or test.label, float(sign), season, test.aspect)
 
 
 def _survival(pvalue: float) -> str:

@@ -16,7 +16,7 @@ from scipy.special import chdtrc, log_ndtr, ndtr, ndtri
 from dfdiag.arrays import Array
 from dfdiag.diagnostics.families import rows
 from dfdiag.diagnostics.families.residuals import residuals_of
-from dfdiag.diagnostics.findings.evidence import Lead
+from dfdiag.diagnostics.findings.evidence import Detection
 from dfdiag.diagnostics.findings.steps import find_step
 from dfdiag.stats import breaks, moments
 from dfdiag.stats.seasonal_effects import lag_t
@@ -31,11 +31,11 @@ SEARCH_CREDIT = 0.3
 _NEIGHBOURS = 10
 
 
-def break_or_dynamics(lead: Lead, z: Array) -> Contest:
+def break_or_dynamics(detection: Detection, z: Array) -> Contest:
     """A step against the score's own last values and recent average."""
-    aspect = lead.test.label.removeprefix("break in ")
-    step = find_step(lead.subject.sample, aspect, lead.subject.position)
-    horizon = lead.subject.sample.horizon
+    aspect = detection.test.label.removeprefix("break in ")
+    step = find_step(detection.subject.sample, aspect, detection.subject.position)
+    horizon = detection.subject.sample.horizon
     won, t = _step_beats_dynamics(step.score, aspect, horizon)
     strength = _as_strength(breaks.step_pvalue(t))
     if not won:
@@ -49,16 +49,20 @@ def break_or_dynamics(lead: Lead, z: Array) -> Contest:
     for j, score in enumerate(scores):
         large = abs(own[0][j]) > 3.5 * np.sqrt(horizon)
         apart = large and _step_beats_dynamics(score, aspect, horizon)[0]
-        concerned = apart or lead.column in (j, None)
-        start = own[1][j] if apart and j != lead.column else step.start
+        concerned = apart or detection.column in (j, None)
+        start = own[1][j] if apart and j != detection.column else step.start
         cleaned[j] = _without_step(z[j], start, aspect) if concerned else z[j]
     return strength, cleaned
 
 
-def season_or_dynamics(lead: Lead, z: Array) -> Contest:
+def season_or_dynamics(detection: Detection, z: Array) -> Contest:
     """The calendar against the lags that are shorter than the season."""
-    cycle, aspect, sample = lead.subject.setting, lead.test.aspect, lead.subject.sample
-    score = residuals_of(sample).scores[2 * (aspect == "scale"), lead.subject.position]
+    cycle, aspect, sample = (
+        detection.subject.setting,
+        detection.test.aspect,
+        detection.subject.sample,
+    )
+    score = residuals_of(sample).scores[2 * (aspect == "scale"), detection.subject.position]
     lags = min(1 if aspect == "scale" else LAGS, round(cycle.season.period) - sample.horizon)
     left, explained, count = _dynamics(score, lags, sample.horizon)
 
@@ -69,13 +73,13 @@ def season_or_dynamics(lead: Lead, z: Array) -> Contest:
 
     if pvalue(score) > max(chdtrc(count, explained), 1e-300):
         return _as_strength(6 * pvalue(left)), None
-    return _as_strength(3 * pvalue(score)), _without_season(z, lead)
+    return _as_strength(3 * pvalue(score)), _without_season(z, detection)
 
 
-def zeros_or_shape(lead: Lead, z: Array) -> Contest:
+def zeros_or_shape(detection: Detection, z: Array) -> Contest:
     """A probability of zero's own against a wrong location and scale."""
-    sample, column = lead.subject.sample, lead.subject.position
-    count, probabilities, width = lead.subject.setting.of_series(sample, column)
+    sample, column = detection.subject.sample, detection.subject.position
+    count, probabilities, width = detection.subject.setting.of_series(sample, column)
     sizes = np.abs(sample.outcomes[:, column])
     if width:
         # A density that is too flat has too few values beside zero as well.
@@ -83,11 +87,11 @@ def zeros_or_shape(lead: Lead, z: Array) -> Contest:
         expected = np.full((1, sample.nobs), max(probabilities.mean(), beside))
         strength = moments.excess_count(count, expected)[0]
     else:
-        strength = _own_probability(z[column], sizes == 0, probabilities, lead.effect.sign)
+        strength = _own_probability(z[column], sizes == 0, probabilities, detection.effect.sign)
     return float(strength), z
 
 
-CONTESTS: dict[str, Callable[[Lead, Array], Contest]] = {
+CONTESTS: dict[str, Callable[[Detection, Array], Contest]] = {
     "seasonality": season_or_dynamics,
     "break": break_or_dynamics,
     "zeros": zeros_or_shape,
@@ -127,13 +131,13 @@ def _without_step(z: Array, start: int, aspect: str) -> Array:
     return z.mean() + (z - z.mean()) * np.exp(-shifts) if by_scale else z - shifts
 
 
-def _without_season(z: Array, lead: Lead) -> Array:
-    cycle, centred = lead.subject.setting, z - z.mean(axis=1, keepdims=True)
-    if not lead.test.aspect:
+def _without_season(z: Array, detection: Detection) -> Array:
+    cycle, centred = detection.subject.setting, z - z.mean(axis=1, keepdims=True)
+    if not detection.test.aspect:
         slopes = lag_t(moments.standardised(z), cycle.lag) / np.sqrt(z.shape[1])
         return z - slopes[:, None] * np.pad(centred, ((0, 0), (cycle.lag, 0)))[:, : -cycle.lag]
     groups = cycle.calendar.indicators
-    if lead.test.aspect == "location":
+    if detection.test.aspect == "location":
         # A bias of a few phases also moves the overall mean, which is then no fault of its own.
         means = z @ groups @ groups.T
         return z - means + _nearest_zero(z.mean(axis=1), np.median(means, axis=1))

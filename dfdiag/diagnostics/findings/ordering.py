@@ -1,4 +1,4 @@
-"""Which of the leads are likely causes, and in what order."""
+"""Which of the detections are likely causes, and in what order."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -10,7 +10,7 @@ from dfdiag.arrays import Array
 from dfdiag.diagnostics.findings import attribution
 from dfdiag.diagnostics.findings.attribution import CLEAR
 from dfdiag.diagnostics.findings.directed import BEYOND_OVERLAP
-from dfdiag.diagnostics.findings.evidence import LEVEL, Evidence, Lead
+from dfdiag.diagnostics.findings.evidence import LEVEL, Detection, Evidence
 from dfdiag.diagnostics.findings.mimics import CONTESTS
 from dfdiag.diagnostics.findings.outliers import Without, isolation, without_row
 
@@ -31,7 +31,7 @@ PRECEDENCE = {
 # Counts are bounded below, so more dispersion is more skew as well.
 FOR_COUNTS = {**PRECEDENCE, "scale": 1.5, "skew": 1.0}
 MOST_FINDINGS = 3
-# A lead that is weaker than this is not named even if there is no other.
+# A detection that is weaker than this is not named even if there is no other.
 FAINT = 2.3
 # Evidence this many times a mimic's is not its side effect.
 OVERWHELMING = 3.0
@@ -46,135 +46,157 @@ OF_THE_DATA = ("outlier", "zeros")
 
 
 @dataclass(frozen=True)
-class Suspect:
-    """A lead, its strength in standard errors and, for an outlier, the p-value without it."""
+class Candidate:
+    """A possible cause: its strength in standard errors; for an outlier, the p-value without it."""
 
-    lead: Lead
+    detection: Detection
     strength: float
     pvalue_without: float = np.nan
 
     @property
     def cause(self) -> str:
         """That of its test."""
-        return self.lead.test.cause
+        return self.detection.test.cause
 
 
-def rank_causes(evidence: Evidence) -> list[Suspect]:
-    """At most one suspect for each cause, likeliest first."""
-    leads = [lead for lead in evidence.leads() if evidence.agrees(lead)]
+def rank_causes(evidence: Evidence) -> list[Candidate]:
+    """At most one candidate for each cause, likeliest first."""
+    detections = [detection for detection in evidence.detections() if evidence.agrees(detection)]
     z, statistics = evidence.sample.z("marginal").T, evidence.statistics
-    special, without = _outlier(evidence, leads)
+    special, without = _outlier(evidence, detections)
     if without is not None:
         if without.pvalue > LEVEL:
             return special
         z, statistics = without.z, without.statistics
     for cause, contest in CONTESTS.items():
-        for lead in (lead for lead in leads if lead.test.cause == cause):
-            strength, cleaned = contest(lead, z)
+        for detection in (detection for detection in detections if detection.test.cause == cause):
+            strength, cleaned = contest(detection, z)
             if evidence.sample.horizon > 1:
                 # Overlap inflates a contest's statistics, and only the draws know by how much.
-                strength = min(strength, evidence.strength(lead, evidence.statistics))
-            special.append(Suspect(_renamed(lead), strength))
+                strength = min(strength, evidence.strength(detection, evidence.statistics))
+            special.append(Candidate(_renamed(detection), strength))
             if cleaned is not None and strength > CLEAR:
-                z, leads = cleaned, [each for each in leads if not _explains(lead, each)]
-    general = [lead for lead in leads if lead.test.cause not in (*CONTESTS, "outlier")]
-    suspects = _weighed(evidence, general, z, statistics)
+                z, detections = (
+                    cleaned,
+                    [each for each in detections if not _explains(detection, each)],
+                )
+    general = [
+        detection for detection in detections if detection.test.cause not in (*CONTESTS, "outlier")
+    ]
+    candidates = _weighed(evidence, general, z, statistics)
     for zeros in (each for each in special if each.cause == "zeros" and each.strength > CLEAR):
         limit = OVERWHELMING * zeros.strength
-        suspects = [each for each in suspects if each.cause not in SHAPES or each.strength > limit]
+        candidates = [
+            each for each in candidates if each.cause not in SHAPES or each.strength > limit
+        ]
     # The tests of the copula's shape read the residuals as they were, uneven margins included.
-    uneven = [s.strength for s in special if s.lead.test.aspect in SHAPES and s.strength > CLEAR]
+    uneven = [
+        s.strength for s in special if s.detection.test.aspect in SHAPES and s.strength > CLEAR
+    ]
     limit = max(uneven, default=-np.inf)
-    suspects = [s for s in suspects if s.lead.test.label not in COPULA_SHAPES or s.strength > limit]
+    candidates = [
+        s for s in candidates if s.detection.test.label not in COPULA_SHAPES or s.strength > limit
+    ]
     y = evidence.sample.outcomes
     precedence = FOR_COUNTS if (y == np.round(y)).all() else PRECEDENCE
-    return _shortlist(_ordered([*special, *suspects], precedence))
+    return _shortlist(_ordered([*special, *candidates], precedence))
 
 
-def rank_portfolio(evidence: Evidence, leads: list[Lead]) -> list[Suspect]:
+def rank_portfolio(evidence: Evidence, detections: list[Detection]) -> list[Candidate]:
     """The likeliest fault of one portfolio, if it has any."""
-    leads = [lead for lead in leads if evidence.agrees(lead)]
-    if not leads:
+    detections = [detection for detection in detections if evidence.agrees(detection)]
+    if not detections:
         return []
-    return _ordered(_weighed(evidence, leads, leads[0].subject.z, evidence.statistics))[:1]
+    return _ordered(_weighed(evidence, detections, detections[0].subject.z, evidence.statistics))[
+        :1
+    ]
 
 
-def _outlier(evidence: Evidence, leads: list[Lead]) -> tuple[list[Suspect], Without | None]:
-    for lead in leads:
-        if lead.test.cause == "outlier" and (chance := isolation(lead.subject.z[0])) < ISOLATED:
-            row = int(np.abs(lead.subject.z).argmax())
+def _outlier(
+    evidence: Evidence, detections: list[Detection]
+) -> tuple[list[Candidate], Without | None]:
+    for detection in detections:
+        if (
+            detection.test.cause == "outlier"
+            and (chance := isolation(detection.subject.z[0])) < ISOLATED
+        ):
+            row = int(np.abs(detection.subject.z).argmax())
             without = without_row(evidence.run, evidence.statistics, row)
             strength = CLEAR + ndtri(ISOLATED) - ndtri(max(chance, 1e-300))
-            return [Suspect(lead, strength, np.nan if without is None else without.pvalue)], without
+            return [
+                Candidate(detection, strength, np.nan if without is None else without.pvalue)
+            ], without
     return [], None
 
 
-def _renamed(lead: Lead) -> Lead:
-    subject = lead.subject
+def _renamed(detection: Detection) -> Detection:
+    subject = detection.subject
     first = (
-        lead.test.label == "seasonal autocorrelation"
+        detection.test.label == "seasonal autocorrelation"
         and subject.setting.lag == subject.sample.horizon
     )
-    return replace(lead, test=BEYOND_OVERLAP) if first else lead
+    return replace(detection, test=BEYOND_OVERLAP) if first else detection
 
 
-def _explains(special: Lead, other: Lead) -> bool:
+def _explains(special: Detection, other: Detection) -> bool:
     """Removing a break in correlation from the residuals is not needed: it has one mimic."""
     return special.test.aspect == "dependence" and other.test.label == "correlation dynamics"
 
 
-def _weighed(evidence: Evidence, leads: list[Lead], z: Array, statistics: Array) -> list[Suspect]:
-    """For each cause, the lead in which both the bootstrap and the robust statistic see most."""
+def _weighed(
+    evidence: Evidence, detections: list[Detection], z: Array, statistics: Array
+) -> list[Candidate]:
+    """For each cause, the detection in which the bootstrap and the robust statistic see most."""
     robust, found = attribution.strengths(np.ascontiguousarray(z)), []
     shared = attribution.shared_dynamics(z)
-    for lead in leads:
-        seen = min(evidence.strength(lead, each) for each in (statistics, evidence.statistics))
-        by_series = robust.get(lead.test.cause)
+    for detection in detections:
+        seen = min(evidence.strength(detection, each) for each in (statistics, evidence.statistics))
+        by_series = robust.get(detection.test.cause)
         if by_series is None:
             limit = np.inf
-        elif lead.test.label in shared:
+        elif detection.test.label in shared:
             # The marginal residuals show less of it than the independent ones that were tested.
-            limit = shared[lead.test.label] + 1
-        elif lead.column is None:
+            limit = shared[detection.test.label] + 1
+        elif detection.column is None:
             limit = float(np.linalg.norm(by_series))
         else:
-            limit = by_series[lead.column]
-        found.append((Suspect(lead, min(seen, float(limit))), seen))
-    ordered = [suspect for suspect, _ in sorted(found, key=lambda f: (f[0].strength, f[1]))]
-    best = {suspect.cause: suspect for suspect in ordered}
+            limit = by_series[detection.column]
+        found.append((Candidate(detection, min(seen, float(limit))), seen))
+    ordered = [candidate for candidate, _ in sorted(found, key=lambda f: (f[0].strength, f[1]))]
+    best = {candidate.cause: candidate for candidate in ordered}
     # A fault that is clear in one series is told of that series, though pooling makes it stronger.
-    for suspect in filter(_clear_alone, ordered):
-        strongest = best[suspect.cause]
-        if strongest.lead.test.pools == suspect.lead.test.label:
-            best[suspect.cause] = replace(strongest, lead=suspect.lead)
-    rivals = {cause: s.strength for cause, s in best.items() if s.strength > FAINT}
-    return [_behind_its_mimics(suspect, rivals) for suspect in best.values()]
+    for candidate in filter(_clear_alone, ordered):
+        strongest = best[candidate.cause]
+        if strongest.detection.test.pools == candidate.detection.test.label:
+            best[candidate.cause] = replace(strongest, detection=candidate.detection)
+    visible = {cause: s.strength for cause, s in best.items() if s.strength > FAINT}
+    return [_behind_its_mimics(candidate, visible) for candidate in best.values()]
 
 
-def _clear_alone(suspect: Suspect) -> bool:
-    return suspect.strength > CLEAR and not suspect.lead.test.pools
+def _clear_alone(candidate: Candidate) -> bool:
+    return candidate.strength > CLEAR and not candidate.detection.test.pools
 
 
-def _behind_its_mimics(suspect: Suspect, others: Mapping[str, float]) -> Suspect:
+def _behind_its_mimics(candidate: Candidate, others: Mapping[str, float]) -> Candidate:
     """Marginal PITs are blind to dependence, so a fault that shows in them comes first."""
-    rivals = [others[cause] for cause in suspect.lead.test.mimics if cause in others]
-    if not rivals or suspect.strength > OVERWHELMING * (max(rivals) - BY_CHANCE):
-        return suspect
-    return replace(suspect, strength=min(suspect.strength, 0.99 * max(rivals)))
+    mimicking = [others[cause] for cause in candidate.detection.test.mimics if cause in others]
+    if not mimicking or candidate.strength > OVERWHELMING * (max(mimicking) - BY_CHANCE):
+        return candidate
+    return replace(candidate, strength=min(candidate.strength, 0.99 * max(mimicking)))
 
 
 def _ordered(
-    suspects: list[Suspect], precedence: Mapping[str, float] = PRECEDENCE
-) -> list[Suspect]:
+    candidates: list[Candidate], precedence: Mapping[str, float] = PRECEDENCE
+) -> list[Candidate]:
     """The clear causes by weighted strength; failing any, the strongest of the others."""
-    clear = [each for each in suspects if each.strength > CLEAR]
+    clear = [each for each in candidates if each.strength > CLEAR]
     if not clear:
-        faint = [each for each in suspects if each.strength > FAINT]
+        faint = [each for each in candidates if each.strength > FAINT]
         return sorted(faint, key=lambda each: -each.strength)[:1]
     # Only the excess is weighted, so that a cause which is barely clear gains nothing.
     return sorted(clear, key=lambda each: -(each.strength - CLEAR + 0.5) * precedence[each.cause])
 
 
-def _shortlist(ordered: list[Suspect]) -> list[Suspect]:
+def _shortlist(ordered: list[Candidate]) -> list[Candidate]:
     kept = [*ordered[:1], *sorted(ordered[1:], key=lambda each: each.cause not in OF_THE_DATA)]
     return [each for each in ordered if each in kept[:MOST_FINDINGS]]

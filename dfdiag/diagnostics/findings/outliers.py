@@ -48,9 +48,8 @@ def without_row(run: Run, statistics: Array, row: int) -> Without | None:
     in the data, after which the model is estimated again. The reading that fits better counts.
     """
     try:
-        readings = [_at_median(run.sample, [row])]
-        if hasattr(run.experiment, "with_outcomes"):
-            readings.append(run.experiment.with_outcomes(readings[0].outcomes, run.sample.noise))
+        shock = _at_median(run.sample, [row])
+        readings = shock, run.experiment.with_outcomes(shock.outcomes, run.sample.noise)
         return max(
             (_verdict(run, statistics, sample, row) for sample in readings),
             key=lambda found: found.pvalue,

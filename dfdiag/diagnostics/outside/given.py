@@ -1,8 +1,8 @@
 """Forecasts made elsewhere as the bootstrap sees them: there is nothing to refit."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, Generic
+from typing import Generic, TypeAlias
 
 import numpy as np
 from scipy.stats import norm
@@ -11,14 +11,15 @@ from dfdiag import inputs
 from dfdiag.arrays import Array, Data
 from dfdiag.diagnostics.experiment import REVISION, Description
 from dfdiag.diagnostics.outside.nulls.base import NewOutcomes, Null, S
-from dfdiag.diagnostics.outside.nulls.pool import find_pool
-from dfdiag.diagnostics.outside.pairing import Pairs, pair_up
+from dfdiag.diagnostics.outside.nulls.members import find_pool
+from dfdiag.diagnostics.outside.pairs import Pairs, pair_up
 from dfdiag.distributions import Normal, as_distribution
 from dfdiag.inputs import Dataset
 from dfdiag.report.text import list_names, span_of_rows
 from dfdiag.transforms.noise import Noise
 from dfdiag.transforms.sample import Sample
 
+Order: TypeAlias = Sequence[Hashable] | None
 AS_GIVEN = "The forecasts are taken as given: estimation error is not accounted for."
 ONE_STEP = "They are taken to be one-step forecasts; if they look further ahead, pass horizon=."
 INDEPENDENT = (
@@ -37,6 +38,18 @@ class GivenForecasts(Generic[S]):
     notes: Sequence[str] = ()
     facts: Mapping[str, str] = field(default_factory=dict)
     hypothesis: str = "the one-step forecast distributions are right"
+
+    refits = False
+
+    def on_route(self, name: str) -> "GivenForecasts[S]":
+        """The same, with the route's name among the summary's facts."""
+        return replace(self, facts={**self.facts, "Route": name})
+
+    def without_refits(self) -> "GivenForecasts[S]":
+        return self
+
+    def with_outcomes(self, outcomes: Array, noise: Noise) -> S:
+        return replace(self.sample, outcomes=outcomes, noise=noise)
 
     def observed(self, noise: Noise | None = None) -> S:
         return replace(self.sample, noise=noise or Noise(0))
@@ -74,13 +87,13 @@ class GivenForecasts(Generic[S]):
 
 
 def read_forecasts(
-    outcomes: Data, predictive: Any, order: Any = None, missing: str = "raise"
+    outcomes: Data, predictive: object, order: Order = None, missing: str = "raise"
 ) -> GivenForecasts[Sample]:
     """One-step forecasts of outcomes without gaps."""
     return one_step(pair_up(outcomes, predictive), order, missing)
 
 
-def one_step(pairs: Pairs, order: Any = None, missing: str = "raise") -> GivenForecasts[Sample]:
+def one_step(pairs: Pairs, order: Order = None, missing: str = "raise") -> GivenForecasts[Sample]:
     """The complete rows, with the null that suits their forecasts."""
     data, forecasts = pairs.complete(missing)
     order = inputs.read_order(order, data.columns)

@@ -13,12 +13,12 @@ from dfdiag.diagnostics.families import Scanning
 from dfdiag.diagnostics.families.base import Block, Family
 from dfdiag.diagnostics.findings.explanation import Finding
 from dfdiag.diagnostics.outside.nulls.base import S
-from dfdiag.diagnostics.outside.pairing import Pairs
+from dfdiag.diagnostics.outside.pairs import Pairs
 from dfdiag.diagnostics.outside.panels.results import PooledResults
 from dfdiag.diagnostics.outside.panels.run import (
+    Panel,
     inapplicable_rows,
-    panel_of,
-    pooled_run,
+    panel_run,
     results_by_unit,
 )
 from dfdiag.diagnostics.results import LEVEL
@@ -45,18 +45,19 @@ def come_and_go(pairs: Pairs) -> bool:
     return bool(inner or len(partial) > max(FEW_ROWS, SMALL_SHARE * len(present)))
 
 
-def diagnose_present(pairs: Pairs, options: RunOptions) -> PooledResults:
+def diagnose_present(pairs: Pairs, panel: Panel, options: RunOptions) -> PooledResults:
     """Scan the series that are present on each date, and pool their marginal PITs."""
-    panel = panel_of(pairs, 1)
     present = pairs.present()
     rows = np.flatnonzero(present.any(axis=1))
     null = PresentSeries.of(cast(Elliptical, pairs.forecasts[rows]), present[rows])
     hypothesis = "the one-step joint forecasts of the series that are present are right"
     panel = replace(panel, null=null, hypothesis=hypothesis)
-    run = pooled_run(panel, options, [PresentScans(null)])
+    scans = PresentScans(null)
+    run = panel_run(panel, options, [scans])
     others = inapplicable_rows(options, 1)
     others = None if others is None else others[others["family"] != Scanning.name]
-    return PresentResults(run, results_by_unit(panel, options, run.seed), others)
+    by_series = results_by_unit(panel, options, run.seed)
+    return PooledResults(run, by_series, others, last_resort=scans.findings)
 
 
 @dataclass(frozen=True, eq=False)
@@ -120,16 +121,12 @@ class PresentScans(Family):
             # The first row of one series' scans is the test of the series itself.
             yield replace(next(Scanning().blocks(alone)), test=f"max J, {scan}")
 
-
-class PresentResults(PooledResults):
-    """Scans that reject when the margins do not point to the dependence between the series."""
-
-    def _findings(self) -> list[Finding]:
-        found = super()._findings()
-        rows = self.table[self.table["family"].eq(Scanning.name)]
-        if found or not (rows["pvalue_adjusted"] <= LEVEL).any():
-            return found
-        major, minor, _ = (z.std() for z in self.families[-1].scans(self.sample).values())
+    def findings(self, results: PooledResults) -> list[Finding]:
+        """Scans that reject when the margins do not point to the dependence between the series."""
+        rows = results.table[results.table["family"].eq(self.name)]
+        if not (rows["pvalue_adjusted"] <= LEVEL).any():
+            return []
+        major, minor, _ = (z.std() for z in self.scans(results.sample).values())
         sentence = (
             f"The margins pass, but the series seem to move together "
             f"{'more' if major > minor else 'less'} than forecast: errors had {major:.2f} times "

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dfdiag.arrays import Array
-from dfdiag.diagnostics.outside.nulls.pool import find_pool, repeated_rows
+from dfdiag.diagnostics.outside.nulls.members import find_pool, repeated_rows
 from dfdiag.distributions import Distribution
 from dfdiag.stats.legendre import legendre_scores
 

@@ -20,8 +20,8 @@ from dfdiag.diagnostics.bootstrap.options import (
 from dfdiag.diagnostics.bootstrap.parallel import check_jobs, run_tasks
 from dfdiag.diagnostics.experiment import Experiment
 from dfdiag.diagnostics.families.base import Family
-from dfdiag.diagnostics.outside.given import read_forecasts
-from dfdiag.diagnostics.run import results_of
+from dfdiag.diagnostics.outside.given import Order, read_forecasts
+from dfdiag.diagnostics.results import DiagnosticResults
 from dfdiag.diagnostics.studies.results import Replication, StudyResults
 from dfdiag.exceptions import BootstrapError, EstimationError, OptionError
 from dfdiag.transforms.noise import Noise, read_seed
@@ -39,7 +39,7 @@ def power_study(
     reps: int | None = None,
     alpha: float = 0.05,
     tests: Tests = None,
-    order: Sequence[Any] | None = None,
+    order: Order = None,
     refit: bool = True,
     horizon: int = 1,
     cumulative: bool = False,
@@ -122,7 +122,7 @@ class _Design:
     model: Any
     nobs: int | None
     holdout: int
-    order: Any
+    order: Order
     refit: bool
     horizon: int
     cumulative: bool
@@ -207,7 +207,7 @@ class _Replicate:
         if self.reps == 1:
             return Replication(observed, asymptotic, draw)
         options = RunOptions(reps=self.reps, n_jobs=1)
-        diag = results_of(Run(experiment, options, seed, sample, families, battery, draws))
+        diag = DiagnosticResults(Run(experiment, options, seed, sample, families, battery, draws))
         pvalues = self.layout.rearranged(battery, diag.cell_pvalues(np.arange(battery.size)))
         cause = diag.findings[0].cause if diag.findings else "none"
         return Replication(observed, asymptotic, draw, pvalues, diag.pvalue, cause)

@@ -115,11 +115,13 @@ class Adapter(DensityModel):
     def higher_maximum(self, params: Array) -> tuple[float, Array] | None:
         """A refit's gain and estimates, if `params` are the library's and lie well below it."""
         reported = self.spec.loglike
-        if reported is None or not np.isclose(self._height(params), reported, rtol=1e-7, atol=1e-3):
+        if reported is None or not np.isclose(
+            self._loglike_at(params), reported, rtol=1e-7, atol=1e-3
+        ):
             return None
         if self._refit is None:
             return None
-        gain = self._height(self._refit) - reported
+        gain = self._loglike_at(self._refit) - reported
         return (gain, self._refit) if gain >= _WELL_BELOW else None
 
     def check_estimates(self, params: Array) -> None:
@@ -145,7 +147,7 @@ class Adapter(DensityModel):
         """
         start = np.array(self.start_params if start is None else start)
         start[list(fixed)] = list(fixed.values())
-        return self.best_fit([None, start], fixed, enough=self._height(start) - 1e-3)
+        return self.best_fit([None, start], fixed, enough=self._loglike_at(start) - 1e-3)
 
     def best_fit(
         self, starts: list[Array | None], fixed: Mapping[int, float], enough: float
@@ -159,7 +161,7 @@ class Adapter(DensityModel):
             except FAILURES as error:
                 reason = error
                 continue
-            found.append((estimate.converged, self._height(estimate.params), estimate))
+            found.append((estimate.converged, self._loglike_at(estimate.params), estimate))
             if estimate.converged and found[-1][1] >= enough:
                 break
         if not found:
@@ -189,7 +191,7 @@ class Adapter(DensityModel):
             return None
         return estimate.params if estimate.converged else None
 
-    def _height(self, params: Array) -> float:
+    def _loglike_at(self, params: Array) -> float:
         rows = attempt(self.loglikeobs, params)
         return -np.inf if rows is None else float(rows.sum())
 

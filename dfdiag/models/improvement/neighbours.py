@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from dfdiag.arrays import Array
-from dfdiag.diagnostics.remedy import Symptom
+from dfdiag.diagnostics.remedy import ASYMMETRY, Symptom
 from dfdiag.inputs.time.seasons import read_seasons
 from dfdiag.models.core import ModelCore
 from dfdiag.models.estimation.plan import Plan
@@ -25,7 +25,7 @@ def answers(
 ) -> Iterator[Changes]:
     """Changes that may cure the symptom, likeliest first. Some may not suit this model."""
     cause, settings = symptom.cause, model.keywords()
-    if "asymmetric" in symptom.test:
+    if symptom.aspect == ASYMMETRY:
         yield from _tail_copulas(settings, symptom.sign)
         return
     if cause == "location" and settings.get("trend") == "n":

@@ -13,9 +13,9 @@ from statsmodels.base.wrapper import populate_wrapper
 from dfdiag import inputs
 from dfdiag.archive import Target
 from dfdiag.arrays import Seed
-from dfdiag.diagnostics.bootstrap.options import RunKeywords, Tests, takes_run_options
+from dfdiag.diagnostics.bootstrap.execution import execute
+from dfdiag.diagnostics.bootstrap.options import RunKeywords, RunOptions, Tests, takes_run_options
 from dfdiag.diagnostics.results import DiagnosticResults
-from dfdiag.diagnostics.run import diagnose
 from dfdiag.inputs.keywords import lists_keywords
 from dfdiag.models import storage
 from dfdiag.models.improvement.changes import respecify
@@ -159,7 +159,7 @@ class DensityResults(RiskMethods, Continuation, metaclass=_SeesThroughWrappers):
         DiagnosticResults
         """
         ahead = self.experiment(refit, order, horizon=horizon, cumulative=cumulative, paths=paths)
-        return diagnose(ahead, tests, **options)
+        return DiagnosticResults(execute(ahead, RunOptions(tests, **options)))
 
     diagnostics = density_diagnostics
 

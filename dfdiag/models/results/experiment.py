@@ -55,6 +55,9 @@ class ModelExperiment:
         window = self.model.on_data(self.model.dataset.rows(0, plan.nobs_fit), plan.nobs_fit)
         return window.null_params(params, ~np.isin(window.param_names, list(plan.fixed)))
 
+    def without_refits(self) -> Self:
+        return replace(self, refit=False)
+
     def as_of(self, revision: int) -> Self:
         return replace(self, revision=revision)
 

@@ -16,7 +16,7 @@ SYMPTOMS = [
     Symptom("tails", sign=-1),
     Symptom("volatility-dynamics", "leverage"),
     Symptom("dependence", "correlation dynamics"),
-    Symptom("dependence", "asymmetric dependence", -1),
+    Symptom("dependence", "asymmetric dependence", -1, aspect="asymmetry"),
     Symptom("seasonality", "seasonal mean", season=6, aspect="location"),
     Symptom("seasonality", "seasonal autocorrelation", season=6),
 ]

@@ -24,7 +24,7 @@ CLEAR = 2.5
 MOST_FINDINGS = 3
 
 
-def pooled_findings(sample: PanelSample, pvalues: Array, others: Array) -> list[Finding]:
+def shared_findings(sample: PanelSample, pvalues: Array, others: Array) -> list[Finding]:
     """The faults of the PITs' centre, width and shape, given the p-value of each one's row.
 
     Where some units have findings of their own, a fault must be clear in the `others`.

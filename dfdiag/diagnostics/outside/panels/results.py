@@ -4,14 +4,16 @@ import inspect
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property, partial, wraps
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 from scipy.special import ndtr
 
+from dfdiag.arrays import Array
+from dfdiag.diagnostics.bootstrap.choice import listed_tests
 from dfdiag.diagnostics.bootstrap.execution import Run
-from dfdiag.diagnostics.bootstrap.options import Tests
+from dfdiag.diagnostics.bootstrap.options import RunOptions, Tests
 from dfdiag.diagnostics.bootstrap.pvalues import adjusted_pvalues
 from dfdiag.diagnostics.families.calibration import (
     EACH_UNIT,
@@ -25,10 +27,11 @@ from dfdiag.diagnostics.families.curves import Curves
 from dfdiag.diagnostics.findings.explanation import Finding
 from dfdiag.diagnostics.intervals import fan_panel
 from dfdiag.diagnostics.misfit import Misfit, lost_log_score
+from dfdiag.diagnostics.outside.panels.by_series import SeriesAlone, at_share
 from dfdiag.diagnostics.outside.panels.findings import (
     grouped,
     overlap_finding,
-    pooled_findings,
+    shared_findings,
     unit_finding,
 )
 from dfdiag.diagnostics.results import LEVEL, DiagnosticResults
@@ -71,17 +74,17 @@ class OnDemand(Mapping[str, DiagnosticResults]):
         return len(self._positions)
 
 
-def _by_unit(plot: Callable[..., "Figure"], pools: bool) -> Callable[..., "Figure"]:
+def _by_unit(plot: Callable[..., "Figure"], together: bool) -> Callable[..., "Figure"]:
     """Hand a plot to the unit that `series` names; without one, pool them or take the worst."""
 
     @wraps(plot)
-    def of_unit(self: "PooledResults", *args: Any, **kwargs: Any) -> "Figure":
+    def of_unit(self: "PooledResults", *args: object, **kwargs: object) -> "Figure":
         call = inspect.signature(plot).bind(self, *args, **kwargs)
         series = call.arguments.get("series")
-        if len(self._names()) == 1 or (series is None and pools):
+        if len(self._names()) == 1 or (series is None and together):
             return plot(self, *args, **kwargs)
         call.arguments["series"] = None
-        return getattr(self._unit(series), plot.__name__)(*call.args[1:], **call.kwargs)
+        return plot(self._unit(series), *call.args[1:], **call.kwargs)
 
     return of_unit
 
@@ -114,11 +117,51 @@ class PooledResults(DiagnosticResults):
         run: Run,
         by_series: Mapping[str, DiagnosticResults],
         inapplicable: pd.DataFrame | None = None,
+        *,
+        alone: SeriesAlone | None = None,
+        last_resort: Callable[["PooledResults"], list[Finding]] | None = None,
     ) -> None:
+        """`alone` shares the verdict. `last_resort` explains what the margins do not."""
         super().__init__(run)
-        self.by_series = by_series
+        self.by_series, self._alone, self._last_resort = by_series, alone, last_resort
+        tables = [self.table]
+        if alone is not None:
+            together = alone.share < 1
+            tables = [at_share(self.table, 1 - alone.share)] if together else []
+            tables.append(alone.table())
+            self.families = [*self.families * together, *alone.worst.families]
+            self.reps, self.reps_failed = alone.options.reps, alone.worst.reps_failed
         if inapplicable is not None and len(inapplicable):
-            self.table = pd.concat([self.table, inapplicable], ignore_index=True)
+            tables.append(inapplicable)
+        self.table = pd.concat(tables, ignore_index=True)
+        self.pvalue = float(self.table["pvalue_adjusted"].min())
+
+    def __getitem__(self, family: str) -> pd.DataFrame:
+        alone = self._tested_alone(family)
+        return super().__getitem__(family) if alone is None else alone.grid(family)
+
+    def null_draws(self, family: str) -> Array:
+        """The bootstrap draws of ``diag[family]``'s statistics, (draws, rows of the grid)."""
+        alone = self._tested_alone(family)
+        return super().null_draws(family) if alone is None else alone.null_draws(family)
+
+    @cached_property
+    def pooled(self) -> "PooledResults":
+        """The tests of all the series together, without those of each alone."""
+        return self if self._alone is None else PooledResults(self._run, self.by_series)
+
+    @property
+    def facts(self) -> dict[str, str]:
+        """The summary's header."""
+        if self._alone is None or not self.reps:
+            return super().facts
+        draws = f"{len(self._draws)} pooled and {self._alone.worst.reps} for the series alone"
+        return {**super().facts, "Bootstrap": f"{draws}; seed {self.seed}"}
+
+    @property
+    def notes(self) -> list[str]:
+        """What a reader must know about the data and the run."""
+        return [*super().notes, *(self._alone.notes() if self._alone else ())]
 
     @cached_property
     def quantile_residuals(self) -> pd.DataFrame:
@@ -160,11 +203,18 @@ class PooledResults(DiagnosticResults):
         return super().verdict
 
     def rerun(self, tests: Tests, reps: int | None = None) -> DiagnosticResults:
-        """No other test holds for these forecasts."""
-        raise NotApplicable(
-            "Only the calibration tests hold for forecasts that overlap, or that are pooled. For "
-            "one-step forecasts, use by_series[name].rerun(tests)."
-        )
+        """Other tests on the same draws, if each series was tested alone."""
+        if self._alone is None:
+            raise NotApplicable(
+                "Only the calibration tests hold for forecasts that overlap, or that are pooled. "
+                "For one-step forecasts, use by_series[name].rerun(tests)."
+            )
+        own, options = {each.name: each for each in self._alone.worst.families}, self._alone.options
+        if tests is not None:
+            tests = [own.get(t, t) if isinstance(t, str) else t for t in listed_tests(tests)]
+        reps = self.reps if reps is None else reps
+        kept = RunOptions(tests, reps, options.lags, rng=self.seed, n_jobs=options.n_jobs)
+        return self._alone.again(kept)
 
     def plot(
         self, series: Series = None, *, band: Band = "simultaneous", fig: "Figure | None" = None
@@ -191,33 +241,43 @@ class PooledResults(DiagnosticResults):
         """Plot a unit's central intervals and outcomes; by default the worst unit's."""
         return render([self._fan(series)], ax, fig, WIDE_SIZE)
 
-    plot_histogram = _by_unit(DiagnosticResults.plot_histogram, pools=True)
-    plot_qq = _by_unit(DiagnosticResults.plot_qq, pools=True)
-    plot_evidence = _by_unit(DiagnosticResults.plot_evidence, pools=True)
-    plot_correlogram = _by_unit(DiagnosticResults.plot_correlogram, pools=False)
-    plot_autocontours = _by_unit(DiagnosticResults.plot_autocontours, pools=False)
-    plot_autocontourgram = _by_unit(DiagnosticResults.plot_autocontourgram, pools=False)
-    plot_gacr = _by_unit(DiagnosticResults.plot_gacr, pools=False)
-    plot_heatmap = _by_unit(DiagnosticResults.plot_heatmap, pools=False)
+    plot_histogram = _by_unit(DiagnosticResults.plot_histogram, together=True)
+    plot_qq = _by_unit(DiagnosticResults.plot_qq, together=True)
+    plot_evidence = _by_unit(DiagnosticResults.plot_evidence, together=True)
+    plot_correlogram = _by_unit(DiagnosticResults.plot_correlogram, together=False)
+    plot_autocontours = _by_unit(DiagnosticResults.plot_autocontours, together=False)
+    plot_autocontourgram = _by_unit(DiagnosticResults.plot_autocontourgram, together=False)
+    plot_gacr = _by_unit(DiagnosticResults.plot_gacr, together=False)
+    plot_heatmap = _by_unit(DiagnosticResults.plot_heatmap, together=False)
+
+    def _tested_alone(self, family: str) -> SeriesAlone | None:
+        together = (each.name for each in self._run.families)
+        return None if family in together else self._alone
 
     def _findings(self) -> list[Finding]:
+        if self._alone is not None:
+            wrong = self._alone.named()
+            names = [name for name in self.units["series"] if name in wrong]
+            by_cause = grouped([self.by_series[n].findings for n in names], len(self._names()))
+            return self._with_shared(by_cause, names)
         own, named = [], self.units[self.units["pvalue_adjusted"] <= LEVEL]
         if not self.table["test"].eq(WORST_UNIT).any():
             named = named[:0]
         for name, pvalue in zip(named["series"], named["pvalue_adjusted"], strict=True):
             own.append([unit_finding(self.sample, self._position(name), pvalue)])
-        found = self._with_pooled(grouped(own, len(self._names())), list(named["series"]))
-        return [*overlap_finding(self.sample), *found]
+        found = self._with_shared(grouped(own, len(self._names())), list(named["series"]))
+        found = [*overlap_finding(self.sample), *found]
+        return found if found or self._last_resort is None else self._last_resort(self)
 
-    def _with_pooled(self, own: list[Finding], named: Sequence[str]) -> list[Finding]:
+    def _with_shared(self, own: list[Finding], named: Sequence[str]) -> list[Finding]:
         """The findings of the `named` units, after any fault that the others show when pooled."""
         rows = self.table[self.table["family"].eq(Calibration.name)]
         if not (rows["test"].ne(WORST_UNIT) & rows["pvalue_adjusted"].le(LEVEL)).any():
             return own
         pvalues = rows.set_index("test")["pvalue"][list(ROW_OF_ORDER)].fillna(1.0).to_numpy()
-        found = pooled_findings(self.sample, pvalues, ~np.isin(self._names(), named))
-        pooled = [self._with_count(each) for each in found]
-        first, second = (own, pooled) if 2 * len(named) >= len(self._names()) else (pooled, own)
+        found = shared_findings(self.sample, pvalues, ~np.isin(self._names(), named))
+        shared = [self._with_count(each) for each in found]
+        first, second = (own, shared) if 2 * len(named) >= len(self._names()) else (shared, own)
         return [*first, *(each for each in second if each.cause not in [f.cause for f in first])]
 
     def _with_count(self, finding: Finding) -> Finding:
@@ -238,14 +298,18 @@ class PooledResults(DiagnosticResults):
         cells = cells[labels["test"] == EACH_UNIT]
         inside = (np.abs(ndtr(z) - 0.5) < 0.45).sum() / z.count()
         columns = {"dates": z.count(), "mean": z.mean(), "sd": z.std(), "coverage_90": inside}
+        pvalue = adjusted = np.full(len(self._names()), np.nan)
+        if self._alone is not None:
+            pvalue = self._alone.pvalues.reindex(self._names()).to_numpy()
+            adjusted = np.minimum(pvalue * len(self._alone.parts), 1)
+        elif len(cells):
+            pvalue, adjusted = self.cell_pvalues(cells), self.cell_pvalues(cells, adjusted_pvalues)
         return pd.DataFrame(
             {
                 "series": self._names(),
                 **{name: column.to_numpy() for name, column in columns.items()},
-                "pvalue": self.cell_pvalues(cells) if len(cells) else np.nan,
-                "pvalue_adjusted": self.cell_pvalues(cells, adjusted_pvalues)
-                if len(cells)
-                else np.nan,
+                "pvalue": pvalue,
+                "pvalue_adjusted": adjusted,
             }
         )
 

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from dfdiag import inputs
 from dfdiag.arrays import Array
+from dfdiag.diagnostics.bootstrap.checkpoint import read_run
 from dfdiag.diagnostics.bootstrap.choice import listed_tests
 from dfdiag.diagnostics.bootstrap.execution import Run, execute, families_of
 from dfdiag.diagnostics.bootstrap.options import RunOptions
@@ -23,7 +24,8 @@ from dfdiag.diagnostics.families.calibration import (
 )
 from dfdiag.diagnostics.outside.given import GivenForecasts, one_step
 from dfdiag.diagnostics.outside.nulls.dependent import DependentPITs
-from dfdiag.diagnostics.outside.pairing import Pairs, check_support, title_of
+from dfdiag.diagnostics.outside.pairs import Pairs, check_support, title_of
+from dfdiag.diagnostics.outside.panels.by_series import SeriesAlone, each_alone
 from dfdiag.diagnostics.outside.panels.results import OnDemand, PooledResults
 from dfdiag.diagnostics.outside.shared_error import many_ties, shared_error
 from dfdiag.diagnostics.results import DiagnosticResults
@@ -35,13 +37,11 @@ from dfdiag.inputs.members import shown_rows
 from dfdiag.inputs.memory import check_memory
 from dfdiag.report.text import list_names, span_of_rows
 from dfdiag.transforms.layout import Layout, PanelSample
-from dfdiag.transforms.noise import Noise
-from dfdiag.transforms.sample import Sample
+from dfdiag.transforms.noise import Noise, read_seed
 
 Panel = GivenForecasts[PanelSample]
 INEXACT = "it needs exact PITs of one series without gaps"
-# The rows of the stand-in sample from which the families' labels are taken.
-STAND_IN_ROWS = 100
+FEWEST_TOGETHER = 199
 
 
 def diagnose_panel(
@@ -75,7 +75,7 @@ def diagnose_panel(
     layout = Layout(at[order], whose[order], index, columns, column_names(columns, "units"))
     horizon = inputs.check_integer("horizon", horizon, 1)
     panel = _experiment(y[order], forecasts[order], layout, horizon, title, notes)
-    return pooled_results(panel, options or RunOptions())
+    return panel_results(panel, options or RunOptions())
 
 
 def panel_of(pairs: Pairs, horizon: int) -> Panel:
@@ -96,11 +96,27 @@ def panel_of(pairs: Pairs, horizon: int) -> Panel:
     return _experiment(y, forecasts, layout, horizon, pairs.title, notes)
 
 
-def pooled_results(panel: Panel, options: RunOptions, list_others: bool = False) -> PooledResults:
+def panel_results(panel: Panel, options: RunOptions, list_others: bool = False) -> PooledResults:
     """Run the pooled tests. With `list_others`, the table also names those that do not apply."""
-    run = pooled_run(panel, options)
+    run = panel_run(panel, options)
     others = inapplicable_rows(options, panel.sample.horizon) if list_others else None
     return PooledResults(run, results_by_unit(panel, options, run.seed), others)
+
+
+def diagnose_by_series(panel: Panel, options: RunOptions) -> PooledResults:
+    """Test a one-step panel's series together, and each alone."""
+    stored, reps = read_run(options.checkpoint), inputs.check_integer("reps", options.reps)
+    seed = stored.seed if stored is not None and options.rng is None else read_seed(options.rng)
+    first_revision = stored is not None and stored.revision == 1
+    tests = None if options.tests is None else listed_tests(options.tests)
+    shares = not first_revision and (tests is None or Calibration.name in tests)
+    tests = tests and [test for test in tests if test != Calibration.name]
+    draws = max(reps, FEWEST_TOGETHER) if reps and shares else 0
+    run = panel_run(panel, replace(options, reps=draws, rng=seed, checkpoint=None), units=False)
+    together = DiagnosticResults(run).pvalue if shares else None
+    parts, share = each_alone(panel, replace(options, tests=tests), seed, together, first_revision)
+    alone = SeriesAlone(parts, share, options, partial(diagnose_by_series, panel))
+    return PooledResults(run, parts, alone=alone)
 
 
 def results_by_unit(panel: Panel, options: RunOptions, seed: int) -> OnDemand:
@@ -109,7 +125,7 @@ def results_by_unit(panel: Panel, options: RunOptions, seed: int) -> OnDemand:
     return OnDemand(panel.sample.layout.names, partial(_unit_results, panel, alone))
 
 
-def pooled_run(
+def panel_run(
     panel: Panel, options: RunOptions, others: Sequence[Family] = (), units: bool = True
 ) -> Run:
     """The calibration tests, and `others`, on the data and on the draws."""
@@ -175,7 +191,7 @@ def _unit_results(panel: Panel, options: RunOptions, unit: int) -> DiagnosticRes
     dates = whole.dates[whole.units == unit]
     index = whole.index[dates[0] : dates[-1] + 1]
     layout = Layout(dates - dates[0], 0 * dates, index, own.columns, own.names)
-    return pooled_results(_experiment(y, forecasts, layout, own.horizon, panel.title, ()), options)
+    return panel_results(_experiment(y, forecasts, layout, own.horizon, panel.title, ()), options)
 
 
 def inapplicable_rows(options: RunOptions, horizon: int) -> pd.DataFrame | None:
@@ -184,14 +200,8 @@ def inapplicable_rows(options: RunOptions, horizon: int) -> pd.DataFrame | None:
     tests = tests and [test for test in tests if test != Calibration.name]
     if tests == []:
         return None
-    y = np.random.default_rng(0).standard_normal((max(STAND_IN_ROWS, 4 * options.lags), 1))
-    forecasts = Normal(np.zeros(len(y)), 1.0)
-    stand_in = Sample(y, forecasts, pd.RangeIndex(len(y)), pd.Index(["y"]), ("y",), Noise(0))
-    rows = [
-        (family.name, test)
-        for family in families_of(replace(options, tests=tests))
-        for test in family.statistics(stand_in)
-    ]
+    families = families_of(replace(options, tests=tests))
+    rows = [(family.name, label) for family in families for label in family.row_labels()]
     reason = f"not applicable: {SERIAL if horizon > 1 else INEXACT}"
     return pd.DataFrame(rows, columns=["family", "test"]).assign(note=reason)
 

@@ -4,8 +4,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from dfdiag import Ensemble, Normal
 from dfdiag.diagnostics.outside.given import read_forecasts
-from dfdiag.diagnostics.outside.nulls.pool import find_pool
-from dfdiag.diagnostics.outside.pairing import pair_up
+from dfdiag.diagnostics.outside.nulls.members import find_pool
+from dfdiag.diagnostics.outside.pairs import pair_up
 from dfdiag.diagnostics.outside.panels.run import panel_of
 from dfdiag.transforms.noise import Noise
 

@@ -1,0 +1,126 @@
+"""Which tests forecasts made elsewhere get: the first route that applies."""
+
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+from dfdiag.diagnostics.bootstrap.choice import listed_tests
+from dfdiag.diagnostics.bootstrap.execution import execute
+from dfdiag.diagnostics.bootstrap.options import RunOptions
+from dfdiag.diagnostics.families.calibration import FEWEST_DATES, Calibration
+from dfdiag.diagnostics.outside.given import one_step
+from dfdiag.diagnostics.outside.pairs import Pairs
+from dfdiag.diagnostics.outside.panels.run import (
+    Panel,
+    diagnose_by_series,
+    panel_of,
+    panel_results,
+)
+from dfdiag.diagnostics.outside.present import come_and_go, diagnose_present
+from dfdiag.diagnostics.outside.shared_error import many_ties, shares_members
+from dfdiag.diagnostics.results import DiagnosticResults
+from dfdiag.exceptions import OptionError
+
+
+@dataclass(frozen=True, eq=False)
+class Request:
+    """What `evaluate` was given, and the questions that choose a route."""
+
+    pairs: Pairs
+    options: RunOptions
+    horizon: int
+    kind: str | None
+    missing: str
+    order: Sequence[Hashable] | None
+
+    def is_panel(self) -> bool:
+        """Whether there are several series, each forecast alone."""
+        forecasts = self.pairs.forecasts
+        alone = self.kind == "marginal" or forecasts.margins_only or self.horizon > 1
+        return forecasts.nseries > 1 and alone
+
+    def series_come_and_go(self) -> bool:
+        plain = not self.is_panel() and self.missing == "raise" and self.order is None
+        return plain and come_and_go(self.pairs)
+
+    def has_many_ties(self) -> bool:
+        return many_ties(self.pairs.forecasts, self.pairs.data.endog)
+
+    def overlaps(self) -> bool:
+        return self.horizon > 1
+
+    def asks_for_calibration(self) -> bool:
+        tests = self.options.tests
+        return tests is not None and listed_tests(tests) == [Calibration.name]
+
+    def has_few_dates(self) -> bool:
+        return bool(self.pairs.present().any(axis=1).sum() < FEWEST_DATES)
+
+    def is_joint(self) -> bool:
+        return not self.is_panel()
+
+    def has_gaps(self) -> bool:
+        return bool(self.panel.sample.layout.gaps)
+
+    def shares_members(self) -> bool:
+        sample = self.panel.sample
+        units = map(sample.of_unit, range(sample.layout.shape[1]))
+        return any(shares_members(own.predictive, own.outcomes) for own in units)
+
+    @cached_property
+    def panel(self) -> Panel:
+        """The forecasts as a panel. Only those declared marginal may have gaps unasked."""
+        if self.is_joint() and self.kind != "marginal":
+            self.pairs.complete(self.missing)
+        return panel_of(self.pairs, self.horizon)
+
+
+class Route(NamedTuple):
+    """`name` is what the summary says."""
+
+    applies: Callable[[Request], bool]
+    follow: Callable[[Request, str], DiagnosticResults]
+    name: str
+
+
+def _whole_table(request: Request, name: str) -> DiagnosticResults:
+    missing = "drop" if request.kind == "marginal" else request.missing
+    given = one_step(request.pairs, request.order, missing).on_route(name)
+    return DiagnosticResults(execute(given, request.options))
+
+
+def _together(request: Request, name: str) -> DiagnosticResults:
+    return panel_results(request.panel.on_route(name), request.options, list_others=True)
+
+
+def _by_series(request: Request, name: str) -> DiagnosticResults:
+    return diagnose_by_series(request.panel.on_route(name), request.options)
+
+
+def _present(request: Request, name: str) -> DiagnosticResults:
+    panel = panel_of(request.pairs, 1).on_route(name)
+    return diagnose_present(request.pairs, panel, request.options)
+
+
+ROUTES = (
+    Route(Request.series_come_and_go, _present, "series that come and go: calibration and scans"),
+    Route(Request.has_many_ties, _together, "quantiles of counts: calibration"),
+    Route(Request.overlaps, _together, "overlapping forecasts: calibration"),
+    Route(Request.asks_for_calibration, _together, "calibration alone, as asked"),
+    Route(Request.has_few_dates, _together, "few dates: calibration"),
+    Route(Request.is_joint, _whole_table, "one-step forecasts: the whole table"),
+    Route(Request.has_gaps, _together, "a panel with gaps: calibration"),
+    Route(Request.shares_members, _together, "a panel that shares members: calibration"),
+    Route(Request.is_panel, _by_series, "a one-step panel: together, and each series alone"),
+)
+
+
+def follow_route(request: Request) -> DiagnosticResults:
+    """Run the tests that hold for these forecasts."""
+    if request.is_panel() and request.kind == "rosenblatt" and not request.pairs.from_pits:
+        raise OptionError('Quantiles and h-step forecasts have no joint test: use kind="marginal".')
+    if request.order is not None and (request.is_panel() or request.overlaps()):
+        raise OptionError("order= needs a joint one-step forecast; a panel has no order.")
+    route = next(route for route in ROUTES if route.applies(request))
+    return route.follow(request, route.name)
