@@ -57,10 +57,11 @@ def check_regressors(dataset: Dataset, trend: str, rows: int) -> None:
     if len(exog) < len(names):
         raise DataError(f"Too few rows: {len(exog)}{where} for {len(names)} regressors.")
     if not exog.any(axis=0).all():
-        name = dataset.exog_names[int(exog.any(axis=0).argmin())]
+        j = int(exog.any(axis=0).argmin())
+        later = ', or fit with scheme="recursive" to estimate it once it has been seen'
         raise DataError(
-            f"exog column {name!r} is zero in every row{where}, so its effect cannot be "
-            "estimated. Drop it."
+            f"exog column {dataset.exog_names[j]!r} is zero in every row{where}, so its effect "
+            f"cannot be estimated. Drop it{later * bool(dataset.exog[:, j].any())}."
         )
     if terms:
         # Far from zero, as a time stamp is, a regressor would pass for the constant.

@@ -14,6 +14,7 @@ from dfdiag.exceptions import OptionError
 from dfdiag.inputs import Dataset
 from dfdiag.inputs.keywords import argument_names, check_keywords, lists_keywords
 from dfdiag.models.core import ModelCore
+from dfdiag.models.estimation.idle import check_first_window
 from dfdiag.models.estimation.optimize import Estimate
 from dfdiag.models.estimation.plan import Holdout, Params, Scheme, make_plan, read_params
 from dfdiag.models.estimation.schemes import estimate_windows, given_window, report_windows
@@ -126,6 +127,7 @@ class DensityModel(ModelCore):
         *,
         scheme: Scheme = "fixed",
         refit_every: int = 1,
+        window: int | None = None,
         method: str | None = None,
         cov_type: str | None = None,
         start_params: Params | None = None,
@@ -142,6 +144,9 @@ class DensityModel(ModelCore):
             Whether the window stays, moves or grows through the hold-out.
         refit_every : int
             Rows between estimates under the rolling and recursive schemes.
+        window : int, optional
+            The length of a rolling window; by default all the rows before the hold-out. Without
+            a `holdout`, every row after the first window is evaluated.
         method : str, optional
             One of the model's `methods`.
         cov_type : str, optional
@@ -154,9 +159,9 @@ class DensityModel(ModelCore):
         -------
         DensityResults
         """
-        plan = make_plan(self, holdout, scheme, refit_every, method, cov_type, fixed)
+        plan = make_plan(self, holdout, scheme, refit_every, method, cov_type, fixed, True, window)
         model = self.on_data(self.dataset, plan.nobs_fit)
-        model.check_window(len(model.param_names) - len(plan.fixed))
+        check_first_window(model, plan)
         start = None if start_params is None else read_params(model, start_params, plan.fixed)
         windows = estimate_windows(model, plan, start)
         report_windows(model, windows)

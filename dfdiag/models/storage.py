@@ -83,7 +83,7 @@ def estimates_of(results: Any) -> tuple[dict[str, Any], dict[str, Any]]:
         "llf": results.llf,
         "summary": [text.title, {k[:-1]: v for k, v in text.facts}, text.bodies, text.notes],
     }
-    if len(results.params) > MOST_COVARIANCES:
+    if len(results.params) > MOST_COVARIANCES or np.isnan(results.llf):
         return header, {"params": results.params, "bse": results.bse}
     return header, {"params": results.params, "cov_params": results.cov_params_default}
 

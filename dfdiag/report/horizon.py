@@ -52,6 +52,26 @@ def draw_fan(
     legend_beside(ax)
 
 
+def draw_forecast(
+    ax: "Axes",
+    index: pd.Index,
+    history: Array,
+    intervals: Mapping[float, tuple[Array, Array]],
+    median: Array,
+    title: str,
+) -> None:
+    """The last outcomes, and a fan that opens from them. `index` labels both."""
+    x, known = time_axis(ax, index), len(history)
+    for depth, (coverage, ends) in enumerate(sorted(intervals.items(), reverse=True)):
+        lower, upper = (np.append(history[-1], end) for end in ends)
+        style = {"color": BLUE, "alpha": 0.15 + 0.08 * depth, "lw": 0, "label": f"{coverage:.0%}"}
+        ax.fill_between(x[known - 1 :], lower, upper, **style)
+    ax.plot(x[known - 1 :], np.append(history[-1], median), color=BLUE, lw=1.2, label="median")
+    ax.plot(x[:known], history, color=BLACK, linewidth=1, label="outcome")
+    label_axes(ax, title, "central intervals of each row, given the data")
+    legend_beside(ax)
+
+
 def draw_coverage(ax: "Axes", coverage: pd.DataFrame, title: str) -> None:
     """The share of outcomes in each central interval against its nominal coverage."""
     ax.plot([0, 100], [0, 100], color=GREY, linewidth=0.8, linestyle="--")

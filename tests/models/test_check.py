@@ -212,3 +212,31 @@ def test_the_manuals_model_runs_from_a_script_on_two_workers(tmp_path):
     assert run.returncode == 0, run.stderr
     threshold, linear = map(float, run.stdout.split())
     assert linear <= 0.05 < threshold
+
+
+class Members(dfdiag.DensityModel):
+    param_names, start_params = ("mean",), (0.0,)
+    shocks = np.random.default_rng(1).normal(size=(120, 50))
+
+    def predictive(self, params):
+        return dfdiag.Ensemble(params[0] + self.shocks[: len(self.endog)])
+
+    def simulate(self, params, nobs, rng, start):
+        return rng.normal(params[0], 1, (nobs, 1))
+
+
+class MembersByMoments(Members):
+    def estimate(self, start, fixed, method):
+        return dfdiag.Estimate(self.endog.mean(axis=0))
+
+
+def test_a_model_of_members_fits_by_its_own_estimator_or_is_told_to_bring_one(tmp_path):
+    y = np.random.default_rng(0).normal(3, 1, 120)
+    with pytest.raises(ModelError, match=r"no likelihood.*estimate\(self, start, fixed, method\)"):
+        Members(y).fit()
+    results = MembersByMoments(y).fit(holdout=40)
+    assert results.params["mean"] == pytest.approx(y[:80].mean())
+    assert "no density" in str(results.summary())
+    assert results.diagnostics("moments", reps=19, rng=0).pvalue > 0
+    results.save(tmp_path / "small.npz", remove_data=True)
+    assert np.isnan(dfdiag.load(tmp_path / "small.npz").bse["mean"])

@@ -49,7 +49,7 @@ class CountResults(DensityResults):
     @property
     def resid_pearson(self) -> pd.DataFrame:
         """The residuals over their predictive standard deviations."""
-        model: Any = self._model
+        model: Any = self._first
         labels = self.fittedvalues
         return pd.DataFrame(model.pearson_residuals(self.params), labels.index, labels.columns)
 

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.optimize import LinearConstraint, minimize
 
 from dfdiag.arrays import Array
-from dfdiag.exceptions import EstimationError, ModelError
+from dfdiag.exceptions import EstimationError, ModelError, NoClosedForm
 from dfdiag.models.estimation.derivatives import attempt, differences, limits, natural_scales
 from dfdiag.models.estimation.interface import Estimable
 
@@ -72,8 +72,15 @@ class _Problem:
         self.params = np.clip(params, *self.bounds)
         self.free = ~np.isin(np.arange(len(params)), list(fixed))
         self.flat = False
-        with np.errstate(all="ignore"):
-            self.loss = -model.loglike(self.params)
+        try:
+            with np.errstate(all="ignore"):
+                self.loss = -model.loglike(self.params)
+        except NoClosedForm as error:
+            raise ModelError(
+                f"{error}, so {type(model).__name__} has no likelihood for fit() to maximise. Give "
+                "it an estimator of its own, estimate(self, start, fixed, method), that returns "
+                "dfdiag.Estimate(params); or take parameters as given with filter(params)."
+            ) from None
         if not np.isfinite(self.loss):
             raise EstimationError(
                 "The log-likelihood is not finite at the starting values. Check start_params, "

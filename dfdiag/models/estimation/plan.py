@@ -26,7 +26,8 @@ SCHEMES = get_args(Scheme)
 class Plan:
     """What the bootstrap repeats on each simulated sample.
 
-    The first window is the rows before `nobs_fit`; the rows from `first` on are evaluated.
+    The first window is the rows before `nobs_fit`, or the last `window` of them; the rows from
+    `first` on are evaluated.
     `departed` has the settings and values that `respecify` left behind on the way here, and
     `searched` says whether `improve` chose the model.
     """
@@ -41,6 +42,12 @@ class Plan:
     fixed: Mapping[str, float] = field(default_factory=dict)
     departed: Sequence[Sequence[str]] = ()
     searched: bool = False
+    window: int | None = None
+
+    @property
+    def start(self) -> int:
+        """The first window's first row."""
+        return 0 if self.window is None else self.nobs_fit - self.window
 
     @property
     def in_sample(self) -> bool:
@@ -57,6 +64,7 @@ def make_plan(
     cov_type: str | None = None,
     fixed: Mapping[str, float] | None = None,
     estimated: bool = True,
+    window: int | None = None,
 ) -> Plan:
     """Check the arguments of `fit` or `filter`."""
     if not hasattr(model, "param_names"):
@@ -66,6 +74,9 @@ def make_plan(
         raise DataError(f"Two parameters would be called {repeated[0]!r}. Rename that column.")
     _check_clone(model)
     held_out = inputs.read_holdout(holdout, model.dataset.index)
+    if window is not None:
+        window = _read_window(model, window, scheme, held_out)
+        held_out = held_out or len(model.endog) - window
     nobs_fit = len(model.endog) - held_out
     if nobs_fit <= model.burn:
         raise DataError(
@@ -77,7 +88,8 @@ def make_plan(
     if scheme == "fixed" and refit_every != 1:
         raise OptionError('refit_every needs scheme="rolling" or scheme="recursive".')
     if scheme != "fixed" and not held_out:
-        raise OptionError(f'scheme="{scheme}" needs rows to move through: give a holdout.')
+        choices = "a holdout" + ", or its length as window=" * (scheme == "rolling")
+        raise OptionError(f'scheme="{scheme}" needs rows to move through: give {choices}.')
     return Plan(
         nobs_fit=nobs_fit,
         first=nobs_fit if held_out else model.burn,
@@ -87,6 +99,7 @@ def make_plan(
         cov_type=_choose("cov_type", cov_type, model.cov_types),
         estimated=estimated,
         fixed=_read_fixed(model, {} if fixed is None else dict(fixed)),
+        window=window,
     )
 
 
@@ -111,6 +124,22 @@ def read_params(model: Estimable, params: Any, fixed: Mapping[str, float]) -> Ar
     if unusable:
         raise OptionError(f"These parameters are missing or not finite: {unusable}.")
     return np.array([given[name] for name in names], dtype=float)
+
+
+def _read_window(model: Estimable, window: int, scheme: str, held_out: int) -> int:
+    window, room = inputs.check_integer("window", window, 2), len(model.endog) - max(held_out, 1)
+    if scheme != "rolling":
+        raise OptionError('window is the length of a rolling window: add scheme="rolling".')
+    if window > room:
+        raise OptionError(
+            f"window={window} is longer than the {room} rows before the first forecast. Use a "
+            f"shorter window{' or holdout' * bool(held_out)}."
+        )
+    if window <= model.burn:
+        raise OptionError(
+            f"window={window} leaves no rows, as the model conditions on the first {model.burn}."
+        )
+    return window
 
 
 def _check_clone(model: Estimable) -> None:

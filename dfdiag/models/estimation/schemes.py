@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import TypeVar
+from itertools import chain
 
 import numpy as np
 from statsmodels.tools.sm_exceptions import ConvergenceWarning
@@ -11,11 +11,11 @@ from dfdiag.arrays import Array
 from dfdiag.distributions import Distribution
 from dfdiag.distributions.stack import concatenate
 from dfdiag.exceptions import EstimationError, OptionError, warn
+from dfdiag.inputs.labels import listed, row_name
+from dfdiag.models.estimation.idle import Estimand, Model, estimand, idle_regressors
 from dfdiag.models.estimation.interface import Estimable
 from dfdiag.models.estimation.optimize import FAILURES, Estimate
 from dfdiag.models.estimation.plan import Plan
-
-Model = TypeVar("Model", bound=Estimable)
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,11 +58,9 @@ def estimate_windows(
         if number < len(done):
             windows.append(replace(done[number], last=last))
             continue
-        begin = stop - plan.nobs_fit if plan.scheme == "rolling" else 0
+        begin = stop - plan.nobs_fit + plan.start if plan.scheme == "rolling" else 0
         # The estimator gets the window alone, so it cannot see a held-out row.
-        window = model
-        if stop - begin < nobs:
-            window = model.on_data(model.dataset.rows(begin, stop), stop - begin)
+        window = estimand(model, plan, begin, stop)
         if windows:
             estimate = _estimate_or_carry(window, plan, windows[-1].params)
         else:
@@ -115,15 +113,36 @@ def describe_failures(model: Estimable, windows: Sequence[Window]) -> list[str]:
     return sentences
 
 
+def describe_idle(model: Estimable, windows: Sequence[Window]) -> list[str]:
+    """A sentence for the regressors that some windows could not estimate."""
+    found = [[name for _, name in idle_regressors(model, w.start, w.stop)] for w in windows]
+    names, count = list(dict.fromkeys(chain(*found))), sum(map(bool, found))
+    if not names:
+        return []
+    since = next((w.first for w, idle in zip(windows, found, strict=True) if not idle), None)
+    estimated = ""
+    if found[0] and since is not None:
+        estimated = f" It is first estimated for {row_name(model.dataset.index, since)}."
+    return [
+        f"The effect of {listed(names)} is held at zero in {count} of {len(windows)} windows, "
+        f"which have not seen it vary.{estimated}"
+    ]
+
+
 def report_windows(model: Estimable, windows: Sequence[Window]) -> None:
     """Warn about windows that did not converge."""
     for sentence in describe_failures(model, windows):
         warn(sentence, ConvergenceWarning)
 
 
-def _estimate(window: Estimable, plan: Plan, start: Array | None) -> Estimate:
+def _estimate(window: Estimand[Model], plan: Plan, start: Array | None) -> Estimate:
+    found = _warm_or_cold(window.model, plan, None if start is None else window.narrowed(start))
+    return Estimate(window.widened(found.params), found.converged)
+
+
+def _warm_or_cold(window: Estimable, plan: Plan, start: Array | None) -> Estimate:
     names = list(window.param_names) if plan.fixed else []
-    fixed = {names.index(name): value for name, value in plan.fixed.items()}
+    fixed = {names.index(name): value for name, value in plan.fixed.items() if name in names}
     if start is not None:
         try:
             warm = _checked(window.estimate(start.copy(), fixed, plan.method), fixed)
@@ -147,7 +166,7 @@ def _checked(estimate: Estimate, fixed: dict[int, float]) -> Estimate:
     return Estimate(params, bool(estimate.converged))
 
 
-def _estimate_or_carry(window: Estimable, plan: Plan, previous: Array) -> Estimate:
+def _estimate_or_carry(window: Estimand[Model], plan: Plan, previous: Array) -> Estimate:
     try:
         estimate = _estimate(window, plan, previous)
     except FAILURES:

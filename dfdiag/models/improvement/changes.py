@@ -13,7 +13,8 @@ from dfdiag.inputs.labels import listed
 from dfdiag.models.core import CLASSES, ModelCore
 from dfdiag.models.estimation.plan import Plan
 
-FIT_OPTIONS = ("holdout", "scheme", "refit_every", "method", "cov_type", "start_params", "fixed")
+SCHEME_OPTIONS = ("scheme", "refit_every", "window")
+FIT_OPTIONS = ("holdout", *SCHEME_OPTIONS, "method", "cov_type", "start_params", "fixed")
 DATA_OPTIONS = ("exog", *SIDE_ROLES)
 # The class that takes over when a model is given a setting that only it has, and the settings
 # under which it starts as the same model.
@@ -22,7 +23,8 @@ WIDER = {"VARModel": ("DCCModel", {"vol": "constant"})}
 
 def settings_of(model: ModelCore, plan: Plan) -> dict[str, Any]:
     """Every setting that can be changed, with its value."""
-    return {**model.keywords(), "scheme": plan.scheme, "refit_every": plan.refit_every}
+    scheme = {"scheme": plan.scheme, "refit_every": plan.refit_every, "window": plan.window}
+    return {**model.keywords(), **scheme, "method": plan.method}
 
 
 def respecify(model: ModelCore, plan: Plan, changes: Mapping[str, Any]) -> Any:
@@ -87,6 +89,7 @@ def fit_options(
         "holdout": len(model.endog) - plan.nobs_fit,
         "scheme": plan.scheme,
         "refit_every": 1 if changes.get("scheme") == "fixed" else plan.refit_every,
+        "window": plan.window if changes.get("scheme", plan.scheme) == "rolling" else None,
         "method": _kept(plan.method, model.methods, changed.methods),
         "cov_type": _kept(plan.cov_type, model.cov_types, changed.cov_types),
         "fixed": {k: v for k, v in plan.fixed.items() if k in names and k not in held},

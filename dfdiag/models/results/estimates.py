@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Sequence
+from contextlib import suppress
 from functools import cached_property
 from typing import Any, Self
 
@@ -14,6 +15,7 @@ from dfdiag.arrays import Array, Data
 from dfdiag.distributions import Distribution
 from dfdiag.exceptions import DataError, NoClosedForm, OptionError
 from dfdiag.models.core import ModelCore
+from dfdiag.models.estimation.idle import first_estimand
 from dfdiag.models.estimation.plan import Plan
 from dfdiag.models.estimation.schemes import (
     Window,
@@ -32,8 +34,8 @@ class Estimates(WaldTests):
         super().__init__(model, windows[0].params.copy())
         self.plan, self.windows = plan, list(windows)
         self.converged, self.cov_type = windows[0].converged, plan.cov_type
-        self.nobs = plan.nobs_fit - model.burn
-        self.df_model = (len(self.params) - len(plan.fixed)) * plan.estimated
+        self.nobs = plan.nobs_fit - plan.start - model.burn
+        self.df_model = (len(self.params) - len({*plan.fixed, *self._idle})) * plan.estimated
         self.df_resid = self.nobs - self.df_model
         self.kept_summary: Summary | None = None
 
@@ -43,8 +45,11 @@ class Estimates(WaldTests):
 
     @cached_property
     def llf(self) -> float:
-        """The log-likelihood of the estimation window."""
-        return self._model.loglike(self.params)
+        """The log-likelihood of the estimation window; NaN if the forecasts have no density."""
+        try:
+            return self._first.loglike(self.params)
+        except NoClosedForm:
+            return np.nan
 
     @property
     def aic(self) -> float:
@@ -65,7 +70,7 @@ class Estimates(WaldTests):
 
     @cached_property
     def bse(self) -> Array:
-        """The standard errors; NaN for parameters that are held or on a bound."""
+        """The standard errors; NaN for parameters that are held or on a bound, or with no `llf`."""
         variances = np.zeros(len(self.params))
         if "cov_params_default" in vars(self):
             variances = np.diag(self.cov_params_default)
@@ -73,7 +78,8 @@ class Estimates(WaldTests):
             try:
                 variances = self._spread("variances")
             except NoClosedForm:
-                variances = np.diag(self.cov_params_default)
+                with suppress(NoClosedForm):
+                    variances = np.diag(self.cov_params_default)
         return np.sqrt(np.where(variances > 0, variances, np.nan))
 
     @cached_property
@@ -86,8 +92,9 @@ class Estimates(WaldTests):
     @cached_property
     def fittedvalues(self) -> pd.DataFrame:
         """The one-step means of the rows in the likelihood."""
-        rows = self._model.predictive_from(self.params, self.model.burn)[: self.nobs]
-        return one_step_means(self.model, rows, self.model.burn)
+        model = self._first
+        rows = model.predictive_from(self.params, model.burn)[: self.nobs]
+        return one_step_means(model, rows, model.burn)
 
     def predict(self, exog: Data | None = None, **keywords: Any) -> pd.DataFrame:
         """The one-step means of the evaluation rows; `forecast` goes beyond the data."""
@@ -102,7 +109,7 @@ class Estimates(WaldTests):
     @property
     def resid(self) -> pd.DataFrame:
         """The outcomes less `fittedvalues`."""
-        return self._model.endog[self.model.burn : self.plan.nobs_fit] - self.fittedvalues
+        return self._first.endog[self.model.burn :][: self.nobs] - self.fittedvalues
 
     @property
     def params_path(self) -> pd.DataFrame:
@@ -134,9 +141,25 @@ class Estimates(WaldTests):
             raise DataError("remove_data() dropped the data that this needs.")
         return self.model
 
+    @property
+    def _first(self) -> ModelCore:
+        """The model as the first window sees it."""
+        start, stop = self.plan.start, self.plan.nobs_fit
+        return (
+            self._model.on_data(self.model.dataset.rows(start, stop), stop - start)
+            if start
+            else self._model
+        )
+
+    @property
+    def _idle(self) -> list[str]:
+        """The parameters that the first window holds at zero."""
+        if self.plan.scheme == "fixed" or not self.model.is_its_spec():
+            return []
+        return [self.model.param_names[at] for at in first_estimand(self.model, self.plan).idle]
+
     def _spread(self, method: str) -> Array:
         """The model's `covariance` or `variances` on the first window."""
-        plan = self.plan
-        window = self._model.on_data(self.model.dataset.rows(0, plan.nobs_fit), plan.nobs_fit)
-        free = ~np.isin(window.param_names, list(plan.fixed))
-        return getattr(window, method)(self.params, free, plan.method, plan.cov_type)
+        plan, first = self.plan, first_estimand(self._model, self.plan)
+        params, free = first.narrowed(self.params), ~np.isin(first.model.param_names, [*plan.fixed])
+        return first.widened(getattr(first.model, method)(params, free, plan.method, plan.cov_type))

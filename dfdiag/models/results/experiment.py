@@ -14,6 +14,7 @@ from dfdiag.diagnostics.experiment import REVISION, Description
 from dfdiag.exceptions import EstimationError, ModelError
 from dfdiag.inputs import Dataset
 from dfdiag.models.core import ModelCore
+from dfdiag.models.estimation.idle import first_estimand
 from dfdiag.models.estimation.plan import SCHEMES, Plan
 from dfdiag.models.estimation.schemes import (
     Window,
@@ -52,8 +53,9 @@ class ModelExperiment:
         params, plan = self.windows[0].params, self.plan
         if not self.refits or self.revision == 1:
             return params
-        window = self.model.on_data(self.model.dataset.rows(0, plan.nobs_fit), plan.nobs_fit)
-        return window.null_params(params, ~np.isin(window.param_names, list(plan.fixed)))
+        first = first_estimand(self.model, plan)
+        free = ~np.isin(first.model.param_names, list(plan.fixed))
+        return first.widened(first.model.null_params(first.narrowed(params), free))
 
     def without_refits(self) -> Self:
         return replace(self, refit=False)
@@ -112,7 +114,7 @@ class ModelExperiment:
 
     def description(self) -> Description:
         held = "simulated samples at fixed parameters"
-        notes = summary.cautions(self.model, self.windows)
+        notes = summary.cautions(self.model, self.plan, self.windows)
         if self.plan.searched and self.plan.in_sample:
             notes.append(IGNORES_SEARCH)
         if self.plan.estimated and not self.refit:
@@ -136,6 +138,7 @@ class ModelExperiment:
         data = np.hstack([columns for columns in given if columns is not None])
         settings = [plan.nobs_fit, plan.first, plan.refit_every, SCHEMES.index(plan.scheme)]
         settings += [model.methods.index(plan.method), self.refits, *(self.order or ())]
+        settings += [-plan.start] * bool(plan.start)
         held = np.isin(model.param_names, list(plan.fixed))
         return [data, self.windows[0].params, np.array(settings, dtype=float), held]
 

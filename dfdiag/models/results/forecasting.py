@@ -1,10 +1,10 @@
 """Point forecasts, and forecasts several rows beyond the data."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -12,9 +12,17 @@ import pandas as pd
 from dfdiag import inputs
 from dfdiag.arrays import Array, Data
 from dfdiag.distributions import Distribution
-from dfdiag.exceptions import NoClosedForm
+from dfdiag.exceptions import NoClosedForm, OptionError
 from dfdiag.models.core import ModelCore
+from dfdiag.report.canvas import WIDE_SIZE, plain, render
+from dfdiag.report.horizon import draw_forecast
 from dfdiag.transforms.noise import Noise
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+MOST_PANELS = 6
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +50,7 @@ class Forecast:
     paths: Array
     # The distribution of a row some steps ahead, or of the sum up to it; it raises NoClosedForm.
     _exact: Callable[[int, bool], Distribution] | None = field(default=None, repr=False)
+    _history: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)
 
     @property
     def variance(self) -> pd.DataFrame:
@@ -74,6 +83,60 @@ class Forecast:
             return pd.Series(values[:, 0], self.mean.index)
         each = np.broadcast_to(np.eye(self.mean.shape[1]), self.cov.shape)
         return self._labelled(self._quantiles(probability, each, cumulative))
+
+    def plot(
+        self,
+        series: Hashable | list[Hashable] | None = None,
+        *,
+        coverages: Sequence[float] = (0.5, 0.8, 0.95),
+        history: int | None = None,
+        ax: "Axes | Sequence[Axes] | None" = None,
+        fig: "Figure | None" = None,
+    ) -> "Figure":
+        """A fan chart: the last outcomes, then the median and central intervals of each row.
+
+        Parameters
+        ----------
+        series : label or list of labels, optional
+            A panel for each; by default the first six.
+        coverages : sequence of float
+        history : int, optional
+            How many outcomes to show; by default three times the horizon, and at least 20.
+        ax, fig : optional
+            Axes, one a series, or a figure to draw in.
+
+        Examples
+        --------
+        >>> import dfdiag
+        >>> forecast = dfdiag.VARModel(dfdiag.datasets.macro()).fit().forecast(8, rng=0)
+        >>> len(forecast.plot("gdp").axes)
+        1
+        """
+        columns, horizon = list(self.mean.columns), len(self.mean)
+        chosen = columns[:MOST_PANELS] if series is None else series
+        chosen = chosen if isinstance(chosen, list) else [chosen]
+        if unknown := [name for name in chosen if name not in columns]:
+            raise OptionError(f"There is no series {unknown[0]!r}. Choose from {columns}.")
+        rows = max(3 * horizon, 20) if history is None else history
+        past = self._history.iloc[-inputs.check_integer("history", rows, 1) :]
+        index = past.index.append(self.mean.index)
+        if self.mean.index.name == "step":  # The calendar does not go on.
+            index = pd.RangeIndex(1 - len(past), horizon + 1)
+        shares = [inputs.check_probability("coverages", c) for c in np.atleast_1d(coverages)]
+        ends = {c: [self.quantile((1 + side * c) / 2) for side in (-1, 1)] for c in shares}
+        median = self.quantile(0.5)
+
+        def panel(at: int, ax: "Axes") -> None:
+            def own(frame: pd.DataFrame) -> Array:
+                return frame.to_numpy()[:, at]
+
+            intervals = {share: (own(low), own(high)) for share, (low, high) in ends.items()}
+            title = f"Forecast of {plain(columns[at])}"
+            draw_forecast(ax, index, own(past), intervals, own(median), title)
+            ax.set_xlabel("rows ahead" * (self.mean.index.name == "step"))
+
+        panels = [partial(panel, columns.index(name)) for name in chosen]
+        return render(panels, ax, fig, WIDE_SIZE, stacked=True)
 
     def _quantiles(self, probability: float, portfolios: Array, cumulative: bool) -> Array:
         """(horizon, portfolios), for weights (horizon, portfolios, series)."""
@@ -116,7 +179,8 @@ def make_forecast(
             for step in range(horizon):
                 mean[step], cov[step] = _moments(exact(step + 1, False), mean[step], cov[step])
     frame = pd.DataFrame(mean, index=last_labels(model, horizon), columns=model.dataset.columns)
-    return Forecast(frame, cov, paths, exact)
+    history = model.dataset.endog_frame().iloc[:start]
+    return Forecast(frame, cov, paths, exact, history)
 
 
 def _exact(model: ModelCore, params: Array, start: int, steps: int, summed: bool) -> Distribution:

@@ -10,8 +10,9 @@ from statsmodels.iolib.summary import Summary
 from dfdiag.arrays import Array
 from dfdiag.inputs.dataset import SIDE_ROLES
 from dfdiag.models.core import ModelCore
+from dfdiag.models.estimation.idle import first_estimand
 from dfdiag.models.estimation.plan import Plan
-from dfdiag.models.estimation.schemes import Window, describe_failures
+from dfdiag.models.estimation.schemes import Window, describe_failures, describe_idle
 from dfdiag.report.text import format_pvalue, list_names, make_summary, span_of_rows
 
 MOST_ROWS = 500
@@ -29,7 +30,8 @@ def evaluation_facts(model: ModelCore, plan: Plan) -> dict[str, str]:
         scheme = f"fixed, estimated once on {plan.nobs_fit - model.burn} rows"
     else:
         every = "row" if plan.refit_every == 1 else f"{plan.refit_every} rows"
-        scheme = f"{plan.scheme}, first window {plan.nobs_fit} rows, re-estimated every {every}"
+        rows = plan.nobs_fit - plan.start
+        scheme = f"{plan.scheme}, first window {rows} rows, re-estimated every {every}"
     return {
         "Model": model.title(),
         "Series": list_names(model.names),
@@ -38,10 +40,12 @@ def evaluation_facts(model: ModelCore, plan: Plan) -> dict[str, str]:
     }
 
 
-def cautions(model: ModelCore, windows: Sequence[Window]) -> list[str]:
+def cautions(model: ModelCore, plan: Plan, windows: Sequence[Window]) -> list[str]:
     """What was done to the data, what is assumed of the regressors, and what failed."""
     notes = [*model.dataset.notes, *describe_failures(model, windows)]
-    notes += model.cautions(windows[0].params)
+    if plan.scheme != "fixed":
+        notes += describe_idle(model, windows)
+    notes += windows[0].model(model, len(model.endog)).cautions(windows[0].params)
     if model.exog is not None or model.dataset.side.keys() & SIDE_ROLES:
         notes.append("The bootstrap holds the regressors fixed: they must be strictly exogenous.")
     return notes
@@ -53,7 +57,7 @@ def summarize(results: Any, alpha: float) -> Summary:
     evaluation = evaluation_facts(model, plan)
     facts = {
         "Series": evaluation["Series"],
-        "Estimation": span_of_rows(model.dataset.index[model.burn : plan.nobs_fit]),
+        "Estimation": span_of_rows(model.dataset.index[plan.start + model.burn : plan.nobs_fit]),
         "Evaluation": evaluation["Sample"],
         "Scheme": evaluation["Scheme"],
         "Method": plan.method if plan.estimated else "none",
@@ -67,10 +71,16 @@ def summarize(results: Any, alpha: float) -> Summary:
         facts = {"Formula": model.formula_design.text, **facts}
     folded = list(model.folded_params())
     table = _estimates(results, alpha)
-    notes = cautions(model, results.windows)
+    notes = cautions(model, plan, results.windows)
     if (table["note"] == "on bound").any():
         notes.append(
             "A parameter on its bound has no standard error; the others' treat it as known."
+        )
+    if np.isnan(results.llf):
+        facts = {k: v for k, v in facts.items() if k not in ("Log-likelihood", "AIC", "BIC")}
+        notes.append(
+            "The forecasts have no density, so there is no likelihood, and standard errors need "
+            "the model's own covariance(). The diagnostics need neither."
         )
     if folded:
         notes.append(f"Not shown, but in params: {list_names(folded, 3)}.")
@@ -86,7 +96,8 @@ def summarize(results: Any, alpha: float) -> Summary:
         )
         table = table[shown]
     table = table if table["note"].any() else table.drop(columns="note")
-    return make_summary(model.title(), facts, [table, *model.summary_tables(results.params)], notes)
+    further = results._first.summary_tables(results.params)
+    return make_summary(model.title(), facts, [table, *further], notes)
 
 
 def _about_one_series(parameters: Sequence[str], names: Sequence[str]) -> Array:
@@ -103,7 +114,9 @@ def _about_one_series(parameters: Sequence[str], names: Sequence[str]) -> Array:
 def _estimates(results: Any, alpha: float) -> pd.DataFrame:
     model, plan = results.model, results.plan
     names = list(model.param_names)
-    flags: dict[str, Any] = dict.fromkeys(model.on_bound(results.params), "on bound")
+    first = first_estimand(model, plan)
+    bound = first.model.on_bound(first.narrowed(results.params))
+    flags = dict.fromkeys(bound, "on bound") | {names[at]: "held at zero" for at in first.idle}
     flags.update(dict.fromkeys(plan.fixed, "fixed"))
     low, high = np.asarray(results.conf_int(alpha)).T
     return pd.DataFrame(

@@ -42,3 +42,10 @@ def test_held_coefficients_and_given_parameters_stay():
 def test_the_summary_suggests_differences_near_a_unit_root(root, warned):
     text = str(dfdiag.VARModel(autoregression(root, 100, 0, 3)).fit().summary())
     assert ("differences" in text) == warned
+
+
+def test_only_the_series_that_wanders_is_to_be_differenced():
+    level = np.ravel(autoregression(1, 100, 0, 3))
+    y = {"level": level, "growth": np.random.default_rng(0).normal(size=len(level))}
+    (note,) = dfdiag.VARModel(y).fit().summary().notes
+    assert "differences of 'level'," in note

@@ -83,3 +83,18 @@ def test_the_tail_mean_of_a_mixture():
 def test_an_order_too_large_to_list_is_refused():
     with pytest.raises(dfdiag.exceptions.OptionError, match="limit"):
         dfdiag.VARModel(dfdiag.datasets.macro(), lags=10**9)
+
+
+@pytest.mark.parametrize("dated", [True, False])
+def test_the_fan_opens_from_the_last_outcome_to_the_quantiles(dated):
+    from matplotlib.figure import Figure
+
+    y = dfdiag.datasets.macro() if dated else dfdiag.datasets.equity_returns()[-300:]
+    forecast, name = dfdiag.VARModel(y).fit().forecast(4, rng=0), y.columns[1]
+    (ax,) = forecast.plot(name, coverages=[0.9], history=7, fig=Figure()).axes
+    median, past = (line.get_ydata() for line in ax.lines)
+    np.testing.assert_allclose(past, y[name][-7:])
+    np.testing.assert_allclose(median, [past[-1], *forecast.mean[name]])
+    edges = [past[-1], *forecast.quantile(0.05)[name], *forecast.quantile(0.95)[name]]
+    drawn = ax.collections[0].get_paths()[0].vertices[:, 1]
+    np.testing.assert_allclose(np.unique(drawn), np.sort(edges))
