@@ -105,6 +105,7 @@ MODULES = {
     "risk.table": "risk.backtesting.table",
     "risk.wealth": "risk.monitoring.wealth",
     "risk.zones": "risk.backtesting.zones",
+    "scores.arguments": "inputs.scoring",
     "stats.autocontour": "stats.autocontours",
     "stats.backtest": "risk.backtesting.backtests",
     "stats.berkowitz": "stats.berkowitz_statistic",

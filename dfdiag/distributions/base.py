@@ -3,13 +3,18 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtr
 
 from dfdiag.arrays import Array
-from dfdiag.exceptions import NoClosedForm
+from dfdiag.distributions import crps
+from dfdiag.exceptions import DataError, NoClosedForm
+from dfdiag.inputs.alignment import Axis, matching
+from dfdiag.inputs.labels import is_positions
 
 
 class Distribution(ABC):
@@ -200,6 +205,27 @@ class Distribution(ABC):
         """The distribution of ``w'y``. `weights` is (rows, series)."""
         raise self._no_formula("distribution of a weighted sum")
 
+    def whole_numbers(self) -> bool:
+        """Whether every outcome is a whole number. With `marginal_cdf`, the CRPS is then a sum."""
+        return False
+
+    def marginal_cdf(self, x: Array, series: int) -> Array:
+        """The probability that one series is at most `x`, both (rows,)."""
+        points = np.repeat(x[:, None], self.nseries, axis=1)
+        ties = np.full(points.shape, 1 - 2.0**-53) if self.discrete else None
+        return ndtr(self.marginal(points, ties)[:, series])
+
+    def marginal_crps(self, y: Array) -> Array:
+        """The CRPS of each row and series."""
+        if not self.whole_numbers():
+            raise self._no_formula("formula for its CRPS")
+
+        def cdf(series: int, rows: Array, x: Array) -> Array:
+            return self[rows].marginal_cdf(x, series)
+
+        columns = enumerate(zip(y.T, self.means().T, self.variances().T, strict=True))
+        return np.column_stack([crps.counts(x, partial(cdf, j), m, v) for j, (x, m, v) in columns])
+
     def means(self) -> Array:
         """The predictive means, (rows, series)."""
         raise self._no_formula("mean")
@@ -260,6 +286,25 @@ class Distribution(ABC):
         return f"<{type(self).__name__}: {len(self)} rows, {self.nseries} series>"
 
 
+def on_shared_labels(
+    parts: Sequence[Distribution], noun: str, nobs: int
+) -> tuple[list[Distribution], pd.Index | None]:
+    """`parts` on `nobs` rows, in the order of the first with labels; and those labels."""
+    if {len(part) for part in parts} - {1, nobs}:
+        raise DataError(f"The {noun}s have {[len(part) for part in parts]} rows, and not {nobs}.")
+    found, index = [], None
+    for at, part in enumerate(parts):
+        if len(part) < nobs:
+            found.append(part[np.zeros(nobs, int)])
+            found[-1].index = None
+            continue
+        rows = matching(Axis(labels=part.index), f"{noun} {at}", Axis(labels=index), "the first")
+        found.append(part if rows is None else part[rows])
+        if part.index is not None and (index is None or is_positions(index)):
+            index = found[-1].index
+    return found, index
+
+
 class StackedMargins(Distribution):
     """Some margins of a joint distribution, one a row. No pair of row and series comes twice."""
 
@@ -298,6 +343,9 @@ class StackedMargins(Distribution):
             alone, own = spread * (np.arange(self.joint.nseries) == at), self.series == at
             result[own] = self.joint.quantile(probability, alone)[self.rows[own]]
         return result
+
+    def marginal_crps(self, y: Array) -> Array:
+        return self._gathered(self.joint.marginal_crps(self._spread(y, np.nan)))
 
     def _spread(self, values: Array, elsewhere: float) -> Array:
         wide = np.full((len(self.joint), self.joint.nseries), elsewhere)

@@ -11,19 +11,15 @@ import pandas as pd
 from scipy import special
 
 from dfdiag.arrays import Array, Data
+from dfdiag.distributions import crps
 from dfdiag.distributions.base import Distribution
-from dfdiag.distributions.matrices import (
-    cholesky,
-    forward_solve,
-    read_moments,
-    shared_columns,
-    shared_index,
-)
+from dfdiag.distributions.matrices import cholesky, forward_solve
 from dfdiag.distributions.orthant import orthant_z
 from dfdiag.distributions.scores import gamma_z, ratio_z, student_z
 from dfdiag.exceptions import DataError
-from dfdiag.inputs.members import as_parameter, shown_rows
+from dfdiag.inputs.labels import shown_rows
 from dfdiag.inputs.memory import check_memory
+from dfdiag.inputs.parameters import read_moments
 
 MANY_DRAWS = 30_000  # Fewer do not repay a kernel's compilation.
 
@@ -55,13 +51,10 @@ class Elliptical(Distribution):
     _diagonal: Array | None = None
 
     def __init__(self, mean: Data, cov: Data, df: Data | None = None) -> None:
-        mean, cov, df = (
-            given if isinstance(given, float | None) else as_parameter(given)
-            for given in (mean, cov, df)
-        )
-        self.index = shared_index(mean, cov, df)
-        self._set(*read_moments(mean, cov, np.asarray(df).size))
-        self.columns = shared_columns(mean, cov) if self.nseries > 1 else None
+        (means, covs, dfs), self.index, self.columns = read_moments(mean, cov, df)
+        self._set(means, covs)
+        if df is not None:
+            self.df = float(dfs[0]) if len(dfs) == 1 else dfs.astype(float)
 
     @classmethod
     def unchecked(cls, mean: Array, cov: Array, df: float | None = None) -> Self:
@@ -99,7 +92,7 @@ class Elliptical(Distribution):
         spread = self._spread
         part = self._with(self.mean[rows], spread if len(spread) == 1 else spread[rows])
         part.df = self.df[rows] if np.ndim(self.df) else self.df
-        part.index = None if self.index is None else self.index[rows]
+        part.index, part.columns = None if self.index is None else self.index[rows], self.columns
         return part
 
     @classmethod
@@ -287,6 +280,10 @@ class Normal(Elliptical):
     def __init__(self, mean: Data, cov: Data) -> None:
         super().__init__(mean, cov)
 
+    def marginal_crps(self, y: Array) -> Array:
+        """The CRPS of each row and series."""
+        return crps.normal(y, self.mean, np.sqrt(self.variances()))
+
     def states_independence(self) -> bool:
         """Whether there are several series, all uncorrelated."""
         return self.nseries > 1 and bool(np.count_nonzero(self.cov) == len(self.cov) * self.nseries)
@@ -337,13 +334,16 @@ class StudentT(Elliptical):
 
     def __init__(self, mean: Data, cov: Data, df: Data) -> None:
         super().__init__(mean, cov, df)
-        values = np.asarray(df, dtype=float).ravel()
-        if not ((values > 2) & (values < np.inf)).all():
+        if df is None or not np.all((self.df > 2) & (self.df < np.inf)):
             raise DataError(
                 "StudentT is given by its covariance, so df must be finite and above 2. "
-                "For other values use scipy.stats.t."
+                "For other values use Normal or scipy.stats.t."
             )
-        self.df = float(values[0]) if len(values) == 1 else values
+
+    def marginal_crps(self, y: Array) -> Array:
+        """The CRPS of each row and series."""
+        df = np.reshape(self.df, (-1, 1))
+        return crps.student(y, df, self.mean, np.sqrt(self.variances() * (df - 2) / df))
 
     def logpdf(self, y: Array) -> Array:
         """The log density of each row's outcome."""

@@ -134,7 +134,7 @@ class Ensemble(Distribution):
     def __getitem__(self, rows: Any) -> "Ensemble":
         rows = [rows] if isinstance(rows, int | np.integer) else rows
         part = self._with(self.draws[rows], rows)
-        part.index = None if self.index is None else self.index[rows]
+        part.index, part.columns = None if self.index is None else self.index[rows], self.columns
         return part
 
     def reorder(self, order: Sequence[int]) -> "Ensemble":

@@ -1,12 +1,10 @@
-"""Other libraries' forecasts, in the terms of a classic SciPy family."""
+"""SciPy's newer distribution objects, in the terms of a classic SciPy family."""
 
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from dfdiag.arrays import Array
-from dfdiag.exceptions import DataError
 
 
 class RandomVariableFamily:
@@ -75,41 +73,3 @@ def _occurrences(labels: Array) -> Array:
     ordered, result = labels[order], np.empty(len(labels), dtype=int)
     result[order] = np.arange(len(labels)) - ordered.searchsorted(ordered)
     return result
-
-
-def prediction_moments(prediction: Any) -> tuple[Any, Array, float | None]:
-    """The means, the outcomes' variances and any degrees of freedom of ``get_prediction()``."""
-    regression = getattr(prediction, "var_resid", None) is not None
-    of_mean = hasattr(prediction, "link")
-    of_mean |= not regression and ".tsa." not in type(prediction).__module__
-    if of_mean or getattr(prediction, "signal_only", False):
-        raise DataError(
-            "These predictions give the uncertainty of the mean, not of an outcome. Use "
-            "dfdiag.from_results(results), or a distribution such as scipy.stats.poisson(means)."
-        )
-    if getattr(prediction, "information_set", "predicted") != "predicted":
-        raise DataError(
-            'These predictions have seen their outcomes. Use information_set="predicted".'
-        )
-    mean = prediction.predicted_mean
-    variance = np.asarray(prediction.var_pred_mean) + (prediction.var_resid if regression else 0)
-    if not regression and _grows(variance):
-        raise DataError(
-            "These predictions look further and further ahead from one origin, and one path cannot "
-            "be tested. For one-step forecasts, use results.append(new).get_prediction(start)."
-        )
-    labels = getattr(prediction, "row_labels", None)
-    if isinstance(labels, pd.Index) and not isinstance(mean, pd.Series | pd.DataFrame):
-        mean = pd.DataFrame(mean, labels)
-    student = regression and getattr(prediction.dist, "name", "") == "t"
-    return mean, variance, prediction.df if student else None
-
-
-def _grows(variance: Array) -> bool:
-    """Whether variances end in a rise, as those of dynamic predictions do."""
-    first = variance.reshape(len(variance), -1)[:, 0]
-    first = first[np.isfinite(first)]
-    tail = first[first.argmin() :] if len(first) else first
-    return bool(
-        len(tail) > 2 and tail[-2] > 1.000001 * tail[0] and tail[-1] >= tail.max() / 1.000001
-    )

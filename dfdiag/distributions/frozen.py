@@ -9,13 +9,15 @@ from scipy import stats
 from scipy.special import exprel, roots_legendre
 
 from dfdiag.arrays import Array
+from dfdiag.distributions import crps
 from dfdiag.distributions.base import Distribution
 from dfdiag.distributions.elliptical import Normal, StudentT
-from dfdiag.distributions.foreign import RandomVariableFamily, prediction_moments
-from dfdiag.distributions.matrices import shared_columns, shared_index
+from dfdiag.distributions.foreign import RandomVariableFamily
 from dfdiag.distributions.scores import z_from_logs
 from dfdiag.exceptions import DataError
-from dfdiag.inputs.members import as_parameter
+from dfdiag.inputs.labels import shown_rows
+from dfdiag.inputs.parameters import read_parameters
+from dfdiag.inputs.predictions import prediction_moments
 
 # Tails are integrated down to this share of their probability; 1 - p is still accurate there.
 TAIL_DEPTH = 1e-8
@@ -57,24 +59,14 @@ def _from_prediction(prediction: Any) -> Distribution:
     return Normal(mean, variance)
 
 
-def _by_series(value: Any, columns: pd.Index | None) -> Any:
-    """A parameter that has one value for each named series, as an array in their order."""
-    if columns is None or not isinstance(value, pd.Series) or not columns.is_unique:
-        return value
-    labelled_by_series = len(value) == len(columns) and set(value.index) == set(columns)
-    return value.loc[columns].to_numpy() if labelled_by_series else value
-
-
 class Frozen(Distribution):
     """A univariate SciPy family with array parameters; columns are independent series."""
 
     def __init__(self, family: Any, args: Any, kwds: dict[str, Any]) -> None:
-        parameters = [as_parameter(value) for value in (*args, *kwds.values())]
-        self.columns = shared_columns(*parameters)
-        parameters = [_by_series(value, self.columns) for value in parameters]
-        self.index = shared_index(*parameters)
+        named = {**{f"parameter {at}": value for at, value in enumerate(args, 1)}, **kwds}
+        parameters, self.index, self.columns = read_parameters(**named or {"loc": 0})
         try:
-            arrays = np.broadcast_arrays(*map(np.asarray, parameters), 0)
+            arrays = np.broadcast_arrays(*parameters[: len(named)], 0)
         except ValueError:
             shapes = [np.shape(value) for value in parameters]
             raise DataError(f"The parameters' shapes do not fit: {shapes}.") from None
@@ -99,7 +91,7 @@ class Frozen(Distribution):
     def __getitem__(self, rows: Any) -> Self:
         rows = [rows] if isinstance(rows, int | np.integer) else rows
         part = self._select(rows)
-        part.index = None if self.index is None else self.index[rows]
+        part.index, part.columns = None if self.index is None else self.index[rows], self.columns
         return part
 
     def stacked(self, rows: Array, series: Array) -> Self:
@@ -116,7 +108,44 @@ class Frozen(Distribution):
 
     def absent(self) -> Array:
         """Where a parameter is missing."""
+        if isinstance(self.family, RandomVariableFamily):
+            return self._undefined()
         return np.isnan([self.shift, *self.args, *self.kwds.values()]).sum(axis=0) > 0
+
+    def check_parameters(self, index: pd.Index) -> None:
+        """Refuse parameters outside the family's range, for which SciPy gives only NaN."""
+        if (invalid := (self._undefined() & ~self.absent()).any(axis=1)).any():
+            raise DataError(
+                f"The parameters at {shown_rows(invalid, index)} are outside the range of "
+                f"{self.kind_name()}. Correct them, or replace them by NaN and pass missing='drop'."
+            )
+
+    def whole_numbers(self) -> bool:
+        """Whether the family is discrete, and its values and their shifts are whole."""
+        values = np.append(getattr(self.family, "xk", 0), self.shift)
+        return self.discrete and not (values % 1 > 0).any()
+
+    def marginal_cdf(self, x: Array, series: int) -> Array:
+        """The probability that one series is at most `x`."""
+        own = self._select((slice(None), [series]))
+        points = own._points(x[:, None])[0] if own.discrete else x[:, None]
+        return np.exp(own._call("logcdf", points))[:, 0]
+
+    def marginal_crps(self, y: Array) -> Array:
+        """The CRPS of each row and series, for discrete families, the normal and the t."""
+        if hasattr(self.family, "xk"):
+            return crps.atoms(y - self.shift, self.family.xk, self.family.pk)
+        if self.discrete:
+            unshifted = self._select(slice(None))
+            unshifted.shift = 0 * self.shift
+            return Distribution.marginal_crps(unshifted, y - self.shift)
+        if self.kind_name() in ("norm", "Normal"):
+            return crps.normal(y, self.means(), np.sqrt(self.variances()))
+        if self.kind_name() == "t":
+            given = dict(zip(("df", "loc", "scale"), self.args, strict=False)) | self.kwds
+            if not (given["df"] <= 1).any():
+                return crps.student(y, **{"loc": np.zeros(1), "scale": np.ones(1), **given})
+        return super().marginal_crps(y)
 
     def impossible(self, y: Array) -> Array:
         """Where the outcome is outside the support."""
@@ -134,6 +163,9 @@ class Frozen(Distribution):
         """Independent draws, (rows, size, series)."""
         args = [array[:, None] for array in self.args]
         kwds = {name: array[:, None] for name, array in self.kwds.items()}
+        if self.kind_name() == "t":  # NumPy draws NaN for an infinite df.
+            args = [np.minimum(array, 1e300) for array in args]
+            kwds = {name: np.minimum(array, 1e300) for name, array in kwds.items()}
         shape = (len(self), size, self.nseries)
         return self.family.rvs(*args, **kwds, size=shape, random_state=rng) + self.shift[:, None]
 
@@ -220,6 +252,9 @@ class Frozen(Distribution):
             index = np.nan_to_num(np.log((near - end) / (nearer - near)), posinf=0, neginf=0)
             excess = np.where(index < NO_MEAN, (near - end) / exprel(-index) / (1 - index), np.inf)
         return body + TAIL_DEPTH * (end - excess)
+
+    def _undefined(self) -> Array:
+        return np.broadcast_to(np.isnan(self._call("support")[0]), self.shape)
 
     def _points(self, y: Array) -> tuple[Array, Array]:
         """A discrete outcome before its shift, free of rounding; and the nearest that can be."""

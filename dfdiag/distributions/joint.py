@@ -49,7 +49,7 @@ class CopulaJoint(Distribution):
         self.copula: Copula = as_copula(copula)
         self.nseries = len(self.margins.discrete)
         self.discrete = bool(self.margins.discrete.any())
-        self.index = self.margins.index
+        self.index, self.columns = self.margins.index, self.margins.columns
         self.costly_orthants = self.copula.integrated
         self._kept: dict[tuple[Any, ...], Any] = {}
         if self.copula.nseries != self.nseries:
@@ -102,6 +102,17 @@ class CopulaJoint(Distribution):
     def impossible(self, y: Array) -> Array:
         """Where an outcome is outside its margin's support."""
         return self.margins.impossible(y)
+
+    def whole_numbers(self) -> bool:
+        """Whether every margin is of whole numbers."""
+        return self.margins.whole_numbers()
+
+    def marginal_cdf(self, x: Array, series: int) -> Array:
+        """The probability that one series is at most `x`."""
+        if not self.margins.discrete[series] or self.margins.lowest < 0:
+            return super().marginal_cdf(x, series)
+        cells = self.margins.select([series]).cells(np.maximum(np.floor(x), 0)[:, None])
+        return np.where(x < 0, 0, np.exp(cells.through[:, 0]))
 
     def means(self) -> Array:
         """The means, (rows, series)."""

@@ -10,10 +10,11 @@ from numpy.typing import ArrayLike
 from scipy.special import log_ndtr
 
 from dfdiag.arrays import Array, Data
-from dfdiag.distributions.base import Distribution
+from dfdiag.distributions.base import on_shared_labels
 from dfdiag.distributions.copulas.cells import Cells
 from dfdiag.distributions.frozen import Frozen, as_distribution
 from dfdiag.exceptions import DataError
+from dfdiag.inputs.parameters import read_parameters
 
 
 class Margins(ABC):
@@ -21,6 +22,7 @@ class Margins(ABC):
 
     discrete: Array
     index: pd.Index | None = None
+    columns: pd.Index | None = None
     # The least outcome that `cells` takes.
     lowest = -np.inf
 
@@ -47,6 +49,10 @@ class Margins(ABC):
     @abstractmethod
     def quantiles(self, u: Array) -> Array:
         """The quantiles at `u`, which is (rows, size, series)."""
+
+    def whole_numbers(self) -> bool:
+        """Whether every outcome is a whole number."""
+        return bool(self.discrete.all())
 
     @abstractmethod
     def means(self) -> Array:
@@ -84,11 +90,13 @@ class CountMargins(Margins):
     lowest = 0.0
 
     def __init__(self, mean: Data, dispersion: ArrayLike = 0.0) -> None:
-        self.index = mean.index if isinstance(mean, pd.Series | pd.DataFrame) else None
-        values = np.array(mean, dtype=float, order="C", ndmin=1)
+        (means, spread), self.index, self.columns = read_parameters(
+            mean=mean, dispersion=dispersion
+        )
+        values = np.array(means, dtype=float, order="C", ndmin=1)
         self.mean = values.reshape(len(values), -1) if values.ndim == 1 else values
         self.dispersion = np.empty(self.mean.shape)
-        self.dispersion[:] = dispersion
+        self.dispersion[:] = spread[:, None] if values.ndim == spread.ndim == 1 else spread
         if self.mean.ndim != 2 or not (np.isfinite(self.mean) & (self.mean > 0)).all():
             raise DataError("The means of counts must be positive and finite, and (rows, series).")
         if not (np.isfinite(self.dispersion) & (self.dispersion >= 0)).all():
@@ -100,7 +108,7 @@ class CountMargins(Margins):
 
     def __getitem__(self, rows: Any) -> Margins:
         part = self._part(rows)
-        part.index = None if self.index is None else self.index[rows]
+        part.index, part.columns = None if self.index is None else self.index[rows], self.columns
         return part
 
     def select(self, series: Sequence[int]) -> Margins:
@@ -160,14 +168,7 @@ class ListedMargins(Margins):
                 "Give one margin for each series, all with the same number of rows. These have "
                 f"(rows, series) = {[(len(part), part.nseries) for part in parts]}."
             )
-        indexes = [part.index for part in parts if part.index is not None]
-        if not all(index.equals(indexes[0]) for index in indexes):
-            raise DataError("The margins' parameters are on different indexes. Align them.")
-        self.index = indexes[0] if indexes else None
-        rows = max(lengths)
-        self.parts: list[Distribution] = [
-            part if len(part) == rows else part[np.zeros(rows, int)] for part in parts
-        ]
+        self.parts, self.index = on_shared_labels(parts, "margin", max(lengths))
         self.discrete = np.array([part.discrete for part in parts])
 
     def __len__(self) -> int:
@@ -191,6 +192,9 @@ class ListedMargins(Margins):
             below[:, j], above[:, j] = log_ndtr(start[:, 0]), log_ndtr(-end[:, 0])
             mass[:, j] = part.logpdf(column)
         return Cells(below, mass, above, ~self.discrete)
+
+    def whole_numbers(self) -> bool:
+        return all(part.whole_numbers() for part in self.parts)
 
     def impossible(self, y: Array) -> Array:
         return np.hstack([part.impossible(y[:, [j]]) for j, part in enumerate(self.parts)])

@@ -1,5 +1,6 @@
 """Finite mixtures of forecasts."""
 
+import copy
 from collections.abc import Sequence
 from typing import Any
 
@@ -7,11 +8,12 @@ import numpy as np
 from scipy.special import log_ndtr, logsumexp, ndtr
 
 from dfdiag.arrays import Array
-from dfdiag.distributions.base import Distribution
+from dfdiag.distributions.base import Distribution, on_shared_labels
 from dfdiag.distributions.frozen import as_distribution
-from dfdiag.distributions.matrices import shared_index
 from dfdiag.distributions.scores import z_from_logs
 from dfdiag.exceptions import DataError
+from dfdiag.inputs.alignment import Axis, in_order, labelled, matching
+from dfdiag.inputs.members import as_parameter
 
 
 class Mixture(Distribution):
@@ -35,7 +37,8 @@ class Mixture(Distribution):
 
     def __init__(self, components: Sequence[Any], weights: Any) -> None:
         parts = [as_distribution(component) for component in components]
-        shares = np.atleast_2d(np.asarray(weights, dtype=float))
+        given = labelled(as_parameter(weights, "weights"), "weights")
+        shares = np.atleast_2d(given.values)
         nobs = max(len(shares), *map(len, parts))
         kinds = {(part.nseries, part.discrete) for part in parts}
         if len(kinds) > 1 or {len(shares), *map(len, parts)} - {1, nobs}:
@@ -46,18 +49,26 @@ class Mixture(Distribution):
         sums_to_one = np.abs(shares.sum(axis=1) - 1).max() < 1e-6
         if shares.shape[1] != len(parts) or not sums_to_one or (shares < 0).any():
             raise DataError(f"Give {len(parts)} weights a row, none negative, that sum to one.")
-        self.components = [p if len(p) == nobs else p[np.zeros(nobs, int)] for p in parts]
+        self.columns = next((part.columns for part in parts if part.columns is not None), None)
+        parts, self.index = on_shared_labels(parts, "component", nobs)
+        self.components = [self._in_series_order(part) for part in parts]
+        if len(shares) > 1:
+            rows = Axis(labels=given.labels(0))
+            shares = in_order(shares, 0, rows, "weights", Axis(labels=self.index), "the components")
+            self.index = rows.labels if self.index is None else self.index
         self.weights = np.broadcast_to(shares, (nobs, len(parts)))
         self.nseries, self.discrete = kinds.pop()
         self.costly_orthants = any(part.costly_orthants for part in parts)
-        labels = [part.index.to_series() for part in parts if part.index is not None]
-        self.index = shared_index(*labels, weights if len(shares) > 1 else None)
 
     def __len__(self) -> int:
         return len(self.weights)
 
     def __getitem__(self, rows: Any) -> "Mixture":
-        return Mixture([part[rows] for part in self.components], self.weights[rows])
+        rows = [rows] if isinstance(rows, int | np.integer) else rows
+        some = copy.copy(self)
+        some.components, some.weights = [part[rows] for part in self.components], self.weights[rows]
+        some.index = None if self.index is None else self.index[rows]
+        return some
 
     def reorder(self, order: Sequence[int]) -> "Mixture":
         """The distribution of ``y[:, order]``."""
@@ -131,6 +142,20 @@ class Mixture(Distribution):
                 total[row] += share[row] * below[row] * inside[0]
         return total / probability
 
+    def whole_numbers(self) -> bool:
+        """Whether every component is of whole numbers."""
+        return all(part.whole_numbers() for part in self.components)
+
+    def marginal_cdf(self, x: Array, series: int) -> Array:
+        """The weighted probabilities that one series is at most `x`."""
+        return (self.weights.T * [part.marginal_cdf(x, series) for part in self.components]).sum(0)
+
+    def variances(self) -> Array:
+        """The variance within the components plus that between them."""
+        centre = self.means()
+        squares = [part.variances() + (part.means() - centre) ** 2 for part in self.components]
+        return np.einsum("tk,kti->ti", self.weights, squares)
+
     def means(self) -> Array:
         """The weighted means."""
         return np.einsum("tk,kti->ti", self.weights, [part.means() for part in self.components])
@@ -142,6 +167,11 @@ class Mixture(Distribution):
             gap = part.means() - centre
             total += share[:, None, None] * (part.covariances() + gap[:, :, None] * gap[:, None])
         return total
+
+    def _in_series_order(self, part: Distribution) -> Distribution:
+        own, first = Axis(labels=part.columns, renamed=True), Axis(labels=self.columns)
+        order = matching(own, "a component", first, "the first")
+        return part if order is None else part.reorder(order.tolist())
 
     def _logs(self) -> Array:
         with np.errstate(divide="ignore"):

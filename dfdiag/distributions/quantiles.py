@@ -11,14 +11,12 @@ from scipy.special import ndtr, ndtri
 
 from dfdiag.arrays import Array, Data
 from dfdiag.distributions.base import Distribution
-from dfdiag.distributions.matrices import shared_columns, shared_index
-from dfdiag.exceptions import DataError, DataWarning, NoClosedForm, warn
+from dfdiag.exceptions import NoClosedForm
 from dfdiag.inputs.labels import counted
-from dfdiag.inputs.levels import as_written
-from dfdiag.inputs.members import as_parameter, read_members, shown_rows
+from dfdiag.inputs.levels import columns_at, read_distinct_levels, rising
+from dfdiag.inputs.members import as_parameter, read_members
+from dfdiag.inputs.parameters import read_intervals
 
-# Quantiles that fall by less than this share of their size were rounded, and do not cross.
-ROUNDING = 1e-12
 STEPS = (1.0, 0.1, 0.01, 0.001)
 # On the normal scale, how far beyond its level a repeated outer quantile may reach.
 OUTER_ATOM = 1.0
@@ -40,7 +38,8 @@ class Quantiles(Distribution):
     values : array_like
         (rows, levels) or (rows, levels, series). A missing quantile is absent.
     levels : array_like, optional
-        Probabilities, in the order of the columns. By default the columns' labels.
+        Probabilities, in the order of the columns unless those are labelled with them. By
+        default the columns' labels.
 
     Attributes
     ----------
@@ -65,12 +64,11 @@ class Quantiles(Distribution):
             values = pd.DataFrame(as_parameter(values)).set_axis(["quantile"], axis=1)
         given = read_members(values, "values", "quantile")
         self.index, self.columns, self.notes = given.index, given.columns, given.notes
-        probabilities = _read_levels(given.labels if levels is None else levels, given.values)
-        _warn_of_other_levels(given.labels, probabilities)
-        rising = np.argsort(probabilities)
-        self.levels, self.values = probabilities[rising], given.values[:, rising]
-        self.nseries = self.values.shape[2]
-        self._refuse_crossing()
+        probabilities = read_distinct_levels(given.labels if levels is None else levels)
+        self.levels, self.nseries = np.sort(probabilities), given.values.shape[2]
+        columns = columns_at(probabilities, given.labels, given.values.shape[1])
+        values = given.values[:, columns[np.argsort(probabilities)]]
+        self.values = rising(values, self.levels, self.index)
 
     @classmethod
     def from_intervals(
@@ -91,22 +89,10 @@ class Quantiles(Distribution):
         >>> Quantiles.from_intervals({80: ([1.0], [4.0])}, median=[2.5]).levels
         array([0.1, 0.5, 0.9])
         """
-        bounds: dict[float, Any] = {} if median is None else {0.5: median}
-        for coverage, interval in intervals.items():
-            lower, upper = _read_interval(interval)
-            if not 0 < coverage < 100 or coverage == 1:
-                raise DataError(f"An interval's coverage is like 0.9 or 90, not {coverage!r}.")
-            tail = (1 - (coverage / 100 if coverage > 1 else coverage)) / 2
-            bounds.update({round(tail, 12): lower, round(1 - tail, 12): upper})
-        given = [as_parameter(bound) for bound in bounds.values()]
-        arrays = [np.asarray(bound, dtype=float) for bound in given]
-        if len({array.shape for array in arrays}) != 1:
-            raise DataError("Give at least one interval, and all bounds on the same rows.")
-        index = shared_index(*given)
-        values = np.stack([np.atleast_1d(array) for array in arrays], axis=1)
-        forecasts = cls(pd.DataFrame(values, index) if values.ndim == 2 else values, list(bounds))
-        forecasts.index = index
-        forecasts.columns = shared_columns(*given)
+        levels, (bounds, index, columns) = read_intervals(intervals, median)
+        values = np.stack([np.atleast_1d(bound) for bound in bounds], axis=1).astype(float)
+        forecasts = cls(pd.DataFrame(values, index) if values.ndim == 2 else values, levels)
+        forecasts.index, forecasts.columns = index, columns
         return forecasts
 
     def __len__(self) -> int:
@@ -147,7 +133,7 @@ class Quantiles(Distribution):
         """New quantiles at the same levels. Those that were absent stay so."""
         other = self._with(np.where(np.isnan(self.values), np.nan, quantiles(self.levels)))
         other.index, other.columns = self.index, self.columns
-        other._refuse_crossing()
+        other.values = rising(other.values, self.levels, self.index)
         return other
 
     def absent(self) -> Array:
@@ -255,63 +241,6 @@ class Quantiles(Distribution):
         other.values, other.nseries = values, values.shape[2]
         other.index = other.columns = None
         return other
-
-    def _refuse_crossing(self) -> None:
-        highest = np.fmax.accumulate(self.values, axis=1)
-        falls = highest - self.values > ROUNDING * np.abs(highest)
-        if falls.any():
-            row, level, series = np.argwhere(falls)[0]
-            raise DataError(
-                f"The quantiles cross at {shown_rows(falls.any(axis=(1, 2)), self.index)}. In the "
-                f"first, the {self.levels[level]:g} quantile is "
-                f"{self.values[row, level, series]:g}, below the {highest[row, level, series]:g} "
-                "of a lower level. Check that levels follows the columns, or sort each row with "
-                "np.sort(values, axis=1)."
-            )
-        self.values = np.where(np.isnan(self.values), np.nan, highest)
-
-
-def _read_interval(interval: Any) -> tuple[Any, Any]:
-    """The lower and the upper bounds, from a pair of them or a table with a column of each."""
-    bounds = interval if isinstance(interval, tuple | list) else as_parameter(interval)
-    if isinstance(bounds, pd.DataFrame):
-        bounds = [column for _, column in bounds.items()]
-    elif isinstance(bounds, np.ndarray) and bounds.ndim == 2 and len(bounds) != 2:
-        bounds = bounds.T
-    if not hasattr(bounds, "__len__") or len(bounds) != 2:
-        raise DataError("Give each interval as (lower, upper), or as a table of those two columns.")
-    lower, upper = bounds
-    return lower, upper
-
-
-def _warn_of_other_levels(labels: pd.Index | None, levels: Array) -> None:
-    if labels is None:
-        return
-    named = pd.to_numeric(labels.to_numpy(), errors="coerce")
-    if ((named > 0) & (named < 1)).all() and not np.allclose(named, levels, rtol=0, atol=0.006):
-        warn(
-            f"The quantiles are labelled {named.tolist()}, but are taken at levels="
-            f"{levels.tolist()}. If the labels are right, omit levels.",
-            DataWarning,
-        )
-
-
-def _read_levels(levels: Any, values: Array) -> Array:
-    try:
-        probabilities = np.atleast_1d(as_written(levels))
-    except (TypeError, ValueError):
-        probabilities = np.array([np.nan])
-    if probabilities.ndim != 1 or not ((probabilities > 0) & (probabilities < 1)).all():
-        raise DataError(
-            "Give levels=, a probability strictly between 0 and 1 for each column of quantiles, "
-            f"such as [0.05, 0.5, 0.95]; got {levels!r}. Divide percentages by 100."
-        )
-    if len(probabilities) != values.shape[1] or len(set(probabilities)) < len(probabilities):
-        raise DataError(
-            f"There are {values.shape[1]} columns of quantiles and {len(set(probabilities))} "
-            "distinct levels. Give values as (rows, levels), and each level once."
-        )
-    return probabilities
 
 
 def _common_step(values: Array, y: Array) -> Array:

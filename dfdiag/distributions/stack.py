@@ -59,6 +59,9 @@ class Stack(Distribution):
     def marginal(self, y: Array, v: Array | None = None) -> Array:
         return self._joined("marginal", y, v)
 
+    def marginal_crps(self, y: Array) -> Array:
+        return self._joined("marginal_crps", y)
+
     def on_copula_scale(self, y: Array) -> tuple[Distribution, Array]:
         pieces = [part.on_copula_scale(y[a:b]) for part, a, b in self._stretches()]
         if pieces[0][0] is self.parts[0]:

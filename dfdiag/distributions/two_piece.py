@@ -3,12 +3,14 @@
 from typing import Self
 
 import numpy as np
+import pandas as pd
 from scipy.special import log_ndtr, ndtri
 
 from dfdiag.arrays import Array, Data
+from dfdiag.distributions import crps
 from dfdiag.distributions.frozen import Frozen
 from dfdiag.exceptions import DataError
-from dfdiag.inputs.members import shown_rows
+from dfdiag.inputs.labels import shown_rows
 
 HALF_NORMAL_MEAN = np.sqrt(2 / np.pi)
 
@@ -92,14 +94,19 @@ class TwoPieceNormal(Frozen):
         >>> TwoPieceNormal.from_bank_of_england(2.0, 0.6, skew=0.25).means()
         array([[2.25]])
         """
-        forecasts = cls(mode, uncertainty, np.ones(np.shape(skew)))
         given = Frozen(_Family(), (mode, uncertainty, skew), {})
+        forecasts = cls(given.args[0], pd.DataFrame(given.args[1], given.index), 1.0)
+        forecasts.index, forecasts.columns = given.index, given.columns
         square, gap = given.args[1] ** 2, given.args[2] / HALF_NORMAL_MEAN
         # The scales differ by `gap`, and their inverse squares average to that of s.
         product = (square + np.sqrt(square**2 + 2 * square * gap**2)) / 2
         middle = np.sqrt(gap**2 / 4 + product)
         forecasts.args[1:] = middle - gap / 2, middle + gap / 2
         return forecasts
+
+    def marginal_crps(self, y: Array) -> Array:
+        """The CRPS of each row and series."""
+        return crps.two_piece(y, self.mode, self.left, self.right)
 
     @property
     def mode(self) -> Array:

@@ -13,6 +13,7 @@ from dfdiag.exceptions import DataError, OptionError
 from dfdiag.inputs.cells import to_numbers
 from dfdiag.inputs.containers import to_pandas
 from dfdiag.inputs.labels import column_name, conversion, is_dated, listed, row_name, row_span
+from dfdiag.inputs.levels import read_distinct_levels
 from dfdiag.inputs.options import check_integer
 from dfdiag.inputs.tables import read_table
 from dfdiag.inputs.time.dates import as_dates
@@ -97,15 +98,7 @@ def read_order(order: Any, columns: pd.Index) -> tuple[int, ...] | None:
 
 def read_levels(levels: Any) -> Array:
     """Sorted coverage levels; by default the 13 of the autocontour papers."""
-    values = np.atleast_1d(_floats("levels", _PAPER_LEVELS if levels is None else levels))
-    if values.ndim != 1 or len(values) == 0 or not ((values > 0) & (values < 1)).all():
-        raise OptionError(
-            "levels must be probabilities strictly between 0 and 1, such as [0.05, 0.5, 0.95], "
-            f"not {levels!r}."
-        )
-    if len(np.unique(values)) < len(values):
-        raise OptionError(f"levels must be distinct, not {levels!r}.")
-    return np.sort(values)
+    return np.sort(read_distinct_levels(_PAPER_LEVELS if levels is None else levels))
 
 
 def _floats(name: str, values: Any) -> Array:

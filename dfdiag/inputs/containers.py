@@ -28,6 +28,11 @@ def to_pandas(data: Any, role: str) -> Any:
     return np.ma.filled(data.astype(float), np.nan)[()]
 
 
+def is_xarray(data: object) -> bool:
+    """Whether the data have named dimensions with coordinates."""
+    return type(data).__module__.partition(".")[0] == "xarray" and hasattr(data, "coords")
+
+
 def time_axis(array: Any) -> tuple[Any, pd.Index] | None:
     """The dimension of an xarray object along which time runs, and its labels.
 

@@ -4,8 +4,10 @@ import re
 from collections.abc import Iterable
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
+from dfdiag.arrays import Array
 from dfdiag.exceptions import DataError
 
 # Control characters, line separators and the marks that reverse the direction of text.
@@ -66,6 +68,14 @@ def row_name(index: pd.Index, position: int) -> str:
         parts = (index.get_level_values(j) for j in range(index.nlevels))
         return f"row ({', '.join(row_name(p, position).removeprefix('row ') for p in parts)})"
     return printable(f"row {label!r}" if isinstance(label, str) else f"row {label}")
+
+
+def shown_rows(faulty: Array | np.bool_, index: pd.Index | None, limit: int = 5) -> str:
+    """The first few rows that `faulty` marks, and how many more there are."""
+    rows = np.flatnonzero(faulty)
+    labels = pd.RangeIndex(faulty.size) if index is None else index
+    rest = f" and {len(rows) - limit} more" if len(rows) > limit else ""
+    return ", ".join(row_name(labels, row) for row in rows[:limit]) + rest
 
 
 def row_span(index: pd.Index) -> str:

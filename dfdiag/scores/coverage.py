@@ -1,14 +1,14 @@
 """Whether intervals hold their outcomes."""
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from dfdiag.arrays import Array
+from dfdiag.arrays import Array, Data
 from dfdiag.exceptions import DataError
-from dfdiag.scores.arguments import elementwise
+from dfdiag.inputs.levels import crossings
+from dfdiag.inputs.scoring import elementwise
 
 
-def interval_coverage(y: ArrayLike, lower: ArrayLike, upper: ArrayLike) -> Array:
+def interval_coverage(y: Data, lower: Data, upper: Data) -> Array:
     r"""The indicator :math:`1\{l \le y \le u\}` (Christoffersen 1998); NaN where one is missing.
 
     Its mean is the coverage. The ends count as inside, so right intervals for counts cover more
@@ -21,8 +21,10 @@ def interval_coverage(y: ArrayLike, lower: ArrayLike, upper: ArrayLike) -> Array
     array([1., 1., 0.])
     """
     outcomes, low, high = elementwise(y=y, lower=lower, upper=upper)
-    if (low > high).any():
-        row = np.argwhere(np.atleast_1d(low > high))[0, 0]
+    falls, bounds = crossings(np.stack(np.broadcast_arrays(low, high))[None])
+    if falls.any():
+        row = np.argwhere(np.atleast_1d(falls[0, 1]))[0, 0]
         raise DataError(f"lower is above upper in row {row}. Swap them.")
+    low, high = bounds[0]
     missing = np.isnan(outcomes) | np.isnan(low) | np.isnan(high)
     return np.where(missing, np.nan, (low <= outcomes) & (outcomes <= high))

@@ -1,17 +1,17 @@
 """The energy score."""
 
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy.spatial.distance import cdist
 
-from dfdiag.arrays import Array
-from dfdiag.scores.arguments import distinct_share, read_members
+from dfdiag.arrays import Array, Data
+from dfdiag.inputs.scoring import read_errors
+from dfdiag.scores.ranked_probability import distinct_share
 
 _BLOCK_VALUES = 2_000_000
 
 
 def energy_score(
-    y: ArrayLike, members: ArrayLike, *, weights: ArrayLike | None = None, fair: bool = True
+    y: Data, members: Data, *, weights: Data | None = None, fair: bool = True
 ) -> Array:
     r"""The CRPS of several series, :math:`E\|X - y\| - E\|X - X'\| / 2` (Gneiting et al. 2008).
 
@@ -34,7 +34,7 @@ def energy_score(
     >>> scores.energy_score([[0.0, 0.0]], [[[3.0, 4.0], [6.0, 8.0]]])
     array([5.])
     """
-    errors, shares = read_members(y, members, weights, joint=True)
+    errors, shares = read_errors(y, members, weights, joint=True)
     block = max(1, _BLOCK_VALUES // errors.shape[1])
     spread = np.zeros(len(errors))
     for row, (points, mass) in enumerate(zip(errors, shares, strict=True)):

@@ -1,19 +1,16 @@
 """Scores of predictive distributions: a closed form where there is one, and otherwise draws."""
 
 from collections.abc import Callable, Iterable
-from functools import singledispatch
+from contextlib import suppress
 from typing import cast
 
 import numpy as np
 
 from dfdiag.arrays import Array
 from dfdiag.distributions.base import Distribution
-from dfdiag.distributions.elliptical import Normal, StudentT
 from dfdiag.distributions.ensemble import Ensemble
-from dfdiag.distributions.frozen import Frozen
-from dfdiag.distributions.two_piece import TwoPieceNormal
 from dfdiag.exceptions import NoClosedForm
-from dfdiag.scores.ranked_probability import crps_ensemble, crps_normal, crps_t, crps_two_piece
+from dfdiag.scores.ranked_probability import crps_ensemble
 
 DRAWS = 2000
 # The quantiles that forecast hubs collect.
@@ -47,38 +44,16 @@ def by_draws(
     return np.concatenate(parts)
 
 
-@singledispatch
 def crps(predictive: Distribution, y: Array, rng: np.random.Generator) -> Array:
     """The CRPS of each row and margin; without a closed form, an unbiased estimate."""
+    with suppress(NoClosedForm):
+        return predictive.marginal_crps(y)
 
     def margins(rows: slice, members: Array, weights: Array | None) -> Array:
         series = zip(y[rows].T, np.moveaxis(members, 2, 0), strict=True)
         return np.column_stack([crps_ensemble(*each, weights=weights) for each in series])
 
     return by_draws(margins, predictive, rng)
-
-
-@crps.register
-def _normal_crps(predictive: Normal, y: Array, rng: np.random.Generator) -> Array:
-    return crps_normal(y, predictive.means(), np.sqrt(predictive.variances()))
-
-
-@crps.register
-def _student_crps(predictive: StudentT, y: Array, rng: np.random.Generator) -> Array:
-    df = np.reshape(predictive.df, (-1, 1))
-    return crps_t(y, df, predictive.means(), np.sqrt(predictive.variances() * (df - 2) / df))
-
-
-@crps.register
-def _two_piece_crps(predictive: TwoPieceNormal, y: Array, rng: np.random.Generator) -> Array:
-    return crps_two_piece(y, predictive.mode, predictive.left, predictive.right)
-
-
-@crps.register
-def _scipy_crps(predictive: Frozen, y: Array, rng: np.random.Generator) -> Array:
-    if getattr(predictive.family, "name", "") != "norm":
-        return crps.dispatch(Distribution)(predictive, y, rng)
-    return crps_normal(y, predictive.means(), np.sqrt(predictive.variances()))
 
 
 def measures(
@@ -119,7 +94,9 @@ def portfolio_crps(
         values = np.einsum("tmi,ti->tm", members, weights[rows])
         return crps_ensemble(outcomes[rows], values, weights=shares)
 
-    try:
+    with suppress(NoClosedForm):
         return crps(predictive.weighted_sum(weights), outcomes[:, None], rng)[:, 0]
-    except NoClosedForm:
-        return by_draws(batch, predictive, rng)
+    with suppress(NoClosedForm):
+        if (np.count_nonzero(weights, axis=1) == 1).all():
+            return (np.abs(weights) * predictive.marginal_crps(y)).sum(axis=1)
+    return by_draws(batch, predictive, rng)

@@ -1,13 +1,10 @@
 """The pinball, or quantile, score."""
 
-import numpy as np
-from numpy.typing import ArrayLike
-
-from dfdiag.arrays import Array
-from dfdiag.scores.arguments import elementwise, floats, read_levels
+from dfdiag.arrays import Array, Data
+from dfdiag.inputs.scoring import read_each_quantile
 
 
-def pinball(y: ArrayLike, quantile: ArrayLike, level: ArrayLike) -> Array:
+def pinball(y: Data, quantile: Data, level: Data) -> Array:
     r"""The loss of a quantile, :math:`(1\{y < q\} - \tau)(q - y)` (Koenker and Bassett 1978).
 
     Parameters
@@ -29,8 +26,5 @@ def pinball(y: ArrayLike, quantile: ArrayLike, level: ArrayLike) -> Array:
     >>> scores.pinball([-3.0, 1.0], -2.0, 0.05)
     array([0.95, 0.15])
     """
-    outcomes, values = floats(y=y, quantile=quantile)
-    if outcomes.ndim == 1 and values.ndim == 2 and np.shape(level) == values.shape[1:] != (1,):
-        outcomes = outcomes[:, None]
-    outcomes, values, tau = elementwise(y=outcomes, quantile=values, level=read_levels(level))
+    outcomes, values, tau = read_each_quantile(y, quantile, level)
     return ((outcomes < values) - tau) * (values - outcomes)

@@ -3,20 +3,19 @@
 from typing import Literal
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from dfdiag.arrays import Array
+from dfdiag.arrays import Array, Data
 from dfdiag.exceptions import DataError
 from dfdiag.inputs import check_choice, check_tail_probability
-from dfdiag.scores.arguments import elementwise
+from dfdiag.inputs.scoring import elementwise
 
 TAIL_SIGNS = {"lower": 1.0, "upper": -1.0}
 
 
 def fissler_ziegel(
-    y: ArrayLike,
-    var: ArrayLike,
-    es: ArrayLike,
+    y: Data,
+    var: Data,
+    es: Data,
     alpha: float,
     tail: Literal["lower", "upper"] = "lower",
 ) -> Array:

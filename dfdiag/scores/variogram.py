@@ -1,19 +1,19 @@
 """The variogram score."""
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from dfdiag.arrays import Array
+from dfdiag.arrays import Array, Data
 from dfdiag.exceptions import OptionError
-from dfdiag.scores.arguments import distinct_share, floats, read_members
+from dfdiag.inputs.scoring import read_draws
+from dfdiag.scores.ranked_probability import distinct_share
 
 
 def variogram_score(
-    y: ArrayLike,
-    members: ArrayLike,
+    y: Data,
+    members: Data,
     p: float = 0.5,
     *,
-    weights: ArrayLike | None = None,
+    weights: Data | None = None,
     fair: bool = True,
 ) -> Array:
     r"""The variogram score of Scheuerer and Hamill (2015), which is sensitive to correlation.
@@ -43,8 +43,7 @@ def variogram_score(
     """
     if not p > 0:
         raise OptionError(f"p must be positive, not {p!r}.")
-    _, shares = read_members(y, members, weights, joint=True)
-    outcomes, draws = floats(y=y, members=members)
+    outcomes, draws, shares = read_draws(y, members, weights, joint=True)
     draws = np.nan_to_num(draws)
     total = np.zeros(len(outcomes))
     for i in range(1, outcomes.shape[1]):

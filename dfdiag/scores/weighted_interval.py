@@ -3,10 +3,9 @@
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from dfdiag.arrays import Array
-from dfdiag.scores.arguments import read_quantiles
+from dfdiag.arrays import Array, Data
+from dfdiag.inputs.scoring import read_quantiles
 from dfdiag.scores.quantile import pinball
 
 
@@ -19,7 +18,7 @@ class IntervalScore(NamedTuple):
     underprediction: Array
 
 
-def weighted_interval_score(y: ArrayLike, quantiles: ArrayLike, levels: ArrayLike) -> IntervalScore:
+def weighted_interval_score(y: Data, quantiles: Data, levels: Data) -> IntervalScore:
     r"""The weighted interval score of Bracher, Ray, Gneiting and Reich (2021).
 
     For a median :math:`m` and :math:`K` central intervals :math:`(l_k, u_k)` that each leave out
@@ -66,6 +65,6 @@ def weighted_interval_score(y: ArrayLike, quantiles: ArrayLike, levels: ArrayLik
     mirrored = np.isclose(taus[:, None] + taus, 1, rtol=0, atol=1e-9)
     paired = (present <= present @ mirrored).all(axis=1)
     return IntervalScore(
-        twice_mean(pinball(outcomes, values, taus)),
+        twice_mean(pinball(outcomes, values, taus[None])),
         *(np.where(paired, twice_mean(part), np.nan) for part in parts),
     )

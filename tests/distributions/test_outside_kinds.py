@@ -205,3 +205,45 @@ def test_missing_value_codes_and_pits_given_as_z_get_a_warning():
         dfdiag.evaluate(np.append(y, [np.nan, -999]), stats.norm(), **options)
     with pytest.warns(DataWarning, match="pits="):
         dfdiag.evaluate(z=ndtr(y), **options)
+
+
+@pytest.mark.skipif(not hasattr(stats, "Binomial"), reason="needs SciPy 1.16")
+def test_scipys_newer_objects_may_lack_parameters():
+    shares = np.append([np.nan] * 3, np.full(40, 0.5))
+    y = np.random.default_rng(0).binomial(7, 0.5, 43)
+    for law in (stats.Binomial(n=7, p=shares), 2 * stats.Normal() + 7 * shares):
+        assert as_distribution(law).absent().sum() == 3
+        diag = dfdiag.evaluate(y, law, "moments", missing="drop", reps=19, rng=0)
+        assert diag.sample.nobs == 40 and np.isfinite(diag.pvalue)
+
+
+def test_parameters_outside_a_familys_range_are_refused():
+    with pytest.raises(DataError, match="row 2 are outside the range of norm"):
+        dfdiag.evaluate(np.arange(3.0), stats.norm(0, [1, 1, -1]))
+
+
+def test_predictions_are_refused_for_their_steps_and_not_for_a_rising_variance():
+    rng = np.random.default_rng(0)
+    dates = pd.period_range("1990Q1", periods=24, freq="Q")
+    y = pd.Series(100 * (1.05 + 0.02 * rng.normal(size=24)).cumprod(), dates)
+    ets = sm.tsa.ETSModel(y, error="mul", trend="mul").smooth([0.8, 0.1, 100, 1.05])
+    assert as_distribution(ets.get_prediction()).index.equals(dates)
+    trend = sm.tsa.SARIMAX(
+        y,
+        np.arange(1.0, 25),
+        (0, 0, 0),
+        time_varying_regression=True,
+        mle_regression=False,
+        measurement_error=True,
+    ).filter([1.0, 1.0])
+    rising = as_distribution(trend.get_prediction(4)).variances()[:, 0]
+    assert (np.diff(rising) > 0).all()
+    for path in (
+        ets.get_prediction(24, 30),
+        ets.get_prediction(dynamic=18),
+        trend.get_prediction(dynamic=18),
+    ):
+        with pytest.raises(DataError, match="one origin"):
+            as_distribution(path)
+    with pytest.raises(DataError, match="no density"):
+        as_distribution(sm.QuantReg(y, np.ones(24)).fit().get_prediction())

@@ -4,7 +4,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import optimize, stats
 
-from dfdiag import Ensemble, scores
+from dfdiag import Ensemble, Quantiles, scores
 from dfdiag.exceptions import DataError, NotApplicable, OptionError
 
 RNG = np.random.default_rng(0)
@@ -141,3 +141,23 @@ def test_pinball_takes_a_row_of_quantiles_for_each_outcome_even_if_square():
 def test_levels_in_single_precision_still_pair_into_intervals():
     found = scores.weighted_interval_score(Y[:, 0], QUANTILES, LEVELS.astype("float32"))
     assert_allclose(found, scores.weighted_interval_score(Y[:, 0], QUANTILES, LEVELS))
+
+
+@pytest.mark.parametrize("levels", [[0.9, 0.95], [0.01], [0.05, 0.25]])
+def test_bias_of_levels_on_one_side_has_the_sign_of_the_fault(levels):
+    y = stats.norm.ppf((np.arange(1000) + 0.5) / 1000)
+    right = np.tile(stats.norm.ppf(levels), (1000, 1))
+    low, none, high = (scores.quantile_bias(y, right + by, levels).mean() for by in (-5, 0, 5))
+    assert low < -0.005 and high > 0.005 and none == pytest.approx(0, abs=1e-12)
+
+
+def test_quantiles_cross_by_one_rule():
+    for use in (
+        lambda q: Quantiles([q], [0.1, 0.9]),
+        lambda q: scores.weighted_interval_score([0], [q], [0.1, 0.9]),
+        lambda q: scores.quantile_bias([0], [q], [0.1, 0.9]),
+        lambda q: scores.interval_coverage(0, *q),
+    ):
+        use([1, 1 - 1e-14])
+        with pytest.raises(DataError):
+            use([1, 1 - 1e-9])
