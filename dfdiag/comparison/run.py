@@ -24,8 +24,8 @@ from dfdiag.comparison.rules import RULES, ScoreName, Settings, read_scores, sha
 from dfdiag.exceptions import DataError, NoClosedForm, NotApplicable, OptionError
 from dfdiag.inputs.keywords import lists_keywords
 from dfdiag.inputs.labels import listed, row_name
+from dfdiag.inputs.portfolios import Weights, read_portfolios
 from dfdiag.scores.shortfall import TAIL_SIGNS
-from dfdiag.transforms.portfolios import Weights, read_portfolios
 
 TAIL_SCORES = ("fissler_ziegel", "pinball")
 

@@ -4,13 +4,13 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import partial
-from typing import Any
+from typing import Self
 
 import numpy as np
 import pandas as pd
 from scipy.special import ndtr
 
-from dfdiag.arrays import Array
+from dfdiag.arrays import Array, RowKey
 from dfdiag.distributions import crps
 from dfdiag.exceptions import DataError, NoClosedForm
 from dfdiag.inputs.alignment import Axis, matching
@@ -83,7 +83,7 @@ class Distribution(ABC):
         """The number of rows."""
 
     @abstractmethod
-    def __getitem__(self, rows: Any) -> "Distribution":
+    def __getitem__(self, rows: RowKey) -> "Distribution":
         """The distributions of `rows`, a slice or an array of positions."""
 
     @abstractmethod
@@ -275,7 +275,7 @@ class Distribution(ABC):
         return self.sample(1, rng)[:, 0], self
 
     @classmethod
-    def concatenate(cls, parts: Sequence[Any]) -> "Distribution":
+    def concatenate(cls, parts: Sequence[Self]) -> "Distribution":
         """The rows of `parts`, all of this class, one after another."""
         raise NoClosedForm(f"{cls.__name__} has no way to join batches")
 
@@ -317,7 +317,7 @@ class StackedMargins(Distribution):
     def __len__(self) -> int:
         return len(self.rows)
 
-    def __getitem__(self, rows: Any) -> "StackedMargins":
+    def __getitem__(self, rows: RowKey) -> "StackedMargins":
         rows = [rows] if isinstance(rows, int | np.integer) else rows
         return StackedMargins(self.joint, self.rows[rows], self.series[rows])
 

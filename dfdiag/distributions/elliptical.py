@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from dfdiag.arrays import Array, Data
+from dfdiag.arrays import Array, Data, Numbers, RowKey
 from dfdiag.distributions import crps
 from dfdiag.distributions.base import Distribution
 from dfdiag.distributions.matrices import cholesky, forward_solve
@@ -24,7 +24,7 @@ from dfdiag.inputs.parameters import read_moments
 MANY_DRAWS = 30_000  # Fewer do not repay a kernel's compilation.
 
 
-def spherical_draws(shape: tuple[int, ...], df: Any, rng: np.random.Generator) -> Array:
+def spherical_draws(shape: tuple[int, ...], df: Numbers | None, rng: np.random.Generator) -> Array:
     """Uncorrelated unit-variance vectors along the last axis: normal if `df` is None, else t."""
     scales = np.ones((*shape[:-1], 1))
     if df is not None:
@@ -77,17 +77,17 @@ class Elliptical(Distribution):
         """The normal score of a unit-variance margin, (rows,) or (rows, series)."""
 
     @abstractmethod
-    def _unit_quantile(self, probability: float) -> Any:
+    def _unit_quantile(self, probability: float) -> Numbers:
         """The quantile of a unit-variance margin."""
 
     @abstractmethod
-    def _unit_tail_mean(self, probability: float) -> Any:
+    def _unit_tail_mean(self, probability: float) -> Numbers:
         """The mean of a unit-variance margin below that quantile."""
 
     def __len__(self) -> int:
         return len(self.mean)
 
-    def __getitem__(self, rows: Any) -> Self:
+    def __getitem__(self, rows: RowKey) -> Self:
         rows = [rows] if isinstance(rows, int | np.integer) else rows
         spread = self._spread
         part = self._with(self.mean[rows], spread if len(spread) == 1 else spread[rows])
@@ -96,7 +96,7 @@ class Elliptical(Distribution):
         return part
 
     @classmethod
-    def concatenate(cls, parts: Sequence[Any]) -> Self:
+    def concatenate(cls, parts: Sequence[Self]) -> Self:
         """The rows of `parts`, one after another."""
         covs = [np.broadcast_to(part.cov, (len(part), *part.cov.shape[1:])) for part in parts]
         whole = parts[0]._with(np.vstack([part.mean for part in parts]), np.vstack(covs))
@@ -303,10 +303,10 @@ class Normal(Elliptical):
     def unit_z(self, standardised: Array) -> Array:
         return standardised
 
-    def _unit_quantile(self, probability: float) -> Any:
+    def _unit_quantile(self, probability: float) -> Numbers:
         return special.ndtri(probability)
 
-    def _unit_tail_mean(self, probability: float) -> Any:
+    def _unit_tail_mean(self, probability: float) -> Numbers:
         return -np.exp(-0.5 * special.ndtri(probability) ** 2) / np.sqrt(2 * np.pi) / probability
 
 
@@ -368,10 +368,10 @@ class StudentT(Elliptical):
         df = self.df if standardised.ndim == 1 else self._df_column()
         return student_z(standardised * np.sqrt(df / (df - 2)), df)
 
-    def _unit_quantile(self, probability: float) -> Any:
+    def _unit_quantile(self, probability: float) -> Numbers:
         return special.stdtrit(self.df, probability) * np.sqrt(1 - 2 / self.df)
 
-    def _unit_tail_mean(self, probability: float) -> Any:
+    def _unit_tail_mean(self, probability: float) -> Numbers:
         df, edge = self.df, special.stdtrit(self.df, probability)
         density = (1 + edge**2 / df) ** (-(df + 1) / 2) / (np.sqrt(df) * special.beta(0.5, df / 2))
         return -density * (df + edge**2) / (df - 1) / probability * np.sqrt(1 - 2 / df)

@@ -3,13 +3,13 @@
 import zlib
 from collections.abc import Callable, Sequence
 from functools import cached_property
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import ndtri
 
-from dfdiag.arrays import Array, Data
+from dfdiag.arrays import Array, Data, RowKey
 from dfdiag.distributions.base import Distribution
 from dfdiag.exceptions import DataError, DataWarning, NoClosedForm, warn
 from dfdiag.inputs.labels import counted
@@ -131,7 +131,7 @@ class Ensemble(Distribution):
     def __len__(self) -> int:
         return len(self.draws)
 
-    def __getitem__(self, rows: Any) -> "Ensemble":
+    def __getitem__(self, rows: RowKey) -> "Ensemble":
         rows = [rows] if isinstance(rows, int | np.integer) else rows
         part = self._with(self.draws[rows], rows)
         part.index, part.columns = None if self.index is None else self.index[rows], self.columns
@@ -322,7 +322,7 @@ class Ensemble(Distribution):
         largest = weights.max(axis=1, keepdims=True)
         self._given, self._kept = weights, rng.random(weights.shape) * largest < weights
 
-    def _with(self, draws: Array, rows: Any) -> "Ensemble":
+    def _with(self, draws: Array, rows: RowKey) -> "Ensemble":
         other = Ensemble.unchecked(draws)
         if self._given is not None and self._kept is not None:
             other._given, other._kept = self._given[rows], self._kept[rows]

@@ -1,10 +1,8 @@
 """SciPy's newer distribution objects, in the terms of a classic SciPy family."""
 
-from typing import Any
-
 import numpy as np
 
-from dfdiag.arrays import Array
+from dfdiag.arrays import Array, Foreign
 
 
 class RandomVariableFamily:
@@ -15,7 +13,7 @@ class RandomVariableFamily:
 
     numargs = 1
 
-    def __init__(self, variable: Any) -> None:
+    def __init__(self, variable: Foreign) -> None:
         self.variable, self.name = variable, type(variable).__name__
         self.shape = np.shape(variable.support()[0])
         self.size = int(np.prod(self.shape))

@@ -1,14 +1,15 @@
 """Frozen SciPy distributions as batches of forecasts."""
 
 import copy
-from typing import Any, Self
+from collections.abc import Sequence
+from typing import Self
 
 import numpy as np
 import pandas as pd
 from scipy import stats
 from scipy.special import exprel, roots_legendre
 
-from dfdiag.arrays import Array
+from dfdiag.arrays import Array, Data, Foreign, Numbers, RowKey
 from dfdiag.distributions import crps
 from dfdiag.distributions.base import Distribution
 from dfdiag.distributions.elliptical import Normal, StudentT
@@ -25,7 +26,7 @@ TAIL_DEPTH = 1e-8
 NO_MEAN = 0.9995
 
 
-def as_distribution(forecasts: Any) -> Distribution:
+def as_distribution(forecasts: Foreign) -> Distribution:
     """Our own distributions as they are, and SciPy's and statsmodels' wrapped."""
     if isinstance(forecasts, Distribution):
         return forecasts
@@ -52,7 +53,7 @@ def as_distribution(forecasts: Any) -> Distribution:
     )
 
 
-def _from_prediction(prediction: Any) -> Distribution:
+def _from_prediction(prediction: Foreign) -> Distribution:
     mean, variance, df = prediction_moments(prediction)
     if df is not None:
         return Frozen(stats.t, (df, mean, np.sqrt(variance).reshape(np.shape(mean))), {})
@@ -62,7 +63,7 @@ def _from_prediction(prediction: Any) -> Distribution:
 class Frozen(Distribution):
     """A univariate SciPy family with array parameters; columns are independent series."""
 
-    def __init__(self, family: Any, args: Any, kwds: dict[str, Any]) -> None:
+    def __init__(self, family: Foreign, args: Sequence[Data], kwds: dict[str, Data]) -> None:
         named = {**{f"parameter {at}": value for at, value in enumerate(args, 1)}, **kwds}
         parameters, self.index, self.columns = read_parameters(**named or {"loc": 0})
         try:
@@ -88,7 +89,7 @@ class Frozen(Distribution):
     def __len__(self) -> int:
         return self.shape[0]
 
-    def __getitem__(self, rows: Any) -> Self:
+    def __getitem__(self, rows: RowKey) -> Self:
         rows = [rows] if isinstance(rows, int | np.integer) else rows
         part = self._select(rows)
         part.index, part.columns = None if self.index is None else self.index[rows], self.columns
@@ -155,7 +156,7 @@ class Frozen(Distribution):
         point, nearest = self._points(y)
         return (point != nearest) | (point < lowest) | (point > highest)
 
-    def reorder(self, order: Any) -> Self:
+    def reorder(self, order: Sequence[int]) -> Self:
         """The distribution of ``y[:, order]``."""
         return self._select((slice(None), list(order)))
 
@@ -271,7 +272,7 @@ class Frozen(Distribution):
             return self._call("logpmf", self._points(y)[0])
         return self._call("logpdf", y)
 
-    def _select(self, key: Any) -> Self:
+    def _select(self, key: RowKey | tuple[RowKey, RowKey]) -> Self:
         part = copy.copy(self)
         part.args = [array[key] for array in self.args]
         part.kwds = {name: array[key] for name, array in self.kwds.items()}
@@ -279,6 +280,6 @@ class Frozen(Distribution):
         part.shape, part.nseries = part.shift.shape, part.shift.shape[1]
         return part
 
-    def _call(self, method: str, *points: Any) -> Array:
+    def _call(self, method: str, *points: Numbers) -> Array:
         with np.errstate(divide="ignore"):
             return np.asarray(getattr(self.family, method)(*points, *self.args, **self.kwds))

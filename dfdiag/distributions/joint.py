@@ -1,11 +1,11 @@
 """Margins joined by a copula."""
 
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
-from dfdiag.arrays import Array
+from dfdiag.arrays import Array, Foreign, RowKey
 from dfdiag.distributions.base import Distribution
 from dfdiag.distributions.copulas import Copula, IndependentCopula, as_copula
 from dfdiag.distributions.copulas.cells import Cells, log_add
@@ -15,6 +15,7 @@ from dfdiag.exceptions import DataError
 
 # How many results a batch keeps, so that PITs randomised again reuse their probabilities.
 REMEMBERED = 8
+Kept = TypeVar("Kept")
 
 
 class CopulaJoint(Distribution):
@@ -44,14 +45,14 @@ class CopulaJoint(Distribution):
     array([-2.265, -3.519])
     """
 
-    def __init__(self, margins: Margins | Sequence[Any], copula: Copula) -> None:
+    def __init__(self, margins: Margins | Sequence[Foreign], copula: Copula) -> None:
         self.margins = margins if isinstance(margins, Margins) else ListedMargins(margins)
         self.copula: Copula = as_copula(copula)
         self.nseries = len(self.margins.discrete)
         self.discrete = bool(self.margins.discrete.any())
         self.index, self.columns = self.margins.index, self.margins.columns
         self.costly_orthants = self.copula.integrated
-        self._kept: dict[tuple[Any, ...], Any] = {}
+        self._kept: dict[object, Any] = {}
         if self.copula.nseries != self.nseries:
             raise DataError(
                 f"There are {self.nseries} margins for a copula of {self.copula.nseries} series."
@@ -60,7 +61,7 @@ class CopulaJoint(Distribution):
     def __len__(self) -> int:
         return len(self.margins)
 
-    def __getitem__(self, rows: Any) -> "CopulaJoint":
+    def __getitem__(self, rows: RowKey) -> "CopulaJoint":
         rows = [rows] if isinstance(rows, int | np.integer) else rows
         return CopulaJoint(self.margins[rows], self.copula)
 
@@ -193,7 +194,7 @@ class CopulaJoint(Distribution):
     def _cells(self, y: Array) -> Cells:
         return self._once(("cells", y), lambda: self.margins.cells(y))
 
-    def _once(self, arguments: tuple[Any, ...], compute: Callable[[], Any]) -> Any:
+    def _once(self, arguments: tuple[str | Array, ...], compute: Callable[[], Kept]) -> Kept:
         """``compute()``, kept under a name and the values of the arrays that it depends on."""
         name, *arrays = arguments
         key = (name, *((np.shape(x), np.asarray(x, dtype=float).tobytes()) for x in arrays))

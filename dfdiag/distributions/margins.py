@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.special import log_ndtr
 
-from dfdiag.arrays import Array, Data
+from dfdiag.arrays import Array, Data, Foreign, RowKey
 from dfdiag.distributions.base import on_shared_labels
 from dfdiag.distributions.copulas.cells import Cells
 from dfdiag.distributions.frozen import Frozen, as_distribution
@@ -31,7 +31,7 @@ class Margins(ABC):
         """The number of rows."""
 
     @abstractmethod
-    def __getitem__(self, rows: Any) -> "Margins":
+    def __getitem__(self, rows: RowKey) -> "Margins":
         """The margins of some rows."""
 
     @abstractmethod
@@ -106,7 +106,7 @@ class CountMargins(Margins):
     def __len__(self) -> int:
         return len(self.mean)
 
-    def __getitem__(self, rows: Any) -> Margins:
+    def __getitem__(self, rows: RowKey) -> Margins:
         part = self._part(rows)
         part.index, part.columns = None if self.index is None else self.index[rows], self.columns
         return part
@@ -143,7 +143,7 @@ class CountMargins(Margins):
         lowest = self._partial_means(edge) - edge * (np.exp(self.cells(edge).through) - level)
         return weights * np.where(weights < 0, self.mean - lowest, lowest) / probability
 
-    def _part(self, at: Any) -> "CountMargins":
+    def _part(self, at: RowKey | tuple[RowKey, RowKey]) -> "CountMargins":
         return CountMargins(self.mean[at], self.dispersion[at])
 
     def _log_cells(self, counts: Array) -> tuple[Array, Array, Array]:
@@ -160,7 +160,7 @@ class CountMargins(Margins):
 class ListedMargins(Margins):
     """One distribution for each series. One with a single row stands for every row."""
 
-    def __init__(self, margins: Sequence[Any]) -> None:
+    def __init__(self, margins: Sequence[Foreign]) -> None:
         parts = [as_distribution(margin) for margin in margins]
         lengths = {len(part) for part in parts}
         if not parts or len(lengths - {1}) > 1 or any(part.nseries != 1 for part in parts):
@@ -174,7 +174,7 @@ class ListedMargins(Margins):
     def __len__(self) -> int:
         return len(self.parts[0])
 
-    def __getitem__(self, rows: Any) -> Margins:
+    def __getitem__(self, rows: RowKey) -> Margins:
         return ListedMargins([part[rows] for part in self.parts])
 
     def select(self, series: Sequence[int]) -> Margins:

@@ -2,12 +2,11 @@
 
 import copy
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 from scipy.special import log_ndtr, logsumexp, ndtr
 
-from dfdiag.arrays import Array
+from dfdiag.arrays import Array, Data, Foreign, RowKey
 from dfdiag.distributions.base import Distribution, on_shared_labels
 from dfdiag.distributions.frozen import as_distribution
 from dfdiag.distributions.scores import z_from_logs
@@ -35,7 +34,7 @@ class Mixture(Distribution):
     array([[2.]])
     """
 
-    def __init__(self, components: Sequence[Any], weights: Any) -> None:
+    def __init__(self, components: Sequence[Foreign], weights: Data) -> None:
         parts = [as_distribution(component) for component in components]
         given = labelled(as_parameter(weights, "weights"), "weights")
         shares = np.atleast_2d(given.values)
@@ -63,7 +62,7 @@ class Mixture(Distribution):
     def __len__(self) -> int:
         return len(self.weights)
 
-    def __getitem__(self, rows: Any) -> "Mixture":
+    def __getitem__(self, rows: RowKey) -> "Mixture":
         rows = [rows] if isinstance(rows, int | np.integer) else rows
         some = copy.copy(self)
         some.components, some.weights = [part[rows] for part in self.components], self.weights[rows]

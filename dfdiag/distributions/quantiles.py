@@ -2,14 +2,14 @@
 
 import copy
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.special import ndtr, ndtri
 
-from dfdiag.arrays import Array, Data
+from dfdiag.arrays import Array, Data, RowKey
 from dfdiag.distributions.base import Distribution
 from dfdiag.exceptions import NoClosedForm
 from dfdiag.inputs.labels import counted
@@ -98,7 +98,7 @@ class Quantiles(Distribution):
     def __len__(self) -> int:
         return len(self.values)
 
-    def __getitem__(self, rows: Any) -> "Quantiles":
+    def __getitem__(self, rows: RowKey) -> "Quantiles":
         rows = [rows] if isinstance(rows, int | np.integer) else rows
         part = self._with(self.values[rows])
         part.index = None if self.index is None else self.index[rows]

@@ -1,12 +1,11 @@
 """Normal scores of probabilities, taken from the smaller tail so that they stay finite."""
 
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 from scipy import special
 
-from dfdiag.arrays import Array
+from dfdiag.arrays import Array, Numbers
 from dfdiag.polynomials import interpolate, nodes
 
 TINY = 1e-300
@@ -52,7 +51,7 @@ def z_from_logs(log_below: Array, log_above: Array, limit: float = IMPOSSIBLE) -
     return z_from_tail(log_tail, np.greater(log_below, log_above)).clip(-limit, limit)
 
 
-def student_z(x: Array, df: Any) -> Array:
+def student_z(x: Array, df: Numbers) -> Array:
     """The normal score of a Student's t variable.
 
     SciPy's distribution function would take a quarter of a bootstrap draw. The score is a smooth
@@ -74,7 +73,7 @@ def _ratio_coefficients(df: float) -> tuple[float, ...]:
     return interpolate(_exact_student_z(np.sqrt(df * np.expm1(NODES**2 / df)), df) / NODES)
 
 
-def _exact_student_z(x: Array, df: Any) -> Array:
+def _exact_student_z(x: Array, df: Numbers) -> Array:
     tail = special.stdtr(df, -np.abs(x))
     z = -special.ndtri(np.maximum(tail, TINY))
     if (tail < TINY).any():
@@ -91,7 +90,7 @@ def gamma_z(x: Array, shape: float) -> Array:
     return z_from_tail(log_tail, side)
 
 
-def ratio_z(ratio: Array, a: float, b: Any) -> Array:
+def ratio_z(ratio: Array, a: float, b: Numbers) -> Array:
     """The normal score of a ratio of gamma variables with shapes `a` and `b`."""
     if a == 1:  # Two series: the upper tail is a power.
         above = -b * np.log1p(ratio)

@@ -2,13 +2,12 @@
 
 import datetime
 import numbers
-from collections.abc import Iterable, Mapping
-from typing import Any
+from collections.abc import Hashable, Iterable, Mapping
 
 import numpy as np
 import pandas as pd
 
-from dfdiag.arrays import Array
+from dfdiag.arrays import Array, Data, Foreign
 from dfdiag.exceptions import DataError, OptionError
 from dfdiag.inputs.cells import to_numbers
 from dfdiag.inputs.containers import to_pandas
@@ -22,7 +21,7 @@ from dfdiag.inputs.time.times import read_times, time_key
 _PAPER_LEVELS = (0.01, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.99)
 
 
-def read_holdout(holdout: Any, index: pd.Index) -> int:
+def read_holdout(holdout: object, index: pd.Index) -> int:
     """How many last rows are held out, given their number or the date of the first.
 
     A date without a row, such as a Sunday, stands for the next row.
@@ -43,7 +42,7 @@ def read_holdout(holdout: Any, index: pd.Index) -> int:
     return count
 
 
-def read_weights(weights: Any, columns: pd.Index, index: pd.Index) -> Array:
+def read_weights(weights: Foreign, columns: pd.Index, index: pd.Index) -> Array:
     """Portfolio weights for each row of `index` and each series.
 
     A dict or a Series goes by column label, and gives no weight to a series that it leaves out.
@@ -77,7 +76,7 @@ def read_weights(weights: Any, columns: pd.Index, index: pd.Index) -> Array:
     return rows
 
 
-def read_order(order: Any, columns: pd.Index) -> tuple[int, ...] | None:
+def read_order(order: object, columns: pd.Index) -> tuple[int, ...] | None:
     """The series' positions in the order of conditioning, from labels or else positions."""
     if order is None:
         return None
@@ -96,12 +95,12 @@ def read_order(order: Any, columns: pd.Index) -> tuple[int, ...] | None:
     return tuple(positions)
 
 
-def read_levels(levels: Any) -> Array:
+def read_levels(levels: Data | None) -> Array:
     """Sorted coverage levels; by default the 13 of the autocontour papers."""
     return np.sort(read_distinct_levels(_PAPER_LEVELS if levels is None else levels))
 
 
-def _floats(name: str, values: Any) -> Array:
+def _floats(name: str, values: Foreign) -> Array:
     try:
         return np.array(to_pandas(values, name), dtype=float)
     except (TypeError, ValueError):
@@ -112,7 +111,7 @@ def _numbered_in_order(labels: pd.Index, columns: pd.Index) -> bool:
     return labels.equals(pd.RangeIndex(len(columns))) and set(labels) != set(columns)
 
 
-def _label_positions(name: str, labels: list[Any], columns: pd.Index) -> list[int]:
+def _label_positions(name: str, labels: list[Hashable], columns: pd.Index) -> list[int]:
     known = {column_name(label): j for j, label in enumerate(columns)}
     unknown = [label for label in labels if column_name(label) not in known]
     if unknown:
@@ -144,7 +143,7 @@ def _weights_by_row(weights: pd.DataFrame, columns: pd.Index, index: pd.Index) -
     return values
 
 
-def _first_held_out(date: Any, index: pd.Index) -> int:
+def _first_held_out(date: Foreign, index: pd.Index) -> int:
     if not isinstance(index, pd.DatetimeIndex | pd.PeriodIndex):
         if not is_dated(index) and index.is_unique and date in index:
             return int(index.get_loc(date))

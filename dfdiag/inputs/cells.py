@@ -3,12 +3,11 @@
 import numbers
 import re
 from decimal import Decimal
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from dfdiag.arrays import Array
+from dfdiag.arrays import Array, Foreign
 from dfdiag.exceptions import DataError, DataWarning, warn
 from dfdiag.inputs.labels import column_name, is_dated, is_positions, row_name
 from dfdiag.inputs.time.dates import looks_like_date
@@ -157,7 +156,7 @@ def _notation_remedy(cells: pd.Series) -> str | None:
     return None
 
 
-def _read_cell(cell: Any) -> float | None:
+def _read_cell(cell: object) -> float | None:
     if isinstance(cell, str):
         text = cell.strip().translate(_PLAIN_SIGNS)
         if text in _EMPTY:
@@ -168,7 +167,7 @@ def _read_cell(cell: Any) -> float | None:
     return np.nan if cell is None or cell is pd.NA or cell is pd.NaT else None
 
 
-def _line(frame: pd.DataFrame, position: int) -> list[Any]:
+def _line(frame: pd.DataFrame, position: int) -> list[object]:
     """A row's cells, after those that pandas moved into the index for want of headers."""
     label = frame.index[position]
     moved = [] if is_positions(frame.index) else label if isinstance(label, tuple) else [label]
@@ -202,7 +201,7 @@ def _check_split_numbers(frame: pd.DataFrame) -> None:
         )
 
 
-def _is_heading(cell: Any) -> bool:
+def _is_heading(cell: Foreign) -> bool:
     return isinstance(cell, str) and _read_cell(cell) is None and not looks_like_date(cell)
 
 

@@ -1,7 +1,7 @@
 """Columns that tell the time or number the rows, and are not series."""
 
+from collections.abc import Hashable
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -23,7 +23,7 @@ _DAYS_SINCE_1900 = (20_000, 60_000)
 class _Clock:
     """A column that tells the time or numbers the rows. `sure` if it cannot be a series."""
 
-    label: Any
+    label: Hashable
     labels: pd.Index
     sure: bool = True
 
@@ -87,7 +87,7 @@ def _labelled_by(table: Table, clock: _Clock) -> Table:
     return replace(rest, frame=frame, notes=(*table.notes, note))
 
 
-def _without(table: Table, label: Any) -> Table:
+def _without(table: Table, label: Hashable) -> Table:
     frame = table.frame.drop(columns=[label])
     if not table.has_names:
         frame = frame.set_axis(numbered(str(label).rstrip("0123456789"), frame.shape[1]), axis=1)
@@ -124,14 +124,14 @@ def _find_clocks(frame: pd.DataFrame) -> list[_Clock]:
     return [clock for clock in found if clock is not None]
 
 
-def _is_calendar_field(label: Any, column: pd.Series) -> bool:
+def _is_calendar_field(label: Hashable, column: pd.Series) -> bool:
     if time_names.calendar_rank(label) is None or column.dtype.kind not in "iuf":
         return False
     values = column.dropna().to_numpy(dtype=float)
     return not (values % 1).any() and (are_years(values) or bool((abs(values) <= 366).all()))
 
 
-def _as_clock(label: Any, column: pd.Series) -> _Clock | None:
+def _as_clock(label: Hashable, column: pd.Series) -> _Clock | None:
     """A name is not enough: T is also a ticker, and taxes. The values must be a clock's too."""
     if column.dtype.kind in "bcmM":
         return None
@@ -155,7 +155,7 @@ def _as_clock(label: Any, column: pd.Series) -> _Clock | None:
     return _Clock(label, labels, sure or named)
 
 
-def _runs_like_a_clock(label: Any, values: Array, distinct: Array) -> bool:
+def _runs_like_a_clock(label: Hashable, values: Array, distinct: Array) -> bool:
     is_date = time_names.names_a_date(label)
     whole = not (distinct % 1).any()
     if is_date and (epoch_unit(distinct) or (whole and start_with_years(distinct))):

@@ -1,17 +1,17 @@
 """Other libraries' containers as pandas objects, without importing those libraries."""
 
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Hashable
 
 import numpy as np
 import pandas as pd
 
+from dfdiag.arrays import Foreign
 from dfdiag.exceptions import DataError
 from dfdiag.inputs.labels import is_dated, listed
 from dfdiag.inputs.time.times import time_key
 
 
-def to_pandas(data: Any, role: str) -> Any:
+def to_pandas(data: Foreign, role: str) -> Foreign:
     """A polars, pyarrow or xarray object as a Series or DataFrame, and a mask as NaN.
 
     Anything else is returned as it is.
@@ -33,7 +33,7 @@ def is_xarray(data: object) -> bool:
     return type(data).__module__.partition(".")[0] == "xarray" and hasattr(data, "coords")
 
 
-def time_axis(array: Any) -> tuple[Any, pd.Index] | None:
+def time_axis(array: Foreign) -> tuple[Hashable, pd.Index] | None:
     """The dimension of an xarray object along which time runs, and its labels.
 
     Dates go before lead times, and those before numbers. A dimension of length one goes last.
@@ -55,7 +55,7 @@ def time_axis(array: Any) -> tuple[Any, pd.Index] | None:
     return None
 
 
-def _from_xarray(data: Any, role: str) -> Any:
+def _from_xarray(data: Foreign, role: str) -> Foreign:
     axis = time_axis(data) if hasattr(data, "coords") else None
     if not hasattr(data, "coords") or not data.dims:
         return np.asarray(data)
@@ -83,7 +83,7 @@ def _from_xarray(data: Any, role: str) -> Any:
     return table.rename(data.name) if data.ndim == 1 else table
 
 
-def _from_polars(data: Any, role: str) -> Any:
+def _from_polars(data: Foreign, role: str) -> Foreign:
     if hasattr(data, "collect"):
         data = data.collect()
     if hasattr(data, "get_columns"):
@@ -96,7 +96,7 @@ def _from_polars(data: Any, role: str) -> Any:
     return series if zone is None else series.dt.tz_localize("UTC").dt.tz_convert(zone)
 
 
-_CONVERTERS: dict[str, Callable[[Any, str], Any]] = {
+_CONVERTERS: dict[str, Callable[[Foreign, str], Foreign]] = {
     "xarray": _from_xarray,
     "polars": _from_polars,
     "pyarrow": lambda data, _: data.to_pandas(),

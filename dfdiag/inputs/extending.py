@@ -3,12 +3,11 @@
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from dfdiag.arrays import Array
+from dfdiag.arrays import Array, Data, Foreign
 from dfdiag.exceptions import DataError
 from dfdiag.inputs.cells import to_numbers
 from dfdiag.inputs.clocks import time_in_columns, without_clock
@@ -31,7 +30,9 @@ from dfdiag.inputs.time.seasons import next_year_and_part
 from dfdiag.inputs.time.times import time_key
 
 
-def read_like(dataset: Dataset, other: Any, exog: Any = None, missing: str = "raise") -> Dataset:
+def read_like(
+    dataset: Dataset, other: Foreign, exog: Data | None = None, missing: str = "raise"
+) -> Dataset:
     """Read another sample of the series and regressors of `dataset`.
 
     Labelled columns are matched by name. A lone series may have another name.
@@ -39,7 +40,9 @@ def read_like(dataset: Dataset, other: Any, exog: Any = None, missing: str = "ra
     return _read_same_columns(dataset, other, exog, missing, continues=False)
 
 
-def append_rows(dataset: Dataset, new: Any, exog: Any = None, missing: str = "raise") -> Dataset:
+def append_rows(
+    dataset: Dataset, new: Foreign, exog: Data | None = None, missing: str = "raise"
+) -> Dataset:
     """The data followed by `new`, which may be a single row."""
     added = _read_same_columns(dataset, new, exog, missing, continues=True)
     longer = _extended(dataset, added.endog, added.exog, labels_after(dataset.index, added.index))
@@ -60,7 +63,7 @@ def labels_after(index: pd.Index, new: pd.Index) -> pd.Index:
 
 
 def future_regressors(
-    dataset: Dataset, horizon: int, exog: Any
+    dataset: Dataset, horizon: int, exog: Data | None
 ) -> tuple[Array | None, pd.Index | None]:
     """The regressors of the next `horizon` rows, and their own labels if they have any."""
     table = _read_regressors(dataset, exog, f"the {counted(horizon, 'future row')}")
@@ -81,7 +84,7 @@ def future_regressors(
 def future_rows(
     dataset: Dataset,
     horizon: int,
-    exog: Any = None,
+    exog: Data | None = None,
     dated: bool = False,
     labels: pd.Index | None = None,
 ) -> Dataset:
@@ -105,7 +108,7 @@ def future_rows(
     return _extended(dataset, np.repeat(dataset.endog[-1:], horizon, axis=0), values, labels)
 
 
-def as_rows(data: Any, names: tuple[str, ...]) -> Any:
+def as_rows(data: Foreign, names: tuple[str, ...]) -> Foreign:
     """Turn the usual spellings of a single row into a table of one row."""
     data = to_pandas(data, "the new data")
     if isinstance(data, pd.Series):
@@ -122,7 +125,7 @@ def as_rows(data: Any, names: tuple[str, ...]) -> Any:
 
 
 def _read_same_columns(
-    dataset: Dataset, data: Any, exog: Any, missing: str, continues: bool
+    dataset: Dataset, data: Foreign, exog: Data | None, missing: str, continues: bool
 ) -> Dataset:
     table = read_table(as_rows(data, dataset.names), "the new data", "y")
     labels = list(dataset.index.names)
@@ -140,7 +143,7 @@ def _read_same_columns(
     return replace(read, columns=dataset.columns)
 
 
-def _read_regressors(dataset: Dataset, exog: Any, rows: str) -> Table | None:
+def _read_regressors(dataset: Dataset, exog: Data | None, rows: str) -> Table | None:
     names = dataset.exog_names
     if dataset.exog is None:
         if exog is not None:

@@ -3,13 +3,12 @@
 import ast
 from contextlib import suppress
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 import pandas as pd
 import patsy
 
-from dfdiag.arrays import Array
+from dfdiag.arrays import Array, Data, Record
 from dfdiag.exceptions import DataError
 from dfdiag.inputs.cells import check_layout, describe_bad_cell, read_column
 from dfdiag.inputs.clocks import time_in_columns
@@ -44,14 +43,14 @@ class Formula:
 
     text: str
     intercept: bool
-    sides: dict[str, dict[str, Any]] = field(repr=False)
+    sides: dict[str, Record] = field(repr=False)
     designs: dict[str, patsy.DesignInfo] = field(default_factory=dict, repr=False, compare=False)
 
-    def endog(self, data: Any) -> pd.DataFrame:
+    def endog(self, data: Data) -> pd.DataFrame:
         """The left side's columns for new rows."""
         return self._build("endog", data)
 
-    def exog(self, data: Any) -> pd.DataFrame | None:
+    def exog(self, data: Data) -> pd.DataFrame | None:
         """The right side's columns for new rows, or None if it has only a constant."""
         return self._build("exog", data) if self.sides["exog"]["columns"] else None
 
@@ -60,19 +59,19 @@ class Formula:
         variables = self.sides[role]["variables"]
         return bool(variables) and set(variables) <= set(frame.columns)
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> Record:
         """The formula as values that JSON can hold."""
         return {"text": self.text, "intercept": self.intercept, "sides": self.sides}
 
     @classmethod
-    def from_dict(cls, stored: dict[str, Any]) -> "Formula":
+    def from_dict(cls, stored: Record) -> "Formula":
         """The formula that `to_dict` described."""
         return cls(stored["text"], stored["intercept"], stored["sides"])
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         return Formula.from_dict, (self.to_dict(),)
 
-    def _build(self, role: str, data: Any) -> pd.DataFrame:
+    def _build(self, role: str, data: Data) -> pd.DataFrame:
         side = self.sides[role]
         columns = side["columns"]
         table = as_table(as_rows(data, tuple(side["variables"] or columns)), role, "x")
@@ -93,7 +92,7 @@ class Formula:
 
 
 def read_formula(
-    formula: str, data: Any, eval_env: patsy.EvalEnvironment, missing: str = "raise"
+    formula: str, data: Data, eval_env: patsy.EvalEnvironment, missing: str = "raise"
 ) -> tuple[pd.DataFrame, pd.DataFrame | None, Formula]:
     """The series, the regressors without the constant, and the formula for later rows.
 
@@ -111,7 +110,7 @@ def read_formula(
     if not parsed.lhs_termlist:
         raise DataError(f"The formula {formula!r} names no series: put them left of the '~'.")
     built, designs = {}, {}
-    sides: dict[str, dict[str, Any]] = {}
+    sides: dict[str, Record] = {}
     for role, terms in (("endog", parsed.lhs_termlist), ("exog", parsed.rhs_termlist)):
         if terms in ([], [patsy.INTERCEPT]):
             sides[role] = {"columns": [], "variables": [], "terms": []}
@@ -134,7 +133,7 @@ def adopt_formula(text: str, frame: pd.DataFrame, right: patsy.DesignInfo | None
         left = patsy.ModelDesc([], patsy.ModelDesc.from_formula(text).lhs_termlist)
         environment = patsy.EvalEnvironment([{"np": np, "numpy": np, "pd": pd}])
         designs["endog"] = _evaluate(text, left, frame, environment)[1]
-    sides: dict[str, dict[str, Any]] = {
+    sides: dict[str, Record] = {
         role: {"columns": [], "variables": [], "terms": []} for role in ("endog", "exog")
     }
     sides |= {role: _describe(d, frame) | {"as_given": True} for role, d in designs.items()}
@@ -184,7 +183,7 @@ def _prepare(frame: pd.DataFrame) -> pd.DataFrame:
     return frame.iloc[::-1] if newest_first(times, "data") else frame
 
 
-def _plain_column(column: pd.Series) -> Any:
+def _plain_column(column: pd.Series) -> Data:
     values, unread = read_column(column)
     if unread.any():
         return pd.Series(column.to_numpy(dtype=object, na_value=None), column.index, dtype=object)
@@ -194,7 +193,10 @@ def _plain_column(column: pd.Series) -> Any:
 
 
 def _evaluate(
-    text: str, design: Any, frame: pd.DataFrame, environment: Any = 0
+    text: str,
+    design: str | patsy.DesignInfo,
+    frame: pd.DataFrame,
+    environment: patsy.EvalEnvironment | int = 0,
 ) -> tuple[pd.DataFrame, patsy.DesignInfo]:
     # patsy drops rows without a category; numbering the rows lets them be put back as NaN.
     dated = frame.index.is_unique
@@ -248,19 +250,19 @@ def _variables_of(code: str) -> list[str]:
     return [node.id for node in nodes if isinstance(node, ast.Name)] + list(filter(None, quoted))
 
 
-def _plain_level(level: Any) -> Any:
+def _plain_level(level: object) -> object:
     level = level.item() if isinstance(level, np.number | np.bool_) else level
     return level if isinstance(level, str | int | float) else str(level)
 
 
-def _describe(design: patsy.DesignInfo, frame: pd.DataFrame) -> dict[str, Any]:
+def _describe(design: patsy.DesignInfo, frame: pd.DataFrame) -> Record:
     """One side's columns, and for each term its factors with their levels and contrasts."""
     terms = []
     for subterms in design.term_codings.values():
         for subterm in subterms:
             factors = []
             for factor in subterm.factors:
-                entry: dict[str, Any] = {"code": factor.code}
+                entry: Record = {"code": factor.code}
                 if factor in subterm.contrast_matrices:
                     entry["levels"] = list(
                         map(_plain_level, design.factor_infos[factor].categories)
@@ -278,7 +280,7 @@ def _describe(design: patsy.DesignInfo, frame: pd.DataFrame) -> dict[str, Any]:
     }
 
 
-def _rebuild_term(factors: list[dict[str, Any]], frame: pd.DataFrame, columns: list[str]) -> Array:
+def _rebuild_term(factors: list[Record], frame: pd.DataFrame, columns: list[str]) -> Array:
     block = np.ones((len(frame), 1))
     for factor in factors:
         name = _column_of(factor["code"])
@@ -300,7 +302,7 @@ def _rebuild_term(factors: list[dict[str, Any]], frame: pd.DataFrame, columns: l
     return block
 
 
-def _contrast_rows(column: pd.Series, levels: list[Any], contrast: Array) -> Array:
+def _contrast_rows(column: pd.Series, levels: list[object], contrast: Array) -> Array:
     codes = {level: code for code, level in enumerate(levels)}
     rows = np.array([codes.get(_plain_level(cell), -1) for cell in column])
     unknown = (rows < 0) & column.notna().to_numpy()

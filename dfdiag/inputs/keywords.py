@@ -3,14 +3,14 @@
 import functools
 import inspect
 from collections.abc import Callable, Iterable, Mapping
-from typing import Any, ParamSpec, TypeVar
+from typing import ParamSpec, TypeVar
 
 Parameters = ParamSpec("Parameters")
 Result = TypeVar("Result")
 
 
 @functools.lru_cache(maxsize=256)
-def argument_names(function: Callable[..., Any]) -> tuple[tuple[str, ...], bool]:
+def argument_names(function: Callable[..., object]) -> tuple[tuple[str, ...], bool]:
     """The names of a function's arguments after `self`, and whether it takes any other."""
     parameters = inspect.signature(function).parameters.values()
     named = [p.name for p in parameters if p.kind not in (p.VAR_POSITIONAL, p.VAR_KEYWORD)]
@@ -18,7 +18,7 @@ def argument_names(function: Callable[..., Any]) -> tuple[tuple[str, ...], bool]
     return tuple(name for name in named if name != "self"), takes_any
 
 
-def check_keywords(label: str, function: Callable[..., Any], given: Iterable[str]) -> None:
+def check_keywords(label: str, function: Callable[..., object], given: Iterable[str]) -> None:
     """Raise a TypeError if `function` does not take every keyword in `given`."""
     names, takes_any = argument_names(function)
     for keyword in given:
@@ -38,7 +38,7 @@ def lists_keywords(function: Callable[Parameters, Result]) -> Callable[Parameter
 
 
 def spelt_out(
-    defaults: Mapping[str, Any],
+    defaults: Mapping[str, object],
 ) -> Callable[[Callable[Parameters, Result]], Callable[Parameters, Result]]:
     """Show a function's ``**keywords`` as those of `defaults`, and refuse any other."""
 

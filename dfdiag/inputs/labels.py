@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Iterable
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -21,14 +20,14 @@ def printable(text: str) -> str:
     return _UNPRINTABLE.sub(lambda found: found[0].encode("unicode_escape").decode(), text)
 
 
-def column_name(label: Any) -> str:
+def column_name(label: object) -> str:
     """A column's label as text; the levels of a MultiIndex are joined by underscores."""
     if isinstance(label, tuple):
         return "_".join(column_name(part) for part in label if part != "")
     return printable(str(label))
 
 
-def column_names(columns: Iterable[Any], role: str) -> tuple[str, ...]:
+def column_names(columns: Iterable[object], role: str) -> tuple[str, ...]:
     """The labels as text, which must be distinct."""
     names = tuple(map(column_name, columns))
     if len(set(names)) < len(names):
@@ -90,7 +89,7 @@ def counted(count: int, noun: str) -> str:
     return f"{count} {noun}{'' if count == 1 else 's'}"
 
 
-def listed(names: Iterable[Any], limit: int = 8) -> str:
+def listed(names: Iterable[object], limit: int = 8) -> str:
     """The first few names, quoted."""
     quoted = [printable(repr(name)) for name in names]
     rest = f" and {len(quoted) - limit} more" if len(quoted) > limit else ""

@@ -16,7 +16,7 @@ class Parameters(NamedTuple):
     """Arrays whose rows and series correspond, and the labels of those, if any came with them."""
 
     values: list[Array]
-    index: pd.Index | None = None
+    rows: pd.Index | None = None
     columns: pd.Index | None = None
 
 

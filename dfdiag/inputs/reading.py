@@ -1,12 +1,11 @@
 """From whatever the user holds to a `Dataset`."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from dfdiag.arrays import Array, Data
+from dfdiag.arrays import Array, Data, Foreign
 from dfdiag.exceptions import DataError, DataWarning, warn
 from dfdiag.inputs.cells import to_numbers, warn_of_misread_numbers
 from dfdiag.inputs.clocks import without_clock
@@ -172,7 +171,7 @@ def _check_regressors_complete(exog: Array, names: tuple[str, ...], index: pd.In
         )
 
 
-def _is_absent(exog: Any) -> bool:
+def _is_absent(exog: Foreign) -> bool:
     return exog is None or getattr(exog, "shape", ())[1:] == (0,)
 
 

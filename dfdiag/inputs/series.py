@@ -4,7 +4,6 @@ import zlib
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -41,6 +40,18 @@ def read_pits(u: Data | None = None, z: Data | None = None) -> Dataset:
     for note in notes:
         warn(note, DataWarning)
     return replace(dataset, endog=scores, notes=(*dataset.notes, *notes))
+
+
+def read_stacked(u: Data | None, z: Data | None) -> tuple[Array, str]:
+    """Users' PITs as one vector of quantile residuals, and a note on what was done to them."""
+    data = read_pits(u, z)
+    notes = list(data.notes)
+    if len(data.names) > 1:
+        notes.append(
+            f"The {len(data.names)} columns were stacked, which is right only if they are "
+            "independent: Rosenblatt PITs are, marginal PITs are not."
+        )
+    return data.endog.ravel(order="F"), " ".join(notes)
 
 
 def normal_scores(pits: Array, index: pd.Index, names: Sequence[str]) -> tuple[Array, list[str]]:
@@ -90,7 +101,7 @@ def _off_their_grids(pits: Array, names: Sequence[str]) -> tuple[Array, list[str
     ]
 
 
-def read_aligned(**named: Any) -> Dataset:
+def read_aligned(**named: Data) -> Dataset:
     """One column for each keyword, from series on the same rows. A scalar fills its column."""
     return complete(*align(named), pd.Index(list(named)), tuple(named))
 
@@ -119,7 +130,7 @@ def align(named: Mapping[str, Data]) -> tuple[Array, pd.Index]:
     return values, lead.frame.index
 
 
-def _is_scalar(data: Any) -> bool:
+def _is_scalar(data: object) -> bool:
     return isinstance(data, int | float) or getattr(data, "shape", None) == ()
 
 

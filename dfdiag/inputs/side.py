@@ -4,10 +4,10 @@ import re
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
+from dfdiag.arrays import Data
 from dfdiag.exceptions import DataError
 from dfdiag.inputs.dataset import SIDE_ROLES, Columns, Dataset
 from dfdiag.inputs.extending import future_regressors, future_rows
@@ -18,7 +18,9 @@ SEASONAL = "seasonal"
 takes_side = spelt_out(dict.fromkeys(SIDE_ROLES))
 
 
-def with_side(main: Dataset, side: Mapping[str, Any], read: Callable[[str], Dataset]) -> Dataset:
+def with_side(
+    main: Dataset, side: Mapping[str, Data | None], read: Callable[[str], Dataset]
+) -> Dataset:
     """`main` with each of `side`, on the rows that all of them have.
 
     ``read(role)`` reads the same series with that role's columns as their regressors, so that
@@ -45,7 +47,10 @@ def with_side(main: Dataset, side: Mapping[str, Any], read: Callable[[str], Data
 
 
 def continued(
-    dataset: Dataset, exog: Any, side: Mapping[str, Any], read: Callable[[Dataset, Any], Dataset]
+    dataset: Dataset,
+    exog: Data | None,
+    side: Mapping[str, Data | None],
+    read: Callable[[Dataset, Data | None], Dataset],
 ) -> Dataset:
     """``read(dataset, exog)`` with the new rows' side columns; seasonal terms are left off."""
     roles = [role for role in dataset.side if role in SIDE_ROLES]
@@ -59,7 +64,9 @@ def continued(
     return with_side(read(replace(dataset, side={}), exog), dict.fromkeys(roles), read_role)
 
 
-def with_future(dataset: Dataset, horizon: int, exog: Any, side: Mapping[str, Any]) -> Dataset:
+def with_future(
+    dataset: Dataset, horizon: int, exog: Data | None, side: Mapping[str, Data | None]
+) -> Dataset:
     """`future_rows` with their side columns. Whichever of these has labels gives them to all."""
     source, labels = "exog", future_regressors(dataset, horizon, exog)[1]
     for role in [role for role in dataset.side if role in SIDE_ROLES]:

@@ -1,6 +1,7 @@
 """Labels as JSON and plain arrays, so that results can be saved without pickle."""
 
 import datetime
+from collections.abc import Callable, Hashable
 from contextlib import suppress
 from typing import Any
 
@@ -8,11 +9,11 @@ import numpy as np
 import pandas as pd
 from pandas.tseries.frequencies import to_offset
 
-from dfdiag.arrays import Array
+from dfdiag.arrays import Array, Foreign, Record
 from dfdiag.exceptions import DataError
 from dfdiag.inputs.options import check_choice
 
-_DATEUTIL_ARGUMENTS: dict[str, Any] = {
+_DATEUTIL_ARGUMENTS: Record = {
     "tzutc": lambda zone: [],
     "tzlocal": lambda zone: [],
     "tzstr": lambda zone: [zone._s],
@@ -20,7 +21,7 @@ _DATEUTIL_ARGUMENTS: dict[str, Any] = {
 }
 
 
-def index_to_arrays(index: pd.Index) -> tuple[dict[str, Any], dict[str, Array]]:
+def index_to_arrays(index: pd.Index) -> tuple[Record, dict[str, Array]]:
     """A JSON-able description of `index`, and arrays that need no pickle.
 
     The one thing lost is a frequency without a name, such as one with a list of holidays.
@@ -29,7 +30,7 @@ def index_to_arrays(index: pd.Index) -> tuple[dict[str, Any], dict[str, Array]]:
     return _describe(index, arrays), arrays
 
 
-def index_from_arrays(description: dict[str, Any], arrays: Any) -> pd.Index:
+def index_from_arrays(description: Record, arrays: Foreign) -> pd.Index:
     """The index that `index_to_arrays` took apart."""
     kind = description["kind"]
     if kind == "multi":
@@ -39,7 +40,7 @@ def index_from_arrays(description: dict[str, Any], arrays: Any) -> pd.Index:
     return index.rename(_decode(description["name"]))
 
 
-def _describe(index: pd.Index, arrays: dict[str, Array]) -> dict[str, Any]:
+def _describe(index: pd.Index, arrays: dict[str, Array]) -> Record:
     if isinstance(index, pd.MultiIndex):
         levels = [_describe(index.get_level_values(j), arrays) for j in range(index.nlevels)]
         return {"kind": "multi", "levels": levels}
@@ -62,14 +63,14 @@ def _describe(index: pd.Index, arrays: dict[str, Array]) -> dict[str, Any]:
     return name | {"kind": "labels", "dtype": str(index.dtype), "labels": list(map(_encode, index))}
 
 
-def _frequency_name(index: Any) -> str | None:
+def _frequency_name(index: pd.Index) -> str | None:
     try:
         return index.freqstr if index.freq and to_offset(index.freqstr) == index.freq else None
     except ValueError:
         return None
 
 
-def _zone_name(zone: Any) -> str | float | dict[str, Any] | None:
+def _zone_name(zone: Foreign) -> str | float | Record | None:
     """A zone's name as pandas reads it, or its fixed offset in seconds."""
     if zone is None:
         return None
@@ -82,7 +83,7 @@ def _zone_name(zone: Any) -> str | float | dict[str, Any] | None:
     return float(offset.total_seconds())
 
 
-def _dateutil_name(zone: Any) -> str | dict[str, Any]:
+def _dateutil_name(zone: Foreign) -> str | Record:
     """pandas takes dateutil's Europe/London and zoneinfo's for different zones."""
     if hasattr(zone, "_filename"):
         return "dateutil/" + str(zone._filename).rpartition("zoneinfo/")[2]
@@ -92,7 +93,7 @@ def _dateutil_name(zone: Any) -> str | dict[str, Any]:
     return {"dateutil": kind, "arguments": _DATEUTIL_ARGUMENTS[kind](zone)}
 
 
-def _zone(name: str | float | dict[str, Any]) -> Any:
+def _zone(name: str | float | Record) -> Any:
     if isinstance(name, dict):
         from dateutil import tz
 
@@ -101,7 +102,7 @@ def _zone(name: str | float | dict[str, Any]) -> Any:
     return name if isinstance(name, str) else datetime.timezone(datetime.timedelta(seconds=name))
 
 
-def _build_times(description: dict[str, Any], values: Array) -> pd.Index:
+def _build_times(description: Record, values: Array) -> pd.Index:
     index = pd.Index(values)
     if description["tz"] is not None:
         index = index.tz_localize("UTC").tz_convert(_zone(description["tz"]))
@@ -111,19 +112,19 @@ def _build_times(description: dict[str, Any], values: Array) -> pd.Index:
     return index
 
 
-def _build_periods(description: dict[str, Any], values: Array) -> pd.Index:
+def _build_periods(description: Record, values: Array) -> pd.Index:
     dtype = pd.api.types.pandas_dtype(description["dtype"])
     return pd.PeriodIndex(pd.arrays.PeriodArray(values, dtype=dtype))
 
 
-def _build_labels(description: dict[str, Any], _: None) -> pd.Index:
+def _build_labels(description: Record, _: None) -> pd.Index:
     labels = list(map(_decode, description["labels"]))
     # pandas 2 has no "str" type of its own, and would turn a missing label into "nan".
     dtype = None if description["dtype"] == "str" else description["dtype"]
     return pd.Index(labels, dtype=dtype, tupleize_cols=False)
 
 
-_BUILDERS: dict[str, Any] = {
+_BUILDERS: dict[str, Callable[..., pd.Index]] = {
     "range": lambda description, _: pd.RangeIndex(*description["range"]),
     "numbers": lambda _, values: pd.Index(values),
     "period": _build_periods,
@@ -132,7 +133,7 @@ _BUILDERS: dict[str, Any] = {
 }
 
 
-def _encode(label: Any) -> Any:
+def _encode(label: Hashable) -> Any:
     if isinstance(label, np.number | np.bool_):
         label = label.item()
     if label is None or isinstance(label, str | int | float):

@@ -4,11 +4,11 @@ import os
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from dfdiag.arrays import Data, Foreign
 from dfdiag.exceptions import DataError
 from dfdiag.inputs.cells import check_layout
 from dfdiag.inputs.containers import to_pandas
@@ -42,7 +42,7 @@ class Table:
     notes: tuple[str, ...] = ()
 
 
-def read_table(data: Any, role: str, prefix: str) -> Table:
+def read_table(data: Foreign, role: str, prefix: str) -> Table:
     """Wrap `data` in a frame, and move its dates, wherever they are, to the index."""
     table = as_table(data, role, prefix)
     frame = table.frame
@@ -67,7 +67,7 @@ def read_table(data: Any, role: str, prefix: str) -> Table:
     return replace(table, frame=frame, notes=tuple(notes))
 
 
-def as_table(data: Any, role: str, prefix: str) -> Table:
+def as_table(data: Foreign, role: str, prefix: str) -> Table:
     """Wrap `data` in a frame, with numbered names if it has none."""
     if isinstance(data, str | bytes | os.PathLike):
         raise DataError(f"{role} must be data, not {data!r}. Read a file with pd.read_csv first.")
@@ -140,7 +140,7 @@ def _could_be_days(frame: pd.DataFrame, position: int) -> bool:
     return first is not pd.NA and bool(first >= 16000101)
 
 
-def _to_frame(data: Any, role: str) -> pd.DataFrame:
+def _to_frame(data: Foreign, role: str) -> pd.DataFrame:
     if isinstance(data, pd.Series | pd.DataFrame):
         return pd.DataFrame(data)
     if hasattr(data, "columns") and hasattr(data, "__getitem__"):
@@ -161,7 +161,7 @@ def _to_frame(data: Any, role: str) -> pd.DataFrame:
     return pd.DataFrame(array).infer_objects() if array.dtype == object else pd.DataFrame(array)
 
 
-def _column(values: Any, role: str) -> Any:
+def _column(values: Foreign, role: str) -> Data:
     """One column of a dict. A container that had no labels gets none."""
     column = to_pandas(values, role)
     unlabelled = column is not values and is_positions(getattr(column, "index", None))

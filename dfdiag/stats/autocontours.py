@@ -1,7 +1,7 @@
 """The autocontour tests of Gonzalez-Rivera and Yoldas (2011)."""
 
+from collections.abc import Iterable
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -93,7 +93,7 @@ def autocontour_grids(panel: Panel, lags: int, levels: tuple[float, ...], cov: s
         variances = np.diagonal(xi, axis1=-2, axis2=-1)
         t = excess / np.sqrt(np.where(variances > 0, variances, np.nan))
         j = (excess * np.linalg.solve(xi, excess[..., None])[..., 0]).sum(axis=-1)
-    axes: dict[str, Any] = {"series": panel.labels, "lag": range(1, lags + 1)}
+    axes: dict[str, Iterable[object]] = {"series": panel.labels, "lag": range(1, lags + 1)}
     grids = {
         "t": Block("t", t, {**axes, "level": levels}, two_sided_normal, signed=True),
         "J": Block("J", j, axes, upper_chi2(len(levels))),

@@ -12,8 +12,8 @@ from scipy import linalg, special
 from dfdiag.arrays import Array, Data
 from dfdiag.exceptions import DataError, NotApplicable, OptionError
 from dfdiag.inputs import check_choice, check_integer
+from dfdiag.inputs.series import read_stacked
 from dfdiag.stats.result import StatResult
-from dfdiag.stats.uniformity import read_stacked
 
 __all__ = ["duan"]
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -88,7 +87,7 @@ def gacr_grids(panel: Panel, lags: int, levels: tuple[float, ...]) -> ContourGri
 
 def with_bootstrapped_covariance(
     t: Array, draws: Array
-) -> dict[str, tuple[Array, Callable[[Any], Any]]]:
+) -> dict[str, tuple[Array, Callable[[Array], Array]]]:
     """t, L and C under the covariance of the `draws` of t, each with its asymptotic tail.
 
     `t` is (groups, lags, levels), and `draws` has one more axis in front. A statistic is NaN

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from dfdiag.arrays import Array, Numbers
 from dfdiag.exceptions import DataError
 from dfdiag.inputs import check_count, check_integer
 
@@ -44,25 +45,25 @@ class Block:
     test: str
     values: Any
     axes: Mapping[str, Any] = field(default_factory=dict)
-    asymptotic: Callable[[Any], Any] | None = None
+    asymptotic: Callable[[Array], Array] | None = None
     signed: bool = False
     headline: bool = False
     note: str = ""
     series: str = ""
 
 
-def two_sided_normal(values: Any) -> Any:
+def two_sided_normal(values: Numbers) -> Array:
     """The probability that a standard normal is further from zero."""
     return 2 * special.ndtr(-np.abs(values))
 
 
 @cache
-def upper_chi2(df: int) -> Callable[[Any], Any]:
+def upper_chi2(df: int) -> Callable[[Array], Array]:
     """The upper tail of a chi-square, as a function. A negative statistic has no p-value."""
     return partial(_upper_chi2, df)
 
 
-def _upper_chi2(df: int, values: Any) -> Any:
+def _upper_chi2(df: int, values: Numbers) -> Array:
     return np.where(np.asarray(values) >= 0, special.chdtrc(df, np.abs(values)), np.nan)[()]
 
 

@@ -1,4 +1,34 @@
-"""The compiled loops of the Hong-Li test."""
+r"""The compiled loops of the Hong-Li test.
+
+**The estimate.** With the quartic kernel :math:`k(x) = \tfrac{15}{16} (1 - x^2)_+^2`, Hong and Li
+(2005) estimate the density of the :math:`n = P - j` pairs :math:`(u_t, u_{t-j})` by
+
+.. math:: \hat g_j(x, y) = \frac1n \sum_t K(x, u_t) K(y, u_{t-j}), \qquad
+          K(x, u) = c(x) \Big(1 - \frac{(x - u)^2}{h^2}\Big)_+^2.
+
+The factor c makes up for the mass that falls outside (0, 1). At b bandwidths from the nearer edge,
+with b at most 1, :math:`1 / c = h \int_{-b}^1 (1 - s^2)^2 ds = h (8/15 + b - 2 b^3/3 + b^5/5)`, so
+the kernel's constant cancels.
+
+**The integral.** Expanding the square, with :math:`m_t = \int_0^1 K(x, u_t) dx` (``masses``),
+
+.. math:: n \iint (\hat g_j - 1)^2 = \frac1n \iint c(x)^2 c(y)^2 S(x, y)^2
+          - 2 \sum_t m_t m_{t-j} + n,
+
+where S is the sum over t of the product of the two bare quartics. Both integrals are trapezoidal
+sums with Gregory's end corrections. ``weights`` holds a node's weight times c, and times c squared.
+
+**The sweep.** Let w be the bandwidth in nodes. At x nodes from its centre, a bare quartic is
+:math:`p(x) = 1 - 2 x^2 / w^2 + x^4 / w^4`, whose forward differences are
+
+.. math:: \Delta p = (2x + 1) \Big(\frac{2x(x + 1) + 1}{w^4} - \frac{2}{w^2}\Big), \quad
+          \Delta^2 p = \frac{12x(x + 2) + 14}{w^4} - \frac{4}{w^2}, \quad
+          \Delta^3 p = \frac{24x + 36}{w^4}, \quad \Delta^4 p = \frac{24}{w^4}.
+
+``line`` holds S along y and its four differences in x. Adding each difference to the one below
+moves it on by a node. So a row is touched twice, when the sweep enters its kernel and when it
+leaves, and not at each of the 2w nodes between.
+"""
 
 import math
 

@@ -1,7 +1,7 @@
 """The kernel test of Hong and Li (2005) and Hong, Li and Zhao (2007)."""
 
 import math
-from typing import Any
+from collections.abc import Iterable
 
 import numpy as np
 from scipy import special
@@ -90,7 +90,7 @@ def hong_li(
     )
 
 
-def hong_li_grids(q: Array, leading_axes: dict[str, Any]) -> tuple[Block, Block]:
+def hong_li_grids(q: Array, leading_axes: dict[str, Iterable[object]]) -> tuple[Block, Block]:
     """Q and W by lag, from Q with the lags on its last axis."""
     lags = range(1, q.shape[-1] + 1)
     axes = {**leading_axes, "lag": lags}

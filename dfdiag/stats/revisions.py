@@ -1,14 +1,13 @@
 """The test that a forecast's last revision could not have been predicted."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import special
 from scipy.linalg import lapack
 
-from dfdiag.arrays import Array, Data
+from dfdiag.arrays import Array, Data, Numbers
 from dfdiag.exceptions import DataError, NotApplicable
 from dfdiag.inputs import read_data
 from dfdiag.stats.result import StatResult
@@ -29,11 +28,11 @@ class Regression:
     coefficients: Array
     tvalues: Array
 
-    def pvalue(self, statistic: Any) -> Any:
+    def pvalue(self, statistic: Numbers) -> Array:
         """The upper tail of the F table."""
         return special.fdtrc(self.rank, self.df_resid, statistic)
 
-    def t_pvalues(self, tvalues: Any) -> Any:
+    def t_pvalues(self, tvalues: Numbers) -> Array:
         """Both tails of the t table."""
         return 2 * special.stdtr(self.df_resid, -np.abs(tvalues))
 

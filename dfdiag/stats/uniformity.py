@@ -1,14 +1,13 @@
 """Tests that PITs are uniform: Pearson, Kolmogorov-Smirnov and Anderson-Darling."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 from scipy import special, stats
 
-from dfdiag.arrays import Array, Data
+from dfdiag.arrays import Array, Data, Numbers
 from dfdiag.exceptions import OptionError
-from dfdiag.inputs import check_integer, read_pits
+from dfdiag.inputs import check_integer
+from dfdiag.inputs.series import read_stacked
 from dfdiag.stats.result import StatResult
 
 __all__ = ["anderson_darling", "kolmogorov_smirnov", "pearson"]
@@ -38,7 +37,7 @@ def ks_statistic(sorted_u: Array) -> Array:
     return np.abs(sorted_u - np.arange(0.5, nobs) / nobs).max(axis=-1) + 0.5 / nobs
 
 
-def ks_pvalue(distance: Any, nobs: int) -> Any:
+def ks_pvalue(distance: Numbers, nobs: int) -> Array:
     """The upper tail of the Kolmogorov-Smirnov distance in a sample of `nobs`."""
     return stats.kstwo.sf(distance, nobs)
 
@@ -57,7 +56,7 @@ def ks_distance(z: Array) -> float:
     return distances(np.sort(z, axis=None), 0)[1]
 
 
-def ad_pvalue(statistic: Any) -> Any:
+def ad_pvalue(statistic: Numbers) -> Array:
     """The upper tail of the limit law, the sum over j of chi2(1) / (j (j + 1)).
 
     Smirnov's alternating series of integrals between pairs of eigenvalues; the substitution
@@ -72,18 +71,6 @@ def ad_pvalue(statistic: Any) -> Any:
     x = np.maximum(np.asarray(statistic, dtype=float), 0.025)[..., None, None]
     terms = (-1.0) ** (k + 1) * weight * np.exp(-eigenvalue * x / 2)
     return np.clip(terms.sum(axis=(-2, -1)) / len(angle), 0, 1)
-
-
-def read_stacked(u: Any, z: Any) -> tuple[Array, str]:
-    """Users' PITs as one vector of quantile residuals, and a note on what was done to them."""
-    data = read_pits(u, z)
-    notes = list(data.notes)
-    if len(data.names) > 1:
-        notes.append(
-            f"The {len(data.names)} columns were stacked, which is right only if they are "
-            "independent: Rosenblatt PITs are, marginal PITs are not."
-        )
-    return data.endog.ravel(order="F"), " ".join(notes)
 
 
 def pearson(u: Data | None = None, *, z: Data | None = None, bins: int | None = None) -> StatResult:

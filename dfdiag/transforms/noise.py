@@ -7,18 +7,7 @@ from typing import Any
 import numpy as np
 
 from dfdiag.arrays import Array
-from dfdiag.inputs import check_integer
-
-
-def read_seed(rng: Any) -> int:
-    """A whole number that stands for `rng`: None, a seed, a SeedSequence or a generator."""
-    if isinstance(rng, np.random.RandomState):
-        return int(rng.randint(2**31))
-    if rng is None or isinstance(
-        rng, np.random.Generator | np.random.SeedSequence | np.random.BitGenerator
-    ):
-        return int(np.random.default_rng(rng).integers(2**32 if rng is None else 2**63))
-    return check_integer("rng (or a numpy Generator)", rng)
+from dfdiag.inputs.options import read_seed as read_seed
 
 
 @dataclass(frozen=True)

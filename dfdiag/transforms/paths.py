@@ -1,14 +1,14 @@
 """Path scans: the PIT of a function of the next several rows (Ishida 2005)."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
 from dfdiag import inputs
-from dfdiag.arrays import Array
+from dfdiag.arrays import Array, Data
 from dfdiag.distributions.ensemble import rank_z
 from dfdiag.exceptions import NotApplicable
+from dfdiag.inputs.portfolios import Weights
 from dfdiag.transforms.fallback import DEFAULT_DRAWS
 from dfdiag.transforms.rows import Rows
 from dfdiag.transforms.scans import apply_checked, weights_by_row
@@ -29,8 +29,8 @@ def origins(nobs: int, steps: int, overlap: bool) -> Array:
 def path(
     sample: Rows,
     steps: int = DEFAULT_STEPS,
-    function: str | Callable[[Array], Any] = "sum",
-    weights: Any = None,
+    function: str | Callable[[Array], Data] = "sum",
+    weights: Weights = None,
     overlap: bool = False,
     draws: int = DEFAULT_DRAWS,
 ) -> Array:

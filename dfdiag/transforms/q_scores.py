@@ -8,12 +8,13 @@ import numpy as np
 from scipy.special import log_ndtr, logsumexp
 
 from dfdiag import inputs
-from dfdiag.arrays import Array
+from dfdiag.arrays import Array, Data
 from dfdiag.distributions import Distribution
 from dfdiag.distributions.ensemble import rank_z
 from dfdiag.distributions.orthant import orthant_z
 from dfdiag.distributions.scores import z_from_logs
-from dfdiag.exceptions import NoClosedForm, NotApplicable, OptionError
+from dfdiag.exceptions import NoClosedForm, NotApplicable
+from dfdiag.inputs.portfolios import Weights, read_rotation, read_signs
 from dfdiag.transforms.axes import centre_and_sd, every_row, geometry, principal_components
 from dfdiag.transforms.fallback import DEFAULT_DRAWS, scan
 from dfdiag.transforms.rows import Rows
@@ -28,8 +29,8 @@ SomeRows = TypeVar("SomeRows", bound=Rows)
 
 def q_score(
     sample: Rows,
-    coordinates: Any = "standardised",
-    signs: Any = None,
+    coordinates: Data = "standardised",
+    signs: Weights = None,
     method: str = "exact",
     draws: int = DEFAULT_DRAWS,
 ) -> Array:
@@ -47,7 +48,7 @@ def q_score(
         return sample.z("marginal")[:, 0]
     z = residual_vector(sample, method) if named == "principal" else None
     if z is not None:
-        largest = (z * read_signs(sample, signs)).max(axis=1)
+        largest = (z * read_signs(signs, sample.columns)).max(axis=1)
         below = log_ndtr(largest)
         powers = logsumexp(np.arange(sample.nseries)[:, None] * below, axis=0)
         return z_from_logs(sample.nseries * below, log_ndtr(-largest) + powers)
@@ -55,19 +56,19 @@ def q_score(
     def apply(forecasts: Distribution, v: Array | None) -> Array:
         if named == "standardised":
             with suppress(NoClosedForm):
-                return _standardised_score(sample, forecasts, read_signs(sample, signs), v)
+                return _standardised_score(sample, forecasts, read_signs(signs, sample.columns), v)
         centre, axes = q_frame(sample, forecasts, coordinates, signs)
         return forecasts.orthant_scan(sample.outcomes, centre, axes, v)
 
     return scan(sample, apply, method, draws)
 
 
-def in_coordinates(sample: SomeRows, coordinates: Any) -> SomeRows:
+def in_coordinates(sample: SomeRows, coordinates: Data) -> SomeRows:
     """What is scored: under a normal or t copula, standardised means on the copula's scale."""
     if sample.nseries == 1 or not (isinstance(coordinates, str) and coordinates == "standardised"):
         return sample
 
-    def rescaled(own: Any) -> Any:
+    def rescaled(own: Any) -> Rows | None:
         copula, x = own.predictive.on_copula_scale(own.outcomes)
         return None if copula is own.predictive else replace(own, predictive=copula, outcomes=x)
 
@@ -103,13 +104,13 @@ def _standardised_score(
 
 
 def q_frame(
-    sample: Rows, forecasts: Distribution, coordinates: Any, signs: Any = None
+    sample: Rows, forecasts: Distribution, coordinates: Data, signs: Weights = None
 ) -> tuple[Array, Array]:
     """The `centre` and `axes` of `Distribution.orthant_scan` for these coordinates."""
     nobs, nseries = sample.outcomes.shape
-    flips = read_signs(sample, signs)
+    flips = read_signs(signs, sample.columns)
     if not isinstance(coordinates, str):
-        axes = flips[:, None] * _read_rotation(coordinates, nseries)[None]
+        axes = flips[:, None] * read_rotation(coordinates, sample.columns, COORDINATES)[None]
         return centre_and_sd(sample, forecasts)[0], every_row(axes, nobs)
     if inputs.check_choice("coordinates", coordinates, COORDINATES) == "raw":
         return np.zeros((nobs, nseries)), every_row(flips[None], nobs)
@@ -119,17 +120,6 @@ def q_frame(
     shape = geometry(sample, forecasts)
     _, vectors = shape.standardised_axes if coordinates == "principal" else shape.raw_axes
     return shape.mean, every_row(flips[:, None] * _first_axis_to_diagonal(nseries) @ vectors, nobs)
-
-
-def read_signs(sample: Rows, signs: Any) -> Array:
-    """+1 for each long position and -1 for each short one."""
-    if signs is None:
-        return np.ones(sample.nseries)
-    read = isinstance(signs, np.ndarray) and signs.shape == (sample.nseries,)
-    values = signs if read else inputs.read_weights(signs, sample.columns, sample.index[:1])[0]
-    if not (np.abs(values) == 1).all():
-        raise OptionError(f"signs must be +1 or -1 for each series, not {signs!r}.")
-    return values
 
 
 def components(sample: Rows, coordinates: str = "raw") -> Array:
@@ -172,14 +162,3 @@ def _first_axis_to_diagonal(nseries: int) -> Array:
     both = first + diagonal
     reflection = np.eye(nseries) - np.outer(both, both) / (1 + diagonal[0])
     return reflection + 2 * np.outer(diagonal, first)
-
-
-def _read_rotation(coordinates: Any, nseries: int) -> Array:
-    matrix = np.asarray(coordinates, dtype=float)
-    square = matrix.shape == (nseries, nseries) and np.isfinite(matrix).all()
-    if not square or np.linalg.matrix_rank(matrix) < nseries:
-        raise OptionError(
-            f"coordinates must be one of {COORDINATES} or an invertible {nseries} by {nseries} "
-            "matrix whose rows are the new axes."
-        )
-    return matrix

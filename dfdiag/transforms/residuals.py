@@ -1,6 +1,6 @@
 """Marginal and Rosenblatt quantile residuals, and the scores built from the latter."""
 
-from typing import Any
+from collections.abc import Hashable, Iterable
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from dfdiag.transforms.fallback import DEFAULT_DRAWS
 from dfdiag.transforms.rows import Rows
 
 
-def resolve_order(sample: Rows, order: Any = None) -> tuple[int, ...] | None:
+def resolve_order(sample: Rows, order: Iterable[Hashable] | None = None) -> tuple[int, ...] | None:
     """The order of conditioning: the one given, or else the sample's."""
     return sample.order if order is None else inputs.read_order(order, sample.columns)
 
@@ -27,7 +27,7 @@ def marginal(sample: Rows, draws: int = DEFAULT_DRAWS) -> Array:
         return sample.members(draws).marginal(sample.outcomes, sample.uniforms)
 
 
-def rosenblatt(sample: Rows, order: Any = None) -> Array:
+def rosenblatt(sample: Rows, order: Iterable[Hashable] | None = None) -> Array:
     """Each series given those before it in `order`; the columns come in that order."""
     positions = resolve_order(sample, order)
     if sample.nseries == 1:
@@ -43,12 +43,12 @@ def rosenblatt(sample: Rows, order: Any = None) -> Array:
         raise NotApplicable(str(reason)) from None
 
 
-def aggregated(sample: Rows, order: Any = None) -> Array:
+def aggregated(sample: Rows, order: Iterable[Hashable] | None = None) -> Array:
     """The PIT of the product of the Rosenblatt PITs (Clements and Smith 2000)."""
     return aggregated_z(_conditional(sample, order))
 
 
-def ratio(sample: Rows, order: Any = None) -> Array:
+def ratio(sample: Rows, order: Iterable[Hashable] | None = None) -> Array:
     """The PIT of the ratio of two Rosenblatt PITs (Clements and Smith 2002)."""
     if sample.nseries != 2:
         raise NotApplicable("needs exactly two series")
@@ -57,10 +57,10 @@ def ratio(sample: Rows, order: Any = None) -> Array:
     return z_from_tail(-np.abs(log_ratio) - np.log(2), log_ratio)
 
 
-def stacked(sample: Rows, order: Any = None) -> Array:
+def stacked(sample: Rows, order: Iterable[Hashable] | None = None) -> Array:
     """The Rosenblatt residuals in one series, row by row (Diebold, Hahn and Tay 1999)."""
     return _conditional(sample, order).ravel()
 
 
-def _conditional(sample: Rows, order: Any) -> Array:
+def _conditional(sample: Rows, order: Iterable[Hashable] | None) -> Array:
     return sample.z("rosenblatt") if order is None else sample.z("rosenblatt", order=order)

@@ -1,7 +1,7 @@
 """Outcomes beside their forecasts: what every test is a function of."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 from typing import Any
@@ -92,7 +92,7 @@ class Sample:
         """The names of the Rosenblatt residuals' columns."""
         return self.names if self.order is None else [self.names[at] for at in self.order]
 
-    def z(self, kind: str = "rosenblatt", **options: Any) -> Array:
+    def z(self, kind: str = "rosenblatt", **options: object) -> Array:
         """The quantile residuals of a `kind`; see `DensityResults.pit`. Cached and read-only."""
         key = (kind, *options, *map(_cache_key, options.values()))
         if key not in self._cache:
@@ -109,7 +109,7 @@ class Sample:
             self._cache[key] = values, options
         return self._cache[key][0]
 
-    def pit(self, kind: str = "rosenblatt", **options: Any) -> Array:
+    def pit(self, kind: str = "rosenblatt", **options: object) -> Array:
         """The PITs of a `kind`: the normal distribution function of `z`."""
         return ndtr(self.z(kind, **options))
 
@@ -193,7 +193,7 @@ class Sample:
         return self._cache[name]
 
 
-def _cache_key(value: Any) -> Any:
+def _cache_key(value: object) -> Hashable:
     return value if value is None or isinstance(value, str | int | float) else ("id", id(value))
 
 

@@ -1,23 +1,23 @@
 """Scans: the PIT of one function of the outcome (Ishida 2005)."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
 from dfdiag import inputs
-from dfdiag.arrays import Array
+from dfdiag.arrays import Array, Data
 from dfdiag.distributions import Distribution
 from dfdiag.distributions.ensemble import rank_z
 from dfdiag.distributions.scores import gamma_z
 from dfdiag.exceptions import NotApplicable, OptionError
+from dfdiag.inputs.portfolios import Weights
 from dfdiag.transforms.axes import every_row, geometry, principal_components
 from dfdiag.transforms.fallback import DEFAULT_DRAWS, scan
 from dfdiag.transforms.rows import Rows
 
 
 def linear(
-    sample: Rows, weights: Any = "major", method: str = "exact", draws: int = DEFAULT_DRAWS
+    sample: Rows, weights: Weights = "major", method: str = "exact", draws: int = DEFAULT_DRAWS
 ) -> Array:
     """A weighted sum; by default along a principal axis of the predictive correlation matrix."""
     y = sample.outcomes
@@ -50,7 +50,7 @@ def contour(sample: Rows, method: str = "exact", draws: int = DEFAULT_DRAWS) -> 
 
 
 def by_function(
-    sample: Rows, function: Callable[[Array], Any] | None = None, draws: int = DEFAULT_DRAWS
+    sample: Rows, function: Callable[[Array], Data] | None = None, draws: int = DEFAULT_DRAWS
 ) -> Array:
     """The rank of ``function(y)``, which maps an (n, series) array to n values."""
     if not callable(function):
@@ -61,7 +61,7 @@ def by_function(
     return rank_z(values[:, 1:], values[:, 0], sample.uniforms[:, 0])
 
 
-def apply_checked(function: Callable[[Array], Any], points: Array) -> Array:
+def apply_checked(function: Callable[[Array], Data], points: Array) -> Array:
     """A user's function of many points, which must give one number for each."""
     values = np.asarray(function(points), dtype=float)
     if values.shape not in ((len(points),), (len(points), 1)) or np.isnan(values).any():
@@ -72,7 +72,7 @@ def apply_checked(function: Callable[[Array], Any], points: Array) -> Array:
     return values.ravel()
 
 
-def weights_by_row(sample: Rows, weights: Any) -> Array:
+def weights_by_row(sample: Rows, weights: Weights) -> Array:
     """Weights as (rows, series). An array of that shape has been read before."""
     if isinstance(weights, np.ndarray) and weights.shape == sample.outcomes.shape:
         usable = np.isfinite(weights).all() and weights.any(axis=1).all()

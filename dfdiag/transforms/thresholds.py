@@ -7,11 +7,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from dfdiag.arrays import Array
+from dfdiag.arrays import Array, Data
 from dfdiag.distributions import Distribution, Ensemble
 from dfdiag.distributions.ensemble import rank_z
 from dfdiag.exceptions import DataWarning, ModelError, NoClosedForm, NotApplicable, warn
-from dfdiag.transforms.q_scores import in_coordinates, q_frame, read_signs
+from dfdiag.inputs.portfolios import Weights, read_signs
+from dfdiag.transforms.q_scores import in_coordinates, q_frame
 from dfdiag.transforms.sample import Sample
 from dfdiag.transforms.scans import residual_vector
 
@@ -92,13 +93,13 @@ def portfolio_threshold(sample: Sample, alpha: float, weights: Array) -> Thresho
     return Threshold(outcomes, values, hits, pits, draws)
 
 
-def orthant_threshold(sample: Sample, alpha: float, coordinates: Any, signs: Any) -> Threshold:
+def orthant_threshold(sample: Sample, alpha: float, coordinates: Data, signs: Weights) -> Threshold:
     """The lower tail of the largest coordinate, whose PIT is the Q-score."""
     sample = in_coordinates(sample, coordinates)
     principal = isinstance(coordinates, str) and coordinates == "principal"
     z = residual_vector(sample, "exact") if principal and sample.nseries > 1 else None
     if z is not None:
-        outcomes = (z * read_signs(sample, signs)).max(axis=1)
+        outcomes = (z * read_signs(signs, sample.columns)).max(axis=1)
         values = np.full(sample.nobs, ndtri(alpha ** (1 / sample.nseries)))
         return Threshold(outcomes, values, outcomes < values, ndtr(outcomes) ** sample.nseries, 0)
 

@@ -5,7 +5,8 @@ from numpy.testing import assert_allclose
 
 import dfdiag
 from dfdiag.exceptions import DataError, NotApplicable, OptionError
-from dfdiag.transforms.portfolios import read_portfolios, rosenblatt_of_portfolios
+from dfdiag.inputs.portfolios import read_portfolios
+from dfdiag.transforms.portfolios import rosenblatt_of_portfolios
 
 COLUMNS, DATES = pd.Index(["a", "b", "c"]), pd.date_range("2020", periods=20)
 MATRIX = np.array([[1.0, 1, 1], [1, -1, 0]])

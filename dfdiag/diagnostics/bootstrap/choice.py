@@ -23,7 +23,7 @@ from dfdiag.diagnostics.families import (
 from dfdiag.diagnostics.families.base import Block, Family
 from dfdiag.diagnostics.families.portfolios import Portfolios
 from dfdiag.exceptions import NotApplicable, OptionError
-from dfdiag.transforms.portfolios import Weights
+from dfdiag.inputs.portfolios import Weights
 from dfdiag.transforms.sample import Sample
 
 

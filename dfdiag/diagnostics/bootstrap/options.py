@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from dfdiag.arrays import Seed
 from dfdiag.diagnostics.families.base import Family
 from dfdiag.inputs.keywords import spelt_out
-from dfdiag.transforms.portfolios import Weights
+from dfdiag.inputs.portfolios import Weights
 
 Tests: TypeAlias = str | Family | Iterable[Any] | None
 FilePath: TypeAlias = str | PathLike[str]

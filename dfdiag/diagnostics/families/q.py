@@ -12,9 +12,10 @@ from dfdiag.diagnostics.experiment import Experiment
 from dfdiag.diagnostics.families.base import Block, Family
 from dfdiag.exceptions import NotApplicable, OptionError
 from dfdiag.inputs import check_choice, check_integer
+from dfdiag.inputs.portfolios import read_signs
 from dfdiag.stats import uniformity
 from dfdiag.stats.grids import upper_chi2
-from dfdiag.transforms.q_scores import COORDINATES, read_signs
+from dfdiag.transforms.q_scores import COORDINATES
 from dfdiag.transforms.sample import Sample
 
 HEADLINES = {
@@ -82,7 +83,7 @@ class QTests(Family):
         if self.bins is not None and self.bins > sample.nobs:
             raise OptionError(f"bins={self.bins} is more than the {sample.nobs} evaluation rows.")
         if self.signs is not None:
-            prepared.signs = read_signs(sample, self.signs)
+            prepared.signs = read_signs(self.signs, sample.columns)
         return prepared
 
     def blocks(self, sample: Sample) -> Iterator[Block]:
@@ -104,7 +105,7 @@ class QTests(Family):
         orthant = {"coordinates": self.coordinates, "method": "exact" if self.exact else "fast"}
         return {
             "Q": ("q", {**orthant, "signs": self.signs}),
-            "Q opposite": ("q", {**orthant, "signs": -read_signs(sample, self.signs)}),
+            "Q opposite": ("q", {**orthant, "signs": -read_signs(self.signs, sample.columns)}),
             "MN": ("mn", units),
             "MN1": ("mn1", units),
             "D": ("stacked", {}),

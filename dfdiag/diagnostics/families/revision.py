@@ -12,8 +12,8 @@ from dfdiag.diagnostics.experiment import Experiment
 from dfdiag.diagnostics.families.base import Block, Family, unless_inapplicable
 from dfdiag.exceptions import NoClosedForm, NotApplicable
 from dfdiag.inputs import check_choice, check_integer, check_tail_probability
+from dfdiag.inputs.portfolios import Weights, read_portfolios
 from dfdiag.stats.revisions import regressor_names, revision_regression
-from dfdiag.transforms.portfolios import Weights, read_portfolios
 from dfdiag.transforms.sample import Sample
 from dfdiag.transforms.scans import weights_by_row
 

@@ -15,6 +15,7 @@ from dfdiag.diagnostics.experiment import Experiment
 from dfdiag.diagnostics.families.base import Block, Family
 from dfdiag.exceptions import NotApplicable, OptionError
 from dfdiag.inputs import check_choice, check_integer
+from dfdiag.inputs.portfolios import SINGLE, Portfolios, Weights, read_portfolios
 from dfdiag.stats.duan_statistic import (
     DEGREES_OF_FREEDOM,
     DOUBTFUL_BETWEEN,
@@ -30,13 +31,7 @@ from dfdiag.stats.uniformity import ks_distance, ks_pvalue
 from dfdiag.transforms.axes import every_row, geometry
 from dfdiag.transforms.fallback import DEFAULT_DRAWS
 from dfdiag.transforms.paths import SUMMARIES
-from dfdiag.transforms.portfolios import (
-    SINGLE,
-    Portfolios,
-    Weights,
-    read_portfolios,
-    rosenblatt_of_portfolios,
-)
+from dfdiag.transforms.portfolios import rosenblatt_of_portfolios
 from dfdiag.transforms.sample import Sample
 
 # These are ranks among draws, too rough to differentiate.

@@ -3,7 +3,6 @@
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from functools import reduce
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -172,7 +171,7 @@ class IndependentCopula(Copula):
         return f"IndependentCopula(nseries={self.nseries})"
 
 
-def check_copula(copula: Any) -> Copula:
+def check_copula(copula: object) -> Copula:
     """Return `copula` if it is one of ours."""
     if not isinstance(copula, Copula):
         raise OptionError(

@@ -2,11 +2,10 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
-from dfdiag.arrays import Array
+from dfdiag.arrays import Array, Numbers, RowKey
 from dfdiag.distributions.scores import z_from_logs
 
 LOG_HALF = -np.log(2)
@@ -16,7 +15,7 @@ NEGLIGIBLE = -37.0
 POINT_WIDTH = 1e-7
 
 
-def log_complement(log_p: Any) -> Array:
+def log_complement(log_p: Numbers) -> Array:
     """``log(1 - p)`` from ``log(p)``."""
     with np.errstate(divide="ignore"):
         return np.where(log_p > LOG_HALF, np.log(-np.expm1(log_p)), np.log1p(-np.exp(log_p)))
@@ -122,7 +121,7 @@ class Cells:
         """The boxes of ``1 - U``."""
         return Cells(self.above, self.mass, self.below, self.point)
 
-    def rows(self, rows: Any) -> "Cells":
+    def rows(self, rows: RowKey) -> "Cells":
         """The boxes of some rows."""
         return Cells(self.below[rows], self.mass[rows], self.above[rows], self.point)
 

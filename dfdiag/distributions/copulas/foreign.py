@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from dfdiag.arrays import Foreign
 from dfdiag.distributions.copulas.archimedean import ClaytonCopula, FrankCopula, GumbelCopula
 from dfdiag.distributions.copulas.base import Copula, IndependentCopula
 from dfdiag.distributions.copulas.gaussian import GaussianCopula
@@ -23,7 +24,7 @@ _ARCHIMEDEAN: dict[str, Any] = {
 }
 
 
-def copulae_family(copula: Any) -> str | None:
+def copulae_family(copula: Foreign) -> str | None:
     """The family of an object of the copulae package, or None for any other object."""
     classes = [c for c in type(copula).__mro__ if c.__module__.partition(".")[0] == "copulae"]
     for cls in classes:
@@ -37,12 +38,12 @@ def copulae_family(copula: Any) -> str | None:
     return None
 
 
-def has_parameters(copula: Any) -> bool:
+def has_parameters(copula: Foreign) -> bool:
     """Whether an object of copulae has been given its parameters; until then they are NaN."""
     return copulae_family(copula) == "independent" or bool(np.isfinite(copula.params).all())
 
 
-def as_copula(copula: Any) -> Copula:
+def as_copula(copula: Foreign) -> Copula:
     """The dfdiag copula with the family and parameters of a copulae object.
 
     Nothing of copulae is called afterwards, so its samplers never touch NumPy's global state.
