@@ -81,7 +81,7 @@ def overall(quick, rng):
 
 
 def rows(quick, rng):
-    """Each test's usual and exact p-value, for normal returns."""
+    """Each test's reported and exact p-value, for normal returns."""
     runs, columns = 5 if quick else 1000, {}
     for nobs, alpha in ((250, 0.01), (1000, 0.01), (1000, 0.05)):
         tables, quantile = [], special.ndtri(alpha)
@@ -96,7 +96,7 @@ def rows(quick, rng):
         columns[f"{nobs} rows, {alpha:.0%}"] = [f"{a:.1f} / {b:.1f}" for a, b in rates.to_numpy()]
     table = pd.DataFrame(columns, rates.index).drop("Basel traffic light")
     publish(table.reset_index(), "backtest_size", quick)
-    print("Usual / exact p-values. True sizes lie in", size_band(runs, table.size))
+    print("Reported / exact p-values. True sizes lie in", size_band(runs, table.size))
 
 
 def refit(quick, rng):

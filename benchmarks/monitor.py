@@ -1,12 +1,13 @@
-"""The monitor's false alarms, and its delays and causes after a fault begins at row 800."""
+"""The monitor's false alarms, and its delays and causes after a fault begins."""
 
 import numpy as np
 import pandas as pd
 from montecarlo import options, publish, rate_error
 from scipy import special, stats
 
+import dfdiag
+from dfdiag.risk.monitoring.alarms import HINDSIGHT
 from dfdiag.risk.monitoring.faults import RESIDUAL_FAULTS, violation_faults
-from dfdiag.risk.monitoring.watch import HINDSIGHT
 from dfdiag.risk.monitoring.wealth import Ledger
 
 ALPHA, BREAK, ROWS, CHUNK = 0.05, 800, 2500, 100
@@ -49,10 +50,12 @@ def watch(values, rate=None):
     wealth, onset = np.zeros((2, runs, len(faults))), np.zeros((runs, len(faults)))
     for start in range(0, len(values), CHUNK):
         course = ledger.advance(values[start : start + CHUNK])
-        for t, (total, held, began) in enumerate(zip(*course, strict=True), start):
+        for t, (share, held, began) in enumerate(zip(*course, strict=True), start):
+            total = share + np.log(runs)
             new = np.isinf(alarm) & (total >= -np.log(ALPHA))
             alarm[new], wealth[0, new] = t, held[new]
             higher = (alarm <= t) & (t <= alarm + HINDSIGHT) & (total > peak)
+            higher[higher] = began[higher, ledger.likeliest(held[higher])] <= alarm[higher]
             peak[higher], wealth[1, higher], onset[higher] = (
                 total[higher],
                 held[higher],
@@ -60,7 +63,7 @@ def watch(values, rate=None):
             )
         if (alarm + HINDSIGHT < start).all():
             break
-    first, later = ([ledger.likeliest(row) for row in rows] for rows in wealth)
+    first, later = map(ledger.likeliest, wealth)
     causes = np.array([fault.cause for fault in faults])
     return pd.DataFrame(
         {
@@ -105,9 +108,44 @@ def detection(name, cause, runs):
     }
 
 
-def main():
-    quick = options(__doc__).quick
-    rng = np.random.default_rng(2024)
+# The horizon, the number of series, their correlation, and by how many rows half of them lag.
+DESIGNS = [(4, 1, 0, 0), (10, 1, 0, 0), (4, 10, 0.5, 0), (4, 10, 1, 0), (4, 10, 0.9, 1)]
+
+
+def sums(rng, nobs, horizon, nseries, correlation, lag):
+    """The quantile residuals of right forecasts of overlapping sums."""
+    common = rng.normal(size=nobs + horizon + lag)
+    shared = np.column_stack([np.roll(common, lag * (j % 2)) for j in range(nseries)])
+    days = np.sqrt(correlation) * shared + np.sqrt(1 - correlation) * rng.normal(size=shared.shape)
+    totals = days[lag:].cumsum(axis=0)
+    return (totals[horizon:] - totals[:-horizon]) / np.sqrt(horizon)
+
+
+def overlapping(quick, rng):
+    """False alarms in 1000 rows, and median delays after a fault in all series from row 100."""
+    changes = {"shift 1": lambda z: z + 1, "shift 3": lambda z: z + 3, "scale 2": lambda z: 2 * z}
+    rows = []
+    for horizon, *design in DESIGNS:
+
+        def first_alarm(change, nobs, design=(horizon, *design)):
+            z = sums(rng, nobs, *design)
+            z[100:] = change(z[100:])
+            alarm = dfdiag.monitor(z=z, horizon=design[0]).alarm
+            return np.inf if alarm is None else alarm
+
+        row = dict(
+            zip(["horizon", "series", "correlation", "lag"], (horizon, *design), strict=True)
+        )
+        right = [first_alarm(np.positive, 1000) for _ in range(1 if quick else 400)]
+        row["false alarms %"] = 100 * np.isfinite(right).mean()
+        for name, change in changes.items():
+            alarms = [first_alarm(change, 600) for _ in range(1 if quick else 60)]
+            row[f"delay, {name}"] = np.median(alarms) - 99
+        rows.append(row)
+    publish(pd.DataFrame(rows), "monitor_overlap", quick)
+
+
+def one_step(quick, rng):
     table = false_alarms(*((20, 3000) if quick else (4000, 10_000)), rng)
     publish(table, "monitor_false_alarms", quick)
     runs, rows = 20 if quick else 2000, []
@@ -122,6 +160,13 @@ def main():
         rows.append(detection(f"scale {factor}, 1% violations alone", "scale", watch(hits, 0.01)))
     table = pd.DataFrame(rows).round().astype(int, errors="ignore")
     publish(table, "monitor_delays", quick, decimals=0)
+
+
+def main():
+    parts = {part.__name__: part for part in (one_step, overlapping)}
+    chosen = options(__doc__, list(parts))
+    for name in chosen.parts:
+        parts[name](chosen.quick, np.random.default_rng(2024))
 
 
 if __name__ == "__main__":

@@ -69,7 +69,9 @@ def find_grid(pits: Array) -> PitGrid | None:
 def _coarsest(pits: Array, inner: Array, slack: float) -> PitGrid | None:
     candidates = np.arange(2, MOST_STEPS + 1)
     probes = inner[:: max(1, len(inner) // 20)]
-    credible = len(inner) * np.log(2 * (slack + 1e-7) * candidates) < np.log(CHANCE / MOST_STEPS)
+    # Once most of a grid's values have been seen, their repeats speak for it too.
+    seen = np.where(len(inner) + 2 > 0.75 * candidates, np.isin(pits, inner).sum(), len(inner))
+    credible = seen * np.log(2 * (slack + 1e-7) * candidates) < np.log(CHANCE / MOST_STEPS)
     credible |= slack == 0
     found = [
         (int(steps), offset)

@@ -19,7 +19,8 @@ from dfdiag.models.core import CLASSES, ModelCore
 from dfdiag.models.estimation.plan import Plan
 from dfdiag.models.estimation.schemes import Window
 from dfdiag.report.text import TextSummary
-from dfdiag.risk.monitoring import watch as monitoring
+from dfdiag.risk.monitoring import storage as monitoring
+from dfdiag.risk.monitoring.watch import Monitor
 
 FORMAT = 2
 BUILT_IN = ("VARModel", "DCCModel", "CountCopulaModel")
@@ -137,7 +138,7 @@ def load(source: Target, *, allow_pickle: bool = False) -> Any:
     header, arrays = read_any(source, {"results": FORMAT, monitoring.KIND: monitoring.FORMAT})
     with damage_reported(source, header["kind"]):
         if header["kind"] == monitoring.KIND:
-            return monitoring.read_monitor(header, arrays)
+            return Monitor(monitoring.read_state(header, arrays))
         return _results(header, arrays, allow_pickle)
 
 

@@ -1,27 +1,33 @@
-"""Panels and tables of backtests. `rows` has ``outcome``, ``var`` and perhaps ``es``."""
+"""What backtests and the monitor show. `rows` has ``outcome``, ``var``, maybe ``es``."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
+from functools import partial
+from itertools import cycle
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from dfdiag.arrays import Array
-from dfdiag.inputs.labels import is_dated
+from dfdiag.inputs.labels import column_name, is_dated
 from dfdiag.report.canvas import (
     BLACK,
     BLUE,
     GREEN,
     GREY,
     ORANGE,
+    PALETTE,
     PURPLE,
     SKY,
     VERMILION,
+    Panel,
     label_axes,
     legend_beside,
     plain,
+    render,
     time_axis,
 )
+from dfdiag.report.record import Picture, Table
 from dfdiag.report.series import tick_amounts
 from dfdiag.report.text import format_pvalue
 
@@ -31,12 +37,17 @@ if TYPE_CHECKING:
 STRIP_SIZE = (9.2, 2.9)
 ZONE_COLOURS = {"green": GREEN, "yellow": "#F0E442", "red": VERMILION}
 _LEVEL_COLOURS = (BLUE, GREEN, PURPLE, ORANGE, SKY)
-_LISTED_VIOLATIONS = 30
 _NAMED_DESKS = 12
+# Evidence can reach 10^100; the axis is linear in its logarithm only this near to 1.
+_LINEAR_DECADES = 3
+_CAUSE_COLOURS = [colour if colour != BLACK else "#999999" for colour in PALETTE]
+_TICKS = (-2, -1, 0, 1, 2, 3, 10, 30, 100, 300, 1000, 10_000)
 
 
 def format_amount(value: float, like: float | None = None) -> str:
     """An outcome or a forecast without an exponent, with the decimals that `like` needs."""
+    if np.isnan(value):
+        return "-"
     size = abs(value if like is None else like) or 1.0
     return f"{value:,.{int(np.clip(3 - np.floor(np.log10(size)), 0, 12))}f}"
 
@@ -147,16 +158,52 @@ def draw_desk_tests(ax: "Axes", pvalues: pd.Series, verdict: str, level: float) 
     draw_tests(ax, worst, verdict, level, title)
 
 
-def list_violations(rows: pd.DataFrame, hits: Array) -> tuple[str, pd.DataFrame]:
-    """A heading, and the violations in time order; only the deepest if they are many."""
-    violated = rows[hits].assign(depth=(rows["outcome"] - rows["var"]).abs()[hits])
-    deepest = np.sort(np.argsort(-violated["depth"].to_numpy(), kind="stable")[:_LISTED_VIOLATIONS])
-    shown = violated.iloc[deepest].rename(columns={"var": "VaR", "es": "ES"})
-    shown = shown.map(format_amount, like=rows["var"].abs().mean()).reset_index(drop=True)
-    shown.insert(
-        0,
-        "date" if is_dated(rows.index) else "row",
-        violated.index[deepest].to_flat_index().astype(str),
+def draw_evidence(
+    ax: "Axes", logs: pd.DataFrame, limit: float, marks: Mapping[str, int], caption: str
+) -> None:
+    """The log evidence in all and then by cause, the alarm's `limit`, and rows to mark."""
+    x, decades = time_axis(ax, logs.index), logs.to_numpy() / np.log(10)
+    for name, values, colour in zip(logs.columns[1:], decades.T[1:], cycle(_CAUSE_COLOURS)):
+        ax.plot(x, values, color=colour, linewidth=0.8, label=name)
+    ax.plot(x, decades[:, 0], color=BLACK, linewidth=1.6, label="in all")
+    ax.axhline(
+        np.log10(limit), color=GREY, linestyle="--", linewidth=0.9, label=f"limit, {limit:g}"
     )
-    whole = len(shown) == len(violated)
-    return "Violations" if whole else f"The {len(shown)} deepest of {hits.sum()} violations", shown
+    for (name, row), style in zip(marks.items(), ("-", ":"), strict=False):
+        ax.axvline(x[row], color=GREY, linestyle=style, linewidth=1.1, label=name)
+    top = 1.2 * max(decades.max(), np.log10(limit) + 0.3)
+    ax.set_yscale("symlog", linthresh=_LINEAR_DECADES, linscale=2)
+    ticks = [tick for tick in _TICKS if tick <= top]
+    ax.set_yticks(ticks, [f"{10.0**t:g}" if t <= _LINEAR_DECADES else f"1e{t}" for t in ticks])
+    ax.minorticks_off()
+    ax.set_ylim(min(-2.0, decades[:, 0].min() - 0.2), top)
+    label_axes(ax, "Evidence against the forecasts", plain(caption, 150), ylabel="evidence")
+    legend_beside(ax)
+
+
+def strips(panels: Callable[[], Mapping[str, Panel]]) -> Iterator[Picture]:
+    """A page's picture of each panel, made only once the page asks for them."""
+    for caption, panel in panels().items():
+        yield partial(render, [panel], None, size=STRIP_SIZE), caption
+
+
+def gather_notes(notes: Mapping[Hashable, Iterable[str]]) -> list[str]:
+    """Each of the desks' notes once, after the names of its desks unless all have it."""
+    names: dict[str, list[str]] = {}
+    for desk, own in notes.items():
+        for note in dict.fromkeys(own):
+            names.setdefault(note, []).append(column_name(desk))
+    return [
+        note if len(desks) == len(notes) else f"{', '.join(desks)}: {note}"
+        for note, desks in names.items()
+    ]
+
+
+def list_violations(rows: pd.DataFrame, hits: Array, level: str) -> Table:
+    """The violations in time order."""
+    violated = rows[hits].assign(depth=(rows["outcome"] - rows["var"]).abs()[hits].to_numpy())
+    shown = violated.rename(columns={"var": "VaR", "es": "ES"})
+    shown = shown.map(format_amount, like=rows["var"].abs().mean()).reset_index(drop=True)
+    labels = violated.index.to_flat_index().astype(str)
+    shown.insert(0, "date" if is_dated(rows.index) else "row", labels)
+    return Table(f"Violations at {level}", shown)

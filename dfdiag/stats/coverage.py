@@ -59,7 +59,7 @@ def kupiec(
     """
     data = read_violations(y, var, alpha, tail)
     test = unconditional_coverage(data.hits, data.alpha)
-    return test.result(exact, len(data.hits), _notes(data))
+    return test.result(exact, len(data.hits), _notes(data, test, exact))
 
 
 def christoffersen(
@@ -98,7 +98,7 @@ def christoffersen(
     """
     data = read_violations(y, var, alpha, tail)
     *parts, joint = coverage_tests(data.hits, data.alpha)
-    return joint.result(exact, len(data.hits), _notes(data), parts)
+    return joint.result(exact, len(data.hits), _notes(data, joint, exact), parts)
 
 
 def traffic_light(
@@ -171,34 +171,32 @@ def unconditional_coverage(hits: Array, alpha: float) -> DualTest:
     return _chi_square("Kupiec coverage", statistic, 1, exact, null)
 
 
-def coverage_tests(hits: Array, alpha: float) -> list[DualTest]:
-    """Unconditional coverage, independence and conditional coverage of a boolean series."""
-    nobs, count = len(hits), int(hits.sum())
-    coverage = unconditional_coverage(hits, alpha)
-    clustering = float(independence_lr(hits))
-    joint = coverage.statistic + clustering
+def independence(hits: Array, alpha: float) -> DualTest:
+    """Christoffersen's test of a boolean series, given its number of violations."""
+    statistic = float(independence_lr(hits))
+    exact = _independence_tail(len(hits), np.array([hits.sum()]), np.array([statistic]))[0]
+    null = "a violation is as likely after a violation as after none."
+    return _chi_square("Christoffersen independence", statistic, 1, exact, null)
+
+
+def conditional_coverage(hits: Array, alpha: float) -> DualTest:
+    """The number of violations and their independence together."""
+    nobs = len(hits)
+    statistic = float(coverage_lr(int(hits.sum()), nobs, alpha) + independence_lr(hits))
     mass = _binomial_mass(nobs, alpha)
     likely = np.flatnonzero(mass > _NEGLIGIBLE)
-    joint_exact = sum(
-        mass[x] @ _independence_tail(nobs, x, joint - coverage_lr(x, nobs, alpha))
+    exact = sum(
+        mass[x] @ _independence_tail(nobs, x, statistic - coverage_lr(x, nobs, alpha))
         for x in np.array_split(likely, len(likely) // _COUNTS_AT_ONCE + 1)
     )
+    null = f"violations are independent and have probability {alpha:g}."
+    return _chi_square("Christoffersen conditional coverage", statistic, 2, float(exact), null)
+
+
+def coverage_tests(hits: Array, alpha: float) -> list[DualTest]:
+    """Unconditional coverage, independence and conditional coverage of a boolean series."""
     return [
-        coverage,
-        _chi_square(
-            "Christoffersen independence",
-            clustering,
-            1,
-            _independence_tail(nobs, np.array([count]), np.array([clustering]))[0],
-            "a violation is as likely after a violation as after none.",
-        ),
-        _chi_square(
-            "Christoffersen conditional coverage",
-            joint,
-            2,
-            float(joint_exact),
-            f"violations are independent and have probability {alpha:g}.",
-        ),
+        test(hits, alpha) for test in (unconditional_coverage, independence, conditional_coverage)
     ]
 
 
@@ -234,9 +232,11 @@ def multinomial_chi2(counts: Array, nobs: int, alphas: Array) -> Array:
     return ((cells - expected) ** 2 / expected).sum(axis=-1)
 
 
-def _notes(data: Violations) -> Iterator[str]:
+def _notes(data: Violations, test: DualTest, exact: bool) -> Iterator[str]:
     yield from data.notes
     yield f"{data.hits.sum()} violations, against {data.alpha * len(data.hits):.1f} expected."
+    if test.misleads() and not exact:
+        yield f"The textbook {test.distribution} p-value misleads here: use exact=True."
 
 
 def _chi_square(name: str, statistic: float, df: int, exact: float, null: str) -> DualTest:

@@ -40,7 +40,8 @@ def christoffersen_pelletier(
         As in `kupiec`.
     exact : bool
         Whether ``pvalue`` is simulated from independent violations. ``table`` holds both
-        p-values. With one to four violations it always is.
+        p-values. It always is with one to four violations, and where the usual one misleads, as
+        on long series: gaps are whole days, which no Weibull density fits.
     reps : int
         The number of simulated series.
     rng : int, numpy.random.Generator or None
@@ -72,7 +73,7 @@ def christoffersen_pelletier(
     name = "Christoffersen-Pelletier duration"
     test = chi_square_test(name, statistic, 1, float(simulated), "simulated", null)
     notes = [*data.notes, f"The Weibull shape is {shape:.2f}."]
-    return test.guarded(data.count).result(exact, len(data.hits), notes)
+    return test.guarded(data.count, reps, converges=False).result(exact, len(data.hits), notes)
 
 
 def duration_lr(hits: Array) -> tuple[Array, Array]:

@@ -40,7 +40,8 @@ def dynamic_quantile(
     lags : int
     exact : bool
         Whether ``pvalue`` is simulated, from independent violations with the VaR held fixed.
-        ``table`` holds both p-values. With one to four violations it always is.
+        ``table`` holds both p-values. It always is with one to four violations, and where the
+        usual one misleads.
     reps : int
         The number of simulated series.
     rng : int, numpy.random.Generator or None
@@ -78,7 +79,7 @@ def dynamic_quantile(
     )
     null = f"violations have probability {alpha:g} whatever the VaR and the last {lags} rows were."
     test = chi_square_test("Dynamic quantile", statistic, rank, float(simulated), "simulated", null)
-    return test.guarded(data.count).result(exact, nobs - lags, data.notes)
+    return test.guarded(data.count, reps).result(exact, nobs - lags, data.notes)
 
 
 def _fixed_regressors(var: Array) -> Array:

@@ -37,7 +37,7 @@ def du_escanciano(
 
     with the autocorrelations taken around :math:`\alpha / 2`. Fewer than two violations say
     nothing about clustering, so :math:`C` is then 0; with fewer than five, its p-value is always
-    the simulated one.
+    the simulated one. So is either p-value where the usual one misleads.
 
     Parameters
     ----------
@@ -105,7 +105,7 @@ def shortfall_tests(
             float(exact[0]),
             "simulated",
             f"outcomes reach as far into the {100 * alpha:g}% tail as forecast.",
-        ),
+        ).guarded(reps=reps),
         chi_square_test(
             "Du-Escanciano conditional",
             dependence,
@@ -113,7 +113,7 @@ def shortfall_tests(
             exact[1],
             "simulated",
             f"the depth of violations of the {100 * alpha:g}% tail has no autocorrelation.",
-        ).guarded(int(np.sum(u < alpha))),
+        ).guarded(int(np.sum(u < alpha)), reps),
     ]
 
 

@@ -14,6 +14,9 @@ from dfdiag.stats.result import StatResult
 
 # With one to four violations, large-sample p-values can be wrong by dozens of orders of magnitude.
 FEW_VIOLATIONS = 5
+_MANY_VIOLATIONS = 30
+# A large-sample p-value must not reject at these levels alone, nor be off by this factor.
+_LEVELS, _FACTOR = (0.001, 0.01, 0.05, 0.1), 1.5
 _TIE = 1e-9
 _BATCH_VALUES = 250_000
 
@@ -30,11 +33,28 @@ class DualTest:
     source: str
     null: str
 
-    def guarded(self, violations: int) -> "DualTest":
-        """This test, with the small-sample p-value as its usual one if violations are few."""
-        if not 0 < violations < FEW_VIOLATIONS:
-            return self
-        return replace(self, distribution=self.source, pvalue=self.pvalue_exact)
+    def misleads(self, reps: float = np.inf) -> bool:
+        """Whether the small-sample p-value, from `reps` draws, shows the usual one to be wrong."""
+        low, high = sorted((self.pvalue, self.pvalue_exact))
+        beyond_chance = high - low > 3 * np.sqrt(min(high, 0.25) / reps)
+        if high > max(_FACTOR * low, _LEVELS[0]) and beyond_chance:
+            return True
+        return any(self.pvalue <= level < self.pvalue_exact for level in _LEVELS)
+
+    def guarded(
+        self, violations: int | None = None, reps: float = np.inf, converges: bool = True
+    ) -> "DualTest":
+        """This test, with the small-sample p-value in place of a usual one that `misleads`.
+
+        Give `violations` for a test whose usual p-value is never trusted with few of them. With
+        many it may lie below what the draws can show, if the statistic `converges`.
+        """
+        few = 0 < (violations or 0) < FEW_VIOLATIONS
+        trusted = converges and (violations is None or violations >= _MANY_VIOLATIONS)
+        beyond_draws = self.pvalue < self.pvalue_exact < 1.5 / (reps + 1)
+        if few or (self.misleads(reps) and not (trusted and beyond_draws)):
+            return replace(self, distribution=self.source, pvalue=self.pvalue_exact)
+        return self
 
     def result(
         self, exact: bool, nobs: int, notes: Iterable[str], parts: Iterable["DualTest"] = ()

@@ -3,7 +3,7 @@ import pytest
 import statsmodels.api as sm
 
 from dfdiag.exceptions import DataError
-from dfdiag.stats.dynamic_quantile_statistic import dynamic_quantile
+from dfdiag.stats.dynamic_quantile_statistic import dynamic_quantile, hit_regression
 
 
 def forecasts(rng, nobs):
@@ -26,9 +26,8 @@ def test_equals_the_regression(lags, constant):
 
 
 def test_lags_without_a_violation_add_no_degrees_of_freedom():
-    result = dynamic_quantile(np.linspace(-1, 1, 104), np.full(104, -2.0), 0.05, reps=9)
-    assert result.statistic == pytest.approx(100 * 0.05 / 0.95)
-    assert result.distribution == "chi2(1)"
+    found = hit_regression(np.zeros((1, 104), bool), np.full(104, -2.0), 0.05, range(1, 5))
+    assert np.ravel(found) == pytest.approx([100 * 0.05 / 0.95, 1])
 
 
 def test_simulated_pvalue_holds_its_size():

@@ -1,36 +1,28 @@
 """Users' columns of outcomes, VaR and ES, for one level or several and one desk or many."""
 
 import numbers
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
-from itertools import pairwise
-from typing import Any
+import warnings
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from typing import TypeAlias, TypeVar
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
-from dfdiag.arrays import Array
+from dfdiag.arrays import Array, Data
 from dfdiag.exceptions import DataError, DataWarning, OptionError, warn
 from dfdiag.inputs.clocks import without_clock
-from dfdiag.inputs.labels import column_names, counted, is_positions, listed, row_name
+from dfdiag.inputs.labels import column_name, column_names, is_positions, listed
 from dfdiag.inputs.options import check_probability, check_tail_probability
-from dfdiag.inputs.risk.violations import Tail, Violations, read_violations, tail_sign
-from dfdiag.inputs.series import read_aligned, read_pits
+from dfdiag.inputs.risk.violations import Columns, Dormant
 from dfdiag.inputs.tables import Table, read_table
 
-
-@dataclass(frozen=True)
-class Columns:
-    """The data as given. `var` and `es` have an entry for each level; an absent ES is None."""
-
-    y: Any
-    var: Sequence[Any]
-    es: Sequence[Any]
-    pits: Any
+Alphas: TypeAlias = float | Sequence[float] | None
+Forecasts: TypeAlias = Data | Mapping[float, Data] | Sequence[Data]
+Given = TypeVar("Given")
+Read = TypeVar("Read")
 
 
-def read_alphas(alpha: Any, confidence: Any = None) -> list[float]:
+def read_alphas(alpha: Alphas, confidence: Alphas = None) -> list[float]:
     """The tail probabilities, from one or several of either."""
     if (alpha is None) == (confidence is None):
         raise OptionError("Give either alpha, such as 0.01, or confidence, such as 0.99.")
@@ -50,7 +42,9 @@ def read_alphas(alpha: Any, confidence: Any = None) -> list[float]:
     return alphas
 
 
-def split_levels(y: Any, var: Any, es: Any, pits: Any, alphas: Sequence[float]) -> Columns:
+def split_levels(
+    y: Data, var: Forecasts, es: Forecasts | None, pits: Data | None, alphas: Sequence[float]
+) -> Columns:
     """Take `var` and `es` apart by level."""
     columns = Columns(y, _by_level(var, alphas, "var"), _by_level(es, alphas, "es"), pits)
     for alpha, own in zip(alphas, columns.var, strict=True):
@@ -59,48 +53,56 @@ def split_levels(y: Any, var: Any, es: Any, pits: Any, alphas: Sequence[float]) 
     return columns
 
 
-def split_desks(columns: Columns) -> dict[Any, Columns]:
-    """Each desk's columns, from its first outcome to its last; nothing if there is one series."""
-    outcomes = _table(columns.y, "y")
+def split_desks(columns: Columns) -> dict[Hashable, Columns]:
+    """Each desk's columns; nothing if there is one series."""
+    outcomes = desk_table(columns.y, "y")
     if outcomes.frame.shape[1] == 1:
         return {}
-    var = [list(_by_desk(data, outcomes, "var")) for data in columns.var]
-    es = [list(_by_desk(data, outcomes, "es")) for data in columns.es]
-    pits, desks = list(_by_desk(columns.pits, outcomes, "pits")), {}
-    labels = outcomes.frame.columns if outcomes.has_names else range(len(pits))
-    for j, label in enumerate(labels):
-        whole = [_column(outcomes, j), pits[j], *(level[j] for level in var + es)]
-        y, own_pits, *forecasts = _while_open(whole)
-        desks[label] = Columns(y, forecasts[: len(var)], forecasts[len(var) :], own_pits)
-    return desks
+    y, pits = by_desk(outcomes, "y"), matched(columns.pits, "pits", outcomes, "y")
+    var = [matched(data, "var", outcomes, "y") for data in columns.var]
+    es = [matched(data, "es", outcomes, "y") for data in columns.es]
+    return {
+        desk: Columns(own, [level[j] for level in var], [level[j] for level in es], pits[j])
+        for j, (desk, own) in enumerate(y.items())
+    }
 
 
-def read_levels(
-    columns: Columns, alphas: Sequence[float], tail: Tail, as_loss: bool, horizon: int
-) -> list[Violations]:
-    """The checked violations of each level of one desk."""
-    levels: list[Violations] = []
-    for alpha, var, es in zip(alphas, columns.var, columns.es, strict=True):
-        doubt = horizon == 1 and not levels
-        levels.append(
-            read_violations(columns.y, var, alpha, tail, es, as_loss=as_loss, doubt_overlap=doubt)
-        )
-    for outer, inner in pairwise(sorted(levels, key=lambda data: data.alpha)):
-        crossed = tail_sign(tail) * (outer.var - inner.var) > 0
-        if crossed.any():
-            raise DataError(
-                f"The {100 * outer.alpha:g}% VaR lies inside the {100 * inner.alpha:g}% VaR on "
-                f"{counted(crossed.sum(), 'row')}, first at "
-                f"{row_name(outer.index, int(crossed.argmax()))}. Give var's columns in the "
-                "order of the levels, or as {level: column}."
-            )
-    if columns.pits is None:
-        return levels
-    pits = _read_tail_pits(columns, levels[0])
-    return [replace(data, pits=pits) for data in levels]
+def read_desks(
+    desks: Mapping[Hashable, Given], read: Callable[[Given], Read]
+) -> tuple[dict[Hashable, Read], list[str]]:
+    """`read` of each desk, and a note on those that are dormant and so left out.
+
+    Errors name their desk, and the doubts about all desks make one warning.
+    """
+    found, doubts, dormant = {}, {}, []
+    for desk, columns in desks.items():
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", DataWarning)
+            try:
+                found[desk] = read(columns)
+            except Dormant:
+                dormant.append(column_name(desk))
+            except DataError as error:
+                raise DataError(f"Desk {column_name(desk)!r}: {error}") from None
+        if caught:
+            doubts[column_name(desk)] = " ".join(dict.fromkeys(str(w.message) for w in caught))
+    if doubts:
+        first = next(iter(doubts))
+        others = f" In all, these desks have such notes: {listed(doubts)}." * (len(doubts) > 1)
+        warn(f"Desk {first!r}: {doubts[first]}{others}", DataWarning)
+    if not dormant:
+        return found, []
+    note = (
+        f"Not tested: {listed(dormant, len(dormant))}, whose outcome and VaR are both 0 on all "
+        "rows, or on all but too few."
+    )
+    if not found:
+        raise DataError(note)
+    warn(note, DataWarning)
+    return found, [note]
 
 
-def _by_level(data: Any, alphas: Sequence[float], role: str) -> list[Any]:
+def _by_level(data: Forecasts | None, alphas: Sequence[float], role: str) -> list[Data | None]:
     if data is None:
         return [None] * len(alphas)
     if isinstance(data, Mapping) and _are_levels(data):
@@ -110,7 +112,7 @@ def _by_level(data: Any, alphas: Sequence[float], role: str) -> list[Any]:
     if isinstance(data, list | tuple) and len(data) == len(alphas):
         return list(data)
     if np.ndim(data) or isinstance(data, Mapping):
-        table = _table(data, role)
+        table = desk_table(data, role)
         given = [_column(table, j) for j in range(table.frame.shape[1])]
         labels = pd.to_numeric(table.frame.columns.to_flat_index(), errors="coerce").tolist()
         if _are_levels(labels):
@@ -123,14 +125,14 @@ def _by_level(data: Any, alphas: Sequence[float], role: str) -> list[Any]:
     )
 
 
-def _are_levels(labels: Iterable[Any]) -> bool:
+def _are_levels(labels: Iterable[Hashable]) -> bool:
     """Other numbers, such as 101, name desks."""
     return all(isinstance(label, numbers.Real) and 0 < float(label) < 1 for label in labels)
 
 
 def _by_label(
-    labels: list[float], columns: list[Any], alphas: Sequence[float], role: str
-) -> list[Any]:
+    labels: list[float], columns: list[Data], alphas: Sequence[float], role: str
+) -> list[Data | None]:
     found, wanted = dict(zip(_as_alphas(labels), columns, strict=True)), _as_alphas(alphas)
     if len(found) < len(labels) or not found.keys() <= set(wanted):
         raise DataError(
@@ -145,7 +147,8 @@ def _as_alphas(levels: Iterable[float]) -> list[float]:
     return [round(float(min(level, 1 - level)), 9) for level in levels]
 
 
-def _table(data: Any, role: str) -> Table:
+def desk_table(data: Data, role: str) -> Table:
+    """A table whose columns are desks or levels."""
     if isinstance(data, pd.DataFrame) and not is_positions(data.columns):
         # Desks' numbers are names even where pandas holds them as a range.
         ranged = isinstance(data.columns, pd.RangeIndex)
@@ -160,44 +163,27 @@ def _column(table: Table, j: int) -> pd.Series | Array:
     return column.to_numpy() if unlabelled else column
 
 
-def _by_desk(data: Any, outcomes: Table, role: str) -> Iterator[Any]:
-    names = column_names(outcomes.frame.columns, "y")
-    if data is None or isinstance(data, numbers.Real):
-        yield from [data] * len(names)
-        return
-    table = _table(data, role)
+def by_desk(table: Table, role: str) -> dict[Hashable, Data]:
+    """The columns under their labels, or their positions if they have none."""
+    count = len(column_names(table.frame.columns, role))
+    labels = table.frame.columns if table.has_names else range(count)
+    return {label: _column(table, j) for j, label in enumerate(labels)}
+
+
+def matched(data: Data | None, role: str, outcomes: Table, lead: str) -> list[Data | None]:
+    """The column of `data` for each desk of `outcomes`, the argument named `lead`."""
+    names = column_names(outcomes.frame.columns, lead)
+    if data is None or np.isscalar(data):
+        return [data] * len(names)
+    table = desk_table(data, role)
     given = column_names(table.frame.columns, role)
-    by_name = table.has_names and outcomes.has_names
+    by_name = table.has_names and outcomes.has_names and len(names) > 1
     if len(given) != len(names) or (by_name and set(given) != set(names)):
+        odd = sorted(set(given) ^ set(names))
         raise DataError(
-            f"y has a column for each of {len(names)} desks ({listed(names)}), so {role} needs "
-            f"the same ones, not {listed(given)}. Rename them, or pass one series as y."
+            f"{lead} has a column for each desk ({listed(names)}), so {role} needs the same ones, "
+            f"not {listed(given)}. "
+            + (f"Add, drop or rename {listed(odd)}." if by_name else "Add or drop columns.")
         )
     places = {name: j for j, name in enumerate(given if by_name else names)}
-    yield from (_column(table, places[name]) for name in names)
-
-
-def _while_open(columns: list[Any]) -> list[Any]:
-    """The rows from a desk's first outcome to its last."""
-    known = np.flatnonzero(pd.notna(np.asarray(columns[0])))
-    series = [column for column in columns if np.ndim(column)]
-    if not len(known) or any(len(column) != len(columns[0]) for column in series):
-        return columns
-    rows = slice(known[0], known[-1] + 1)
-    return [
-        getattr(column, "iloc", column)[rows] if np.ndim(column) else column for column in columns
-    ]
-
-
-def _read_tail_pits(columns: Columns, data: Violations) -> Array:
-    column = read_aligned(y=columns.y, var=columns.var[0], pits=columns.pits).endog[:, 2]
-    tail_pits = special.ndtr(tail_sign(data.tail) * read_pits(column, None).endog[:, 0])
-    # Randomised PITs of outcomes that tie with their VaR may fall on either side.
-    disagree = int(np.sum(((tail_pits < data.alpha) != data.hits) & (data.y != data.var)))
-    if disagree > max(2, 0.5 * data.count):
-        warn(
-            f"pits and var disagree on {disagree} rows about whether the VaR was violated. "
-            "They should come from the same forecasts, for the same rows.",
-            DataWarning,
-        )
-    return tail_pits
+    return [_column(table, places[name]) for name in names]

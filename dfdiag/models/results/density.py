@@ -25,6 +25,7 @@ from dfdiag.models.results.continuation import Continuation
 from dfdiag.models.results.experiment import ModelExperiment
 from dfdiag.models.results.horizons import DEFAULT_PATHS, at_horizon
 from dfdiag.models.results.risk import RiskMethods
+from dfdiag.risk.monitoring.watch import Forecaster
 from dfdiag.transforms.noise import Noise, read_seed
 from dfdiag.transforms.sample import Sample
 
@@ -261,6 +262,7 @@ class DensityResults(RiskMethods, Continuation, metaclass=_SeesThroughWrappers):
         self.__dict__ = storage.from_estimates(*storage.estimates_of(self)).__dict__
 
 
+@Forecaster.register
 class DensityResultsWrapper(LikelihoodResultsWrapper):
     """Labels the arrays of `DensityResults` with the parameters' names."""
 

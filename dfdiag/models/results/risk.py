@@ -11,6 +11,7 @@ from scipy.special import ndtr
 from dfdiag.arrays import Array, Seed
 from dfdiag.diagnostics.experiment import Experiment
 from dfdiag.exceptions import NoClosedForm, NotApplicable
+from dfdiag.inputs.risk.columns import Alphas
 from dfdiag.inputs.risk.violations import Tail, Violations
 from dfdiag.models.estimation.plan import Plan
 from dfdiag.report.canvas import WIDE_SIZE, plain, render
@@ -18,9 +19,9 @@ from dfdiag.report.contours import draw_copula
 from dfdiag.report.selection import series_positions
 from dfdiag.report.series import draw_paths, draw_threshold
 from dfdiag.risk.backtesting import forecasts
-from dfdiag.risk.backtesting.forecasts import Alphas, Weights
+from dfdiag.risk.backtesting.forecasts import Weights
 from dfdiag.risk.backtesting.results import BacktestResult
-from dfdiag.risk.monitoring.watch import Monitor, monitor_results
+from dfdiag.risk.monitoring.watch import Forecaster, Monitor, monitor_results
 from dfdiag.transforms.noise import Noise, read_seed
 from dfdiag.transforms.sample import Sample
 
@@ -34,7 +35,7 @@ PATHS = 1999
 _MOST_FITTED = 50_000
 
 
-class RiskMethods:
+class RiskMethods(Forecaster):
     """Risk measures on the evaluation rows, each under the label of the row that it is for.
 
     A quantity without a closed form is simulated. ``rng`` seeds that and the breaking of ties;
@@ -160,10 +161,11 @@ class RiskMethods:
         request = forecasts.Request(*options, most_fits=self._affordable_fits())
         return forecasts.backtest_sample(*self._sums(horizon, paths, seed), request, reps, seed)
 
-    def monitor(self, alpha: float = 0.05, *, rng: Seed = 0) -> Monitor:
+    def monitor(self, alpha: float = 0.05, *, horizon: int = 1, rng: Seed = 0) -> Monitor:
         """Start a `dfdiag.monitor` on the rows after the estimation window, if there are any yet.
 
-        Its ``update`` takes later PITs, or these results after `append`.
+        Its ``update`` takes later PITs, or these results after `append`. With a `horizon`, it
+        watches the forecasts of each row made that many rows before it.
 
         Examples
         --------
@@ -174,7 +176,7 @@ class RiskMethods:
         >>> watch.update(results.append(returns["2007":])).alarm.year
         2007
         """
-        return monitor_results(self, alpha, rng)
+        return monitor_results(self, alpha, horizon, rng)
 
     def mvar(
         self,
@@ -315,15 +317,17 @@ class RiskMethods:
         density = np.exp(copula.logpdf(ndtr(points)) - (points**2).sum(axis=1) / 2)
         observed, labels = sample.z("marginal")[:, pair], [plain(sample.names[j]) for j in pair]
 
-        def panel(target: Any) -> None:
+        def panel(target: "Axes") -> None:
             draw_copula(target, grid, density.reshape(len(grid), -1), observed, labels)
 
         return render([panel], ax, fig, (6.0, 4.8))
 
-    def _held_out_scores(self, seed: int) -> tuple[pd.DataFrame, pd.Index, bool]:
-        """The quantile residuals after the estimation window, the labels of the rows before
-        them, and whether they are Rosenblatt's."""
-        sample = self.sample(seed)
+    def _held_out_scores(self, seed: int, horizon: int) -> tuple[pd.DataFrame, pd.Index, bool]:
+        sample = (
+            self.experiment(horizon=horizon).observed(Noise(seed))
+            if horizon > 1
+            else self.sample(seed)
+        )
         try:
             z, joint = sample.z("rosenblatt"), True
         except NotApplicable:
@@ -345,7 +349,9 @@ class RiskMethods:
         return experiment.observed(Noise(read_seed(rng))), experiment
 
 
-def _plot_violations(data: Violations, name: str, ylabel: str, ax: Any, fig: Any) -> "Figure":
+def _plot_violations(
+    data: Violations, name: str, ylabel: str, ax: "Axes | None", fig: "Figure | None"
+) -> "Figure":
     line = pd.Series(data.var, data.index, name=name)
     panels = [lambda target: draw_threshold(target, data.y, line, data.hits, data.alpha, ylabel)]
     return render(panels, ax, fig, WIDE_SIZE)
@@ -360,6 +366,8 @@ def _moment(sample: Sample, method: str) -> tuple[Array, str]:
         return getattr(sample.ensemble, method)(), f"one step ahead, with the noise of {size} draws"
 
 
-def _plot_paths(paths: pd.DataFrame, measure: str, caption: str, ax: Any, fig: Any) -> "Figure":
+def _plot_paths(
+    paths: pd.DataFrame, measure: str, caption: str, ax: "Axes | None", fig: "Figure | None"
+) -> "Figure":
     panels = [lambda target: draw_paths(target, paths, f"Conditional {measure}", caption, measure)]
     return render(panels, ax, fig, WIDE_SIZE)

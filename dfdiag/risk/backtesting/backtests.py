@@ -1,32 +1,26 @@
 """The backtest of columns of outcomes, VaR and ES that were made anywhere."""
 
-import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Sequence
 from functools import partial
-from typing import Any, TypeAlias
 
 from dfdiag import inputs
 from dfdiag.arrays import Data, Seed
 from dfdiag.diagnostics.bootstrap.parallel import check_jobs
-from dfdiag.exceptions import DataError, DataWarning, warn
-from dfdiag.inputs.labels import column_name, listed
 from dfdiag.inputs.risk.columns import (
-    Columns,
+    Forecasts,
     read_alphas,
-    read_levels,
+    read_desks,
     split_desks,
     split_levels,
 )
-from dfdiag.inputs.risk.violations import Tail
-from dfdiag.risk.backtesting.battery import Levels, Settings
+from dfdiag.inputs.risk.violations import Columns, Tail, read_desk
+from dfdiag.risk.backtesting.battery import Levels
 from dfdiag.risk.backtesting.desks import DeskResults, backtest_desks
 from dfdiag.risk.backtesting.results import BacktestResult
 from dfdiag.risk.backtesting.run import Source, check_rows, read_settings, run_backtest
 from dfdiag.transforms.noise import read_seed
 
 __all__ = ["BacktestResult", "backtest"]
-
-Forecasts: TypeAlias = Data | Mapping[float, Any] | Sequence[Any]
 
 
 def backtest(
@@ -56,7 +50,9 @@ def backtest(
     series, and the overall p-value is the rank of the data's strongest evidence among theirs.
 
     A VaR that seems to have the wrong sign or units, or outcomes that seem to overlap, get a
-    `DataWarning`.
+    `DataWarning`. So do a desk's first or last rows if they have a VaR and no outcome: they are
+    left out, while `dfdiag.risk.basel` counts them as exceptions. Dormant rows, whose P&L and VaR
+    are both 0, are left out with a note.
 
     Parameters
     ----------
@@ -108,38 +104,25 @@ def backtest(
     """
     alphas, settings = read_alphas(alpha, confidence), read_settings(lags, window, horizon)
     inputs.check_choice("as_loss", as_loss, (False, True))
-    read = partial(read_levels, alphas=alphas, tail=tail, as_loss=as_loss, horizon=settings.horizon)
-    columns, seed, n_jobs = (
-        split_levels(y, var, es, pits, alphas),
-        read_seed(rng),
-        check_jobs(n_jobs),
-    )
-    if desks := split_desks(columns):
-        checked = zip(desks, _read_desks(desks, read, settings), strict=True)
-        jobs = {desk: partial(run_backtest, own, settings, Source()) for desk, own in checked}
-        return backtest_desks(jobs, reps, seed, n_jobs, progress)
-    return run_backtest(read(columns), settings, Source(), reps, seed)
+    seed, n_jobs = read_seed(rng), check_jobs(n_jobs)
+    columns = split_levels(y, var, es, pits, alphas)
+    desks = split_desks(columns)
 
-
-def _read_desks(
-    desks: Mapping[Any, Columns], read: Callable[[Columns], Levels], settings: Settings
-) -> list[Levels]:
-    """Errors name their desk, and the doubts about all desks make one warning."""
-    levels, doubts = [], {}
-    for desk, columns in desks.items():
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always", DataWarning)
-            try:
-                levels.append(read(columns))
-                check_rows(len(levels[-1][0].hits), settings)
-            except DataError as error:
-                raise DataError(f"Desk {column_name(desk)!r}: {error}") from None
-        if caught:
-            doubts[column_name(desk)] = caught[0].message
-    if doubts:
-        first = next(iter(doubts))
-        others = (
-            f" In all, these desks have such notes: {listed(doubts)}." if len(doubts) > 1 else ""
+    def read(own: Columns) -> Levels:
+        levels = read_desk(
+            own,
+            alphas,
+            tail,
+            as_loss=as_loss,
+            horizon=settings.horizon,
+            fewest=settings.fewest_rows,
+            may_close=bool(desks),
         )
-        warn(f"Desk {first!r}: {doubts[first]}{others}", DataWarning)
-    return levels
+        check_rows(len(levels[0].hits), settings)
+        return levels
+
+    if not desks:
+        return run_backtest(read(columns), settings, Source(), reps, seed)
+    checked, notes = read_desks(desks, read)
+    jobs = {desk: partial(run_backtest, own, settings, Source()) for desk, own in checked.items()}
+    return backtest_desks(jobs, reps, seed, n_jobs, progress, notes)

@@ -1,9 +1,9 @@
-"""The rows of a backtest's table, and the family that hands them to the bootstrap."""
+"""The registry of backtests, and the family that hands them to the bootstrap."""
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from typing import Literal, NamedTuple
 
 import numpy as np
 from scipy import special
@@ -14,9 +14,11 @@ from dfdiag.exceptions import NotApplicable
 from dfdiag.inputs.risk.violations import Violations
 from dfdiag.stats import coverage, durations, exceedances, shortfall
 from dfdiag.stats.dynamic_quantile_statistic import hit_regression
+from dfdiag.stats.small_sample import DualTest
 from dfdiag.transforms.sample import Sample
 
 Levels = Sequence[Violations]
+Measure = Literal["VaR", "ES", "MVaR"]
 
 
 @dataclass(frozen=True)
@@ -26,6 +28,11 @@ class Settings:
     lags: int = 4
     window: int = 250
     horizon: int = 1
+
+    @property
+    def fewest_rows(self) -> int:
+        """What the lags and the horizon need."""
+        return 2 * (self.lags + self.horizon) + 1
 
     @property
     def lag_range(self) -> range:
@@ -44,7 +51,7 @@ def _chi2(df: int, statistic: float) -> Reference:
     return Reference(f"chi2({df})", float(special.chdtrc(df, statistic)))
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Backtest:
     """One test of one level.
 
@@ -58,7 +65,13 @@ class Backtest:
         Turns the statistic so that large values reject. Heavy tails are compressed, since the
         verdict compares tests by an exponential tail.
     reference : callable or None
-        The usual p-value of a statistic, a batch and the settings, unless a formula gives both.
+        The usual p-value of a statistic, a batch and the settings.
+    formula : callable or None
+        Gives the usual and the exact p-value of violations that do not overlap, without draws.
+    measures : tuple of str
+        The forecasts that it tests.
+    converges : bool
+        Whether its `reference` becomes right on long series.
     least : int
         With fewer violations the test has nothing to go on.
     """
@@ -69,6 +82,28 @@ class Backtest:
     magnitude: Callable[[Array], Array] = np.positive
     reference: Callable[[float, Violations, Settings], Reference] | None = None
     least: int = 0
+    formula: Callable[[Violations, Settings], DualTest] | None = None
+    measures: tuple[Measure, ...] = ("VaR",)
+    converges: bool = True
+
+    def __reduce__(self) -> tuple[Callable[[str], "Backtest"], tuple[str]]:
+        """A worker, or a later session, gets its own registry's entry."""
+        return _registered, (self.name,)
+
+
+def _registered(name: str) -> Backtest:
+    return next(test for test in (*BACKTESTS, MULTINOMIAL) if test.name == name)
+
+
+def _of_hits(
+    test: Callable[[Array, float], DualTest],
+) -> Callable[[Violations, Settings], DualTest]:
+    return lambda data, _: test(data.hits, data.alpha)
+
+
+def _traffic_light(data: Violations, settings: Settings) -> DualTest:
+    light = coverage.basel_zone(data, settings.window)
+    return DualTest(light.name, light.statistic, "binomial", light.pvalue, light.pvalue, "", "")
 
 
 def _counts(batch: Violations) -> Array:
@@ -109,17 +144,27 @@ def _depth_clustering(batch: Violations, settings: Settings) -> Array:
     return shortfall.depth_clustering(pits, batch.alpha, settings.lag_range)
 
 
-KUPIEC = Backtest("Kupiec coverage", _kupiec, "Too many violations, or too few (Kupiec 1995).")
+KUPIEC = Backtest(
+    "Kupiec coverage",
+    _kupiec,
+    "Too many violations, or too few (Kupiec 1995).",
+    formula=_of_hits(coverage.unconditional_coverage),
+    measures=("VaR", "MVaR"),
+)
 INDEPENDENCE = Backtest(
     "Christoffersen independence",
     _independence,
     "Violations on consecutive rows (Christoffersen 1998).",
     least=2,
+    formula=_of_hits(coverage.independence),
+    measures=("VaR", "MVaR"),
 )
 CONDITIONAL_COVERAGE = Backtest(
     "Christoffersen conditional coverage",
     lambda batch, settings: _independence(batch, settings) + _kupiec(batch, settings),
     "The number of violations and their independence together.",
+    formula=_of_hits(coverage.conditional_coverage),
+    measures=("VaR", "MVaR"),
 )
 DYNAMIC_QUANTILE = Backtest(
     "Dynamic quantile",
@@ -132,6 +177,7 @@ TRAFFIC_LIGHT = Backtest(
     "Basel traffic light",
     lambda batch, settings: np.count_nonzero(batch.hits[:, -settings.window :], axis=1),
     "Too many violations in the latest window (Basel Committee 1996).",
+    formula=_traffic_light,
 )
 MEAN_DEPTH = Backtest(
     "Du-Escanciano unconditional",
@@ -155,6 +201,7 @@ DURATION = Backtest(
     "Violations that cluster over any span of time (Christoffersen and Pelletier 2004).",
     reference=lambda value, *_: _chi2(1, value),
     least=2,
+    converges=False,
 )
 RATE_CHANGE = Backtest(
     "Change in the violation rate",
@@ -168,61 +215,76 @@ RESIDUALS = Backtest(
     "Violations that go deeper than the ES (McNeil and Frey 2000).",
     np.arcsinh,
     least=1,
+    measures=("ES",),
 )
 Z2 = Backtest(
     "Acerbi-Szekely Z2",
     lambda batch, _: exceedances.z2(batch),
     "Losses beyond the VaR that add up to more than the ES (Acerbi and Szekely 2014).",
     np.negative,
+    measures=("ES",),
 )
 CALIBRATION = Backtest(
     "Nolde-Ziegel calibration",
     lambda batch, _: exceedances.calibration_wald(batch),
     "A VaR or an ES that is wrong on average, either way (Nolde and Ziegel 2017).",
     np.log1p,
+    measures=("ES",),
 )
 COVERAGE_T = Backtest(
     "Coverage t",
     lambda batch, _: coverage.studentised_rate(_counts(batch), len(batch.var), batch.alpha),
     "The rate of violations, studentised (Polanski and Stoja 2009).",
     lambda values: np.log1p(np.abs(values)),
+    formula=_of_hits(coverage.coverage_t),
+    measures=("MVaR",),
 )
-MULTINOMIAL = "Multinomial"
-
-COVERAGE_TESTS = (KUPIEC, INDEPENDENCE, CONDITIONAL_COVERAGE)
-VAR_TESTS = (
-    *COVERAGE_TESTS,
-    *(DYNAMIC_QUANTILE, TRAFFIC_LIGHT, MEAN_DEPTH, DEPTH_CLUSTERING, DURATION, RATE_CHANGE),
+# Its batch has an `alpha` for each level, and their `hits` along a last axis.
+MULTINOMIAL = Backtest(
+    "Multinomial",
+    lambda batch, _: coverage.multinomial_chi2(_counts(batch), len(batch.var), batch.alpha),
+    "The violations of all levels together (Kratz, Lok and McNeil 2018).",
+    np.log1p,
+    lambda value, batch, _: _chi2(np.size(batch.alpha), value),
 )
-ES_TESTS = (RESIDUALS, Z2, CALIBRATION)
-MVAR_TESTS = (*COVERAGE_TESTS, COVERAGE_T)
-MEANINGS = {
-    **{test.name: test.meaning for test in (*VAR_TESTS, *ES_TESTS, COVERAGE_T)},
-    MULTINOMIAL: "The violations of all levels together (Kratz, Lok and McNeil 2018).",
-}
+# Each level's tests, in the table's order.
+BACKTESTS = (
+    *(KUPIEC, INDEPENDENCE, CONDITIONAL_COVERAGE, DYNAMIC_QUANTILE, TRAFFIC_LIGHT),
+    *(MEAN_DEPTH, DEPTH_CLUSTERING, DURATION, RATE_CHANGE, RESIDUALS, Z2, CALIBRATION, COVERAGE_T),
+)
 
 
-def multinomial(levels: Levels) -> Array:
-    """Pearson's statistic of the batches of several levels."""
-    rising = sorted(levels, key=lambda batch: batch.alpha)
-    counts = np.column_stack([_counts(batch) for batch in rising])
-    alphas = np.array([batch.alpha for batch in rising])
-    return coverage.multinomial_chi2(counts, len(rising[0].var), alphas)
+class Row(NamedTuple):
+    """A row of the table: a test, and the position of its level, or None for all together."""
+
+    test: Backtest
+    level: int | None
+
+    def batch(self, levels: Levels) -> Violations:
+        """What the test takes from the batches of all levels."""
+        if self.level is not None:
+            return levels[self.level]
+        rising = sorted(levels, key=lambda batch: batch.alpha)
+        hits = np.moveaxis(np.array([batch.hits for batch in rising]), 0, -1)
+        return replace(rising[0], hits=hits, alpha=np.array([batch.alpha for batch in rising]))  # type: ignore[arg-type]
 
 
-def multinomial_reference(statistic: float, levels: Levels) -> Reference:
-    """The usual p-value of `multinomial`."""
-    return _chi2(len(levels), statistic)
+def table_rows(levels: Levels, measure: Measure) -> list[Row]:
+    """The tests of each level of this `measure`, and of its ES if it has one."""
+    rows = [
+        Row(test, at)
+        for at, data in enumerate(levels)
+        for test in BACKTESTS
+        if measure in test.measures or ("ES" in test.measures and data.es is not None)
+    ]
+    return rows + [Row(MULTINOMIAL, None)] * (len(levels) > 1)
 
 
 @dataclass(frozen=True)
 class Backtests(Family):
-    """The tests of each level, in the table's order, and then the multinomial test.
+    """A table's rows. `read` turns a sample into a batch of violations for each level."""
 
-    `read` turns a sample into a batch of violations for each level.
-    """
-
-    tests: Sequence[Sequence[Backtest]]
+    rows: Sequence[Row]
     settings: Settings
     read: Callable[[Sample], Levels]
     name: str = "backtests"
@@ -232,11 +294,9 @@ class Backtests(Family):
 
     def magnitudes(self, levels: Levels) -> Array:
         """(series, rows of the table), with NaN where a test does not apply."""
-        rows = [(t, batch) for batch, own in zip(levels, self.tests, strict=True) for t in own]
-        values = np.full((len(levels[0].hits), len(rows) + (len(levels) > 1)), np.nan)
-        for column, (test, batch) in enumerate(rows):
+        values = np.full((len(levels[0].hits), len(self.rows)), np.nan)
+        for column, row in enumerate(self.rows):
             with suppress(NotApplicable):
-                values[:, column] = test.magnitude(test.statistic(batch, self.settings))
-        if len(levels) > 1:
-            values[:, -1] = np.log1p(multinomial(levels))
+                statistic = row.test.statistic(row.batch(levels), self.settings)
+                values[:, column] = row.test.magnitude(statistic)
         return values

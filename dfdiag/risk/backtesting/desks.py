@@ -1,15 +1,13 @@
 """The backtests of many desks, with p-values that hold for all of them at once."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from contextlib import closing
 from dataclasses import replace
 from functools import partial
-from os import PathLike
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
-from statsmodels.iolib.summary import Summary
 
 from dfdiag import inputs
 from dfdiag.diagnostics.bootstrap.parallel import run_tasks
@@ -17,12 +15,13 @@ from dfdiag.diagnostics.bootstrap.pvalues import step_down
 from dfdiag.diagnostics.findings.explanation import Finding
 from dfdiag.inputs.labels import column_name, counted, listed
 from dfdiag.report import risk as pictures
-from dfdiag.report import risk_document
 from dfdiag.report.canvas import Panel, render
-from dfdiag.report.text import format_pvalue, list_names, make_summary, span_of_rows
-from dfdiag.risk.backtesting.battery import MEANINGS
-from dfdiag.risk.backtesting.findings import LEVEL
-from dfdiag.risk.backtesting.results import BacktestResult, state_verdict
+from dfdiag.report.page import provenance
+from dfdiag.report.record import Record, Table
+from dfdiag.report.reported import Reported
+from dfdiag.report.text import format_pvalue, list_names, span_of_rows
+from dfdiag.report.verdict import LEVEL, state_verdict
+from dfdiag.risk.backtesting.results import BacktestResult
 from dfdiag.risk.backtesting.run import COSTLY_DRAWS, read_reps
 from dfdiag.transforms.noise import Noise, read_seed
 
@@ -30,11 +29,14 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-_SUMMARY_DESKS = 20
-_READING = "P is a desk's overall p-value, and Adj. P allows for all the other desks."
+_SUMMARY_DESKS, _EXPLAINED_DESKS = 20, 5
+_KEY = (
+    "P is a desk's overall p-value, and Adj. P allows for all the other desks. The zone is the "
+    "bank-wide traffic light, not a desk's rule; dfdiag.risk.basel applies that."
+)
 
 
-class DeskResults:
+class DeskResults(Reported):
     """The backtests of several desks. ``result[desk]`` is one desk's `BacktestResult`.
 
     Attributes
@@ -47,6 +49,8 @@ class DeskResults:
         The p-value of the hypothesis that every desk is right.
     desks : dict
         Each desk's own result.
+    notes : tuple of str
+        What was left out or is in doubt, with the desks that it concerns.
 
     Examples
     --------
@@ -59,8 +63,16 @@ class DeskResults:
     (['rates'], 'red')
     """
 
-    def __init__(self, desks: Mapping[Any, BacktestResult], seed: int) -> None:
+    notes: tuple[str, ...] = ()
+
+    def __init__(
+        self, desks: Mapping[Hashable, BacktestResult], seed: int, notes: Sequence[str] = ()
+    ) -> None:
         self.desks, self.seed = dict(desks), seed
+        self.notes = (
+            *notes,
+            *pictures.gather_notes({desk: own.notes for desk, own in desks.items()}),
+        )
         results = list(desks.values())
         # Independent draws stand for desks that may move together, which is conservative.
         scores = np.column_stack([result._scores for result in results])
@@ -80,12 +92,12 @@ class DeskResults:
         self.pvalue = float(self.table["pvalue_adjusted"].min())
         self._first, self._worst_first = results[0], np.argsort(-scores[0], kind="stable")
 
-    def __getitem__(self, desk: Any) -> BacktestResult:
+    def __getitem__(self, desk: Hashable) -> BacktestResult:
         if desk not in self.desks:
             raise KeyError(f"There is no desk {desk!r}. Choose from {listed(self.desks)}.")
         return self.desks[desk]
 
-    def __iter__(self) -> Iterator[Any]:
+    def __iter__(self) -> Iterator[Hashable]:
         return iter(self.desks)
 
     def __len__(self) -> int:
@@ -106,47 +118,33 @@ class DeskResults:
         names = list(map(column_name, self._rejected()))
         verb = "is" if len(names) == 1 else "are"
         subject = f"{len(names)} of {len(self)} desks ({list_names(names, 3)}) {verb}"
-        return state_verdict(self.pvalue, self._first.reps, subject)
-
-    def summary(self) -> Summary:
-        """The worst desks and the verdict, as a statsmodels summary."""
-        shown, more = self._shown(), len(self) - _SUMMARY_DESKS
-        cut = f"The table attribute has the other {counted(more, 'desk')}." if more > 0 else ""
-        notes = [cut, *self._notes(), _READING, self.verdict]
-        return make_summary("VaR backtest by desk", self._facts(), [shown[:_SUMMARY_DESKS]], notes)
+        return state_verdict(self.pvalue, self._first.reps, subject, sound="no desk is")
 
     def plot(self, *, ax: "Axes | None" = None, fig: "Figure | None" = None) -> "Figure":
         """Plot the violations by desk and by date, and the worst desks' p-values."""
         return render(list(self._panels().values()), ax, fig, pictures.STRIP_SIZE, stacked=True)
 
-    def to_html(self, path: str | PathLike[str] | None = None) -> str | None:
-        """Write a page that loads nothing and prints well, or without a path return its text."""
-        report = risk_document.RiskReport(
+    def _record(self) -> Record:
+        rejected = self._rejected()
+        return Record(
             title="VaR backtest by desk",
+            facts=self._facts(),
             verdict=self.verdict,
             rejected=self.pvalue <= LEVEL,
             findings=[
                 f"{column_name(desk)}: {' '.join(f.sentence for f in self[desk].findings)}"
-                for desk in self._rejected()[:_SUMMARY_DESKS]
+                for desk in rejected[:_EXPLAINED_DESKS]
             ],
-            facts=self._facts(),
-            lead=[],
-            panels=self._panels(),
-            tables={"Desks": self._shown()},
-            notes=[_READING, *self._notes()],
-            meanings={
-                name: MEANINGS[name] for name in self._first.table.dropna(subset="pvalue")["test"]
-            },
-            seed=self.seed,
-            reps=self._first.reps,
+            tables=[Table("Desks", self._shown(), _KEY, most=_SUMMARY_DESKS)],
+            notes=self.notes,
+            figures=pictures.strips(self._panels),
+            details=(
+                replace(self[desk]._record(), title=column_name(desk), figures=())
+                for desk in rejected
+            ),
+            glossary=self._first._meanings(),
+            provenance=provenance(self.seed, self._first.reps),
         )
-        return risk_document.write(report, path)
-
-    def __repr__(self) -> str:
-        return self.summary().as_text()
-
-    def _repr_html_(self) -> str:
-        return self.summary().as_html()
 
     def _rejected(self) -> pd.Index:
         table = self.table.iloc[self._worst_first]
@@ -169,11 +167,6 @@ class DeskResults:
             "Zones": f"{counts} (last {max(r.window for r in self.desks.values())} rows)",
             "Draws": f"{first.reps} a desk; seed {self.seed}",
         }
-
-    def _notes(self) -> list[str]:
-        """The notes that every desk has; `backtest` warned of the doubts about single desks."""
-        results = self.desks.values()
-        return [note for note in self._first.notes if all(note in r.notes for r in results)]
 
     def _shown(self) -> pd.DataFrame:
         table = self.table.iloc[self._worst_first]
@@ -213,11 +206,12 @@ class DeskResults:
 
 
 def backtest_desks(
-    jobs: Mapping[Any, Callable[..., BacktestResult]],
+    jobs: Mapping[Hashable, Callable[..., BacktestResult]],
     reps: int | None,
     seed: int,
     n_jobs: int | None,
     progress: bool | None,
+    notes: Sequence[str] = (),
 ) -> DeskResults:
     """Run each desk's ``job(reps=, seed=)``."""
     reps = inputs.check_count("reps", read_reps(reps, COSTLY_DRAWS, 1), 48 * len(jobs))
@@ -232,4 +226,4 @@ def backtest_desks(
     )
     with closing(tasks):
         results = dict(tasks)
-    return DeskResults({desk: results[at] for at, desk in enumerate(jobs)}, seed)
+    return DeskResults({desk: results[at] for at, desk in enumerate(jobs)}, seed, notes)

@@ -1,11 +1,10 @@
 """From a rejected backtest to what is wrong, in words."""
 
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 from scipy import special
 
 from dfdiag.arrays import Array
@@ -15,11 +14,11 @@ from dfdiag.diagnostics.remedy import Remedy, Symptom
 from dfdiag.inputs.labels import row_name
 from dfdiag.inputs.risk.violations import Violations
 from dfdiag.report.risk import format_amount
+from dfdiag.report.verdict import LEVEL
 from dfdiag.risk.backtesting import battery
 from dfdiag.stats.durations import duration_lr, rate_change_lr
 from dfdiag.stats.exceedances import exceedance_residuals
 
-LEVEL = 0.05
 _CHI2_LIMIT = float(special.chdtri(1, LEVEL))
 # About the 5% point of the largest likelihood ratio over all dates.
 _CLEAR_CHANGE = 10.0
@@ -159,7 +158,8 @@ FAULTS = (
 
 
 def explain(
-    table: pd.DataFrame,
+    rows: Sequence[battery.Row],
+    adjusted: Array,
     levels: battery.Levels,
     horizon: int,
     observed: Array,
@@ -169,37 +169,33 @@ def explain(
     """The findings of a rejected table, whose rows' magnitudes are `observed` and `draws`."""
     findings = []
     for fault in FAULTS:
-        for test, data, reading, pvalue in _readings(
-            fault, table, levels, horizon, observed, draws
-        ):
+        for test, data, reading, pvalue in _readings(fault, rows, levels, horizon, observed, draws):
             advice = remedy(Symptom(fault.cause, sign=reading.sign, aspect="scale"))
             level = f"At {100 * data.alpha:g}%: " if len(levels) > 1 else ""
             sentence = f"{level}{reading.words}; try {advice.text}."
             found = Finding(fault.cause, sentence, None, pvalue, advice, test, reading.phrase)
             findings.append(replace(found, date=reading.date))
             break
-    strongest = table.loc[table["pvalue_adjusted"].idxmin(), "test"]
-    sentence = f"No single fault stands out. The strongest test is {strongest}, which sees: "
-    sentence += battery.MEANINGS[strongest]
-    return findings or [Finding("unexplained", sentence, test=strongest, phrase="unexplained")]
+    strongest = rows[int(np.nanargmin(adjusted))].test
+    sentence = f"No single fault stands out. The strongest test is {strongest.name}, which sees: "
+    sentence += strongest.meaning
+    return findings or [Finding("unexplained", sentence, test=strongest.name, phrase="unexplained")]
 
 
 def _readings(
     fault: Fault,
-    table: pd.DataFrame,
+    rows: Sequence[battery.Row],
     levels: battery.Levels,
     horizon: int,
     observed: Array,
     draws: Array,
 ) -> Iterator[tuple[str, Violations, Reading, float]]:
     """What the fault's significant tests show, allowing for their number."""
-    names = table["test"].to_numpy()
-    cells = np.flatnonzero(np.isin(names, [test.name for test in fault.readings]))
+    cells = [at for at, row in enumerate(rows) if row.test in fault.readings]
     pvalues = adjusted_pvalues(observed[cells], draws[:, cells])
-    by_alpha = {data.alpha: data for data in levels}
     for test, read in fault.readings.items():
         for at in np.argsort(pvalues):
-            if names[cells[at]] == test.name and pvalues[at] <= LEVEL:
-                data = by_alpha[table["alpha"].iloc[cells[at]]]
+            if rows[cells[at]].test is test and pvalues[at] <= LEVEL:
+                data = levels[rows[cells[at]].level or 0]
                 if (reading := read(data, horizon)) is not None:
                     yield test.name, data, reading, float(pvalues[at])

@@ -1,10 +1,10 @@
 """The VaR, the ES and the backtests of forecast distributions, from a model or from anywhere."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -16,10 +16,11 @@ from dfdiag.diagnostics.bootstrap.parallel import check_jobs
 from dfdiag.diagnostics.experiment import Description, Experiment
 from dfdiag.diagnostics.results import DiagnosticResults
 from dfdiag.exceptions import DataWarning, NoClosedForm, NotApplicable, warn
-from dfdiag.inputs.risk.columns import read_alphas
-from dfdiag.inputs.risk.violations import Tail, Violations, overlap_doubt, tail_sign
+from dfdiag.inputs.risk.columns import Alphas, read_alphas
+from dfdiag.inputs.risk.doubts import overlap_doubt
+from dfdiag.inputs.risk.violations import Tail, Violations, tail_sign
 from dfdiag.report.text import list_names
-from dfdiag.risk.backtesting.battery import MVAR_TESTS, Settings
+from dfdiag.risk.backtesting.battery import Settings
 from dfdiag.risk.backtesting.desks import DeskResults, backtest_desks
 from dfdiag.risk.backtesting.results import BacktestResult
 from dfdiag.risk.backtesting.run import Refitting, Source, read_settings, run_backtest
@@ -34,8 +35,7 @@ from dfdiag.transforms.thresholds import (
     tail_quantity,
 )
 
-Weights: TypeAlias = Data | Mapping[Any, float] | None
-Alphas: TypeAlias = float | Sequence[float] | None
+Weights: TypeAlias = Data | Mapping[Hashable, float] | None
 
 # Beyond this many fits a draw, the refitting bootstrap runs only when asked for.
 MOST_FITS = 12
@@ -101,16 +101,20 @@ def portfolio_violations(sample: Sample, alpha: float, weights: Weights, tail: T
     return portfolio.levels(sample, portfolio.thresholds(sample))[0]
 
 
-def orthant_violations(sample: Sample, alpha: float, coordinates: Any, signs: Any) -> Violations:
+def orthant_violations(
+    sample: Sample, alpha: float, coordinates: str | Data, signs: Weights
+) -> Violations:
     """The violations of the multidimensional VaR."""
     alpha = inputs.check_tail_probability(alpha)
     return _violations(sample, orthant_threshold(sample, alpha, coordinates, signs), alpha, "lower")
 
 
-def backtest_orthant(sample: Sample, alpha: float, coordinates: Any, signs: Any) -> BacktestResult:
+def backtest_orthant(
+    sample: Sample, alpha: float, coordinates: str | Data, signs: Weights
+) -> BacktestResult:
     """The backtests that Polanski and Stoja (2009) apply to multidimensional VaR."""
     data = orthant_violations(sample, alpha, coordinates, signs)
-    return run_backtest([data], Settings(), Source("MVaR", MVAR_TESTS), None, sample.noise.seed)
+    return run_backtest([data], Settings(), Source("MVaR"), None, sample.noise.seed)
 
 
 @dataclass(frozen=True)
@@ -201,7 +205,7 @@ def backtest_diagnostics(
     request = Request(alphas, weights, tail, lags, window, refit, n_jobs, progress, given)
     if not isinstance(sample, PanelSample):
         return backtest_sample(sample, experiment, request, reps, seed)
-    jobs = {
+    jobs: dict[Hashable, partial[BacktestResult]] = {
         name: partial(backtest_sample, sample.of_unit(unit), experiment, request)
         for unit, name in enumerate(sample.layout.columns)
     }

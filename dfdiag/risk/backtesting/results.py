@@ -3,23 +3,22 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
-from os import PathLike
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
-from statsmodels.iolib.summary import Summary
 
 from dfdiag.arrays import Array
-from dfdiag.diagnostics.bootstrap.pvalues import too_few_draws
 from dfdiag.diagnostics.findings.explanation import Finding
 from dfdiag.inputs.risk.violations import Violations, tail_sign
 from dfdiag.report import risk as pictures
-from dfdiag.report import risk_document
 from dfdiag.report.canvas import Panel, render
-from dfdiag.report.text import format_pvalue, make_summary, span_of_rows
-from dfdiag.risk.backtesting.battery import MEANINGS, TRAFFIC_LIGHT
-from dfdiag.risk.backtesting.findings import LEVEL
+from dfdiag.report.page import provenance
+from dfdiag.report.record import Record, Table
+from dfdiag.report.reported import Reported
+from dfdiag.report.text import format_pvalue, format_statistic, span_of_rows
+from dfdiag.report.verdict import LEVEL, state_verdict
+from dfdiag.risk.backtesting.battery import TRAFFIC_LIGHT, Measure, Row
 from dfdiag.risk.backtesting.zones import zones_by_count
 
 if TYPE_CHECKING:
@@ -33,27 +32,15 @@ _HEADERS = {
     "pvalue_adjusted": "Adj. P",
 }
 _TERMS = {
-    "P": "The usual large-sample p-value, unless that would mislead.",
+    "P": "The usual large-sample p-value, or the exact one where that would mislead.",
     "Exact P": "Exact or simulated, with the forecasts taken as given.",
     "Refit P": "Allows for estimation error.",
     "Adj. P": "Allows for all the other rows; the smallest is the overall p-value.",
 }
 
 
-def state_verdict(pvalue: float, reps: int, subject: str) -> str:
-    """The overall result in a sentence or two."""
-    if np.isnan(pvalue):
-        return "No verdict: there were no draws."
-    stated = f"Overall p-value {pvalue:.3g}"
-    if pvalue <= LEVEL:
-        return f"{stated}: {subject} rejected at 5%."
-    if reason := too_few_draws(reps):
-        return f"{stated}. {reason}"
-    return f"{stated}: not rejected at 5%. This does not prove the forecasts right."
-
-
 @dataclass(frozen=True, eq=False, repr=False)
-class BacktestResult:
+class BacktestResult(Reported):
     """The backtests of a VaR or MVaR series.
 
     With several levels, `table`, `pvalue`, `findings` and `levels` cover them all, and the other
@@ -67,7 +54,8 @@ class BacktestResult:
         What is wrong, if `pvalue` is at most 5%: too many or too few violations (``scale``),
         clustered (``volatility-dynamics``), too deep (``tails``), and since when (``break``).
     table : DataFrame
-        ``test``, ``statistic``, ``distribution``, ``pvalue`` (from that distribution),
+        ``test``, ``statistic``, ``distribution``, ``pvalue`` (from that distribution: the usual
+        one, unless that would mislead),
         ``pvalue_exact`` (exact or simulated), ``note``, ``alpha``, ``pvalue_refit`` if a model
         was refitted, and ``pvalue_adjusted``, which allows for all the other rows. A test that
         could not be run keeps its row, with NaN and the reason.
@@ -104,6 +92,8 @@ class BacktestResult:
     reps: int = 0
     seed: int = 0
     _facts: Mapping[str, str] | None = None
+    _measure: Measure = "VaR"
+    _rows: tuple[Row, ...] = ()
     _levels: tuple[Violations, ...] = ()
     _zones: tuple[pd.DataFrame, ...] = ()
     # The largest evidence of any test, in the data and then in each draw.
@@ -147,46 +137,38 @@ class BacktestResult:
         """The overall result in a sentence or two."""
         return state_verdict(self.pvalue, self.reps, "the risk forecasts are")
 
-    def summary(self) -> Summary:
-        """The table, the verdict and the findings, as a statsmodels summary."""
-        shown = self._shown()
-        reading = " ".join(f"{term}: {text}" for term, text in _terms(shown).items())
-        found = [f"{number}. {finding}" for number, finding in enumerate(self.findings, 1)]
-        verdict = self.verdict + (" The evidence points to:" if found else "")
-        notes = [*self._row_notes(), *self.notes, reading, verdict, *found]
-        return make_summary(self.title, self._header(), [shown], notes)
-
     def plot(self, *, ax: "Axes | None" = None, fig: "Figure | None" = None) -> "Figure":
         """Plot the outcomes against VaR and ES, the violations, the zones, and the tests."""
         return render(list(self._panels().values()), ax, fig, pictures.STRIP_SIZE, stacked=True)
 
-    def to_html(self, path: str | PathLike[str] | None = None) -> str | None:
-        """Write a page that loads nothing and prints well, or without a path return its text."""
-        shown, notes, nzones = self._shown(), self._row_notes(), min(len(self._zones), 1)
-        run = self.table["statistic"].notna()
-        heading, violations = pictures.list_violations(self.forecasts, self.hits.to_numpy())
-        meanings = {name: MEANINGS[name] for name in self.table["test"][run]}
-        report = risk_document.RiskReport(
+    def _record(self) -> Record:
+        shown, (zones, notes) = self._shown(), self._row_notes()
+        key = " ".join(f"{term}: {text}" for term, text in _TERMS.items() if term in shown)
+        return Record(
             title=self.title,
+            facts=self._header(),
             verdict=self.verdict,
             rejected=self.pvalue <= LEVEL,
+            lead=zones,
             findings=[finding.sentence for finding in self.findings],
-            facts=self._header(),
-            lead=notes[:nzones],
-            panels=self._panels(),
-            tables={"Tests": shown[run], heading: violations},
-            notes=[*notes[nzones:], *self.notes],
-            meanings=meanings | _terms(shown),
-            seed=self.seed,
-            reps=self.reps,
+            tables=[
+                Table("Tests", shown, key, grouped=len(self._levels) > 1, symbols=["Reference"])
+            ],
+            notes=[*notes, *self.notes],
+            figures=pictures.strips(self._panels),
+            details=(
+                pictures.list_violations(_forecasts(data), data.hits, _percent(data.alpha))
+                for data in self._levels
+                if data.count
+            ),
+            glossary=self._meanings(),
+            provenance=provenance(self.seed, self.reps),
         )
-        return risk_document.write(report, path)
 
-    def __repr__(self) -> str:
-        return self.summary().as_text()
-
-    def _repr_html_(self) -> str:
-        return self.summary().as_html()
+    def _meanings(self) -> dict[str, str]:
+        """What each test that was run sees."""
+        run = zip(self._rows, self.table["statistic"].notna(), strict=False)
+        return {row.test.name: row.test.meaning for row, was_run in run if was_run}
 
     def _header(self) -> dict[str, str]:
         facts, levels = dict(self._facts or {}), self.levels
@@ -205,30 +187,33 @@ class BacktestResult:
 
     def _shown(self) -> pd.DataFrame:
         table = self.table
-        columns = {"Test": table["test"], "Statistic": table["statistic"].map(_format_statistic)}
+        columns = {"Test": table["test"], "Statistic": table["statistic"].map(format_statistic)}
         if len(self._levels) > 1:
-            tails = table["alpha"].map(_percent)
-            columns = {"Tail": tails.mask(tails.duplicated(), ""), **columns}
+            tails = [f"{_percent(a)} tail" if a > 0 else "All levels" for a in table["alpha"]]
+            columns = {"Tail": pd.Series(tails, table.index), **columns}
         columns["Reference"] = table["distribution"]
         for name, header in _HEADERS.items():
             if name in table:
                 columns[header] = table[name].map(format_pvalue)
         return pd.DataFrame(columns)
 
-    def _row_notes(self) -> list[str]:
-        """The table's notes, the zones' first, each under its level if it is not every level's."""
-        table = self.table.iloc[np.argsort(self.table["test"] != TRAFFIC_LIGHT.name, kind="stable")]
-        if len(self._levels) < 2:
-            return list(filter(None, table["note"].unique()))
-        alphas = table[table["note"] != ""].groupby("note", sort=False)["alpha"].unique()
-        return [
-            note if len(own) == len(self._levels) else f"At {', '.join(map(_percent, own))}: {note}"
-            for note, own in alphas.items()
-        ]
+    def _row_notes(self) -> tuple[list[str], list[str]]:
+        """The traffic lights, and the other rows' notes, under their level unless all have them."""
+        table = self.table
+        lights = {
+            table["note"].iloc[at] for at, row in enumerate(self._rows) if row.test is TRAFFIC_LIGHT
+        }
+        notes = {note: note for note in table["note"] if note}
+        if len(self._levels) > 1:
+            for note in notes:
+                if len(own := table["alpha"][table["note"] == note].unique()) < len(self._levels):
+                    notes[note] = f"At {', '.join(map(_percent, own))}: {note}"
+        zones = [text for note, text in notes.items() if note in lights]
+        return zones, [text for note, text in notes.items() if note not in lights]
 
     def _panels(self) -> dict[str, Panel]:
         """Each panel under its caption."""
-        measure, rows, hits = self.title.split()[0], self.forecasts, self.hits.to_numpy()
+        measure, rows, hits = self._measure, self.forecasts, self.hits.to_numpy()
         others = {_percent(data.alpha): _forecasts(data) for data in self._levels[1:]}
         level, sign = _percent(self.alpha), tail_sign(self.tail)
         depth = ", and on average as deep as the ES" if "es" in rows else ""
@@ -262,13 +247,5 @@ def _forecasts(data: Violations) -> pd.DataFrame:
     return pd.DataFrame({k: v for k, v in columns.items() if v is not None}, data.index)
 
 
-def _terms(shown: pd.DataFrame) -> dict[str, str]:
-    return {term: text for term, text in _TERMS.items() if term in shown}
-
-
 def _percent(alpha: float) -> str:
-    return "all" if np.isnan(alpha) else f"{100 * alpha:g}%"
-
-
-def _format_statistic(value: float) -> str:
-    return "-" if np.isnan(value) else f"{value:.2f}"
+    return f"{100 * alpha:g}%"

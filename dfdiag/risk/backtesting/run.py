@@ -1,6 +1,6 @@
 """From checked violations to a backtest's table, verdict and findings."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -14,10 +14,18 @@ from dfdiag.diagnostics.bootstrap.execution import MOST_DRAWS
 from dfdiag.diagnostics.bootstrap.pvalues import adjusted_pvalues, pvalues, tail_scores
 from dfdiag.diagnostics.experiment import Description, Experiment
 from dfdiag.exceptions import DataError
-from dfdiag.inputs.risk.violations import Violations, lag_correlation
-from dfdiag.risk.backtesting import battery
-from dfdiag.risk.backtesting.battery import Backtest, Backtests, Levels, Settings
-from dfdiag.risk.backtesting.findings import LEVEL, explain
+from dfdiag.inputs.risk.doubts import lag_correlation
+from dfdiag.inputs.risk.violations import Violations
+from dfdiag.report.verdict import LEVEL
+from dfdiag.risk.backtesting.battery import (
+    TRAFFIC_LIGHT,
+    Backtests,
+    Levels,
+    Measure,
+    Settings,
+    table_rows,
+)
+from dfdiag.risk.backtesting.findings import explain
 from dfdiag.risk.backtesting.null import GivenVaR
 from dfdiag.risk.backtesting.results import BacktestResult
 from dfdiag.risk.backtesting.table import make_table
@@ -44,8 +52,7 @@ class Refitting:
 class Source:
     """What is known of the forecasts beyond their columns. `shape` is that of their tail."""
 
-    measure: str = "VaR"
-    tests: Sequence[Backtest] = battery.VAR_TESTS
+    measure: Measure = "VaR"
     description: Description = field(default_factory=lambda: Description({}, ""))
     shape: float = PARETO_SHAPE
     refitting: Refitting | None = None
@@ -72,16 +79,15 @@ def run_backtest(
     """Test the violations of each level on the data and on the draws."""
     count = read_reps(reps, CHEAP_DRAWS, len(levels))
     nobs, batches = len(levels[0].hits), [data.batch() for data in levels]
-    if battery.DYNAMIC_QUANTILE in source.tests:
+    if source.measure == "VaR":
         check_rows(nobs, settings)
     null = GivenVaR(batches, settings.horizon, min(count, _BATCH_VALUES // nobs + 1), source.shape)
-    tests = [(*source.tests, *(() if d.es is None else battery.ES_TESTS)) for d in levels]
-    family = Backtests(tests, settings, null.violations)
+    family = Backtests(table_rows(levels, source.measure), settings, null.violations)
     (observed,) = family.magnitudes(batches)
     layout, nbatches = Battery([family], null.observed()), -(-count // null.width)
     draws = bootstrap(null, layout, nbatches, seed, 1, False, None)
     draws = draws.reshape(-1, len(observed))[:count]
-    table = make_table(family, levels, pvalues(observed, draws))
+    table = make_table(family, levels, pvalues(observed, draws), count)
     simulation, own = f"{count} {null.description().draws}", table["pvalue_exact"]
     if (refitting := source.refitting) is not None:
         count = read_reps(reps, COSTLY_DRAWS, len(levels))
@@ -92,11 +98,12 @@ def run_backtest(
     pvalue, remedy = float(table["pvalue_adjusted"].min()), source.description.remedy
     findings = []
     if pvalue <= LEVEL:
-        findings = explain(table, levels, settings.horizon, observed, draws, remedy)
+        adjusted = table["pvalue_adjusted"].to_numpy()
+        findings = explain(family.rows, adjusted, levels, settings.horizon, observed, draws, remedy)
     zones = []
-    if battery.TRAFFIC_LIGHT in source.tests:
+    if any(lights := [row.test is TRAFFIC_LIGHT for row in family.rows]):
         zones = [zone_history(data, settings.window, settings.horizon) for data in levels]
-        table.loc[table["test"] == battery.TRAFFIC_LIGHT.name, "note"] = [
+        table.loc[lights, "note"] = [
             describe_zone(history, levels[0].index, settings.window) for history in zones
         ]
     notes = [note for data in levels for note in data.notes]
@@ -117,6 +124,8 @@ def run_backtest(
         reps=count,
         seed=seed,
         _facts={**source.description.facts, "Draws": f"{simulation}; seed {seed}"},
+        _measure=source.measure,
+        _rows=tuple(family.rows),
         _levels=tuple(levels),
         _zones=tuple(zones),
         _scores=tail_scores(np.vstack([observed, draws])[:, used]).max(axis=1),
@@ -125,8 +134,7 @@ def run_backtest(
 
 def check_rows(nobs: int, settings: Settings) -> None:
     """Require enough rows for the lags and the horizon."""
-    needed = 2 * (settings.lags + settings.horizon) + 1
-    if nobs < needed:
+    if nobs < (needed := settings.fewest_rows):
         overlap = f" and horizon={settings.horizon}" if settings.horizon > 1 else ""
         raise DataError(
             f"A backtest needs {needed} rows for lags={settings.lags}{overlap}, not {nobs}. Use "

@@ -1,6 +1,5 @@
 """A backtest's table: each statistic with its usual, its exact and its adjusted p-value."""
 
-from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -8,62 +7,40 @@ import pandas as pd
 
 from dfdiag.arrays import Array
 from dfdiag.exceptions import NotApplicable
-from dfdiag.inputs.risk.violations import Violations
-from dfdiag.risk.backtesting import battery
-from dfdiag.risk.backtesting.battery import Backtest, Backtests, Reference, Settings
-from dfdiag.stats.coverage import basel_zone, coverage_t, coverage_tests
+from dfdiag.risk.backtesting.battery import Backtests, Levels, Row, Settings
 from dfdiag.stats.small_sample import DualTest, tabulate
 
 
-def make_table(family: Backtests, levels: battery.Levels, simulated: Array) -> pd.DataFrame:
-    """A row for each test of each level; `simulated` has their p-values from the null's draws."""
-    pvalues, settings = iter(simulated.tolist()), family.settings
-    rows: list[tuple[float, DualTest, str]] = []
-    for data, tests in zip(levels, family.tests, strict=True):
-        batch, formulas = data.batch(), {test.name: test for test in _by_formula(data, settings)}
-        for test in tests:
-            row, note = _row(test, batch, settings, next(pvalues))
-            rows.append((data.alpha, formulas.get(test.name, row), note))
-    if len(levels) > 1:
-        (statistic,) = battery.multinomial([data.batch() for data in levels])
-        row = _simulated(battery.MULTINOMIAL, statistic, next(pvalues))
-        if settings.horizon == 1:
-            usual = battery.multinomial_reference(statistic, levels)
-            row = _with_reference(row, usual, min(data.count for data in levels))
-        rows.append((np.nan, row, ""))
-    alphas, results, notes = zip(*rows, strict=True)
-    return tabulate(results).assign(note=notes, alpha=alphas)
+def make_table(family: Backtests, levels: Levels, simulated: Array, reps: int) -> pd.DataFrame:
+    """The family's rows; `simulated` has their p-values from `reps` draws of the null."""
+    rows = zip(family.rows, simulated.tolist(), strict=True)
+    tests, notes = zip(
+        *(_tested(row, levels, family.settings, pvalue, reps) for row, pvalue in rows), strict=True
+    )
+    alphas = [np.nan if row.level is None else levels[row.level].alpha for row in family.rows]
+    return tabulate(tests).assign(note=notes, alpha=alphas)
 
 
-def _by_formula(data: Violations, settings: Settings) -> Iterator[DualTest]:
-    """The tests whose exact p-values need no draws."""
-    if settings.horizon == 1:
-        yield from coverage_tests(data.hits, data.alpha)
-        yield coverage_t(data.hits, data.alpha)
-        light = basel_zone(data, settings.window)
-        yield DualTest(light.name, light.statistic, "binomial", light.pvalue, light.pvalue, "", "")
-
-
-def _row(
-    test: Backtest, batch: Violations, settings: Settings, pvalue: float
+def _tested(
+    row: Row, levels: Levels, settings: Settings, pvalue: float, reps: int
 ) -> tuple[DualTest, str]:
+    """A row's result and its note. A usual p-value that misleads gives way to the exact one."""
+    test, batch = row.test, row.batch([data.batch() for data in levels])
     try:
         (statistic,) = test.statistic(batch, settings)
     except NotApplicable as reason:
         return DualTest(test.name, np.nan, "-", np.nan, np.nan, "", ""), str(reason)
-    row = _simulated(test.name, statistic, pvalue)
-    if test.reference is not None and settings.horizon == 1:
-        row = _with_reference(row, test.reference(statistic, batch, settings), batch.count)
-    if batch.count >= test.least:
-        return row, ""
+    own = levels if row.level is None else [levels[row.level]]
+    count = min(data.count for data in own)
+    result = DualTest(test.name, float(statistic), "simulated", pvalue, pvalue, "simulated", "")
+    if settings.horizon == 1 and test.formula is not None:
+        result = test.formula(own[0], settings).guarded()
+    elif settings.horizon == 1 and test.reference is not None:
+        usual = test.reference(statistic, batch, settings)
+        result = replace(result, distribution=usual.name, pvalue=usual.pvalue)
+        result = result.guarded(count, reps, test.converges)
+    if count >= test.least:
+        return result, ""
     if test.least == 1:
-        return row, "Without a violation, nothing can be said of their depth."
-    return row, "Fewer than two violations say nothing about their timing."
-
-
-def _simulated(name: str, statistic: float, pvalue: float) -> DualTest:
-    return DualTest(name, float(statistic), "simulated", pvalue, pvalue, "simulated", "")
-
-
-def _with_reference(row: DualTest, usual: Reference, violations: int) -> DualTest:
-    return replace(row, distribution=usual.name, pvalue=usual.pvalue).guarded(violations)
+        return result, "Without a violation, nothing can be said of their depth."
+    return result, "Fewer than two violations say nothing about their timing."

@@ -12,6 +12,7 @@ import numpy as np
 from scipy import signal, special
 
 from dfdiag.arrays import Array
+from dfdiag.stats import bets
 
 # The weights of the past in the short and the long average of the rows' sizes.
 _MEMORIES = (0.75, 0.98)
@@ -126,6 +127,31 @@ DEPENDENCE_FAULTS = (
         "dependence", "series move together less than forecast", 2, partial(_dependent, rho=-0.4)
     ),
 )
+
+
+def _on_cells(rows: Rows, fault: int, stake: float) -> Array:
+    return np.log1p(stake * (bets.cell_ratios(rows.values)[..., fault] - 1))
+
+
+def _cause(mean: float, sd: float) -> tuple[str, str]:
+    if mean:
+        return "location", _HIGH if mean > 0 else _LOW
+    return "scale", _WIDE if sd > 1 else _NARROW
+
+
+# Overlapping rows depend on their neighbours, so these bets look at one row alone.
+OVERLAP_FAULTS = tuple(
+    Fault(*_cause(mean, sd), 1, partial(_on_cells, fault=at, stake=stake))
+    for at, (mean, sd) in enumerate(bets.FAULTS)
+    for stake in bets.STAKES
+)
+
+
+def faults_to_watch(rate: float | None, dependence: bool, horizon: int) -> tuple[Fault, ...]:
+    """The faults of quantile residuals, or of violations at this `rate`."""
+    if rate is not None:
+        return tuple(f for f in violation_faults(rate) if horizon == 1 or f.cause == "scale")
+    return OVERLAP_FAULTS if horizon > 1 else RESIDUAL_FAULTS + DEPENDENCE_FAULTS * dependence
 
 
 def violation_faults(rate: float) -> tuple[Fault, ...]:

@@ -1,3 +1,6 @@
+import inspect
+import pickle
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -27,13 +30,14 @@ def test_the_table_holds_each_test(data):
     y, var, pits = data
     result = backtest(y, var, 0.05, pits=pits, reps=99)
     expected = [
-        *christoffersen(y, var, 0.05).table["pvalue"],
-        dynamic_quantile(y, var, 0.05, reps=9).pvalue,
-        traffic_light(y, var, 0.05).pvalue,
-        *du_escanciano(pits, 0.05, conditional=True, reps=9).table["pvalue"],
-        christoffersen_pelletier(y, var, 0.05, reps=9).pvalue,
+        *christoffersen(y, var, 0.05).table["statistic"],
+        dynamic_quantile(y, var, 0.05, reps=9).statistic,
+        traffic_light(y, var, 0.05).statistic,
+        *du_escanciano(pits, 0.05, conditional=True, reps=9).table["statistic"],
+        christoffersen_pelletier(y, var, 0.05, reps=9).statistic,
     ]
-    np.testing.assert_allclose(result.table["pvalue"][:8], expected)
+    np.testing.assert_allclose(result.table["statistic"][:8], expected)
+    assert result.table["pvalue"][0] == kupiec(y, var, 0.05).pvalue
     assert result.hits.equals(y < var)
     assert result.zone in str(result) and "Du-Escanciano" in result._repr_html_()
 
@@ -344,3 +348,69 @@ def test_amounts_are_plotted_in_full(unit):
     labels = [label.get_text().replace("\N{MINUS SIGN}", "-") for label in top.get_yticklabels()]
     assert [float(text.replace(",", "")) for text in labels] == pytest.approx(top.get_yticks())
     assert "0" in labels
+
+
+def test_results_are_whole_after_pickling(desks):
+    y, var = desks
+    serial = backtest(y, {0.025: var, 0.01: 1.2 * var}, [0.025, 0.01], reps=39, n_jobs=1)
+    other = pickle.loads(pickle.dumps(serial))
+    assert other.table.equals(serial.table) and other["b"].zone == "red"
+    for desk in serial:
+        assert str(other[desk]) == str(serial[desk])
+        assert other[desk].zones.equals(serial[desk].zones)
+
+
+@pytest.mark.parametrize("rows", [slice(None, 15), slice(-15, None)])
+def test_days_with_a_var_and_no_outcome_are_named(desks, rows):
+    y, var = desks[0].copy(), desks[1]
+    y.iloc[rows, 2] = np.nan
+    first = y.index[rows][0].date()
+    with pytest.warns(DataWarning, match=f"Desk 'c': Left out 15 rows, {first}.*basel"):
+        result = backtest(y, var, 0.025, reps=9)
+    assert result["c"].nobs == 485 and f"c: Left out 15 rows, {first}" in str(result)
+    assert f"15 rows, {first}" in backtest(y, VAR, 0.025, reps=9)["c"].notes[0]
+    with pytest.raises(DataError, match=f"{first}.*basel"):
+        backtest(y["c"], var["c"], 0.025)
+
+
+def test_dormant_rows_are_no_evidence():
+    y, active = normal(12, 750), np.arange(750) % 150 < 50
+    var, pits = VAR * active, np.where(active, stats.norm.cdf(y), np.nan)
+    result = backtest(y * active, var, 0.025, ES * active, pits=pits, reps=99)
+    alone = backtest(y[active], VAR, 0.025, ES, pits=pits[active], reps=99)
+    assert result.table.drop(columns="note").equals(alone.table.drop(columns="note"))
+    assert "500 rows" in result.notes[0] and "dormant" in result.notes[0]
+    assert kupiec(y * active, var, 0.025).nobs == 250
+    assert "exactly 0 on 500 rows" in backtest(y * active, VAR, 0.025, reps=9).notes[0]
+
+
+def test_a_count_of_zero_at_a_quantile_of_zero_is_evidence():
+    y = np.random.default_rng(13).poisson(0.04, 500)
+    assert kupiec(y, 0, 0.05, tail="upper").nobs == 500
+
+
+def test_a_dormant_desk_costs_only_itself(desks):
+    y, var = (frame.assign(a=0.0) for frame in desks)
+    with pytest.warns(DataWarning, match="Not tested: 'a'"):
+        result = backtest(y, var, 0.025, reps=9)
+    assert list(result) == ["b", "c", "d"] and "Not tested: 'a'" in str(result)
+
+
+@pytest.mark.parametrize(("nobs", "alpha"), [(250, 0.01), (1000, 0.01), (4000, 0.1)])
+def test_no_usual_pvalue_rejects_where_the_exact_one_does_not(nobs, alpha):
+    for seed in range(8):
+        y = normal(seed, nobs)
+        table = backtest(y, stats.norm.ppf(alpha), alpha, pits=stats.norm.cdf(y), reps=39).table
+        assert not ((table["pvalue"] <= 0.05) & (table["pvalue_exact"] > 0.05)).any()
+
+
+def test_the_duration_test_of_a_long_series_is_simulated():
+    result = christoffersen_pelletier(normal(0, 4000), stats.norm.ppf(0.1), 0.1, reps=99)
+    assert stats.chi2.sf(result.statistic, 1) < 0.01 < 0.05 < result.pvalue
+    assert result.distribution == "simulated"
+    assert "misleads" in kupiec(np.linspace(-2, 2, 250), -2.33, 0.01).note
+
+
+def test_the_method_of_diagnostics_has_its_signature_and_help():
+    method = dfdiag.diagnostics.DiagnosticResults.backtest
+    assert "confidence" in inspect.signature(method).parameters and "VaR" in method.__doc__
