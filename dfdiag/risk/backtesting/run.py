@@ -16,7 +16,7 @@ from dfdiag.diagnostics.experiment import Description, Experiment
 from dfdiag.exceptions import DataError
 from dfdiag.inputs.risk.doubts import lag_correlation
 from dfdiag.inputs.risk.violations import Violations
-from dfdiag.report.verdict import LEVEL
+from dfdiag.report.risk_document import LEVEL
 from dfdiag.risk.backtesting.battery import (
     TRAFFIC_LIGHT,
     Backtests,
