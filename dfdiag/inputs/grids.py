@@ -69,8 +69,9 @@ def find_grid(pits: Array) -> PitGrid | None:
 def _coarsest(pits: Array, inner: Array, slack: float) -> PitGrid | None:
     candidates = np.arange(2, MOST_STEPS + 1)
     probes = inner[:: max(1, len(inner) // 20)]
-    # Once most of a grid's values have been seen, their repeats speak for it too.
-    seen = np.where(len(inner) + 2 > 0.75 * candidates, np.isin(pits, inner).sum(), len(inner))
+    # Once most values of a coarse grid have been seen, their repeats speak for it too.
+    filled = (len(inner) + 2 > 0.75 * candidates) & (slack * candidates < 1 / 6)
+    seen = np.where(filled, np.isin(pits, inner).sum(), len(inner))
     credible = seen * np.log(2 * (slack + 1e-7) * candidates) < np.log(CHANCE / MOST_STEPS)
     credible |= slack == 0
     found = [

@@ -1,8 +1,9 @@
 """From a monitor's PITs to quantile residuals, on a grid that is guessed and then revised.
 
-A guess depends on the rows alone, never on how they were batched. It is made from a series' PITs
-so far until there are `_SETTLED`, and again whenever their number has doubled. A later PIT that is
-off the grid starts a new stretch, with a guess of its own.
+A guess depends on the rows alone, never on how they were batched. Until a series has `_SETTLED`
+PITs, they share the grid that all of them show. Then the past is fixed, and the grid of later PITs
+is guessed again whenever their number has doubled. A PIT that is off the grid starts a new stretch,
+with a guess of its own.
 """
 
 from dataclasses import dataclass, replace
@@ -57,15 +58,17 @@ class Grids:
             pits = feed.values[:, j][~feed.are_z & ~np.isnan(feed.values[:, j])]
             rows = np.flatnonzero(are_pits & ~np.isnan(values[:, j]))
             old = len(pits) - len(rows)
-            stretches = [guess] if self.declared else _stretches(pits, old, guess, feed.names[j])
-            revised |= stretches[0].grid != guess.grid and guess.start < old
-            guesses.append(stretches[-1])
-            if any(stretch.grid for stretch in stretches):
+            later, grids, changes = guess, [guess.grid], list[int]()
+            if self.declared is None:
+                later, grids, changes = _revise(pits, old, guess, feed.names[j])
+            revised |= grids[0] != guess.grid and guess.start < old
+            guesses.append(later)
+            if any(grids):
                 shares = Noise(self.seed).generator("ties", j)
                 shares.bit_generator.advance(first)  # type: ignore[attr-defined]
                 v = np.maximum(shares.random(len(values)), 1e-9)
-                parts = np.split(rows, [stretch.start - old for stretch in stretches[1:]])
-                for (grid, _), own in zip(stretches, parts, strict=True):
+                parts = np.split(rows, [change - old for change in changes])
+                for grid, own in zip(grids, parts, strict=True):
                     if grid is not None:
                         values[own, j] = grid.randomised(values[own, j], v[own])
         u = values[are_pits]
@@ -90,22 +93,26 @@ def check_extremes(feed: Feed, z: Array) -> None:
         warn(f"A PIT of exactly 0 or 1 at {where} counts as 8 sigma. {why}", DataWarning)
 
 
-def _stretches(pits: Array, at: int, guess: Guess, name: str) -> list[Guess]:
-    """The guess for the stretch that the first `at` PITs ended in, and for each later one."""
-    (grid, start), ended = guess, []
+def _revise(
+    pits: Array, at: int, guess: Guess, name: str
+) -> tuple[Guess, list[PitGrid | None], list[int]]:
+    """The guess after all `pits`, the grids of those from `at` on, and where the grids change."""
+    start, grids, changes = guess.start, [guess.grid], []
     while at < len(pits):
         settled = (at - start) // _SETTLED
         review = start + _SETTLED * 2 ** int(settled).bit_length()
         stop = min(review, len(pits))
         if not settled:
-            grid = _first_guess(pits[:stop], start, name)
-        elif (off := _off_grid(grid, pits[at:stop])).any():
-            ended.append(Guess(grid, start))
+            grids[-1] = _first_guess(pits[:stop], start, name)
+        elif (off := _off_grid(grids[-1], pits[at:stop])).any():
             start = stop = at + int(off.argmax())
-        elif stop == review and grid is not None:
-            grid = find_grid(pits[start:stop]) or grid
+            grids.append(None)
+            changes.append(stop)
+        elif stop == review and grids[-1] is not None:
+            grids.append(find_grid(pits[start:stop]) or grids[-1])
+            changes.append(stop)
         at = stop
-    return [*ended, Guess(grid, start)]
+    return Guess(grids[-1], start), grids, changes
 
 
 def _first_guess(pits: Array, start: int, name: str) -> PitGrid | None:

@@ -279,8 +279,8 @@ def monitor(
         for faults that all series share, and for wrong dependence.
     members, decimals : int, optional
         Says that the PITs are shares of so many members, or rounded to so many decimals; they
-        are then randomised within their cells. Otherwise a grid is guessed, and if later rows
-        revise the guess, the evidence is computed again.
+        are then randomised within their cells. Otherwise a grid is guessed, and if its first
+        250 rows revise the guess, the evidence is computed again.
     horizon : int
         How many rows ahead the forecasts are made, if one is made on every row. Rows that far
         apart then form a sequence of their own, and the bets are on shifts and spreads alone.
