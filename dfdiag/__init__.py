@@ -6,8 +6,11 @@ from dfdiag.diagnostics.horizons import plot_horizons
 from dfdiag.diagnostics.outside.evaluation import evaluate
 from dfdiag.diagnostics.studies.power import power_study
 from dfdiag.distributions import (
+    Categorical,
+    Censored,
     Distribution,
     Ensemble,
+    Histogram,
     Mixture,
     Normal,
     Quantiles,
@@ -33,6 +36,8 @@ from dfdiag.version import __version__
 _declare_modules()
 
 __all__ = [
+    "Categorical",
+    "Censored",
     "CountCopulaModel",
     "DCCModel",
     "DensityModel",
@@ -41,6 +46,7 @@ __all__ = [
     "Ensemble",
     "Estimate",
     "ForecastTable",
+    "Histogram",
     "Mixture",
     "Normal",
     "Quantiles",

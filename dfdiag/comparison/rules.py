@@ -13,10 +13,11 @@ from dfdiag.comparison.contenders import Contender
 from dfdiag.distributions import Distribution
 from dfdiag.exceptions import DataError, NoClosedForm, NotApplicable, OptionError
 from dfdiag.scores import predictive
+from dfdiag.scores.probability import of_cells
 from dfdiag.scores.shortfall import TAIL_SIGNS
 
 ScoreName: TypeAlias = Literal[
-    "log_score", "crps", "wis", "energy", "variogram", "pinball", "fissler_ziegel"
+    "log_score", "crps", "wis", "energy", "variogram", "pinball", "fissler_ziegel", "brier", "rps"
 ]
 # Scores of several series cost the square of the draws, or of the series.
 _JOINT_DRAWS = 200
@@ -71,9 +72,15 @@ def _log_score(contender: Contender, settings: Settings) -> Array:
 
 def _crps(contender: Contender, settings: Settings) -> Array:
     forecasts, y, rng = _distribution(contender), contender.outcomes, settings.generator()
+    if forecasts.unordered:
+        raise NotApplicable("has no order among its categories")
     if contender.weights is None:
         return predictive.crps(forecasts, y, rng)
     return predictive.portfolio_crps(forecasts, y, contender.weights, rng)
+
+
+def _of_cells(cumulative: bool, contender: Contender, settings: Settings) -> Array:
+    return of_cells(_distribution(contender), contender.outcomes, cumulative)
 
 
 def _joint(score: Callable[..., Array], contender: Contender, settings: Settings) -> Array:
@@ -130,7 +137,8 @@ def shared_levels(contenders: Iterable[Contender]) -> Array | None:
     """The levels at which all the quantile forecasts have every row; None if there are none."""
     complete = []
     for forecasts in (each.predictive for each in contenders):
-        if forecasts is not None and (levels := forecasts.given_levels()) is not None:
+        levels = None if forecasts is None else forecasts.given_levels()
+        if forecasts is not None and levels is not None and len(levels):
             missing = np.isnan(forecasts.marginal_quantiles(levels)).any(axis=(0, 2))
             complete.append(set(levels[~missing].round(9)))
     if complete and not set.intersection(*complete):
@@ -144,6 +152,8 @@ RULES = {
     "wis": Rule("WIS", _wis),
     "energy": Rule("energy score", partial(_joint, scores.energy_score)),
     "variogram": Rule("variogram score", partial(_joint, scores.variogram_score)),
+    "brier": Rule("Brier score", partial(_of_cells, False)),
+    "rps": Rule("ranked probability score", partial(_of_cells, True)),
     "fissler_ziegel": Rule("Fissler-Ziegel", _fissler_ziegel),
     "pinball": Rule("pinball", _pinball),
 }

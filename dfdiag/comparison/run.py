@@ -215,6 +215,8 @@ def _default_scores(field: Mapping[Any, Contender], risk: bool) -> list[str]:
     if risk:
         return [*TAIL_SCORES, *whole]
     own = {name for each in given if each is not None for name in each.default_scores()}
+    if all(each is not None and each.binned for each in given):
+        whole.remove("crps")
     return whole + [name for name in RULES if name in own - {"log_score", "crps"}]
 
 

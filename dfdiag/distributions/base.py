@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr
 
-from dfdiag.arrays import Array, RowKey
+from dfdiag.arrays import Array, Data, RowKey
 from dfdiag.distributions import crps
 from dfdiag.exceptions import DataError, NoClosedForm
 from dfdiag.inputs.alignment import Axis, matching
@@ -44,6 +44,8 @@ class Distribution(ABC):
         Whether the forecasts are jointly normal or t; and whether they are normal.
     margins_only : bool
         Whether nothing is said of the series' dependence, so that several are a panel.
+    binned, unordered : bool
+        Whether an outcome counts only by its category or bin; and whether those have no order.
     index, columns : pandas.Index or None
         Row and series labels, if the parameters came with them. `evaluate` checks them.
     notes : tuple of str
@@ -74,6 +76,8 @@ class Distribution(ABC):
     elliptical: bool = False
     gaussian: bool = False
     margins_only: bool = False
+    binned: bool = False
+    unordered: bool = False
     index: pd.Index | None = None
     columns: pd.Index | None = None
     notes: tuple[str, ...] = ()
@@ -157,6 +161,10 @@ class Distribution(ABC):
         """The scores that such forecasts are compared by, the first of them before the others."""
         return ("log_score", "crps")
 
+    def coded(self, outcomes: Data) -> Data:
+        """A user's outcomes, with numbers for any labels of categories."""
+        return outcomes
+
     def oriented(self, shape: tuple[int, int]) -> "Distribution":
         """The forecasts as they must be read, given that the outcomes have this shape."""
         return self
@@ -204,6 +212,14 @@ class Distribution(ABC):
     def weighted_sum(self, weights: Array) -> "Distribution":
         """The distribution of ``w'y``. `weights` is (rows, series)."""
         raise self._no_formula("distribution of a weighted sum")
+
+    def point_masses(self, y: Array) -> Array:
+        """Where `logpdf`, if finite, takes a probability and not a density, (rows, series)."""
+        return np.full(y.shape, self.discrete)
+
+    def cell_probabilities(self, y: Array) -> tuple[Array, Array]:
+        """The probabilities of categories or bins, and 1 for that which occurred; (rows, cells)."""
+        raise self._no_formula("categories")
 
     def whole_numbers(self) -> bool:
         """Whether every outcome is a whole number. With `marginal_cdf`, the CRPS is then a sum."""

@@ -104,6 +104,10 @@ class CopulaJoint(Distribution):
         """Where an outcome is outside its margin's support."""
         return self.margins.impossible(y)
 
+    def point_masses(self, y: Array) -> Array:
+        """The series whose margins are discrete."""
+        return np.broadcast_to(self.margins.discrete, y.shape)
+
     def whole_numbers(self) -> bool:
         """Whether every margin is of whole numbers."""
         return self.margins.whole_numbers()

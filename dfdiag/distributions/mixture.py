@@ -2,8 +2,11 @@
 
 import copy
 from collections.abc import Sequence
+from numbers import Real
 
 import numpy as np
+import pandas as pd
+from scipy import stats
 from scipy.special import log_ndtr, logsumexp, ndtr
 
 from dfdiag.arrays import Array, Data, Foreign, RowKey
@@ -21,7 +24,8 @@ class Mixture(Distribution):
     Parameters
     ----------
     components : sequence of distributions
-        On the same rows and series; all continuous, or all discrete.
+        On the same rows and series. A number is a point mass. Where some are discrete and some
+        not, `logpdf` is the log probability at a point that has one, and the density elsewhere.
     weights : array_like
         (components,) or (rows, components), each row summing to one.
 
@@ -32,19 +36,26 @@ class Mixture(Distribution):
     >>> pool = Mixture([Normal(-1.0, 1.0), Normal(1.0, 1.0)], [0.5, 0.5])
     >>> pool.variances()
     array([[2.]])
+    >>> from scipy import stats
+    >>> rain = Mixture([0, stats.gamma(2.0)], [0.7, 0.3])
+    >>> rain.quantile(0.6, np.ones((1, 1)))
+    array([0.])
     """
 
     def __init__(self, components: Sequence[Foreign], weights: Data) -> None:
-        parts = [as_distribution(component) for component in components]
+        read = [each if isinstance(each, Real) else as_distribution(each) for each in components]
+        nseries = next((each.nseries for each in read if isinstance(each, Distribution)), 1)
+        parts = [_component(each, nseries) for each in read]
         given = labelled(as_parameter(weights, "weights"), "weights")
         shares = np.atleast_2d(given.values)
         nobs = max(len(shares), *map(len, parts))
-        kinds = {(part.nseries, part.discrete) for part in parts}
-        if len(kinds) > 1 or {len(shares), *map(len, parts)} - {1, nobs}:
-            raise DataError(
-                "A mixture's components and weights must share their rows and series, and the "
-                "components be all continuous or all discrete."
-            )
+        if any(part.nseries != nseries for part in parts) or {len(shares), *map(len, parts)} - {
+            1,
+            nobs,
+        }:
+            raise DataError("A mixture's components and weights must share their rows and series.")
+        if any(part.binned for part in parts):
+            raise DataError("To pool categories or bins, average their probabilities.")
         sums_to_one = np.abs(shares.sum(axis=1) - 1).max() < 1e-6
         if shares.shape[1] != len(parts) or not sums_to_one or (shares < 0).any():
             raise DataError(f"Give {len(parts)} weights a row, none negative, that sum to one.")
@@ -56,7 +67,7 @@ class Mixture(Distribution):
             shares = in_order(shares, 0, rows, "weights", Axis(labels=self.index), "the components")
             self.index = rows.labels if self.index is None else self.index
         self.weights = np.broadcast_to(shares, (nobs, len(parts)))
-        self.nseries, self.discrete = kinds.pop()
+        self.nseries, self.discrete = nseries, any(part.discrete for part in parts)
         self.costly_orthants = any(part.costly_orthants for part in parts)
 
     def __len__(self) -> int:
@@ -81,17 +92,30 @@ class Mixture(Distribution):
         return np.take_along_axis(draws, picks[None], axis=0)[0]
 
     def logpdf(self, y: Array) -> Array:
-        """The log of the weighted densities."""
-        return logsumexp([part.logpdf(y) for part in self.components] + self._logs(), axis=0)
+        """The log of the weighted densities. Beside a probability, a density counts for nothing."""
+        return logsumexp(self._leading_logs(y), axis=0)
+
+    def point_masses(self, y: Array) -> Array:
+        """Where a component gives the outcome a probability of its own."""
+        counts = (self._leading_logs(y) > -np.inf)[:, :, None]
+        return np.asarray((counts & [part.point_masses(y) for part in self.components]).any(axis=0))
+
+    def check_parameters(self, index: pd.Index) -> None:
+        """Refuse what a component refuses."""
+        for part in self.components:
+            part.check_parameters(index)
 
     def marginal(self, y: Array, v: Array | None = None) -> Array:
         """The quantile residual of each series under its own margin."""
-        return _pool([part.marginal(y, v) for part in self.components], self._logs()[:, :, None])
+        residuals = [part.marginal(y, v if part.discrete else None) for part in self.components]
+        return _pool(residuals, self._logs()[:, :, None])
 
     def rosenblatt(self, y: Array, v: Array | None = None) -> Array:
         """The components' conditional PITs, weighted by how well each fits the earlier series."""
         if self.nseries == 1:
             return self.marginal(y, v)
+        if self.discrete and not all(part.discrete for part in self.components):
+            return super().rosenblatt(y, v)
         evidence = np.array([part.leading_logpdf(y) for part in self.components])
         logs = self._logs()[:, :, None] + evidence
         residuals = [part.rosenblatt(y, v) for part in self.components]
@@ -99,17 +123,20 @@ class Mixture(Distribution):
 
     def linear_scan(self, y: Array, weights: Array, v: Array | None = None) -> Array:
         """The quantile residual of ``w'y``."""
-        return _pool([part.linear_scan(y, weights, v) for part in self.components], self._logs())
+        scans = [p.linear_scan(y, weights, v if p.discrete else None) for p in self.components]
+        return _pool(scans, self._logs())
 
     def orthant_scan(self, y: Array, centre: Array, axes: Array, v: Array | None = None) -> Array:
         """The quantile residual of ``max(axes @ (y - centre))``."""
-        residuals = [part.orthant_scan(y, centre, axes, v) for part in self.components]
+        residuals = [
+            p.orthant_scan(y, centre, axes, v if p.discrete else None) for p in self.components
+        ]
         return _pool(residuals, self._logs())
 
     def quantile(self, probability: float, weights: Array) -> Array:
         """The quantile of ``w'y``, by bisection between the components' quantiles."""
         if self.discrete:
-            return super().quantile(probability, weights)
+            return self._quantile_with_ties(probability, weights)
         ends = np.array([part.quantile(probability, weights) for part in self.components])
         low, high = ends.min(axis=0), ends.max(axis=0)
         direction = weights / np.einsum("ti,ti->t", weights, weights)[:, None]
@@ -130,6 +157,8 @@ class Mixture(Distribution):
 
     def tail_mean(self, probability: float, weights: Array) -> Array:
         """The mean of ``w'y`` below its quantile, from the components' shares of that tail."""
+        if self.discrete:
+            return super().tail_mean(probability, weights)
         edge = self.quantile(probability, weights)
         corner = weights * (edge / np.einsum("ti,ti->t", weights, weights))[:, None]
         total = np.zeros(len(self))
@@ -167,6 +196,39 @@ class Mixture(Distribution):
             total += share[:, None, None] * (part.covariances() + gap[:, :, None] * gap[:, None])
         return total
 
+    def _leading_logs(self, y: Array) -> Array:
+        """Each component's weighted `logpdf`, unless another has point masses in more series."""
+        logs = np.array([part.logpdf(y) for part in self.components])
+        logs = np.where(self.weights.T > 0, logs, -np.inf) + self._logs()
+        if not self.discrete:
+            return logs
+        masses = np.array([part.point_masses(y).sum(axis=1) for part in self.components])
+        masses = np.where(logs > -np.inf, masses, -1)
+        return np.where((masses == masses.max(axis=0)) | np.isnan(logs), logs, -np.inf)
+
+    def _quantile_with_ties(self, probability: float, weights: Array) -> Array:
+        """For a multiple of one series, the least value that has `probability` at or below it."""
+        ranks = any(part.given_members() is not None for part in self.components)
+        if ranks or (np.count_nonzero(weights, axis=1) != 1).any():
+            return super().quantile(probability, weights)
+        ends = np.array([part.quantile(probability, weights) for part in self.components])
+        low, high, factor = ends.min(axis=0), ends.max(axis=0), weights.sum(axis=1, keepdims=True)
+        whole_step = np.where(factor > 0, np.ones(weights.shape), 0)
+
+        def reached(x: Array) -> Array:
+            with np.errstate(divide="ignore"):
+                z = self.marginal(x[:, None] / factor + 0 * weights, whole_step)
+            return ndtr((np.sign(weights) * z).sum(axis=1)) >= probability * (1 - 1e-12)
+
+        high = np.where(reached(low), low, high)
+        for _ in range(60):
+            middle = (low + high) / 2
+            enough = reached(middle)
+            low, high = np.where(enough, low, middle), np.where(enough, middle, high)
+        # Bisection ends a rounding error away from a point mass.
+        point = np.round(high / factor[:, 0], 9) * factor[:, 0]
+        return np.where(np.abs(point - high) <= 1e-11 * np.maximum(np.abs(high), 1), point, high)
+
     def _in_series_order(self, part: Distribution) -> Distribution:
         own, first = Axis(labels=part.columns, renamed=True), Axis(labels=self.columns)
         order = matching(own, "a component", first, "the first")
@@ -175,6 +237,13 @@ class Mixture(Distribution):
     def _logs(self) -> Array:
         with np.errstate(divide="ignore"):
             return np.log(self.weights.T)
+
+
+def _component(given: Foreign, nseries: int) -> Distribution:
+    point = isinstance(given, Real)
+    return as_distribution(
+        stats.randint(0, 1, loc=np.full((1, nseries), given)) if point else given
+    )
 
 
 def _pool(residuals: Sequence[Array], log_weights: Array) -> Array:

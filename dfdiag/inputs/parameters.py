@@ -8,7 +8,8 @@ import pandas as pd
 
 from dfdiag.arrays import Array, Data, Foreign
 from dfdiag.exceptions import DataError
-from dfdiag.inputs.alignment import Axis, aligned, in_order
+from dfdiag.inputs.alignment import Axis, Labelled, aligned, in_order
+from dfdiag.inputs.labels import shown_rows
 from dfdiag.inputs.members import as_parameter
 
 
@@ -69,6 +70,34 @@ def read_intervals(
     if len({array.shape for array in given.values}) != 1:
         raise DataError("Give at least one interval, and all bounds on the same rows.")
     return list(bounds), given
+
+
+def read_limits(
+    lower: Data | None,
+    upper: Data | None,
+    shape: tuple[int, int],
+    index: pd.Index | None,
+    columns: pd.Index | None,
+) -> Parameters:
+    """Limits, each (rows, series), of forecasts that have this shape and these labels."""
+    given = {
+        "lower": -np.inf if lower is None else lower,
+        "upper": np.inf if upper is None else upper,
+    }
+    labels = Axis(labels=index if shape[0] > 1 else None), Axis(labels=columns, renamed=True)
+    like = Labelled(np.zeros(shape), labels)
+    _, *found = aligned(forecasts=like, **{k: as_parameter(v, k) for k, v in given.items()})
+    limits = [x.values[:, None] if x.values.ndim == shape[1] == 1 else x.values for x in found]
+    try:
+        *limits, _ = np.broadcast_arrays(*limits, like.values)
+    except ValueError:
+        limits = []
+    if not limits or limits[0].shape[1:] != shape[1:]:
+        raise DataError(f"Give each limit as one number, or for each row and series: {shape}.")
+    rows = found[0].labels(0)
+    if (closed := (limits[0] >= limits[1]).any(axis=1)).any():
+        raise DataError(f"lower is not below upper at {shown_rows(closed, rows)}.")
+    return Parameters(limits, rows, found[0].labels(1) if shape[1] > 1 else None)
 
 
 def _read_interval(interval: Foreign) -> tuple[Foreign, Foreign]:

@@ -4,6 +4,7 @@ from dfdiag.scores.bias import ensemble_bias, quantile_bias
 from dfdiag.scores.coverage import interval_coverage
 from dfdiag.scores.energy import energy_score
 from dfdiag.scores.logarithmic import log_score
+from dfdiag.scores.probability import brier, rps
 from dfdiag.scores.quantile import pinball
 from dfdiag.scores.ranked_probability import crps_ensemble, crps_normal, crps_t, crps_two_piece
 from dfdiag.scores.shortfall import fissler_ziegel
@@ -12,6 +13,7 @@ from dfdiag.scores.weighted_interval import IntervalScore, weighted_interval_sco
 
 __all__ = [
     "IntervalScore",
+    "brier",
     "crps_ensemble",
     "crps_normal",
     "crps_t",
@@ -23,6 +25,7 @@ __all__ = [
     "log_score",
     "pinball",
     "quantile_bias",
+    "rps",
     "variogram_score",
     "weighted_interval_score",
 ]

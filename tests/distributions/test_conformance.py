@@ -6,6 +6,8 @@ from scipy import integrate, stats
 from scipy.special import ndtr
 
 from dfdiag.distributions import (
+    Categorical,
+    Censored,
     ClaytonCopula,
     CopulaJoint,
     GaussianCopula,
@@ -28,6 +30,7 @@ def moments(nseries, seed=0):
 
 
 RATES = np.random.default_rng(1).uniform(0.5, 4, (ROWS, 2))
+SHARES = np.random.default_rng(4).dirichlet([2, 1, 3], ROWS)
 MAKERS = {
     "normal 1": lambda: Normal(*moments(1)),
     "normal 3": lambda: Normal(*moments(3)),
@@ -40,6 +43,17 @@ MAKERS = {
     "poisson": lambda: as_distribution(stats.poisson(RATES)),
     "mixture": lambda: Mixture([Normal(*moments(2)), StudentT(*moments(2, 5), 9)], [0.3, 0.7]),
     "count mixture": lambda: Mixture([stats.poisson(RATES), stats.poisson(3 * RATES)], [0.5, 0.5]),
+    "rain": lambda: Mixture(
+        [0, stats.gamma(RATES[:, 0] + 1)], SHARES[:, :2] / SHARES[:, :2].sum(1)[:, None]
+    ),
+    "mixed": lambda: Mixture([stats.poisson(RATES[:, 0]), Normal(RATES[:, 1], 1.0)], [0.4, 0.6]),
+    "event": lambda: Categorical(SHARES[:, 0]),
+    "ordered categories": lambda: Categorical(SHARES),
+    "unordered categories": lambda: Categorical(
+        SHARES.round(1) / SHARES.round(1).sum(1)[:, None], ordered=False
+    ),
+    "censored": lambda: Censored(stats.logistic(RATES), 1, RATES[::-1] + 1),
+    "censored counts": lambda: Censored(stats.poisson(RATES[:, 0]), upper=RATES[:, 1].round()),
     "stack": lambda: Stack([Normal(*moments(2))[:1000], StudentT(*moments(2), 9)[1000:]]),
     "joined t": lambda: concatenate([StudentT(*moments(2), df)[:1500] for df in (9, 30)]),
     "copula joint": lambda: CopulaJoint([stats.gamma(r) for r in RATES.T], ClaytonCopula(2.0)),
@@ -87,9 +101,10 @@ def test_margins_and_scans_are_uniform(case, assert_uniform):
 def test_moments_and_quantiles_are_those_of_the_draws(case):
     forecasts, size = case[0][:3], 40_000
     draws = forecasts.sample(size, np.random.default_rng(3))
-    errors = draws - forecasts.means()[:, None]
-    for terms in (errors, errors**2 - forecasts.variances()[:, None]):
-        assert (np.abs(terms.mean(axis=1)) < 4.5 * terms.std(axis=1) / np.sqrt(size)).all()
+    for means in closed_form(forecasts.means):
+        errors = draws - means[:, None]
+        for terms in (errors, errors**2 - forecasts.variances()[:, None]):
+            assert (np.abs(terms.mean(axis=1)) < 4.5 * terms.std(axis=1) / np.sqrt(size)).all()
     weights = np.tile(-np.eye(forecasts.nseries)[0], (3, 1))
     losses = -draws[:, :, 0]
     for edge in closed_form(forecasts.quantile, 0.1, weights):
@@ -154,7 +169,7 @@ def test_far_tails_stay_finite_and_ordered(df):
         (lambda: Normal(np.zeros(2), [1, -1]).logpdf(np.zeros((2, 1))), "row 1"),
         (lambda: StudentT(0, 1, 2), "above 2"),
         (lambda: Mixture([Normal(0, 1), Normal(1, 1)], [0.5, 0.6]), "sum to one"),
-        (lambda: Mixture([Normal(0, 1), stats.poisson(1)], [0.5, 0.5]), "all continuous"),
+        (lambda: Mixture([Normal(0, 1), Normal(*moments(2))], [0.5, 0.5]), "rows and series"),
     ],
 )
 def test_bad_parameters_are_refused(make, message):

@@ -45,6 +45,8 @@ class Zeros:
 def find_zeros(sample: Sample) -> Zeros:
     """How to count the zeros of the data and of their draws."""
     y, forecasts = sample.outcomes, sample.predictive
+    if forecasts.binned:
+        raise NotApplicable("the forecasts are of categories or bins")
     try:
         if forecasts.given_members() is not None:
             found = _atoms(np.flatnonzero((y == 0).any(axis=0)), _share_of_members)

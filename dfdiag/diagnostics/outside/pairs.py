@@ -51,8 +51,9 @@ class Pairs:
 
 def pair_up(outcomes: Data, predictive: object) -> Pairs:
     """Read the outcomes, and let the forecasts follow their order."""
-    table = read_outcomes(outcomes)
-    forecasts = as_distribution(predictive).oriented(table.frame.shape)
+    forecasts = as_distribution(predictive)
+    table = read_outcomes(forecasts.coded(outcomes))
+    forecasts = forecasts.oriented(table.frame.shape)
     data, rows = match_rows(table, forecasts)
     paired = forecasts[rows]
     if (members := paired.given_members()) is not None:

@@ -1,0 +1,83 @@
+"""What forecasts share that give a probability to each of a few cells."""
+
+import copy
+from abc import abstractmethod
+from collections.abc import Sequence
+from typing import Self
+
+import numpy as np
+from scipy.special import ndtri
+
+from dfdiag.arrays import Array, RowKey
+from dfdiag.distributions.base import Distribution
+
+# The PIT of an outcome beyond all that had any probability: strong evidence, but finite.
+SMALLEST_TAIL = 2.0**-60
+
+
+class Binned(Distribution):
+    """One series, whose outcome counts only by the cell that it falls in."""
+
+    nseries = 1
+    discrete = True
+    binned = True
+    # (rows, cells), NaN where there is no forecast.
+    _masses: Array
+
+    @abstractmethod
+    def _cells(self, y: Array) -> Array:
+        """The column of each outcome, (rows,); any column where it is missing."""
+
+    def __len__(self) -> int:
+        return len(self._masses)
+
+    def __getitem__(self, rows: RowKey) -> Self:
+        rows = [rows] if isinstance(rows, int | np.integer) else rows
+        part = copy.copy(self)
+        part._masses = self._masses[rows]
+        part.index = None if self.index is None else self.index[rows]
+        return part
+
+    def reorder(self, order: Sequence[int]) -> Self:
+        """One series has one order."""
+        return self
+
+    def absent(self) -> Array:
+        """Where there are no probabilities."""
+        return np.isnan(self._masses[:, :1])
+
+    def cell_probabilities(self, y: Array) -> tuple[Array, Array]:
+        """The cells' probabilities, and 1 for the cell that occurred; both (rows, cells)."""
+        occurred = np.arange(self._masses.shape[1]) == self._cells(y)[:, None]
+        return self._masses, np.where(np.isnan(y), np.nan, occurred)
+
+    def logpdf(self, y: Array) -> Array:
+        """The log probability of the outcome's cell."""
+        masses, occurred = self.cell_probabilities(y)
+        with np.errstate(divide="ignore"):
+            return np.log((masses * occurred).sum(axis=1))
+
+    def marginal(self, y: Array, v: Array | None = None) -> Array:
+        """The normal score of a PIT that is uniform over the probability of the outcome's cell."""
+        if v is None:
+            raise ValueError("A discrete distribution needs uniform numbers v.")
+        cells = self._cells(y)[:, None]
+        places = self._places()
+        own = np.take_along_axis(np.broadcast_to(places, self._masses.shape), cells, axis=1)
+        below, step, above = (
+            (self._masses * side).sum(axis=1, keepdims=True)
+            for side in (places < own, places == own, places > own)
+        )
+        below, above = below + v * step, above + (1 - v) * step
+        z = ndtri(np.maximum(np.minimum(below, above), SMALLEST_TAIL))
+        return np.where(np.isnan(y), np.nan, np.where(below < above, z, -z))
+
+    def _places(self) -> Array:
+        """What the cells are ordered by, (rows or 1, cells)."""
+        return np.arange(self._masses.shape[1])[None]
+
+    def _drawn_cells(self, size: int, rng: np.random.Generator) -> Array:
+        """(rows, size)."""
+        passed = self._masses.cumsum(axis=1)
+        u = rng.random((len(self), size)) * passed[:, -1:]
+        return sum(edge[:, None] <= u for edge in passed.T[:-1]) + np.zeros(u.shape, dtype=int)

@@ -1,0 +1,167 @@
+"""Forecasts of outcomes that stop at a limit."""
+
+import copy
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+import pandas as pd
+from scipy.special import log_ndtr
+
+from dfdiag.arrays import Array, Data, Foreign, RowKey
+from dfdiag.distributions.base import Distribution
+from dfdiag.distributions.frozen import as_distribution
+from dfdiag.distributions.scores import z_from_logs
+from dfdiag.exceptions import DataError
+from dfdiag.inputs.parameters import read_limits
+
+
+class Censored(Distribution):
+    r"""The distribution of :math:`\min(\max(X, l), u)`: rain, or sales from a limited stock.
+
+    Each limit takes all the probability beyond it (Tobin 1958). There the PIT is uniform over
+    that probability, and `logpdf` is its log.
+
+    Parameters
+    ----------
+    distribution : distribution
+        That of X: continuous or of counts, but not draws, quantiles or bins.
+    lower, upper : float or array_like, optional
+        One for all, or one for each row and series.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from dfdiag import Censored, Normal
+    >>> rain = Censored(Normal([0.0, 0.0], 1.0), lower=0)
+    >>> np.exp(rain.logpdf(np.array([[0.0], [1.0]]))).round(3)
+    array([0.5  , 0.242])
+    """
+
+    discrete = True
+
+    def __init__(
+        self, distribution: Foreign, lower: Data | None = None, upper: Data | None = None
+    ) -> None:
+        inner = as_distribution(distribution)
+        if inner.binned or inner.given_members() is not None or inner.given_levels() is not None:
+            raise DataError(
+                f"{inner.kind_name()} forecasts cannot be censored here. Apply the limits to their "
+                "values, with np.clip."
+            )
+        shape = len(inner), inner.nseries
+        limits = read_limits(lower, upper, shape, inner.index, inner.columns)
+        (self.lower, self.upper), self.index, self.columns = limits
+        rows = len(self.lower)
+        self.distribution = inner if len(inner) == rows else inner[np.zeros(rows, int)]
+        self.nseries, self.notes = inner.nseries, inner.notes
+
+    def __len__(self) -> int:
+        return len(self.lower)
+
+    def __getitem__(self, rows: RowKey) -> Self:
+        rows = [rows] if isinstance(rows, int | np.integer) else rows
+        part = self._with(self.distribution[rows], rows)
+        part.index, part.columns = None if self.index is None else self.index[rows], self.columns
+        return part
+
+    def reorder(self, order: Sequence[int]) -> Self:
+        """The distribution of ``y[:, order]``."""
+        return self._with(self.distribution.reorder(order), (slice(None), list(order)))
+
+    def stacked(self, rows: Array, series: Array) -> Self:
+        """The margins of these pairs of a row and a series, as one series."""
+        return self._with(self.distribution.stacked(rows, series), (rows[:, None], series[:, None]))
+
+    def kind_name(self) -> str:
+        """As in "Censored gamma forecasts"."""
+        return f"Censored {self.distribution.kind_name()}"
+
+    def check_parameters(self, index: pd.Index) -> None:
+        """Refuse what the uncensored distribution refuses."""
+        self.distribution.check_parameters(index)
+
+    def states_independence(self) -> bool:
+        """Whether the uncensored series are independent."""
+        return self.distribution.states_independence()
+
+    def absent(self) -> Array:
+        """Where a parameter or a limit is missing."""
+        return self.distribution.absent() | np.isnan(self.lower) | np.isnan(self.upper)
+
+    def impossible(self, y: Array) -> Array:
+        """Where the outcome is beyond a limit, or between them and outside the support."""
+        inside = (y > self.lower) & (y < self.upper)
+        return (y < self.lower) | (y > self.upper) | (inside & self.distribution.impossible(y))
+
+    def point_masses(self, y: Array) -> Array:
+        """Where the outcome is at a limit, or has a probability of its own anyway."""
+        return (y == self.lower) | (y == self.upper) | self.distribution.point_masses(y)
+
+    def sample(self, size: int, rng: np.random.Generator) -> Array:
+        """Independent draws, (rows, size, series)."""
+        return self.distribution.sample(size, rng).clip(self.lower[:, None], self.upper[:, None])
+
+    def logpdf(self, y: Array) -> Array:
+        """The log density between the limits, and the log probability at them."""
+        if self.nseries > 1:
+            self._require_independence("density")
+            rows, series = np.indices(y.shape).reshape(2, -1)
+            return self.stacked(rows, series).logpdf(y.reshape(-1, 1)).reshape(y.shape).sum(axis=1)
+        low, high = self._limit_scores
+        cases = [(y < self.lower) | (y > self.upper), y == self.lower, y == self.upper]
+        logs = [-np.inf, log_ndtr(low), log_ndtr(-high)]
+        return np.select(cases, logs, self.distribution.logpdf(y)[:, None])[:, 0]
+
+    def marginal(self, y: Array, v: Array | None = None) -> Array:
+        """The quantile residuals, randomised at the limits."""
+        if v is None:
+            raise ValueError("A censored distribution needs uniform numbers v.")
+        z = self.distribution.marginal(y, v if self.distribution.discrete else None)
+        low, high = self._limit_scores
+        cases = [y < self.lower, y > self.upper, y == self.lower, y == self.upper]
+        at_limits = [_within(low, v), -_within(-high, 1 - v)]
+        return np.select(cases, [_within(low, 0 * v), -_within(-high, 0 * v), *at_limits], z)
+
+    def rosenblatt(self, y: Array, v: Array | None = None) -> Array:
+        """The marginal residuals, if the series are independent."""
+        self._require_independence("Rosenblatt transform")
+        return self.marginal(y, v)
+
+    def quantile(self, probability: float, weights: Array) -> Array:
+        """The quantile of a multiple of one series."""
+        if (np.count_nonzero(weights, axis=1) > 1).any():
+            return super().quantile(probability, weights)
+        ends = [(weights * np.where(weights, x, 0)).sum(axis=1) for x in (self.lower, self.upper)]
+        return self.distribution.quantile(probability, weights).clip(*np.sort(ends, axis=0))
+
+    @cached_property
+    def _limit_scores(self) -> list[Array]:
+        """The normal scores of P(X <= lower) and of P(X < upper)."""
+        inner, scores = self.distribution, []
+        for limit, share in ((self.lower, 1.0), (self.upper, 0.0)):
+            finite, ties = np.isfinite(limit), np.full(limit.shape, share)
+            with np.errstate(divide="ignore"):
+                z = inner.marginal(np.where(finite, limit, 0), ties if inner.discrete else None)
+            scores.append(np.where(finite, z, 0))
+        return scores
+
+    def _require_independence(self, quantity: str) -> None:
+        if self.nseries > 1 and not self.states_independence():
+            raise self._no_formula(f"{quantity} of dependent series")
+
+    def _with(self, inner: Distribution, key: RowKey | tuple[RowKey, RowKey]) -> Self:
+        other = copy.copy(self)
+        other.__dict__.pop("_limit_scores", None)
+        other.distribution, other.nseries = inner, inner.nseries
+        other.lower, other.upper = self.lower[key], self.upper[key]
+        other.index = other.columns = None
+        return other
+
+
+def _within(z: Array, share: Array) -> Array:
+    """The normal score of a `share` of the probability below `z`."""
+    with np.errstate(divide="ignore"):
+        rest = np.logaddexp(log_ndtr(-z), log_ndtr(z) + np.log1p(-share))
+        return z_from_logs(log_ndtr(z) + np.log(share), rest)
