@@ -26,7 +26,10 @@ def read_parameters(**named: Foreign) -> Parameters:
     given = {name: as_parameter(value, name) for name, value in named.items()}
     if not any(isinstance(value, pd.Series | pd.DataFrame) for value in given.values()):
         return Parameters([np.asarray(value) for value in given.values()])
-    found = aligned(**given)
+    # Tables go first, so that the order of the series is theirs.
+    names = sorted(given, key=lambda name: not isinstance(given[name], pd.DataFrame))
+    by_name = dict(zip(names, aligned(**{name: given[name] for name in names}), strict=True))
+    found = [by_name[name] for name in given]
     # SciPy's samplers want whole numbers to stay so.
     values = [
         each.values.astype(int) if np.asarray(own).dtype.kind in "iu" else each.values

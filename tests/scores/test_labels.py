@@ -167,6 +167,7 @@ def test_tables_that_only_look_different_are_scored():
         assert_allclose(scores.crps_normal(Y, mean + 1, 1), expected)
     assert_allclose(scores.crps_normal(Y, (Y + 1)[::-1].reset_index(), 1), expected)
     assert as_distribution(stats.norm(Y))[1:].columns.equals(Y.columns)
+    assert as_distribution(stats.norm(Y.iloc[0, ::-1], Y + 1)).columns.equals(Y.columns)
     with pytest.warns(DataWarning, match="Left out 'Unnamed: 0'"):
         found = scores.crps_ensemble(Y["a"], Y.assign(**{"Unnamed: 0": [0, 1]}))
     assert_allclose(found, scores.crps_ensemble(Y["a"].values, Y.values))
