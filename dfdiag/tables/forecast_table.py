@@ -18,17 +18,17 @@ from dfdiag.diagnostics.bootstrap.options import RunOptions
 from dfdiag.diagnostics.bootstrap.parallel import progress_bar
 from dfdiag.diagnostics.outside.panels.results import PooledResults
 from dfdiag.diagnostics.outside.panels.run import diagnose_panel
-from dfdiag.exceptions import OptionError
+from dfdiag.exceptions import DataError, DataWarning, OptionError, warn
 from dfdiag.inputs.keywords import lists_keywords
 from dfdiag.inputs.labels import column_name, listed
-from dfdiag.inputs.long.keys import spellings
-from dfdiag.inputs.long.table import read_long_table
+from dfdiag.inputs.long.keys import members, spellings
+from dfdiag.inputs.long.table import LongTable, read_long_table
 from dfdiag.report.canvas import render
 from dfdiag.report.plots import Targets
 from dfdiag.report.table_plots import draw_calibration, draw_lines
 from dfdiag.report.text import make_summary
 from dfdiag.tables import groups, scoring
-from dfdiag.tables.forms import FORMS, distribution
+from dfdiag.tables.forms import FORMS, SHAPES, distribution
 from dfdiag.tables.groups import By
 from dfdiag.tables.results import GroupedResults
 from dfdiag.transforms.noise import Noise, read_seed
@@ -62,8 +62,13 @@ class ForecastTable:
     output_type : {"quantile", "sample"}, optional
         Which rows of a hub's table to read; by default the quantiles.
     delay : int, optional
-        How many steps before its origin a forecaster's data end. By default 0, unless the table
-        forecasts the origin's own date or an earlier one, or calls it a ``reference_date``.
+        How many steps before its origin a forecaster's data end. By default 0, unless the model
+        forecasts the origin's own date or an earlier one, or the origin is a ``reference_date``.
+    as_of : date, optional
+        If `observed` has versions, in a column ``as_of``: use those that were out by this date.
+        By default, the latest.
+    crossing : {"raise", "sort"}
+        Whether quantiles that cross are an error, or are sorted and counted in a note.
 
     Examples
     --------
@@ -84,8 +89,19 @@ class ForecastTable:
         columns: Mapping[Any, Any] | None = None,
         output_type: Literal["quantile", "sample"] | None = None,
         delay: int | None = None,
+        as_of: str | float | pd.Timestamp | None = None,
+        crossing: Literal["raise", "sort"] = "raise",
     ) -> None:
-        self._table = read_long_table(frame, observed, columns, output_type, delay)
+        self._table = read_long_table(
+            frame,
+            observed,
+            SHAPES,
+            columns=columns,
+            output_type=output_type,
+            delay=delay,
+            as_of=as_of,
+            crossing=crossing,
+        )
         self._selection: dict[str, str] = {}
 
     def __len__(self) -> int:
@@ -93,9 +109,8 @@ class ForecastTable:
 
     def select(self, **labels: Any) -> Self:
         """The forecasts with these labels: ``select(horizon=[1, 2], location="DE")``."""
-        table, rows = self._table, self._table.rows
-        other = copy.copy(self)
-        vars(other).pop("_each", None)
+        table, selection = self._table, dict(self._selection)
+        rows = np.arange(len(table.keys))
         for name, wanted in labels.items():
             wanted = list(wanted) if pd.api.types.is_list_like(wanted) else [wanted]
             found, group = groups.grouped(table, name, rows)
@@ -108,9 +123,30 @@ class ForecastTable:
                     f"No forecast has {name}={absent!r}. There are {listed(found[name])}."
                 )
             rows = rows[np.isin(present, asked)[group]]
-            other._selection = {**other._selection, name: ", ".join(map(column_name, wanted))}
-        other._table = replace(table, rows=rows)
+            selection[name] = ", ".join(map(column_name, wanted))
+        other = self._with(table.take(rows))
+        if not len(other):
+            raise OptionError(f"No forecast with {labels} has an outcome.")
+        other._selection = selection
         return other
+
+    def to_frame(self) -> pd.DataFrame:
+        """The long table again, in the layout and with the column names that it came in.
+
+        It has the forecasts whose outcomes are not known, but no row that was not read as a
+        forecast, such as those of a hub's other output types.
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> from dfdiag import ForecastTable
+        >>> frame = pd.DataFrame({"date": [1, 2], "y": [0.5, None], "0.1": [3, 0], "0.9": [1, 2]})
+        >>> ForecastTable(frame, crossing="sort").to_frame()
+           date    y  0.1  0.9
+        0     1  0.5  1.0  3.0
+        1     2  NaN  0.0  2.0
+        """
+        return self._table.to_frame()
 
     @lists_keywords
     def diagnostics(
@@ -141,15 +177,20 @@ class ForecastTable:
         table, seed = self._table, read_seed(rng)
         labels, group = groups.grouped(table, by, table.rows)
         inputs.check_count("reps", inputs.check_integer("reps", reps), _BYTES_A_DRAW * len(labels))
-        results = []
+        results, unusable = {}, {}
         with progress_bar("groups", progress, total=len(labels)) as bar:
-            for number, rows in enumerate(groups.members(table.rows, group)):
+            for number, rows in enumerate(members(table.rows, group)):
                 own = Noise(seed).generator("group", number)
                 options = RunOptions(reps=reps, rng=own, n_jobs=n_jobs, progress=False)
-                results.append(self._diagnose(rows, options))
+                try:
+                    results[number] = self._diagnose(rows, options)
+                except DataError as error:
+                    unusable[number] = error
                 bar.update()
+        notes = [*self._notes(), *_reported(unusable, labels, bool(results))]
         coverage = self._each.filter(like="coverage_").groupby(group).mean()
-        return GroupedResults(labels, results, coverage, self._facts(), self._notes(), seed)
+        labels, coverage = (x.iloc[[*results]].reset_index(drop=True) for x in (labels, coverage))
+        return GroupedResults(labels, [*results.values()], coverage, self._facts(), notes, seed)
 
     @lists_keywords
     def scores(self, by: By = "model", *, pinball: bool = False, joint: By = None) -> pd.DataFrame:
@@ -210,6 +251,7 @@ class ForecastTable:
         ----------
         by : str or sequence of str, optional
             Makes a comparison of each group that has several models, and returns a dict of them.
+            A group that cannot be compared is named in a warning and in the others' notes.
         joint : str or sequence of str, optional
             As in `scores`.
         size, lags, reps, rng
@@ -224,14 +266,20 @@ class ForecastTable:
             return scoring.compare_models(table, table.rows, joint, options)
         labels, group = groups.grouped(table, by, table.rows)
         keys = [row[0] if len(row) == 1 else row for row in labels.itertuples(False, None)]
-        found = {
-            key: scoring.compare_models(table, rows, joint, options)
-            for key, rows in zip(keys, groups.members(table.rows, group), strict=True)
-            if table.keys["model"].iloc[rows].nunique() > 1
-        }
+        found, unusable, alone = {}, {}, []
+        for number, rows in enumerate(members(table.rows, group)):
+            if table.keys["model"].iloc[rows].nunique(dropna=False) < 2:
+                alone.append(keys[number])
+                continue
+            try:
+                found[keys[number]] = scoring.compare_models(table, rows, joint, options)
+            except (DataError, OptionError) as error:
+                unusable[number] = error
+        notes = _reported(unusable, labels, bool(found))
         if not found:
             raise OptionError(f"No group of by={by!r} has two or more models to compare.")
-        return found
+        notes += [f"Not compared, having one model: {listed(alone)}."] * bool(alone)
+        return {key: replace(each, notes=(*each.notes, *notes)) for key, each in found.items()}
 
     def plot(
         self, by: By = "model", *, ax: Targets = None, fig: "Figure | None" = None
@@ -272,11 +320,9 @@ class ForecastTable:
         overlaps = [
             max(
                 self._schedule(own)[2]
-                for own in groups.members(
-                    rows, pd.factorize(models[rows], use_na_sentinel=False)[0]
-                )
+                for own in members(rows, pd.factorize(models[rows], use_na_sentinel=False)[0])
             )
-            for rows in groups.members(table.rows, group)
+            for rows in members(table.rows, group)
         ]
         shown = [f"{n} at horizon {h}" for h, n in zip(horizons["horizon"], overlaps, strict=True)]
         facts = {
@@ -290,6 +336,13 @@ class ForecastTable:
 
     def _repr_html_(self) -> str:
         return self.summary().as_html()
+
+    def _with(self, table: LongTable) -> Self:
+        """A table like this one, of other forecasts: see `LongTable.take` and `changed`."""
+        other = copy.copy(self)
+        vars(other).pop("_each", None)
+        other._table = table
+        return other
 
     @cached_property
     def _each(self) -> pd.DataFrame:
@@ -335,3 +388,16 @@ class ForecastTable:
             f"{absent.sum():,} in all are absent."
         )
         return [*table.notes, fewer]
+
+
+def _reported(errors: Mapping[int, ValueError], labels: pd.DataFrame, others: bool) -> list[str]:
+    """A note for each group that failed, and one warning. With no `others`, the first error."""
+    if errors and not others:
+        raise next(iter(errors.values()))
+    notes = []
+    for number, error in errors.items():
+        name = ", ".join(f"{key} {column_name(x.iloc[number])}" for key, x in labels.items())
+        notes.append(f"Left out, the group of {name}: {error}")
+    if notes:
+        warn(" ".join(notes[:3]) + f" And {len(notes) - 3} more." * (len(notes) > 3), DataWarning)
+    return notes

@@ -1,4 +1,4 @@
-"""The forms that a table's forecasts take: their distributions and their scores."""
+"""The kinds of forecast that a table can hold, each one entry of `FORMS`."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -13,14 +13,19 @@ from dfdiag.diagnostics.intervals import nominal_coverages
 from dfdiag.distributions import Distribution, Ensemble, Normal, Quantiles, TwoPieceNormal
 from dfdiag.exceptions import NoClosedForm
 from dfdiag.inputs.long.forecasts import Gathered
+from dfdiag.inputs.long.shapes import QUANTILES, SAMPLES, Shape, parameters
 from dfdiag.scores.predictive import crps
 
 ALWAYS_COVERED = (0.5, 0.9)
 
 
 class Form(NamedTuple):
-    """`proper` names the scores that models are compared by, the first of them by default."""
+    """`shape` says how it is read and written, and `build` makes distributions of its values.
 
+    `proper` names the scores that models are compared by, the first of them by default.
+    """
+
+    shape: Shape
     words: str
     build: Callable[[Array, Array | None], Distribution]
     score: Callable[..., dict[str, Array]]
@@ -70,20 +75,27 @@ def _score_densities(predictive: Distribution, y: Array) -> dict[str, Array]:
 
 
 FORMS = {
-    "quantile": Form("quantiles at {} levels", Quantiles, _score_quantiles, ("wis",)),
+    "quantile": Form(QUANTILES, "quantiles at {} levels", Quantiles, _score_quantiles, ("wis",)),
     "sample": Form(
-        "up to {} draws", lambda x, _: Ensemble.unchecked(x[:, :, None]), _score_samples, ("crps",)
-    ),
-    "normal": Form(
-        "normal distributions",
-        lambda x, _: Normal(x[:, :1], x[:, 1, None, None] ** 2),
-        _score_densities,
-        ("log_score", "crps"),
+        SAMPLES,
+        "up to {} draws",
+        lambda x, _: Ensemble.unchecked(x[:, :, None]),
+        _score_samples,
+        ("crps",),
     ),
     "fan chart": Form(
+        parameters("mode", "uncertainty", "skew"),
         "two-piece normals in the Bank of England's form, whose skew is the mean less the mode",
         lambda x, _: TwoPieceNormal.from_bank_of_england(*x.T),
         _score_densities,
         ("log_score", "crps"),
     ),
+    "normal": Form(
+        parameters("mean", "sd"),
+        "normal distributions",
+        lambda x, _: Normal(x[:, :1], x[:, 1, None, None] ** 2),
+        _score_densities,
+        ("log_score", "crps"),
+    ),
 }
+SHAPES = {name: form.shape for name, form in FORMS.items()}

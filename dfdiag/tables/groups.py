@@ -1,6 +1,6 @@
 """A table's forecasts in groups, by the user's columns."""
 
-from collections.abc import Hashable, Iterable, Iterator
+from collections.abc import Hashable, Iterable
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -46,8 +46,3 @@ def grouped(table: LongTable, by: By, rows: Array) -> tuple[pd.DataFrame, Array]
         codes, distinct = pd.factorize(column, sort=True, use_na_sentinel=False)
         key = pd.factorize(key * len(distinct) + codes, sort=True)[0]
     return frame.iloc[np.unique(key, return_index=True)[1]].reset_index(drop=True), key
-
-
-def members(rows: Array, group: Array) -> Iterator[Array]:
-    """The rows of each group in turn."""
-    yield from np.split(rows[np.argsort(group, kind="stable")], np.bincount(group).cumsum()[:-1])

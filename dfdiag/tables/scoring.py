@@ -1,6 +1,5 @@
 """Scores of a table's forecasts, and the comparison of its models."""
 
-from collections.abc import Hashable
 from dataclasses import replace
 
 import numpy as np
@@ -11,8 +10,8 @@ from dfdiag.arrays import Array
 from dfdiag.comparison.ranking import Ranking, by_date
 from dfdiag.comparison.results import Comparison
 from dfdiag.exceptions import DataError, OptionError
-from dfdiag.inputs.labels import column_name, listed
-from dfdiag.inputs.long.keys import combined, label_codes, refuse
+from dfdiag.inputs.labels import column_name, counted, listed
+from dfdiag.inputs.long.keys import combined, label_codes, members, refuse
 from dfdiag.inputs.long.table import LongTable
 from dfdiag.tables import groups
 from dfdiag.tables.forms import FORMS, distribution, score_each
@@ -54,7 +53,7 @@ def joint_scores(table: LongTable, rows: Array, joint: groups.By) -> tuple[pd.Da
     parts = [label_codes(table.keys[name].iloc[rows]) for name in fixed]
     key = combined([pd.factorize(table.times.origin[rows])[0], *parts], len(rows))
     found, first = [], []
-    for own in groups.members(rows, key):
+    for own in members(rows, key):
         if (forecasts.samples[own] != forecasts.samples[own[0]]).any():
             fault = f"The draws are not joint over {listed(across)}: their labels differ"
             refuse(table.keys.iloc[own], own >= 0, fault, "Choose another joint=.")
@@ -67,14 +66,15 @@ def joint_scores(table: LongTable, rows: Array, joint: groups.By) -> tuple[pd.Da
 def compare_models(
     table: LongTable, rows: Array, joint: groups.By, options: tuple[float, int | None, int, int]
 ) -> Comparison:
-    """Compare on the forecasts that all the models made, at the levels that all of them give."""
+    """Compare on the forecasts that all the models made, each at the levels that all give."""
     which, names = pd.factorize(table.keys["model"].iloc[rows], sort=True, use_na_sentinel=False)
     if len(names) < 2:
         raise OptionError(f"compare needs two or more models, and there is only {names[0]!r}.")
-    ranking = Ranking.read(*options, len(names))
-    shared = _shared(table, rows, which, names)
-    table, facts, notes = _at_shared_levels(table, shared.ravel())
-    sizes, count = np.bincount(which), len(shared)
+    ranking, notes = Ranking.read(*options, len(names)), list[str]()
+    rows, which, task = _tasks(table, rows, which, notes)
+    shared, kept = _shared(table, rows, which, task, names, notes)
+    table, shared, facts = _at_shared_levels(table, shared, notes)
+    names, sizes, count = names[kept], np.bincount(which)[kept], len(shared)
     facts = {"Forecasts": f"{count:,} that the {len(names)} models share", **facts}
     if left := [
         f"{n - count:,} of {column_name(name)}"
@@ -111,38 +111,80 @@ def compare_models(
     return replace(result, crps_by_series=by_series)
 
 
-def _shared(table: LongTable, rows: Array, which: Array, names: pd.Index) -> Array:
-    """The rows of the forecasts that every model made, (forecasts, models)."""
-    identifying: list[Hashable] = [*table.forecasts.units, "horizon"]
-    parts = [pd.factorize(table.times.target[rows])[0], table.series(rows, identifying)[0]]
-    task = combined(parts, len(rows))
-    if pd.MultiIndex.from_arrays([task, which]).has_duplicates:
-        task = combined([task, pd.factorize(table.times.origin[rows])[0]], len(rows))
-    complete = (np.bincount(task) == len(names))[task]
-    if not complete.any():
+def _tasks(
+    table: LongTable, rows: Array, which: Array, notes: list[str]
+) -> tuple[Array, Array, Array]:
+    """At most one of `rows` for each model and task, with its model and its task.
+
+    Forecasts of one date and horizon are tasks of their own where all the models share their
+    origin. Otherwise a model's latest stands.
+    """
+    times, count = table.times, len(rows)
+    series = table.codes(*table.forecasts.units, "horizon")[rows]
+    task = combined([pd.factorize(times.target[rows])[0], series], count)
+    if combined([task, which], count).max() + 1 == count:
+        return rows, which, task
+    exact = combined([task, pd.factorize(times.origin[rows])[0]], count)
+    matched = np.bincount(exact)[exact] == which.max() + 1
+    origins = pd.Series(times.origin[rows])
+    latest = (origins == origins.groupby([task, which]).transform("max")).to_numpy()
+    kept = matched | (latest & ~np.isin(task, task[matched]))
+    if not kept.all():
+        notes.append(
+            f"Left out: {counted(int((~kept).sum()), 'forecast')} whose model filed another for "
+            "the same date and horizon."
+        )
+    return rows[kept], which[kept], np.where(matched, count + exact, task)[kept]
+
+
+def _shared(
+    table: LongTable, rows: Array, which: Array, task: Array, names: pd.Index, notes: list[str]
+) -> tuple[Array, Array]:
+    """The rows of the tasks that every model did, (tasks, models), and which models those are."""
+    task = pd.factorize(task)[0]
+    grid = np.full((task.max() + 1, len(names)), -1)
+    grid[task, which] = rows
+    made = grid >= 0
+    # A model that shares no task with any other would leave them none.
+    kept = made[made.sum(axis=1) > 1].any(axis=0)
+    complete = made[:, kept].all(axis=1)
+    if not kept.any() or not complete.any():
         raise DataError(
             f"No forecast is shared by all of {listed(names)}. Compare fewer with "
             "select(model=[...]), or use by=."
         )
-    shared = rows[complete][np.lexsort((which[complete], task[complete]))].reshape(-1, len(names))
+    if not kept.all():
+        notes.append(f"Left out, sharing no forecast with the others: {listed(names[~kept])}.")
+    shared = grid[complete][:, kept]
     y = table.observed[shared]
     differ = ~np.isclose(y, y[:, :1], rtol=1e-6, atol=0).all(axis=1)
     if differ.any():
         own = shared[differ].ravel()
         shown = table.keys.iloc[own].assign(observed=table.observed[own])
         refuse(shown, own >= 0, "The models have different outcomes", "Give them the same ones.")
-    return shared
+    return shared, kept
 
 
-def _at_shared_levels(table: LongTable, rows: Array) -> tuple[LongTable, dict[str, str], list[str]]:
+def _at_shared_levels(
+    table: LongTable, shared: Array, notes: list[str]
+) -> tuple[LongTable, Array, dict[str, str]]:
+    """Each task keeps the levels that all the models give for it, and goes if there are none."""
     forecasts = table.forecasts
     if forecasts.levels is None:
-        return table, {}, []
-    absent = np.isnan(forecasts.values[rows])
-    common, given = ~absent.any(axis=0), int((~absent.all(axis=0)).sum())
-    if not common.any():
-        raise DataError("No quantile level is in every forecast. Drop the incomplete forecasts.")
-    kept = replace(forecasts, values=forecasts.values[:, common], levels=forecasts.levels[common])
-    notes = [f"Only {common.sum()} of the {given} levels are in every forecast, and are scored."]
-    facts = {"Levels": f"{common.sum()}"}
-    return replace(table, forecasts=kept), facts, notes * bool(common.sum() < given)
+        return table, shared, {}
+    present = ~np.isnan(forecasts.values[shared])
+    common, given = present.all(axis=1), present.any(axis=1)
+    counts, scored = common.sum(axis=1), common.any(axis=1)
+    if not scored.any():
+        raise DataError("The models share no quantile level. Compare fewer with select(model=...).")
+    values, short = forecasts.values, (common != given).any(axis=1)
+    if short.any():
+        values = values.copy()
+        values[shared] = np.where(common[:, None], values[shared], np.nan)
+        notes.append(
+            f"In {counted(int(short.sum()), 'forecast')}, as few as {counts[short].min()} of the "
+            f"{given.any(axis=0).sum()} levels are given by every model. Only those are scored."
+        )
+    low, high = counts[scored].min(), counts.max()
+    facts = {"Levels": f"{low} to {high}" if low < high else f"{high}"}
+    return table.changed(values), shared[scored], facts

@@ -8,8 +8,10 @@ from typing import Any
 import pandas as pd
 
 from dfdiag.exceptions import DataError, OptionError
+from dfdiag.inputs.cells import check_layout
 from dfdiag.inputs.containers import to_pandas
 from dfdiag.inputs.labels import column_names, listed
+from dfdiag.inputs.long.shapes import Shapes
 
 # For each role, the names that it goes by, the likeliest first.
 ROLES = {
@@ -32,16 +34,10 @@ ROLES = {
     **{name: (name,) for name in ("mean", "sd", "mode", "uncertainty", "skew")},
 }
 UNIT_NAMES = ("unique_id", "location", "target", "target_type", "target_variable", "unit", "series")
-# The roles that hold each form of forecast when it has a row for each quantile, draw or forecast.
-FORMS = {
-    "hub": ("value", "output_type", "output_type_id"),
-    "quantile": ("value", "level"),
-    "sample": ("value", "sample"),
-    "fan chart": ("mode", "uncertainty", "skew"),
-    "normal": ("mean", "sd"),
-}
+_HUB = ("value", "output_type", "output_type_id")
 _OF_EVERY_FORM = ("model", "date", "origin", "horizon", "observed")
 _BOUND = re.compile(r"(.+)-(?:(lo|hi|q)-(\d+(?:\.\d+)?)|median)$")
+_LEVEL = re.compile(r"q?(0\.\d+)$")
 _LEVEL_OF = {"lo": lambda x: (1 - x) / 2, "hi": lambda x: (1 + x) / 2, "q": lambda x: x}
 _LAYOUTS = {"output_type_id": "hubverse", "predicted": "scoringutils", "cutoff": "statsforecast"}
 
@@ -87,12 +83,12 @@ def as_frame(data: Any, role: str) -> pd.DataFrame:
     return frame.drop(columns=counters) if counters else frame
 
 
-def find_columns(frame: pd.DataFrame, columns: Mapping[Any, Any] | None) -> Columns:
+def find_columns(frame: pd.DataFrame, columns: Mapping[Any, Any] | None, shapes: Shapes) -> Columns:
     """The roles that `columns` gives, and the others by their usual names."""
     given = _read_mapping(frame, columns or {})
     units, quantiles = given.pop("unit", None), given.pop("quantiles", None)
     used = {*given.values(), *(units or ()), *(quantiles or ())}
-    free = {str(name).lower(): name for name in frame.columns if name not in used}
+    free = {str(name).strip().lower(): name for name in frame.columns if name not in used}
     roles = dict(given)
     for role, names in ROLES.items():
         if role not in roles and (found := [free[name] for name in names if name in free]):
@@ -101,9 +97,11 @@ def find_columns(frame: pd.DataFrame, columns: Mapping[Any, Any] | None) -> Colu
     wide: dict[Hashable, dict[Hashable, float]] = (
         {None: quantiles} if quantiles else _intervals(frame)
     )
-    forms = [form for form, needed in FORMS.items() if set(needed) <= set(roles)]
-    forms.sort(key=lambda form: -len(set(FORMS[form]) & set(given)))
+    needs = {"hub": _HUB, **{form: shape.roles for form, shape in shapes.items()}}
+    forms = [form for form, needed in needs.items() if set(needed) <= set(roles)]
+    forms.sort(key=lambda form: -len(set(needs[form]) & set(given)))
     if not wide and not forms:
+        check_layout(frame)
         raise DataError(
             f"No forecasts were recognised among the columns {listed(frame.columns, 12)}. Name "
             'them with columns=, such as {"date": "week", "observed": "cases", "value": "q", '
@@ -125,9 +123,14 @@ def find_columns(frame: pd.DataFrame, columns: Mapping[Any, Any] | None) -> Colu
             'columns={"date": ...}.'
         )
     form = "wide" if quantiles or not forms else forms[0]
-    kept = (*_OF_EVERY_FORM, *FORMS.get(form, ()))
+    kept = (*_OF_EVERY_FORM, *needs.get(form, ()))
     roles = {role: name for role, name in roles.items() if role in kept}
     return Columns(form, roles, units, wide if form == "wide" else {})
+
+
+def renamed(name: Hashable, model: Hashable, new: Hashable) -> str:
+    """The column `name` of `model`, for the model `new`."""
+    return f"{new}{str(name).removeprefix(str(model))}"
 
 
 def _read_mapping(frame: pd.DataFrame, columns: Mapping[Any, Any]) -> dict[str, Any]:
@@ -153,6 +156,7 @@ def _read_mapping(frame: pd.DataFrame, columns: Mapping[Any, Any]) -> dict[str, 
             )
         names = list(value) if several else [] if value is None else [value]
         if absent := [name for name in names if name not in frame.columns]:
+            check_layout(frame)
             raise OptionError(
                 f"columns names {listed(absent)}, but the table has {listed(frame.columns, 12)}."
             )
@@ -161,11 +165,12 @@ def _read_mapping(frame: pd.DataFrame, columns: Mapping[Any, Any]) -> dict[str, 
 
 
 def _intervals(frame: pd.DataFrame) -> dict[Hashable, dict[Hashable, float]]:
-    """Columns named as statsforecast does, such as ``AutoETS-lo-80``."""
+    """Columns named as statsforecast does, such as ``AutoETS-lo-80``, or else by their level."""
     found: dict[Hashable, dict[Hashable, float]] = {}
     for name in frame.columns:
         if match := _BOUND.match(str(name)):
             model, side, percent = match.groups()
             level = _LEVEL_OF[side](float(percent) / 100) if side else 0.5
             found.setdefault(model, {})[name] = level
-    return found
+    plain = {name: float(m[1]) for name in frame.columns if (m := _LEVEL.match(str(name)))}
+    return found or ({None: plain} if plain else {})

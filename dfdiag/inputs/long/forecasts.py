@@ -8,53 +8,69 @@ import pandas as pd
 
 from dfdiag.arrays import Array
 from dfdiag.exceptions import DataError, DataWarning, OptionError, warn
-from dfdiag.inputs.labels import counted, is_dated, listed
-from dfdiag.inputs.levels import as_written
-from dfdiag.inputs.long.columns import FORMS, UNIT_NAMES, Columns
+from dfdiag.inputs.labels import counted, listed
+from dfdiag.inputs.levels import as_written, crossings
+from dfdiag.inputs.long.columns import Columns
 from dfdiag.inputs.long.keys import combined, first_rows, follows, label_codes, numbers, refuse
+from dfdiag.inputs.long.shapes import QUANTILES, Shape, Shapes, in_order
+from dfdiag.inputs.long.units import find_units, may_label
 from dfdiag.inputs.memory import check_memory
-from dfdiag.inputs.time.dates import as_dates
 
 IDENTIFYING = ("model", "date", "origin", "horizon")
-# The role that tells the rows of one forecast apart, for each type of a hub's output.
-OUTPUT_TYPES = {"quantile": "level", "sample": "sample"}
-_ROUNDING = 1e-12
 
 
 @dataclass(frozen=True)
 class Gathered:
     """A row of `keys` and of `values` for each forecast.
 
-    `values` holds quantiles at `levels`, draws numbered by `samples`, or parameters.
+    `values` holds quantiles at `levels`, draws numbered by `samples`, or parameters. `cells` has
+    the row of the frame that each came from, and -1 for those that it lacks.
     """
 
     form: str
     keys: pd.DataFrame
     units: list[Hashable]
     values: Array
+    cells: Array
     levels: Array | None = None
     samples: Array | None = None
     model: Array | None = None
 
+    def take(self, rows: Array) -> "Gathered":
+        """The forecasts in `rows`."""
+        return replace(
+            self,
+            keys=self.keys.iloc[rows].reset_index(drop=True),
+            values=self.values[rows],
+            cells=self.cells[rows],
+            samples=None if self.samples is None else self.samples[rows],
+            model=None if self.model is None else self.model[rows],
+        )
+
 
 def usable_rows(
-    frame: pd.DataFrame, columns: Columns, output_type: str | None, notes: list[str]
+    frame: pd.DataFrame, columns: Columns, shapes: Shapes, output_type: str | None, notes: list[str]
 ) -> tuple[pd.DataFrame, Columns]:
     """The rows that hold a forecast of one form. `notes` gains a count of the others."""
     roles = columns.roles
     if columns.form == "hub":
-        frame, form = _of_one_type(frame, roles["output_type"], output_type, notes)
-        roles = {**roles, OUTPUT_TYPES[form]: roles["output_type_id"]}
-        columns = replace(columns, form=form, roles=roles)
+        forms = {shape.output_type: form for form, shape in shapes.items() if shape.output_type}
+        frame, kind = _of_one_type(frame, roles["output_type"], list(forms), output_type, notes)
+        roles = {**roles, str(shapes[forms[kind]].within): roles["output_type_id"]}
+        columns = replace(columns, form=forms[kind], roles=roles)
     elif output_type is not None:
         raise OptionError("output_type= is for a hub's table, which has a column of that name.")
-    if columns.form != "wide":
-        name = roles[FORMS[columns.form][0]]
-        # As numbers, since polars leaves R's NA as text.
-        frame = frame.copy(deep=False)
-        frame[name] = numbers(frame, name)
-        empty = frame[name].isna().to_numpy()
-        frame = _without(frame, empty, "with no forecast", notes)
+    if columns.form == "wide":
+        names = [name for each in columns.wide.values() for name in each]
+    else:
+        names = [roles[role] for role in shapes[columns.form].values]
+    # As numbers, since polars leaves R's NA as text.
+    frame = frame.copy(deep=False)
+    for name in names:
+        if frame[name].dtype.kind not in "iuf":
+            frame[name] = numbers(frame, name)
+    empty = frame[names if columns.wide else names[:1]].isna().all(axis=1).to_numpy()
+    frame = _without(frame, empty, "with no forecast", notes)
     for role in ("date", "origin", "horizon", "level"):
         if role in roles:
             missing = frame[roles[role]].isna().to_numpy()
@@ -62,70 +78,91 @@ def usable_rows(
     return frame, columns
 
 
-def gather(frame: pd.DataFrame, columns: Columns, notes: list[str]) -> Gathered:
-    """Refuses a repeated forecast, and quantiles that cross."""
+def gather(
+    frame: pd.DataFrame, columns: Columns, shape: Shape, sort: bool, notes: list[str]
+) -> Gathered:
+    """Refuses a repeated forecast and faulty values. With `sort`, crossing quantiles are sorted."""
     roles, form = columns.roles, columns.form
     names = [roles[role] for role in IDENTIFYING if role in roles]
     base = combined((label_codes(frame[name]) for name in names), len(frame))
     within, levels = np.zeros(len(frame), dtype=int), None
-    if "level" in roles:
-        within, levels = _read_levels(frame, roles["level"])
-    elif "sample" in roles:
-        within = label_codes(frame[roles["sample"]])
+    if shape.axis is not None and shape.within in roles:
+        within, levels = shape.axis(frame, roles[shape.within])
     units = columns.units
     if units is None:
-        units = _find_units(frame, columns, combined([base, within], len(frame)))
+        units = find_units(frame, columns, base, within, notes)
     forecast = combined([base, *(label_codes(frame[name]) for name in units)], len(frame))
-    cell = combined([forecast, within], len(frame))
-    if cell.max() + 1 < len(frame):
-        refuse(
-            frame.iloc[np.argsort(cell, kind="stable")],
-            np.bincount(cell)[np.sort(cell)] > 1,
-            f"A forecast is repeated for one {listed([*names, *units])}",
-            "Drop the repeats, or name the columns that tell them apart: columns={'unit': [...]}, "
-            "'model', 'origin' or 'horizon'.",
-        )
+    refuse_repeats(frame, combined([forecast, within], len(frame)), [*names, *units])
     first = first_rows(forecast)
     keys = _keys(frame, columns, forecast, first, [*names, *units])
     if form == "wide":
-        return _from_columns(frame, keys, units, columns, notes)
-    if form not in OUTPUT_TYPES:
-        values = np.column_stack([numbers(frame, roles[role]) for role in FORMS[form]])
-        refuse(frame, np.isnan(values).any(axis=1), "A parameter is missing", "Drop them.")
-        refuse(frame, values[:, 1] <= 0, f"{roles[FORMS[form][1]]!r} is not positive", "Drop them.")
-        return Gathered(form, keys, units, values)
-    place = within if levels is not None else _places(forecast, within)
-    shape = (len(first), place.max() + 1)
+        found = _from_columns(frame, keys, units, columns, notes)
+    elif shape.within is None:
+        values = np.column_stack([numbers(frame, roles[role]) for role in shape.values])
+        found = Gathered(form, keys, units, values, np.broadcast_to(first[:, None], values.shape))
+    else:
+        cells = _cells(forecast, within if levels is not None else _places(forecast, within))
+        values = np.where(cells < 0, np.nan, numbers(frame, roles["value"])[cells])
+        found = Gathered(form, keys, units, values, cells, levels)
+        if levels is None:
+            _warn_of_weights(frame, forecast)
+            found = replace(found, samples=np.where(cells < 0, -1, within[cells]).astype(np.int32))
+    return _checked(found, frame, shape, sort, notes)
+
+
+def refuse_repeats(frame: pd.DataFrame, key: Array, names: list[Hashable]) -> None:
+    """Refuse rows with the same `key`, which stands for the columns `names`."""
+    if key.max() + 1 < len(frame):
+        refuse(
+            frame.iloc[np.argsort(key, kind="stable")],
+            np.bincount(key)[np.sort(key)] > 1,
+            f"A forecast is repeated for one {listed(names)}",
+            "Drop the repeats, or name the columns that tell them apart: columns={'unit': [...]}, "
+            "'model', 'origin' or 'horizon'.",
+        )
+
+
+def _checked(
+    found: Gathered, frame: pd.DataFrame, shape: Shape, sort: bool, notes: list[str]
+) -> Gathered:
+    values = found.values
+    if sort and shape is QUANTILES and (count := int(crossings(values)[0].any(axis=1).sum())):
+        notes.append(f"Sorted: the quantiles of {count:,} of {len(values):,} forecasts crossed.")
+        values = in_order(values)
+    for cells, problem, remedy in shape.faults(values):
+        if cells.any():
+            if found.model is not None:
+                problem += f", for {listed(pd.unique(found.model[cells.any(axis=1)]))},"
+            refuse(frame, np.isin(np.arange(len(frame)), found.cells[cells]), problem, remedy)
+    return replace(found, values=in_order(values) if shape is QUANTILES else values)
+
+
+def _cells(forecast: Array, place: Array) -> Array:
+    shape = (int(forecast.max()) + 1, int(place.max()) + 1)
     remedy = "Split the table by its number of quantiles or draws."
-    check_memory(
-        f"{shape[0]:,} forecasts of up to {shape[1]:,} values", 48 * np.prod(shape), remedy
-    )
-    values = np.full(shape, np.nan)
-    values[forecast, place] = numbers(frame, roles["value"])
-    if levels is None:
-        _warn_of_weights(frame, forecast)
-        samples = np.full(shape, -1, dtype=np.int32)
-        samples[forecast, place] = within
-        return Gathered(form, keys, units, values, samples=samples)
-    return Gathered(form, keys, units, _rising(values, frame, forecast, place), levels)
+    size = 48 * shape[0] * shape[1]
+    check_memory(f"{shape[0]:,} forecasts of up to {shape[1]:,} values", size, remedy)
+    cells = np.full(shape, -1)
+    cells[forecast, place] = np.arange(len(forecast))
+    return cells
 
 
 def _of_one_type(
-    frame: pd.DataFrame, name: Hashable, wanted: str | None, notes: list[str]
+    frame: pd.DataFrame, name: Hashable, known: list[str], wanted: str | None, notes: list[str]
 ) -> tuple[pd.DataFrame, str]:
-    counts = frame[name].value_counts()
+    counts = frame[name].value_counts(dropna=False)
     counts = counts[counts > 0]
-    usable = [form for form in OUTPUT_TYPES if form in counts]
+    usable = [kind for kind in known if kind in counts]
     if not usable or wanted not in (None, *usable):
         raise OptionError(
-            f"The table has the output types {listed(counts.index)}. Only 'quantile' and 'sample' "
+            f"The table has the output types {listed(counts.index)}. Only {listed(known)} "
             "rows can be tested; output_type= chooses among those that it has."
         )
     form = wanted or usable[0]
-    if others := [f"{count:,} {kind}" for kind, count in counts.items() if kind != form]:
+    if others := [f"{count:,} {kind}" for kind, count in counts.drop(form).items()]:
         hint = "".join(f" output_type={other!r} reads those." for other in usable if other != form)
         notes.append(f"Left out, of other output types: {', '.join(others)} rows.{hint}")
-    return frame[frame[name] == form], form
+    return frame[frame[name].isin([form])] if others else frame, form
 
 
 def _without(frame: pd.DataFrame, rows: Array, why: str, notes: list[str]) -> pd.DataFrame:
@@ -137,68 +174,13 @@ def _without(frame: pd.DataFrame, rows: Array, why: str, notes: list[str]) -> pd
     return frame[~rows]
 
 
-def _read_levels(frame: pd.DataFrame, name: Hashable) -> tuple[Array, Array]:
-    codes, distinct = pd.factorize(frame[name])
-    given = as_written(numbers(pd.DataFrame({name: np.asarray(distinct)}), name)).round(9)
-    remedy = "Divide percentages by 100, and drop the levels 0 and 1."
-    refuse(frame, ~((given > 0) & (given < 1))[codes], f"{name!r} is not inside (0, 1)", remedy)
-    levels, at = np.unique(given, return_inverse=True)
-    return at[codes], levels
-
-
-def _find_units(frame: pd.DataFrame, columns: Columns, key: Array) -> list[Hashable]:
-    """Columns that are named like units, and others as far as they tell rows apart."""
-    free = [name for name in frame.columns if name not in columns.taken]
-    usual = [name for name in free if str(name).lower() in UNIT_NAMES]
-    others = [name for name in free if name not in usual and _may_label(frame[name])]
-    units: list[Hashable] = []
-    so_far = np.zeros(len(frame), dtype=int)
-    for name in usual:
-        codes = label_codes(frame[name])
-        if not follows(codes, so_far):
-            units.append(name)
-            so_far = combined([so_far, codes], len(frame))
-    key = combined([key, so_far], len(frame))
-    # Text goes first: a column of numbers that also tells the units apart only describes them.
-    for name in sorted(others, key=lambda name: frame[name].dtype.kind in "iuf"):
-        if key.max() + 1 == len(frame):
-            break
-        codes = label_codes(frame[name])
-        if codes.max() + 1 < len(frame) and not follows(codes, key):
-            _refuse_if_time(frame[name], columns)
-            units.append(name)
-            key = combined([key, codes], len(frame))
-    return units or usual[:1]
-
-
-def _refuse_if_time(column: pd.Series, columns: Columns) -> None:
-    """An origin or a horizon that passed for a unit would hide the overlap."""
-    labels = pd.Index(np.asarray(column.dropna().unique()))
-    if labels.dtype.kind in "iuf":
-        doubtful = not {"origin", "horizon"} & set(columns.roles)
-    else:
-        doubtful = is_dated(labels) or as_dates(labels, repr(column.name)) is not None
-    if doubtful:
-        raise DataError(
-            f"{column.name!r} tells forecasts of one date apart, and may be a time. Give its role, "
-            f"as in columns={{'unit': [{column.name!r}]}}, or 'origin' or 'horizon'. If it is "
-            "part of the date, combine the parts in one column."
-        )
-
-
-def _may_label(column: pd.Series) -> bool:
-    if column.dtype.kind == "f":
-        return bool((column.dropna() % 1 == 0).all())
-    return column.name not in ("index", "level_0")
-
-
 def _keys(
     frame: pd.DataFrame, columns: Columns, forecast: Array, first: Array, named: list[Hashable]
 ) -> pd.DataFrame:
     """Every column that is constant within a forecast, so that it can be grouped by."""
     keys = {}
     for name in frame.columns:
-        if name in named or (name not in columns.taken and _may_label(frame[name])):
+        if name in named or (name not in columns.taken and may_label(frame[name])):
             codes = label_codes(frame[name])
             if name in named or follows(codes, forecast):
                 keys[name] = frame[name].array.take(first_rows(codes)[codes[first]])
@@ -231,18 +213,6 @@ def _places(forecast: Array, sample: Array) -> Array:
     return places
 
 
-def _rising(values: Array, frame: pd.DataFrame, forecast: Array, place: Array | slice) -> Array:
-    highest = np.fmax.accumulate(values, axis=1)
-    falls = highest - values > _ROUNDING * np.abs(highest)
-    refuse(
-        frame,
-        falls[forecast, place].reshape(len(frame), -1).sum(axis=1) > 0,
-        "The quantiles cross: one is below that of a lower level",
-        "Check the levels, sort each forecast's values, or drop those forecasts.",
-    )
-    return np.where(np.isnan(values), np.nan, highest)
-
-
 def _from_columns(
     frame: pd.DataFrame,
     keys: pd.DataFrame,
@@ -262,7 +232,7 @@ def _from_columns(
         values = np.full((len(frame), len(levels)), np.nan)
         for name, level in zip(each, given[model], strict=True):
             values[:, np.searchsorted(levels, level)] = numbers(frame, name)
-        blocks.append(_rising(values, frame, np.arange(len(frame)), slice(None)))
+        blocks.append(values)
     values = np.concatenate(blocks)
     present = ~np.isnan(values).all(axis=1)
     if not present.all():
@@ -273,4 +243,5 @@ def _from_columns(
     rows = np.tile(np.arange(len(frame)), len(blocks))[present]
     models = None if None in given else np.repeat(np.array([*given], object), len(frame))[present]
     keys = keys.drop(columns=list(given), errors="ignore").iloc[rows].reset_index(drop=True)
-    return Gathered("quantile", keys, units, values[present], levels, model=models)
+    cells = np.broadcast_to(rows[:, None], (len(rows), len(levels)))
+    return Gathered("quantile", keys, units, values[present], cells, levels, model=models)

@@ -8,7 +8,7 @@ import pandas as pd
 
 from dfdiag.arrays import Array
 from dfdiag.exceptions import DataError
-from dfdiag.inputs.cells import to_numbers
+from dfdiag.inputs.cells import describe_bad_cell, read_column
 from dfdiag.inputs.labels import column_name, counted
 
 ROWS_SHOWN = 4
@@ -60,16 +60,35 @@ def follows(codes: Array, key: Array) -> bool:
     return bool((codes == codes[first_rows(key)][key]).all())
 
 
+def members(rows: Array, group: Array, count: int = 0) -> list[Array]:
+    """The `rows` of each group in turn, for at least `count` groups."""
+    ends = np.bincount(group, minlength=count).cumsum()
+    return np.split(rows[np.argsort(group, kind="stable")], ends[:-1])
+
+
 def numbers(frame: pd.DataFrame, name: Hashable) -> Array:
     """A column as floats, NaN where it is empty."""
-    values = to_numbers(frame[[name]])[:, 0]
+    column = frame[name]
+    if column.dtype.kind in "biuf":
+        values = read_column(column)[0].copy()
+    else:
+        codes, distinct = pd.factorize(column, use_na_sentinel=False)
+        values, unread = (each[codes] for each in read_column(pd.Series(distinct)))
+        if unread.any():
+            problem = describe_bad_cell(column, column_name(name), unread)
+            raise DataError(f"{problem}\n{shown(frame, unread)}")
     refuse(frame, np.isinf(values), f"{name!r} is infinite", "Correct or drop them.")
     return values
+
+
+def shown(frame: pd.DataFrame, faulty: Array) -> str:
+    """The first few `faulty` rows, as a table."""
+    rows = frame.iloc[np.flatnonzero(faulty)[:ROWS_SHOWN]].astype(object).map(column_name)
+    return str(rows.rename(columns=column_name).to_string(max_colwidth=30))
 
 
 def refuse(frame: pd.DataFrame, faulty: Array, fault: str, remedy: str) -> None:
     """If any row is `faulty`, raise an error that shows the first few."""
     if faulty.any():
-        shown = frame.iloc[np.flatnonzero(faulty)[:ROWS_SHOWN]].map(column_name)
-        lines = shown.rename(columns=column_name).to_string(max_colwidth=30)
-        raise DataError(f"{fault} in {counted(int(faulty.sum()), 'row')}:\n{lines}\n{remedy}")
+        count = counted(int(faulty.sum()), "row")
+        raise DataError(f"{fault} in {count}:\n{shown(frame, faulty)}\n{remedy}")

@@ -1,7 +1,8 @@
 """When each forecast of a long table was made and what it is for, and so which ones overlap."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Iterator, Mapping
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -9,18 +10,24 @@ import pandas as pd
 from dfdiag.arrays import Array
 from dfdiag.exceptions import DataError
 from dfdiag.inputs.cells import read_column
-from dfdiag.inputs.labels import counted, is_dated
-from dfdiag.inputs.time.times import read_times
+from dfdiag.inputs.labels import counted
+from dfdiag.inputs.long import calendars
+from dfdiag.inputs.long.calendars import Calendar
+from dfdiag.inputs.long.clock import DAY, Clock
+from dfdiag.inputs.long.keys import combined, first_rows, label_codes, members, refuse
 
-DAY = 86_400
-_SLIVER = 1e-6
+# With fewer dates than this, a series shows no step of its own, and takes the table's.
+_FEWEST_DATES = 3
+# A cut-off may wander between two dates. Further than this many steps from the usual is a fault.
+_LEEWAY = 0.75
+_CLEAR_MAJORITY = 2 / 3
 
 
 @dataclass(frozen=True)
 class Times:
     """Each forecast's times on one scale, with the labels of those that the table gives.
 
-    Outcomes before `unknown_from` were known when the forecast was made.
+    The outcome of forecast j was known when i was made if ``target[j] < unknown_from[i]``.
     """
 
     target: Array
@@ -30,6 +37,14 @@ class Times:
     target_labels: pd.Index | None
     origin_labels: pd.Index | None
     known: str
+
+    def take(self, rows: Array) -> "Times":
+        """The times of `rows`."""
+        arrays = self.target, self.origin, self.unknown_from, self.horizon
+        target, origin, unknown_from, horizon = (each[rows] for each in arrays)
+        labels = self.target_labels, self.origin_labels
+        dates, origins = (None if each is None else each[rows] for each in labels)
+        return Times(target, origin, unknown_from, horizon, dates, origins, self.known)
 
     def schedule(self, rows: Array, series: Array) -> tuple[pd.Index, int]:
         """The date under which each of `rows` is tested, and the overlap in such dates.
@@ -52,105 +67,231 @@ class Times:
         return labels[rows[first][at]], max(int(reach.max()), 1)
 
 
+class Seen(NamedTuple):
+    """The dates of a table of outcomes, with each one's `series`, and that of each forecast."""
+
+    ticks: Array
+    has_value: Array
+    series: Array
+    forecast_series: Array
+
+
+class Faults(NamedTuple):
+    """Forecasts whose date, origin and horizon disagree, and those whose dates are only odd."""
+
+    misdated: Array
+    odd: Array
+
+
+class _Dates(NamedTuple):
+    """What a table shows of one series' calendar, each distinct and rising."""
+
+    targets: Array
+    origins: Array
+    outcomes: Array
+    empty: Array
+
+
 def read_long_times(
-    frame: pd.DataFrame, roles: Mapping[str, Hashable], seen: pd.Series | None, delay: int | None
-) -> tuple[Times, Array | None]:
-    """The times of a row for each forecast, and the dates `seen` of the outcomes on their scale."""
-    columns = {role: frame[roles[role]] for role in ("date", "origin") if role in roles}
-    labels, ticks = _on_one_scale({**columns, **({} if seen is None else {"seen": seen})})
-    if len(columns) == 2:
-        target, origin = ticks["date"], ticks["origin"]
-        step = _step(target)
-        named = "horizon" in roles
-        horizon = _as_given(frame[roles["horizon"]]) if named else _horizons(target, origin, step)
-    else:
-        horizon = _whole_horizons(frame, roles)
-        ticks, step = _counted_in_steps(ticks), 1.0
-        target = ticks["date"] if "date" in ticks else ticks["origin"] + horizon
-        origin = target - horizon
-    # A table that forecasts its origin's own date did not know that outcome. The hubs that call
-    # the origin a reference date never do, whichever horizons are at hand.
-    earliest = min(
-        (target - origin).min(), 0 if roles.get("origin") == "reference_date" else np.inf
-    )
-    shift = min(earliest, _SLIVER * step)
-    if delay is not None:
-        shift = min((target - origin).min(), _SLIVER * step if not delay else (1 - delay) * step)
-    behind = int(np.floor(-shift / step)) + 1
-    known = f"up to {counted(behind, 'step')} before the origin" if behind else "up to the origin"
-    given = labels.get("date"), labels.get("origin")
-    return Times(target, origin, origin + shift, horizon, *given, known), ticks.get("seen")
+    keys: pd.DataFrame,
+    roles: Mapping[str, Hashable],
+    clock: Clock,
+    model: Array,
+    unit: Array,
+    seen: Seen | None,
+    delay: int | None,
+) -> tuple[Times, Faults]:
+    """The times of a row of `keys` for each forecast. `model` and `unit` number its labels."""
+    count, both = len(keys), {"date", "origin"} <= set(roles)
+    target, origin = (clock.ticks.get(role, np.zeros(count)).copy() for role in ("date", "origin"))
+    given = _as_given(keys[roles["horizon"]]) if both and "horizon" in roles else None
+    steps = np.zeros(count, dtype=int) if both else _whole_horizons(keys, roles)
+    misdated, odd, doubt = np.zeros(count, bool), np.zeros(count, bool), np.full(count, np.nan)
+    cell = model if given is None else combined([model, label_codes(pd.Series(given))], count)
+    unknown_from, behind = np.empty(count), np.zeros(count, dtype=int)
+    for rows, dates in _by_calendar(clock, unit, seen):
+        if given is not None:
+            own = origin[rows], target[rows], given[rows], cell[rows]
+            calendar, misdated[rows], odd[rows] = _checked(_readings(dates, clock), *own)
+        elif both:
+            calendar = _steadiest(dates, clock, origin[rows], target[rows])
+        elif "date" in roles:
+            calendar = _backwards(_readings(dates, clock), target[rows], steps[rows])
+            origin[rows] = calendar.moved(target[rows], -steps[rows])
+        else:
+            calendar, doubt[rows] = _forwards(dates, clock, origin[rows], steps[rows])
+            target[rows] = calendar.moved(origin[rows], steps[rows])
+        if both:
+            steps[rows] = calendar.steps(origin[rows], target[rows])
+        series = combined([model[rows], unit[rows]], len(rows))
+        behind[rows], lone = _behind(series, np.where(misdated[rows], 1, steps[rows]))
+        odd[rows] |= lone
+        behind[rows] = np.maximum(behind[rows], delay or 0)
+        late = calendar.moved(origin[rows], 1 - behind[rows])
+        unknown_from[rows] = np.where(behind[rows] > 0, late, np.nextafter(origin[rows], np.inf))
+        if delay is None and "origin" in roles:
+            unseen = _unfinished(calendar, origin[rows], roles["origin"], clock)
+            unknown_from[rows] = np.minimum(unknown_from[rows], unseen)
+    _refuse_doubts(keys, roles, doubt)
+    behind = np.maximum(behind, unknown_from <= origin)[~misdated]
+    labels = clock.labels.get("date"), clock.labels.get("origin")
+    horizon = steps if given is None else given
+    unknown_from = np.minimum(unknown_from, target)
+    times = Times(target, origin, unknown_from, horizon, *labels, _known(behind))
+    return times, Faults(misdated, odd)
 
 
-def _on_one_scale(columns: dict[str, pd.Series]) -> tuple[dict[str, pd.Index], dict[str, Array]]:
-    """Each column as labels in time order, and as numbers."""
-    codes, distinct = {}, {}
-    for role, column in columns.items():
-        codes[role], values = pd.factorize(column)
-        distinct[role] = pd.Index(np.asarray(values) if values.dtype == "category" else values)
-    read = {role: read_times(values, repr(columns[role].name)) for role, values in distinct.items()}
-    if all(map(is_dated, read.values())):
-        ticks = _dated_ticks({role: _seconds(times) for role, times in read.items()})
-    else:
-        first, *others = distinct.values()
-        names = " and ".join(repr(column.name) for column in columns.values())
-        together = read_times(first.append(others), names)
-        if is_dated(together):
-            raise DataError(f"Only some of {names} are dates. Convert all with pd.to_datetime.")
-        edges = np.cumsum([len(each) for each in distinct.values()])[:-1]
-        ticks = dict(zip(columns, np.split(together.to_numpy(dtype=float), edges), strict=True))
-        read = {
-            role: pd.Index(each)
-            for role, each in zip(columns, np.split(together.to_numpy(), edges), strict=True)
-        }
-    return (
-        {role: read[role][at] for role, at in codes.items()},
-        {role: ticks[role][at] for role, at in codes.items()},
-    )
+def _by_calendar(clock: Clock, unit: Array, seen: Seen | None) -> Iterator[tuple[Array, _Dates]]:
+    """The rows of the units that show the same dates, with those dates."""
+    none = np.empty(0)
+    own = [clock.ticks.get(role, none) for role in ("date", "origin")]
+    first = first_rows(unit)
+    parts = [_fingerprints(unit, ticks) for ticks in own if len(ticks)]
+    outcomes = []
+    if seen is not None:
+        size = max(seen.series.max(), seen.forecast_series.max()) + 1
+        for kept in (seen.has_value, ~seen.has_value):
+            found = _fingerprints(seen.series[kept], seen.ticks[kept], size)
+            parts.append(found[seen.forecast_series[first]])
+        outcomes = members(np.arange(len(seen.ticks)), seen.series, size)
+    table = [np.unique(ticks) for ticks in own]
+    for rows in members(np.arange(len(unit)), combined(parts, len(first))[unit]):
+        targets, origins = (np.unique(ticks[rows]) if len(ticks) else none for ticks in own)
+        if max(len(targets), len(origins) * (not len(targets))) < _FEWEST_DATES:
+            targets, origins = table
+        valued, empty = none, none
+        if seen is not None:
+            at = outcomes[seen.forecast_series[rows[0]]]
+            valued = np.unique(seen.ticks[at[seen.has_value[at]]])
+            empty = np.setdiff1d(seen.ticks[at], valued)
+        yield rows, _Dates(targets, origins, valued, empty)
 
 
-def _seconds(times: pd.Index) -> Array:
-    if isinstance(times, pd.TimedeltaIndex):
-        return times.total_seconds().to_numpy()
-    stamps = times.to_timestamp() if isinstance(times, pd.PeriodIndex) else times
-    if stamps.tz is not None:
-        # Days stay whole across a change of the clocks.
-        daily = (stamps == stamps.normalize()).all()
-        stamps = stamps.tz_localize(None) if daily else stamps.tz_convert(None)
-    return stamps.as_unit("us").asi8 / 1e6
+def _fingerprints(series: Array, ticks: Array, size: int = 0) -> Array:
+    """A number for each series, the same for those with the same set of `ticks`."""
+    sums = np.zeros(size or series.max() + 1, dtype=np.uint64)
+    if len(ticks):
+        once = first_rows(combined([series, pd.factorize(ticks)[0]], len(ticks)))
+        np.add.at(sums, series[once], pd.util.hash_array(ticks[once] + 0.5))
+    return pd.factorize(sums)[0]
 
 
-def _dated_ticks(seconds: dict[str, Array]) -> dict[str, Array]:
-    """Months or business days where the dates that are forecast keep to them, else seconds."""
-    lead = next(seconds[role] for role in ("date", "seen", "origin") if role in seconds)
-    if any((each % DAY).any() for each in seconds.values()):
-        return seconds
-    days = {role: (each // DAY).astype("datetime64[D]") for role, each in seconds.items()}
-    grid = pd.DatetimeIndex(np.unique(lead // DAY).astype("datetime64[D]"))
-    if len(grid) > 1 and ((grid.day == grid.day[0]).all() or grid.is_month_end.all()):
-        months = {role: each.astype("datetime64[M]").astype(float) for role, each in days.items()}
-        if "origin" in days:
-            # On another day of its month, an origin has not seen that month's outcome.
-            origins = pd.DatetimeIndex(days["origin"])
-            months["origin"] -= 0.5 * ~((origins.day == grid.day[0]) | origins.is_month_end)
-        return months
-    if _step(lead) == DAY and all(np.is_busday(each).all() for each in days.values()):
-        start = np.datetime64("1970-01-01")
-        return {role: np.busday_count(start, each).astype(float) for role, each in days.items()}
-    return seconds
+def _readings(dates: _Dates, clock: Clock) -> list[Calendar]:
+    """The calendar of all the series' dates, then those of which its forecasts may be a sample."""
+    listed = calendars.calendar_of(np.union1d(dates.targets, dates.outcomes), dates.origins, clock)
+    return [listed, *calendars.sparse_readings(dates.targets, dates.origins, clock)]
 
 
-def _step(times: Array) -> float:
-    gaps = np.diff(np.unique(times))
-    return float(gaps.min()) if len(gaps) else 1.0
+def _steadiest(dates: _Dates, clock: Clock, origin: Array, target: Array) -> Calendar:
+    """The calendar on which the forecasts keep to the fewest horizons."""
+    listed, *sampled = _readings(dates, clock)
+    sampled.sort(key=lambda each: np.abs(each.steps(origin, target)).min())
+    between = (dates.outcomes > dates.targets[0]) & (dates.outcomes < dates.targets[-1])
+    fuller = not np.isin(dates.outcomes[between], dates.targets).all()
+    readings = [listed, *sampled] if fuller else [*sampled, listed]
+    return min(readings, key=lambda each: len(pd.unique(each.steps(origin, target))))
 
 
-def _horizons(target: Array, origin: Array, step: float) -> Array:
-    """Steps of time, unless holidays make the table's own dates the more regular count."""
-    by_time = np.ceil((target - origin) / step - _SLIVER).astype(int)
-    dates = np.union1d(target, origin)
-    by_dates = np.searchsorted(dates, target) - np.searchsorted(dates, origin)
-    return min(by_time, by_dates, key=lambda each: len(np.unique(each)))
+def _backwards(readings: list[Calendar], target: Array, steps: Array) -> Calendar:
+    """The calendar on which the horizons lead back to the fewest origins."""
+    if readings[0].even:
+        return readings[0]
+    counts = [len(pd.unique(each.moved(target, -steps))) for each in readings]
+    return readings[int(np.argmin(counts)) if min(counts) < 0.8 * counts[0] else 0]
+
+
+def _forwards(dates: _Dates, clock: Clock, origin: Array, steps: Array) -> tuple[Calendar, Array]:
+    """The calendar that leads to the outcomes, and any doubtful date that a forecast passes."""
+    outcomes, origins, doubt = dates.outcomes, dates.origins, np.full(len(origin), np.nan)
+    if len(outcomes) < 2:
+        return calendars.calendar_of(np.union1d(origins, outcomes), origins, clock), doubt
+    calendar = calendars.calendar_of(outcomes, origins, clock)
+    for each in (calendar, *calendars.sparse_readings(outcomes, origins, clock)):
+        # The outcomes may be just those that were forecast, which proves the reading.
+        if np.array_equal(np.unique(each.moved(origin, steps)), outcomes):
+            return each, doubt
+    calendar = calendars.with_empty_dates(calendar, outcomes, dates.empty)
+    doubtful = np.r_[
+        calendars.doubtful_dates(calendar, outcomes, dates.empty, origins, clock), np.inf
+    ]
+    target = calendar.moved(origin, steps)
+    following = doubtful[np.searchsorted(doubtful, np.minimum(origin, target), side="right")]
+    return calendar, np.where(following <= np.maximum(origin, target), following, np.nan)
+
+
+def _checked(
+    readings: list[Calendar], origin: Array, target: Array, horizon: Array, cell: Array
+) -> tuple[Calendar, Array, Array]:
+    """The calendar that suits the horizons, and the forecasts that are misdated or odd on all.
+
+    A horizon may count in any unit, so a forecast is held against the others of its `cell`.
+    """
+    cell = pd.factorize(cell)[0]
+    steps = [each.steps(origin, target) for each in readings]
+    off = []
+    for calendar, own in zip(readings, steps, strict=True):
+        lead = calendar.position(target) - calendar.position(origin)
+        usual = pd.DataFrame({"steps": own, "lead": lead}).groupby(cell).median().to_numpy()[cell]
+        off.append((own != usual[:, 0]) & (np.abs(lead - usual[:, 1]) > _LEEWAY))
+    faulty, exact = np.all(off, axis=0), [0] * len(readings)
+    if horizon.dtype.kind in "iuf":
+        exact = [int((own == horizon).sum()) for own in steps]
+        if not readings[0].even:
+            # Holidays that the table does not show put the count between the readings'.
+            faulty &= (horizon < np.min(steps, axis=0)) | (horizon > steps[-1])
+        elif 2 * exact[0] > len(cell):
+            on_grid = readings[0].position(origin) % 1 == 0
+            faulty = np.where(on_grid & (exact[0] > 0.9 * len(cell)), steps[0] != horizon, faulty)
+    best = min(range(len(readings)), key=lambda at: (off[at].sum(), -exact[at]))
+    clear = (np.bincount(cell, ~faulty) >= _CLEAR_MAJORITY * np.bincount(cell))[cell]
+    return readings[best], faulty & clear, faulty & ~clear
+
+
+def _behind(series: Array, steps: Array) -> tuple[Array, Array]:
+    """How many outcomes up to its origin each forecaster lacked, as its earliest horizon shows.
+
+    One forecast alone of such a date shows nothing about the others, and is marked.
+    """
+    pair = combined([series, steps - steps.min()], len(steps))
+    counts, most = np.bincount(pair)[pair], np.zeros(series.max() + 1, dtype=int)
+    np.maximum.at(most, series, counts)
+    lone = (counts == 1) & (most[series] > 2)
+    earliest = np.ones(len(most), dtype=int)
+    np.minimum.at(earliest, series[~lone], steps[~lone])
+    return 1 - earliest[series], steps < earliest[series]
+
+
+def _unfinished(calendar: Calendar, origin: Array, name: Hashable, clock: Clock) -> Array:
+    """The date of an outcome that is dated by the origin and yet was not known, or infinity."""
+    if str(name).lower() == "reference_date":
+        return origin
+    last = calendar.moved(origin, 0)
+    by_start = clock.dated and calendar.step >= calendars.MONTH and str(name).lower() != "cutoff"
+    if not by_start:
+        return np.full(len(origin), np.inf)
+    # A month that goes by its first day is not over in its middle.
+    start = last if clock.periods else calendars.month_start(origin)
+    ending = origin + DAY >= calendar.moved(origin, 1)
+    return np.where((last == start) & (origin >= start + DAY) & ~ending, start, np.inf)
+
+
+def _refuse_doubts(keys: pd.DataFrame, roles: Mapping[str, Hashable], doubt: Array) -> None:
+    if (faulty := ~np.isnan(doubt)).any():
+        when = str(pd.Timestamp(doubt[faulty][0], unit="s")).removesuffix(" 00:00:00")
+        refuse(
+            keys,
+            faulty,
+            f"There is no outcome for {when}, which may be a holiday or a gap, so it is unclear "
+            f"where {roles['horizon']!r} leads",
+            'Add a column of the date that is forecast, and name it with columns={"date": ...}.',
+        )
+
+
+def _known(behind: Array) -> str:
+    low, high = int(behind.min()), int(behind.max())
+    if low < high:
+        return f"up to {low} to {high} steps before the origin, by model and series"
+    return f"up to {counted(high, 'step')} before the origin" if high else "up to the origin"
 
 
 def _as_given(horizon: pd.Series) -> Array:
@@ -170,12 +311,3 @@ def _whole_horizons(frame: pd.DataFrame, roles: Mapping[str, Hashable]) -> Array
             'that is forecast and the origin: name them with columns={"date": ..., "origin": ...}.'
         )
     return horizon.astype(int)
-
-
-def _counted_in_steps(ticks: dict[str, Array]) -> dict[str, Array]:
-    """Times on the scale of the horizons, for a table with only one of date and origin."""
-    if "origin" in ticks and "seen" in ticks:
-        start, step = ticks["seen"].min(), _step(ticks["seen"])
-        return {role: np.floor((each - start) / step + _SLIVER) for role, each in ticks.items()}
-    dates = np.unique(np.concatenate(list(ticks.values())))
-    return {role: np.searchsorted(dates, each).astype(float) for role, each in ticks.items()}

@@ -66,6 +66,15 @@ def as_dates(values: pd.Index, where: str) -> pd.Index | None:
     return dates.take(rows, allow_fill=True, fill_value=pd.NaT).rename(values.name)
 
 
+def without_offsets(values: pd.Index) -> pd.Index:
+    """Zoned times, as text or as objects, as their local clocks showed them."""
+    texts = [str(value).strip() for value in values]
+    local = [text[: found.start(1)] if (found := _OFFSET.search(text)) else text for text in texts]
+    dates = as_dates(pd.Index(local), "the dates")
+    assert dates is not None
+    return dates.tz_localize(None)
+
+
 def integers_as_dates(values: pd.Index) -> pd.Index | None:
     """Numbers such as 20080902 or 200809 as dates, or None unless every one is a date."""
     numbers = values.to_numpy(dtype=float, na_value=np.nan)
