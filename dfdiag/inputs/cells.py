@@ -7,7 +7,7 @@ from decimal import Decimal
 import numpy as np
 import pandas as pd
 
-from dfdiag.arrays import Array, Foreign
+from dfdiag.arrays import Array
 from dfdiag.exceptions import DataError, DataWarning, warn
 from dfdiag.inputs.labels import column_name, is_dated, is_positions, row_name
 from dfdiag.inputs.time.dates import looks_like_date
@@ -201,7 +201,7 @@ def _check_split_numbers(frame: pd.DataFrame) -> None:
         )
 
 
-def _is_heading(cell: Foreign) -> bool:
+def _is_heading(cell: object) -> bool:
     return isinstance(cell, str) and _read_cell(cell) is None and not looks_like_date(cell)
 
 
@@ -216,7 +216,7 @@ def _check_title(frame: pd.DataFrame) -> None:
         following = _line(frame, position + 1)
         if (
             all(
-                _is_heading(cell) and re.match(r"(?!.*\d[.,]\d)\s*[^\W\d]", cell)
+                _is_heading(cell) and re.match(r"(?!.*\d[.,]\d)\s*[^\W\d]", str(cell))
                 for cell in cells[-2:]
             )
             and not any(map(looks_like_date, cells))

@@ -1,6 +1,7 @@
 """Probabilities of events, categories and bins, and the outcomes that they are for."""
 
 from collections.abc import Hashable, Sequence
+from itertools import zip_longest
 from typing import NamedTuple
 
 import numpy as np
@@ -125,7 +126,7 @@ def _table(data: Data, role: str) -> Labelled:
 def _padded(rows: Foreign) -> Data:
     """Lists of unequal lengths as a table that is NaN at the end of the shorter ones."""
     if isinstance(rows, list | tuple | pd.Series) and all(map(pd.api.types.is_list_like, rows)):
-        frame = pd.DataFrame([list(row) for row in rows])
+        frame = pd.DataFrame(list(zip_longest(*rows, fillvalue=np.nan))).T
         return frame.set_axis(rows.index) if isinstance(rows, pd.Series) else frame.to_numpy()
     return rows
 

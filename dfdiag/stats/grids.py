@@ -58,7 +58,7 @@ def two_sided_normal(values: Numbers) -> Array:
 
 
 @cache
-def upper_chi2(df: int) -> Callable[[Array], Array]:
+def upper_chi2(df: int) -> Callable[[Numbers], Array]:
     """The upper tail of a chi-square, as a function. A negative statistic has no p-value."""
     return partial(_upper_chi2, df)
 
