@@ -27,7 +27,8 @@ def read_alphas(alpha: Alphas, confidence: Alphas = None) -> list[float]:
     if (alpha is None) == (confidence is None):
         raise OptionError("Give either alpha, such as 0.01, or confidence, such as 0.99.")
     given = confidence if alpha is None else alpha
-    values = list(given) if np.ndim(given) == 1 else [given]
+    array = np.asarray(given, dtype=object)
+    values = array.tolist() if array.ndim == 1 else [given]
     if alpha is None:
         levels = [check_probability("confidence", value) for value in values]
         if min(levels, default=1) < 0.5:
@@ -111,7 +112,7 @@ def _by_level(data: Forecasts | None, alphas: Sequence[float], role: str) -> lis
         return [data]
     if isinstance(data, list | tuple) and len(data) == len(alphas):
         return list(data)
-    if np.ndim(data) or isinstance(data, Mapping):
+    if isinstance(data, Mapping) or np.ndim(data):  # type: ignore[arg-type]
         table = desk_table(data, role)
         given = [_column(table, j) for j in range(table.frame.shape[1])]
         labels = pd.to_numeric(table.frame.columns.to_flat_index(), errors="coerce").tolist()

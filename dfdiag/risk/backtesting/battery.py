@@ -242,7 +242,9 @@ COVERAGE_T = Backtest(
 # Its batch has an `alpha` for each level, and their `hits` along a last axis.
 MULTINOMIAL = Backtest(
     "Multinomial",
-    lambda batch, _: coverage.multinomial_chi2(_counts(batch), len(batch.var), batch.alpha),
+    lambda batch, _: coverage.multinomial_chi2(
+        _counts(batch), len(batch.var), np.array(batch.alpha)
+    ),
     "The violations of all levels together (Kratz, Lok and McNeil 2018).",
     np.log1p,
     lambda value, batch, _: _chi2(np.size(batch.alpha), value),

@@ -18,6 +18,8 @@ class State:
     `history` has each row's log evidence in all and by cause, and `absent` counts missing values.
     """
 
+    history: Array
+
     def __init__(
         self, alpha: float, rate: float | None, horizon: int, feed: Feed, grids: Grids
     ) -> None:
@@ -52,7 +54,7 @@ class State:
         faults = faults_to_watch(self.rate, pooled, self.horizon)
         self.ledger = Ledger.open(faults, self.rate, nseries, pooled, self.horizon)
         self.alarms: list[Alarm | None] = [None] * (nseries + pooled)
-        self.history: Array = np.empty((0, 1 + len(self.ledger.causes)))
+        self.history = np.empty((0, 1 + len(self.ledger.causes)))
 
     def _bet(self, values: Array) -> Array:
         course = self.ledger.advance(values)

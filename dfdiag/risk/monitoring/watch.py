@@ -18,7 +18,7 @@ from dfdiag.inputs.risk.feed import Feed
 from dfdiag.report.canvas import WIDE_SIZE, render
 from dfdiag.report.risk import draw_evidence
 from dfdiag.report.risk_document import Record, Reported, Table
-from dfdiag.report.text import list_names, row_label
+from dfdiag.report.text import list_names, row_label, shortened
 from dfdiag.risk.monitoring.alarms import Alarm
 from dfdiag.risk.monitoring.residuals import Grids
 from dfdiag.risk.monitoring.state import State
@@ -145,8 +145,8 @@ class Monitor(Reported):
             new, form = self._unseen(new), "z"
         if new is None and date is not None:
             new = np.full((1, max(len(feed.names), 1)), np.nan)
-        has_rows = isinstance(new, Sized) and getattr(new, "shape", None) != ()
-        if new is not None and not (has_rows and not len(new)):
+        empty = isinstance(new, Sized) and getattr(new, "shape", None) != () and not len(new)
+        if new is not None and not empty:
             self._state.take(feed.read(new, date, form))
         return self
 
@@ -155,8 +155,12 @@ class Monitor(Reported):
         if not self.nobs:
             raise DataError("The monitor has no rows to plot yet. Give it some with update().")
         marks = next(({"alarm": a.row, "likely onset": a.onset} for _, a in self._raised()), {})
+        caption = self.verdict
+        for name, first in self._raised()[:1]:
+            where = f" in {shortened(name, 20)}" if name and len(self._state.feed.names) > 1 else ""
+            caption = f"Alarm at {row_name(self._state.feed.index, first.row)}: {self.cause}{where}"
         logs, limit = self._log_evidence(), 1 / self.alpha
-        panel = partial(draw_evidence, logs=logs, limit=limit, marks=marks, caption=self.verdict)
+        panel = partial(draw_evidence, logs=logs, limit=limit, marks=marks, caption=caption)
         return render([panel], ax, fig, WIDE_SIZE)
 
     def save(self, path: str | PathLike[str] | BinaryIO) -> None:
