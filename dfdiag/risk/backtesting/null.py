@@ -1,7 +1,7 @@
 """The world in which given VaR and ES forecasts are right, as the bootstrap sees it."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
@@ -33,6 +33,16 @@ class GivenVaR:
     horizon: int
     width: int
     shape: float = PARETO_SHAPE
+    refits = False
+
+    def without_refits(self) -> "GivenVaR":
+        return self
+
+    def as_of(self, revision: int) -> "GivenVaR":
+        return self
+
+    def with_outcomes(self, outcomes: Array, noise: Noise) -> Sample:
+        return replace(self.observed(noise), outcomes=outcomes)
 
     def observed(self, noise: Noise | None = None) -> Sample:
         """The layout of a draw. The data have no PITs, so the statistics take `levels` as such."""
