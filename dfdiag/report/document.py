@@ -1,16 +1,13 @@
 """What goes into the HTML report."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, TypeAlias
 
 import pandas as pd
 
 from dfdiag.report import page
-from dfdiag.report.text import format_pvalue
-
-# A function that draws on ``fig=``, and its caption.
-Picture: TypeAlias = tuple[Callable[..., Any], str]
+from dfdiag.report.record import Picture, Record, Table
+from dfdiag.report.text import format_pvalue, numeric_columns
 
 _GRID_ROWS = 15
 _HEADERS = {
@@ -101,3 +98,70 @@ def _grids(grids: Mapping[str, pd.DataFrame]) -> Iterator[str]:
             heading = f"{name}: the {_GRID_ROWS} smallest of {len(grid)} p-values"
             grid = grid.sort_values(["pvalue", "pvalue_asymptotic"]).head(_GRID_ROWS)
         yield page.folded(f"{heading}, not adjusted", page.table(_readable(grid)))
+
+
+def as_fragment(record: Record) -> str:
+    """The record for a notebook, without figures or details."""
+    facts = "".join(
+        f'<tr><th style="text-align:left">{page.escape(label)}:</th>'
+        f'<td style="text-align:left">{page.escape(text)}</td></tr>'
+        for label, text in record.facts.items()
+    )
+    parts = [
+        f'<table class="simpletable"><caption>{page.escape(record.title)}</caption>{facts}</table>'
+    ]
+    parts += _conclusions(record)
+    parts += [_table(table, table.heading) for table in record.evidence()]
+    return "\n".join(filter(None, [*parts, page.paragraphs(record.remarks())]))
+
+
+def as_page(record: Record) -> str:
+    """The whole report. In print the summary comes first, and the figures begin a new sheet."""
+    details = [
+        page.folded(each.heading, _table(each))
+        if isinstance(each, Table)
+        else page.folded(each.title, as_fragment(each), *_figures(each))
+        for each in record.details
+    ]
+    sections = {
+        "What was tested": [page.definitions(record.facts)],
+        "Verdict": _conclusions(record),
+        **{table.heading: [_table(table)] for table in record.evidence()},
+        "Notes": [page.paragraphs(record.remarks())],
+        "Figures": _figures(record),
+        "Details": details,
+        "What the tests mean": [page.definitions(record.glossary)],
+        "Seed and versions": [page.definitions(record.provenance)],
+    }
+    return page.page(record.title, sections)
+
+
+def _conclusions(record: Record) -> list[str]:
+    verdict = record.verdict and page.verdict(record.verdict, record.rejected)
+    return [verdict, page.paragraphs(record.lead), page.numbered(record.findings)]
+
+
+def _figures(record: Record) -> list[str]:
+    return [page.figure(*picture) for picture in record.figures]
+
+
+def _table(table: Table, caption: str = "") -> str:
+    rows = table.rows()
+    headings = [row.pop(0) if table.grouped else "" for row in rows]
+    sides = ["right" if numeric else "left" for numeric in numeric_columns(rows)]
+
+    def line(row: list[str], tag: str) -> str:
+        cells = (
+            f'<{tag} style="text-align:{side}">{page.escape(cell)}</{tag}>'
+            for cell, side in zip(row, sides, strict=True)
+        )
+        return f"<tr>{''.join(cells)}</tr>"
+
+    lines = [f"<caption>{page.escape(caption)}</caption>"] * bool(caption) + [line(rows[0], "th")]
+    for row, heading, before in zip(rows[1:], headings[1:], ["", *headings[1:]], strict=False):
+        if heading and heading != before:
+            span = f'colspan="{len(row)}" style="text-align:left"'
+            lines.append(f"<tr><th {span}>{page.escape(heading)}</th></tr>")
+        lines.append(line(row, "td"))
+    lines = ['<table class="simpletable">', *lines, "</table>", page.paragraphs([table.key])]
+    return "\n".join(lines)

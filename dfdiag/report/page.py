@@ -49,7 +49,9 @@ summary {{ cursor: pointer; margin: .3em 0; }}
 .verdict {{ border-left: 6px solid {BLUE}; background: #f4f6f8; padding: .7em 1em;
   font-size: 1.1em; }}
 .verdict.rejected {{ border-color: {VERMILION}; }}
-@media print {{ nav {{ display: none; }} body {{ margin: 0; font-size: 12px; }}
+@media print {{ nav {{ display: none; }} body {{ margin: 0; font-size: 11px; }}
+  h2 {{ margin: .8em 0 .3em; }} th, td {{ padding: 0 .7em; }} p, ol, dl {{ margin: .4em 0; }}
+  section:has(> figure) {{ break-before: page; }}
   section {{ overflow: visible; }} h2 {{ break-after: avoid; }}
   table, tr, dd, li {{ break-inside: avoid; }} }}
 """
@@ -122,7 +124,7 @@ def numbered(items: Iterable[str]) -> str:
 def definitions(terms: Mapping[str, str]) -> str:
     """Terms beside their values."""
     entries = (f"<dt>{escape(term)}</dt><dd>{escape(text)}</dd>" for term, text in terms.items())
-    return f"<dl>{''.join(entries)}</dl>"
+    return f"<dl>{''.join(entries)}</dl>" if terms else ""
 
 
 def table(frame: pd.DataFrame) -> str:

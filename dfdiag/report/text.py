@@ -18,7 +18,9 @@ from dfdiag.inputs.labels import counted, row_name
 MIN_WIDTH = 78
 MAX_WIDTH = 88
 _NARROWEST_NOTE = 10
-_NUMBER = re.compile(r"[<>]?[-+]?(\d[\d,]*\.?\d*|\.\d+|inf|nan)(e[-+]?\d+)?%?|-|", re.IGNORECASE)
+_DIGITS = r"[<>]?[-+]?(\d[\d,]*\.?\d*|\.\d+|inf|nan)(e[-+]\d+)?%?"
+# A number, which its standard error may follow; a dash; or nothing.
+NUMBER = re.compile(rf"{_DIGITS}( \(({_DIGITS}|-)\))?|-|")
 _LATEX = {
     **{character: "\\" + character for character in "&%$#_{}"},
     "\\": r"\textbackslash{}",
@@ -89,7 +91,7 @@ class TextSummary(Summary):
         lines = [r"\begin{center}", rf"\textbf{{{_latex(self.title)}}}", ""]
         lines += _tabular(self.facts, "ll", header=False)
         for rows in self.bodies:
-            alignment = "".join("r" if numeric else "l" for numeric in _numeric_columns(rows))
+            alignment = "".join("r" if numeric else "l" for numeric in numeric_columns(rows))
             lines += _tabular(rows, alignment, header=True)
         lines.append(r"\end{center}")
         return "\n".join(lines + [f"\n{_latex(note)}" for note in self.notes])
@@ -164,9 +166,21 @@ def format_pvalue(pvalue: float) -> str:
     return "<0.001" if pvalue < 0.001 else f"{pvalue:.3f}"
 
 
+def format_statistic(value: float) -> str:
+    """A statistic to two decimals, or to three digits if it is huge."""
+    if value != value:
+        return "-"
+    return f"{round(value, 2) + 0.0:.2f}" if abs(value) < 1e6 else f"{value:.2e}"
+
+
+def format_share(share: float) -> str:
+    """A share as a percentage."""
+    return "-" if share != share else f"{share:.1%}"
+
+
 def html_table(rows: Rows) -> str:
     """Rows of strings, header first, as an HTML table."""
-    sides = ["right" if numeric else "left" for numeric in _numeric_columns(rows)]
+    sides = ["right" if numeric else "left" for numeric in numeric_columns(rows)]
 
     def line(row: list[str], tag: str) -> str:
         cells = (
@@ -179,9 +193,10 @@ def html_table(rows: Rows) -> str:
     return f'<table class="simpletable">\n{line(rows[0], "th")}\n{body}\n</table>'
 
 
-def _numeric_columns(rows: Rows) -> list[bool]:
+def numeric_columns(rows: Rows) -> list[bool]:
+    """Which columns hold numbers alone, under their header."""
     return [
-        any(column[1:]) and all(_NUMBER.fullmatch(cell) for cell in column[1:])
+        any(column[1:]) and all(NUMBER.fullmatch(cell) for cell in column[1:])
         for column in zip(*rows, strict=True)
     ]
 
@@ -189,7 +204,7 @@ def _numeric_columns(rows: Rows) -> list[bool]:
 def _with_last_column_wrapped(rows: Rows) -> Rows:
     """The rows with a closing column of text continued below itself, if that makes them fit."""
     room = MAX_WIDTH - sum(max(map(len, column)) + 2 for column in [*zip(*rows, strict=True)][:-1])
-    if room < max(_NARROWEST_NOTE, len(rows[0][-1])) or _numeric_columns(rows)[-1]:
+    if room < max(_NARROWEST_NOTE, len(rows[0][-1])) or numeric_columns(rows)[-1]:
         return rows
     wrapped = []
     for *cells, note in rows:
@@ -201,7 +216,7 @@ def _with_last_column_wrapped(rows: Rows) -> Rows:
 def _aligned(rows: Rows) -> list[str]:
     rows = _with_last_column_wrapped(rows)
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    layout = list(zip(widths, _numeric_columns(rows), strict=True))
+    layout = list(zip(widths, numeric_columns(rows), strict=True))
     spare = MIN_WIDTH - sum(widths)
     gap = " " * min(max(2, spare // max(1, len(widths) - 1)), 6)
     return [
@@ -243,7 +258,7 @@ def _tabular(rows: Rows, alignment: str, header: bool) -> list[str]:
 
 
 def _inert(cell: str) -> str:
-    formula = cell.lstrip().startswith(("=", "+", "-", "@")) and not _NUMBER.fullmatch(cell)
+    formula = cell.lstrip().startswith(("=", "+", "-", "@")) and not NUMBER.fullmatch(cell)
     return "'" + cell if formula else cell
 
 
