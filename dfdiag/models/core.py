@@ -252,6 +252,10 @@ class ModelCore(LikelihoodModel):
 
     # Plumbing
 
+    def least_variances(self, params: Array) -> Array | None:
+        """Each row's variance in its calmest state, (rows, series), if that can collapse."""
+        return None
+
     def settings(self) -> dict[str, Any] | None:
         """A built-in model's constructor keywords as JSON types, which `save` stores."""
         return None

@@ -10,12 +10,14 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy.optimize import nnls
 from scipy.signal import lfilter, lfiltic
 
 from dfdiag.arrays import Array
 from dfdiag.distributions import Distribution
 from dfdiag.exceptions import NotApplicable
 from dfdiag.models.adapters.arch_errors import error_rows
+from dfdiag.models.adapters.arch_units import in_units, working_factor
 from dfdiag.models.adapters.base import Adapter, Source, Spec, library_call, named, regressors
 from dfdiag.models.adapters.garch import Garch
 from dfdiag.models.base import DensityModel, Estimate
@@ -133,19 +135,31 @@ class ArchAdapter(Adapter):
         estimate = (DensityModel if fixed else Adapter).estimate(self, start, fixed, method)
         if start is not None:
             return estimate
-        # On returns in decimals, arch can report convergence far below the maximum.
         return self._newton_estimate(estimate.params, fixed) or estimate
 
     def library_fit(self, start: Array | None, fixed: Mapping[int, float]) -> Estimate:
-        """Constrained maximum likelihood."""
-        fitted = self._build().fit(
+        """Constrained maximum likelihood, in units that suit arch's optimiser."""
+        factor, backcast = working_factor(self.spec, self._window[1]), self.options["backcast"]
+        fitted = self._build(factor).fit(
             disp="off",
-            starting_values=start,
+            starting_values=None if start is None else in_units(self.spec, start, factor),
             show_warning=False,
-            backcast=self.options["backcast"],
+            backcast=None if backcast is None else factor**2 * backcast,
             options={"maxiter": 500},
         )
-        return Estimate(np.asarray(fitted.params), fitted.convergence_flag == 0)
+        params = in_units(self.spec, np.asarray(fitted.params), 1 / factor)
+        return Estimate(params, fitted.convergence_flag == 0)
+
+    def admits(self, params: Array) -> bool:
+        """Whether the volatility's linear constraints hold."""
+        matrix, limits = self._window[0].volatility.constraints()
+        return (
+            bool(np.all(matrix @ self._split(params)[1] >= limits - 1e-8)) if len(limits) else True
+        )
+
+    def least_variances(self, params: Array) -> Array:
+        """The one-step variances."""
+        return self.predictive(params).variances()
 
     def _newton_estimate(self, start: Array, fixed: Mapping[int, float]) -> Estimate | None:
         """arch's maximum for a GARCH process, sooner; None where it may be another one."""
@@ -187,22 +201,22 @@ class ArchAdapter(Adapter):
         rows[:, slice(*self.options["splits"])] = -matrix[joint]
         return Region(low, high, rows, -limits[joint])
 
-    def _build(self) -> Any:
-        """arch's model of the estimation window."""
+    def _build(self, factor: float = 1.0) -> Any:
+        """arch's model of the estimation window, with the series multiplied by `factor`."""
         options, exog = self.options, self.exog_rows(0, self.nobs_fit)[:, : self.options["k_exog"]]
         return options["class"](
-            options["scale"] * self.endog[: self.nobs_fit, 0],
-            volatility=self._process(),
+            factor * options["scale"] * self.endog[: self.nobs_fit, 0],
+            volatility=self._process(factor),
             distribution=copy.deepcopy(options["distribution"]),
             rescale=False,
             **options["keywords"],
             **({"x": exog} if exog.size else {}),
         )
 
-    def _process(self) -> Any:
+    def _process(self, factor: float) -> Any:
         process = self.options["volatility"]
         if self.exog is not None and self.exog.shape[1] > self.options["k_exog"]:
-            return type(process)(self.exog[:, -1].copy(), unit_scale=process.num_params == 0)
+            return type(process)(factor**2 * self.exog[:, -1], unit_scale=process.num_params == 0)
         if isinstance(vars(process).get("_volatility_updater"), Discarded):
             # Saved with another version of arch, which keeps each argument, perhaps privately.
             kept = {name.lstrip("_"): value for name, value in vars(process).items()}
@@ -318,6 +332,9 @@ def read_arch(fitted: Any) -> Source:
     errors = library.resids(library.starting_values())
     params = np.asarray(fitted.params, dtype=float)
     limits = [*library.bounds(), *process.bounds(errors), *distribution.bounds(errors)]
+    if type(process).__name__ == "EGARCH":
+        # arch's bounds on omega leave out a persistent process unless the variance is near one.
+        limits[library.num_params] = (-np.inf, np.inf)
     bounds = [(min(low, p), max(high, p)) for (low, high), p in zip(limits, params, strict=True)]
     is_ma = type(library).__name__ == "MAMean"
     options = {
@@ -326,7 +343,7 @@ def read_arch(fitted: Any) -> Source:
         "volatility": copy.deepcopy(process),
         "distribution": copy.deepcopy(distribution),
         "scale": scale,
-        "backcast": _given_backcast(library, errors),
+        "backcast": (_given_backcast if len(params) else _implied_backcast)(fitted, errors),
         "splits": np.cumsum([library.num_params, process.num_params]),
         "constant": int(library.constant),
         "lag_windows": [] if is_ma else [tuple(pair) for pair in library._lags.T.tolist()],
@@ -362,9 +379,33 @@ def _keywords(library: Any) -> dict[str, Any]:
     return keywords
 
 
-def _given_backcast(library: Any, errors: Array) -> Any:
+def _implied_backcast(fitted: Any, errors: Array) -> Array | float | None:
+    """The ``backcast=`` of a model without parameters, which arch uses and then forgets.
+
+    These processes are moving averages, so their variances are linear in it.
+    """
+    process = copy.deepcopy(fitted.model.volatility)
+    found = np.asarray(fitted.conditional_volatility)[slice(*fitted.model._fit_indices)] ** 2
+    default, bounds = process.backcast(errors), process.variance_bounds(errors)
+
+    def variances(backcast: Array | float) -> Array:
+        path = np.empty(len(errors))
+        process.compute_variance(np.empty(0), errors, path, copy.copy(backcast), bounds)
+        return path
+
+    if np.allclose(variances(default), found, rtol=1e-10, atol=0):
+        return None
+    # Every component starts at the first variance, unless each was given its own.
+    if np.allclose(variances(found[0] + 0 * default), found, rtol=1e-10, atol=0):
+        return float(found[0])
+    base = variances(0 * default)
+    responses = np.transpose([variances(d) - base for d in found[0] * np.eye(np.size(default))])
+    return found[0] * nnls(responses / found[:, None], 1 - base / found, maxiter=1000)[0]
+
+
+def _given_backcast(fitted: Any, errors: Array) -> Array | float | None:
     """The ``backcast=`` of the fit, of which arch keeps only the transform; None if it had none."""
-    process, kept = library.volatility, library._backcast
+    process, kept = fitted.model.volatility, fitted.model._backcast
     if kept is None or np.allclose(kept, process.backcast(errors), rtol=1e-10, atol=0):
         return None
     if type(process).__name__ == "EGARCH":

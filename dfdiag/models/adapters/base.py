@@ -6,7 +6,7 @@ from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -18,7 +18,10 @@ from dfdiag.inputs.labels import printable
 from dfdiag.models.adapters.new_rows import NewRows
 from dfdiag.models.base import DensityModel, Estimate
 from dfdiag.models.estimation.derivatives import attempt
-from dfdiag.models.estimation.optimize import FAILURES
+from dfdiag.models.estimation.optimize import FAILURES, polish
+
+if TYPE_CHECKING:
+    from statsmodels.base.model import LikelihoodModel, Results
 
 _LIBRARY_LOCK = threading.RLock()
 # Twice this gap in log-likelihood is about the 5% critical value of a test of one parameter.
@@ -143,11 +146,21 @@ class Adapter(DensityModel):
         """Fit as the user did, and again from `start` if that fails or ends below it.
 
         These optimisers can stop where they begin. Begun at the bootstrap's true parameters,
-        they would hide the estimation error that it is there to measure.
+        they would hide the estimation error that it is there to measure. A cold fit then climbs on.
         """
-        start = np.array(self.start_params if start is None else start)
-        start[list(fixed)] = list(fixed.values())
-        return self.best_fit([None, start], fixed, enough=self._loglike_at(start) - 1e-3)
+        origin = np.array(self.start_params if start is None else start)
+        origin[list(fixed)] = list(fixed.values())
+        found = self.best_fit([None, origin], fixed, enough=self._loglike_at(origin) - 1e-3)
+        return found if start is not None else self.polished(found, fixed)
+
+    def polished(self, found: Estimate, fixed: Mapping[int, float]) -> Estimate:
+        """`found`, or a higher point near it that the library's optimiser missed."""
+        with library_call():
+            return polish(self, found, fixed, self.admits)
+
+    def admits(self, params: Array) -> bool:
+        """Whether parameters within `bounds` meet the library's other constraints."""
+        return True
 
     def best_fit(
         self, starts: list[Array | None], fixed: Mapping[int, float], enough: float
@@ -185,11 +198,11 @@ class Adapter(DensityModel):
     @cached_property
     def _refit(self) -> Array | None:
         held = {self.param_names.index(name): value for name, value in self.spec.held}
+        window = self.on_data(self.dataset.rows(0, self.nobs_fit), self.nobs_fit)
         try:
-            estimate = self.estimate(None, held, self.methods[0])
+            return window.estimate(None, held, self.methods[0]).params
         except FAILURES:
             return None
-        return estimate.params if estimate.converged else None
 
     def _loglike_at(self, params: Array) -> float:
         rows = attempt(self.loglikeobs, params)
@@ -239,7 +252,13 @@ def named(values: Any) -> tuple[Any, list[Any] | None]:
     return values, list(values.columns) if labelled else None
 
 
-def optimiser_converged(fitted: Any) -> bool:
+def survives_transform(library: "LikelihoodModel", params: Array) -> bool:
+    """Whether statsmodels' optimiser, which searches transformed parameters, can reach these."""
+    again = library.transform_params(library.untransform_params(params))
+    return bool(np.allclose(again, params, rtol=1e-6, atol=1e-12))
+
+
+def optimiser_converged(fitted: "Results") -> bool:
     """Whether a statsmodels optimiser reached a flat point, whatever stopped it there."""
     report = getattr(fitted, "mle_retvals", None) or {}
     gradient = np.abs(report.get("gopt", [np.inf]))

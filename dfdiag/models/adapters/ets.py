@@ -84,6 +84,13 @@ class ETSAdapter(Adapter):
         errors = (outcomes - means) / (means if self._multiplies[0] else 1)
         return Estimate(np.append(params, fixed.get(last, np.mean(errors**2))), converged)
 
+    def admits(self, params: Array) -> bool:
+        """Whether the trend's and the season's weights are within what the level's leaves."""
+        alpha, beta, gamma = self._window._internal_params(np.asarray(params[:-1]))[:3]
+        limits = {"smoothing_trend": alpha - beta, "smoothing_seasonal": 1 - alpha - gamma}
+        own = self.options["keywords"]["bounds"]
+        return all(v >= 0 for k, v in limits.items() if k in self.param_names and k not in own)
+
     def on_bound(self, params: Array) -> list[str]:
         """Also the smoothing weights at the limits that depend on ``smoothing_level``."""
         alpha, beta, gamma = self._window._internal_params(np.asarray(params[:-1]))[:3]
@@ -135,9 +142,11 @@ def read_ets(fitted: Any) -> Source:
     if library.initialization_method == "known":
         keywords |= {k: getattr(library, k) for k in ("initial_level", "initial_trend")}
         keywords["initial_seasonal"] = library.initial_seasonal
-    # The library turns fixed parameters into equal bounds, and keeps them.
-    keywords["bounds"] = {k: list(v) for k, v in library.bounds.items() if k in names}
-    limits = dict(zip(library._internal_param_names, library._setup_bounds(), strict=True))
+    with library_call():
+        plain = type(library)(np.asarray(library.endog), **keywords)
+    limits = dict(zip(plain._internal_param_names, plain._setup_bounds(), strict=True))
+    keywords["bounds"] = _own_bounds(fitted, limits)
+    limits |= keywords["bounds"]
     bounds, held = [], []
     for name, value in zip(names[:-1], params, strict=False):
         low, high = limits[name]
@@ -156,3 +165,29 @@ def read_ets(fitted: Any) -> Source:
         converged=optimiser_converged(fitted),
     )
     return source if hasattr(fitted, "mlefit") else source.given_except(["sigma2"])
+
+
+def _own_bounds(fitted: Any, defaults: Mapping[str, tuple[float, float]]) -> dict[str, list[float]]:
+    """The bounds of this fit that are not the `defaults`; equal ones hold a parameter.
+
+    The model's own bounds are those of its last constrained fit. The optimiser's record lists
+    just the free parameters, in order, and two of them as shares unless they were given bounds.
+    """
+    library = fitted.model
+    if not hasattr(fitted, "mlefit"):
+        return {}
+    values = dict(zip(defaults, library._internal_params(np.asarray(fitted.params)), strict=True))
+    level = values["smoothing_level"]
+    wholes = {"smoothing_trend": level, "smoothing_seasonal": 1 - level}
+    searched = (fitted.mle_settings or {}).get("bounds", ())
+    free, bounds = list(zip(fitted.mlefit.params, searched, strict=False)), {}
+    for name in filter(library.param_names.__contains__, defaults):
+        value, (found, limits) = values[name], free[0] if free else (np.nan, ())
+        as_share = name in wholes and value == found * wholes[name]
+        if name in fitted.fixed_params or not (as_share or value == found):
+            limits = (value, value)
+        else:
+            del free[0]
+        if tuple(limits) != defaults[name] or (name in wholes and not as_share):
+            bounds[name] = [float(limit) for limit in limits]
+    return bounds

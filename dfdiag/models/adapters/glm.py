@@ -143,11 +143,12 @@ def read_glm(fitted: Any) -> Source:
         raise refuse("a quasi-likelihood fit, which has no predictive distribution")
     # With the identity link, the Gaussian log-likelihood is not at `fitted.scale`.
     ml_scale = name == "Gaussian" and getattr(family.link, "power", None) == 1
-    options = {"family": family, "scale_rule": library.scaletype, "ml_scale": ml_scale}
+    rule = _scale_rule(fitted) if name in _WITH_SCALE else None
+    options = {"family": family, "scale_rule": rule, "ml_scale": ml_scale}
     spec = regression_spec(fitted, f"statsmodels GLM, {name}", options)
     if name in _WITH_SCALE:
         scale = np.mean(np.asarray(fitted.resid_response) ** 2) if ml_scale else fitted.scale
-        given = isinstance(library.scaletype, float) and not ml_scale
+        given = isinstance(rule, float) and not ml_scale
         spec = replace(
             spec,
             param_names=(*spec.param_names, "scale"),
@@ -202,6 +203,14 @@ def regression_source(adapter: type[GLMAdapter], fitted: Any, spec: Spec) -> Sou
     return Source(
         model, spec.params, float(fitted.llf), converged=converged, notes=dropped_rows(library)
     )
+
+
+def _scale_rule(fitted: Any) -> str | float:
+    """The ``scale=`` that gives these results' scale; the model keeps only its last fit's."""
+    for rule, total in (("X2", fitted.pearson_chi2), ("dev", fitted.deviance)):
+        if np.isclose(total / fitted.df_resid, fitted.scale, rtol=1e-7, atol=0):
+            return rule
+    return float(fitted.scale)
 
 
 def _extras(library: Any) -> dict[str, Array]:

@@ -18,6 +18,7 @@ from dfdiag.models.adapters.base import (
     named,
     optimiser_converged,
     regressors,
+    survives_transform,
 )
 from dfdiag.models.base import DensityModel, Estimate
 
@@ -67,7 +68,15 @@ class MarkovAdapter(Adapter):
         # statsmodels' default start often ends at a local maximum.
         with library_call():
             second = _persistent_start(self._build(self.endog[: self.nobs_fit, 0]))
-        return self.best_fit([None, second], fixed, enough=np.inf)
+        return self.polished(self.best_fit([None, second], fixed, enough=np.inf), fixed)
+
+    def admits(self, params: Array) -> bool:
+        """Whether each regime's transition probabilities leave room for the last, and so on."""
+        return survives_transform(self._library, params)
+
+    def least_variances(self, params: Array) -> Array:
+        """The calmest regime's variance."""
+        return np.full(self.endog.shape, _variances(self._library, params).min())
 
     def check_estimates(self, params: Array) -> None:
         """Refuse an autoregression at a local maximum, where statsmodels' start often leaves it.
@@ -169,6 +178,7 @@ def read_markov(fitted: Any) -> Source:
     for at, name in enumerate(names):
         if name.startswith("sigma2") or (name.startswith("p[") and not library.tvtp):
             bounds[at] = (0, None if name.startswith("sigma2") else 1)
+    filtered = fitted.filter_results  # `fitted.llf` asks the model, whose start may have changed.
     order = library.order if hasattr(library, "switching_ar") else 0
     keywords = (*_KEYWORDS, *("order", "switching_ar") * hasattr(library, "switching_ar"))
     options = {
@@ -176,7 +186,7 @@ def read_markov(fitted: Any) -> Source:
         "keywords": {key: getattr(library, key) for key in keywords},
         "variance_lag": _variance_lag(library, params) if order else 0,
         "k_exog": library.k_exog,
-        "initial": library._initial_probabilities,
+        "initial": filtered.initial_probabilities if filtered.initialization == "known" else None,
     }
     # statsmodels keeps the regressors' names only in a model without a trend.
     blocks = [named(library.data.orig_exog)]
@@ -188,7 +198,7 @@ def read_markov(fitted: Any) -> Source:
     return Source(
         MarkovAdapter(endog, regressors(endog, *blocks), spec=spec),
         params,
-        float(fitted.llf),
+        float(filtered.llf),
         estimated=hasattr(fitted, "mlefit"),
         converged=optimiser_converged(fitted),
     )

@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
 from dfdiag import inputs
 from dfdiag.arrays import Data
@@ -63,8 +64,8 @@ def from_results(
 
     The parameters are kept as fitted. The bootstrap simulates from them and refits each sample
     by the same estimator. Before anything else, :math:`\sum_t \log f_t(y_t)` is checked against
-    the library's own log-likelihood. A MarkovAutoregression that stopped well below its maximum
-    is refused, with starting values that reach it.
+    the library's own log-likelihood. A fit that stopped well below its maximum is reported as not
+    converged; such a MarkovAutoregression is refused, with starting values that reach it.
 
     Parameters
     ----------
@@ -109,12 +110,17 @@ def from_results(
             spec = replace(model.spec, loglike=source.loglike)
             model = type(model).from_checked(model.dataset, model.nobs_fit, {"spec": spec})
     _check_likelihood(model.loglike(source.params), source)
+    shortfalls = []
     if isinstance(model, Adapter):
         model.check_estimates(source.params)
+        shortfalls = model.cautions(source.params)
     held_out = len(model.endog) - model.nobs_fit
     plan = make_plan(model, held_out, fixed=source.fixed, estimated=source.estimated)
     windows = [replace(given_window(model, plan, source.params), converged=source.converged)]
     report_windows(model, windows)
+    for sentence in shortfalls:
+        warn(sentence, ConvergenceWarning)
+        windows = [replace(windows[0], converged=False)]
     return model.results_class(model, plan, windows).wrapped()
 
 

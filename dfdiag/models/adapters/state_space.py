@@ -8,7 +8,12 @@ import numpy as np
 
 from dfdiag.arrays import Array
 from dfdiag.distributions import Distribution, Normal
-from dfdiag.models.adapters.base import Adapter, library_call, optimiser_converged
+from dfdiag.models.adapters.base import (
+    Adapter,
+    library_call,
+    optimiser_converged,
+    survives_transform,
+)
 from dfdiag.models.adapters.gaps import Grid
 from dfdiag.models.base import Estimate
 
@@ -55,7 +60,7 @@ class StateSpaceAdapter(Adapter):
         states[0] = system.predicted_state[:, start]
         states[0] += noise(system.predicted_state_cov[:, :, start], 1)[0]
         states[1:] = noise(system.state_cov[:, :, 0], nobs - 1) @ system.selection[:, :, 0].T
-        states[1:] += _by_row(system.state_intercept, start, stop - 1)[:, None]
+        states[1:] += _by_row(_drift(system), start, stop - 1)[:, None]
         transition = system.transition[:, :, 0].T
         for row in range(1, nobs):
             states[row] += states[row - 1] @ transition
@@ -70,7 +75,7 @@ class StateSpaceAdapter(Adapter):
         system, rows = self.filtered(params), self.grid.positions
         loadings = weights @ _by_row(system.design, 0, system.nobs)[rows]
         level = _by_row(system.obs_intercept, 0, system.nobs)[rows] @ weights
-        drift, distances = _by_row(system.state_intercept, 0, system.nobs), np.diff(rows)
+        drift, distances = _by_row(_drift(system), 0, system.nobs), np.diff(rows)
         states = system.predicted_state.T[rows]
         states[: self.burn] = np.nan
         means = np.empty((horizon, len(rows)))
@@ -132,6 +137,10 @@ class StateSpaceAdapter(Adapter):
             )
         return Estimate(np.asarray(fitted.params), optimiser_converged(fitted))
 
+    def admits(self, params: Array) -> bool:
+        """Whether they are stationary and invertible, where the library enforces that."""
+        return survives_transform(self._library, params)
+
     @cached_property
     def grid(self) -> Grid:
         """The rows that the filter sees."""
@@ -157,6 +166,7 @@ class StateSpaceAdapter(Adapter):
             library.ssm.initialization = Initialization(
                 library.k_states, **options["initialization"]
             )
+        library.ssm.filter_timing = options.get("timing", library.ssm.filter_timing)
         library.loglikelihood_burn = options.get("library_burn", library.loglikelihood_burn)
         return library
 
@@ -204,7 +214,7 @@ def _steps_ahead(system: Any, origins: Array, count: int) -> Iterator[_Step]:
     cov = system.predicted_state_cov.transpose(2, 0, 1)[origins]
     transition, selection = system.transition[:, :, 0], system.selection[:, :, 0]
     noise = selection @ system.state_cov[:, :, 0] @ selection.T
-    matrices = (system.design, system.obs_intercept, system.state_intercept)
+    matrices = (system.design, system.obs_intercept, _drift(system))
     by_row = [np.moveaxis(matrix, -1, 0) for matrix in matrices]
     for step in range(count):
         design, level, drift = (rows.take(origins + step, axis=0, mode="clip") for rows in by_row)
@@ -214,6 +224,12 @@ def _steps_ahead(system: Any, origins: Array, count: int) -> Iterator[_Step]:
         # VARMAX has no drift after its last row, which only finished origins reach.
         state = np.nan_to_num(drift) + state @ transition.T
         cov = transition @ cov @ transition.T + noise
+
+
+def _drift(system: Any) -> Array:
+    """The intercept of the move *from* each row. ``timing_init_filtered`` dates it by its end."""
+    drift = system.state_intercept
+    return np.concatenate([drift[:, 1:], drift[:, -1:]], axis=1) if system.filter_timing else drift
 
 
 def _by_row(matrix: Array, start: int, stop: int) -> Array:

@@ -94,7 +94,8 @@ def _orders(library: Any) -> str:
 
 def _spec(fitted: Any, detail: str, **changes: Any) -> Spec:
     library = fitted.model
-    keywords = library._get_init_kwds() | changes
+    # The model is shared by all its results, and may have been changed since these.
+    keywords = (getattr(fitted, "_init_kwds", None) or library._get_init_kwds()) | changes
     for key in ("dates", "freq", "missing", "initialization", "conserve_memory", "filter_method"):
         keywords.pop(key, None)
     if "trend_offset" not in keywords and hasattr(library, "_trend_data"):
@@ -112,7 +113,8 @@ def _spec(fitted: Any, detail: str, **changes: Any) -> Spec:
         names, params = (*names, "sigma2"), np.append(params, 1.0)
         params[[name.startswith(_VARIANCES) for name in names]] *= scale
     options["library_burn"] = int(fitted.loglikelihood_burn)
-    start = library.ssm.initialization
+    options["timing"] = int(fitted.filter_results.filter_timing)
+    start = fitted.filter_results.initialization
     if start.initialization_type is not None:
         options["initialization"] = _plain_initialization(start, scale)
     return Spec(

@@ -347,6 +347,10 @@ class DCCModel(BuiltInModel):
         coef = self._unpack(params).margins[:, self._layout.mean]
         return root_cautions(self.mean, coef, self.nobs_fit - self.burn)
 
+    def least_variances(self, params: Array) -> Array:
+        """The one-step variances."""
+        return self.predictive(params).variances()
+
     def _layout_with(self, copula: CopulaName) -> Layout:
         sizes = *self.mean.shape, len(self._variance_names)
         return layout_of(*sizes, self.vol, self.correlation, self.dist, copula)

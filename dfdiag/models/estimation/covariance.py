@@ -44,9 +44,14 @@ def invert(matrix: Array) -> Array:
                 return inverse / scale
         except np.linalg.LinAlgError:
             pass
+    return unidentified(matrix.shape)
+
+
+def unidentified(shape: tuple[int, ...]) -> Array:
+    """NaN in place of a covariance, with a warning."""
     warn(
         "Some parameters are not identified, so there are no standard errors. "
         "Hold them with fixed=. The diagnostics do not depend on standard errors.",
         HessianInversionWarning,
     )
-    return np.full(matrix.shape, np.nan)
+    return np.full(shape, np.nan)

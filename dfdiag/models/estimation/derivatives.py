@@ -6,10 +6,10 @@ import numpy as np
 
 from dfdiag.arrays import Array
 from dfdiag.exceptions import ModelError
-from dfdiag.models.estimation.interface import Estimable
+from dfdiag.models.estimation.interface import Maximisable
 
 
-def limits(model: Estimable) -> tuple[Array, Array]:
+def limits(model: Maximisable) -> tuple[Array, Array]:
     """The lower and upper bounds of the parameters, infinite where there is none."""
     count = len(model.param_names)
     pairs = [(None, None)] * count if model.bounds is None else list(model.bounds)
@@ -49,7 +49,7 @@ def differences(
     return result
 
 
-def natural_scales(model: Estimable, params: Array, free: Array | None = None) -> Array:
+def natural_scales(model: Maximisable, params: Array, free: Array | None = None) -> Array:
     """The change in each free parameter that moves a typical row's log density by about one."""
     size = np.abs(params)
     steps = 1e-6 * np.where(size > 1e-9, size, 1e-3) * (1 if free is None else free)
@@ -59,13 +59,13 @@ def natural_scales(model: Estimable, params: Array, free: Array | None = None) -
     return np.where(steps > 0, np.maximum(scales, 1e-4 * size), 0)
 
 
-def scores(model: Estimable, params: Array) -> Array:
+def scores(model: Maximisable, params: Array) -> Array:
     """The derivatives of each row's log density, (rows, parameters)."""
     steps = 1e-5 * natural_scales(model, params)
     return differences(model.loglikeobs, params, steps, limits(model))
 
 
-def hessian(model: Estimable, params: Array) -> Array:
+def hessian(model: Maximisable, params: Array) -> Array:
     """The second derivatives of the log-likelihood."""
     steps, bounds = 1e-4 * natural_scales(model, params), limits(model)
 

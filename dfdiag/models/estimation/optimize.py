@@ -1,6 +1,6 @@
 """Maximum likelihood for a model that brings no estimator of its own."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,7 +9,7 @@ from scipy.optimize import LinearConstraint, minimize
 from dfdiag.arrays import Array
 from dfdiag.exceptions import EstimationError, ModelError, NoClosedForm
 from dfdiag.models.estimation.derivatives import attempt, differences, limits, natural_scales
-from dfdiag.models.estimation.interface import Estimable
+from dfdiag.models.estimation.interface import Maximisable
 
 # What a fit may raise on an awkward sample, as opposed to a programming error.
 FAILURES = (ValueError, ArithmeticError, RuntimeError)
@@ -17,6 +17,8 @@ FAILURES = (ValueError, ArithmeticError, RuntimeError)
 GAIN_TOLERANCE = 1e-4
 ROUNDS = 8
 OUTSIDE = 1e100
+# In log-likelihood: a smaller gain is no reason to leave another estimator's answer.
+NEGLIGIBLE = 0.25
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +43,7 @@ class Estimate:
     converged: bool = True
 
 
-def maximize(model: Estimable, start: Array | None, fixed: Mapping[int, float]) -> Estimate:
+def maximize(model: Maximisable, start: Array | None, fixed: Mapping[int, float]) -> Estimate:
     """Maximise by quasi-Newton steps, with a simplex search where they stall.
 
     Convergence is judged by the gradient, not by the optimiser's flag.
@@ -57,10 +59,47 @@ def maximize(model: Estimable, start: Array | None, fixed: Mapping[int, float]) 
     return Estimate(problem.params, converged)
 
 
+def polish(
+    model: Maximisable, found: Estimate, fixed: Mapping[int, float], admits: Callable[[Array], bool]
+) -> Estimate:
+    """A clearly higher point uphill of another estimator's, among those it `admits`; else `found`.
+
+    The steps are in standard errors, so the data's units cannot stop them.
+    """
+    try:
+        problem = _Problem(_Restricted(model, admits), found.params, fixed)
+        before = problem.loss
+        if not problem.free.any():
+            return found
+        converged = problem.climb(tolerance=NEGLIGIBLE, progress=NEGLIGIBLE / 10)
+    except FAILURES:
+        return found
+    if before - problem.loss < NEGLIGIBLE:
+        return found
+    return Estimate(problem.params, converged or found.converged)
+
+
+class _Restricted:
+    """A likelihood that is undefined at the parameters that `admits` refuses."""
+
+    def __init__(self, model: Maximisable, admits: Callable[[Array], bool]) -> None:
+        self.model, self.admits = model, admits
+        self.param_names, self.bounds = model.param_names, model.bounds
+        self.start_params = model.start_params
+
+    def loglikeobs(self, params: Array) -> Array:
+        if not self.admits(params):
+            raise EstimationError("The parameters are outside the model's domain.")
+        return self.model.loglikeobs(params)
+
+    def loglike(self, params: Array) -> float:
+        return float(self.loglikeobs(params).sum())
+
+
 class _Problem:
     """The best parameters so far, and the moves that improve them."""
 
-    def __init__(self, model: Estimable, start: Array | None, fixed: Mapping[int, float]) -> None:
+    def __init__(self, model: Maximisable, start: Array | None, fixed: Mapping[int, float]) -> None:
         self.model = model
         self.bounds = limits(model)
         params = np.array(model.start_params if start is None else start, dtype=float).ravel()
@@ -98,7 +137,7 @@ class _Problem:
     def scores(self, params: Array, steps: Array) -> Array:
         return differences(self.model.loglikeobs, np.clip(params, *self.bounds), steps, self.bounds)
 
-    def climb(self) -> bool:
+    def climb(self, tolerance: float = GAIN_TOLERANCE, progress: float = 1e-10) -> bool:
         """Descend until the gradient vanishes; whether it did."""
         stalled = False
         for _ in range(ROUNDS):
@@ -110,13 +149,13 @@ class _Problem:
             blocked = (self.params - self.bounds[0] <= 1e-3 * steps) & (gradient < 0)
             blocked |= (self.bounds[1] - self.params <= 1e-3 * steps) & (gradient > 0)
             self.params = np.where(blocked, np.where(gradient < 0, *self.bounds), self.params)
-            if np.sum((gradient @ _whitener(scores, moving & ~blocked)) ** 2) < GAIN_TOLERANCE:
+            if np.sum((gradient @ _whitener(scores, moving & ~blocked)) ** 2) < tolerance:
                 return True
             if stalled:
                 break
             before = self.loss
             self._descend(_whitener(scores, moving), steps)
-            stalled = before - self.loss < 1e-10
+            stalled = before - self.loss < progress
         return False
 
     def _descend(self, basis: Array, steps: Array) -> None:

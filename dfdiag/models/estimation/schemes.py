@@ -12,6 +12,7 @@ from dfdiag.distributions import Distribution
 from dfdiag.distributions.stack import concatenate
 from dfdiag.exceptions import EstimationError, OptionError, warn
 from dfdiag.inputs.labels import listed, row_name
+from dfdiag.models.estimation.collapse import describe_collapse
 from dfdiag.models.estimation.idle import Estimand, Model, estimand, idle_regressors
 from dfdiag.models.estimation.interface import Estimable
 from dfdiag.models.estimation.optimize import FAILURES, Estimate
@@ -97,12 +98,12 @@ def multistep_rows(
 
 
 def describe_failures(model: Estimable, windows: Sequence[Window]) -> list[str]:
-    """A sentence for a first window that did not converge, and one for the later ones."""
+    """A sentence for a first window that did not converge, the later ones, and a collapse."""
     sentences = []
     if not windows[0].converged:
         sentences.append(
-            "The optimiser did not converge from any start, so the estimates may not be the "
-            "maximum. Try start_params= or a smaller model."
+            "The optimiser did not converge, so the estimates may not be the maximum. "
+            "Try start_params= or a smaller model."
         )
     failed = [window for window in windows[1:] if not window.converged]
     if failed:
@@ -110,7 +111,7 @@ def describe_failures(model: Estimable, windows: Sequence[Window]) -> list[str]:
             f"{len(failed)} of {len(windows)} windows could not be estimated (the first forecasts "
             f"{model.dataset.index[failed[0].first]}); they keep the previous window's parameters."
         )
-    return sentences
+    return sentences + describe_collapse(model, ((w.model(model), w.params) for w in windows))
 
 
 def describe_idle(model: Estimable, windows: Sequence[Window]) -> list[str]:

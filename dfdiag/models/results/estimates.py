@@ -4,7 +4,7 @@ import copy
 from collections.abc import Sequence
 from contextlib import suppress
 from functools import cached_property
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -15,6 +15,7 @@ from dfdiag.arrays import Array, Data
 from dfdiag.distributions import Distribution
 from dfdiag.exceptions import DataError, NoClosedForm, OptionError
 from dfdiag.models.core import ModelCore
+from dfdiag.models.estimation.covariance import unidentified
 from dfdiag.models.estimation.idle import first_estimand
 from dfdiag.models.estimation.plan import Plan
 from dfdiag.models.estimation.schemes import (
@@ -66,7 +67,7 @@ class Estimates(WaldTests):
         """The covariance of the estimates; zero for those that are held or on a bound."""
         count = len(self.params)
         inputs.check_memory("The covariance of the estimates", 8 * count**2, "Use bse.")
-        return self._spread("covariance") if self.plan.estimated else np.zeros((count, count))
+        return self._spread(diagonal=False) if self.plan.estimated else np.zeros((count, count))
 
     @cached_property
     def bse(self) -> Array:
@@ -76,7 +77,7 @@ class Estimates(WaldTests):
             variances = np.diag(self.cov_params_default)
         elif self.plan.estimated:
             try:
-                variances = self._spread("variances")
+                variances = self._spread(diagonal=True)
             except NoClosedForm:
                 with suppress(NoClosedForm):
                     variances = np.diag(self.cov_params_default)
@@ -96,7 +97,7 @@ class Estimates(WaldTests):
         rows = model.predictive_from(self.params, model.burn)[: self.nobs]
         return one_step_means(model, rows, model.burn)
 
-    def predict(self, exog: Data | None = None, **keywords: Any) -> pd.DataFrame:
+    def predict(self, exog: Data | None = None, **keywords: object) -> pd.DataFrame:
         """The one-step means of the evaluation rows; `forecast` goes beyond the data."""
         if exog is not None or keywords:
             raise OptionError(
@@ -158,8 +159,13 @@ class Estimates(WaldTests):
             return []
         return [self.model.param_names[at] for at in first_estimand(self.model, self.plan).idle]
 
-    def _spread(self, method: str) -> Array:
+    def _spread(self, diagonal: bool) -> Array:
         """The model's `covariance` or `variances` on the first window."""
         plan, first = self.plan, first_estimand(self._model, self.plan)
         params, free = first.narrowed(self.params), ~np.isin(first.model.param_names, [*plan.fixed])
-        return first.widened(getattr(first.model, method)(params, free, plan.method, plan.cov_type))
+        spread = first.model.variances if diagonal else first.model.covariance
+        try:
+            with np.errstate(all="ignore"):
+                return first.widened(spread(params, free, plan.method, plan.cov_type))
+        except np.linalg.LinAlgError:
+            return unidentified(self.params.shape * (1 if diagonal else 2))

@@ -158,7 +158,8 @@ def test_a_fit_that_stops_short_is_reported():
     percent = dfdiag.datasets.equity_returns().iloc[:1500, 0]
     best = arch_model(percent, dist="t").fit(disp="off")
     model = arch_model(percent / 100, dist="t")
-    short = dfdiag.from_results(model.fit(disp="off", tol=1e6))
+    with pytest.warns(UserWarning, match="stopped short"):
+        short = dfdiag.from_results(model.fit(disp="off", tol=1e6))
     assert "stopped short" in str(short.summary())
     assert short.model.fit().llf == pytest.approx(best.loglikelihood + 1500 * np.log(100), abs=0.01)
     for fitted in (best, model.fix(short.params)):

@@ -68,7 +68,8 @@ def test_a_local_maximum_is_reported_and_the_advice_mends_it():
     best = model.fit([0.95, 0.05, 0, 4, 1], cov_type="none")
     # Two equal regimes are a flat point of the likelihood.
     stuck = model.fit([0.5, 0.5, 2, 2, 1.5], cov_type="none")
-    results = dfdiag.from_results(stuck, holdout=y[:20])
+    with pytest.warns(UserWarning, match="stopped short"):
+        results = dfdiag.from_results(stuck, holdout=y[:20])
     (note,) = results.model.cautions(results.params)
     assert "results.model.fit(holdout=20)" in note and f"{best.llf - stuck.llf:.1f} higher" in note
     better = results.model.fit(holdout=20)

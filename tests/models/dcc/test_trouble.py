@@ -31,6 +31,7 @@ def test_the_1987_crash(dow, dist, method):
     assert results.llf > smaller.llf
 
 
+@pytest.mark.filterwarnings("ignore:The variance of 'nasdaq' collapses")
 @pytest.mark.parametrize("first", [0, 400, 940])
 def test_a_halted_stock(first, dist, method):
     rows = datasets.equity_returns().iloc[:1100].copy()
