@@ -98,7 +98,9 @@ def with_empty_dates(calendar: Calendar, dates: Array, empty: Array) -> Calendar
     """The calendar with the dates that are listed without an outcome."""
     if calendar.even:
         return calendar
-    return Calendar(np.union1d(calendar.dates, empty[_open(empty, dates)]), calendar.step)
+    keeps_hours = 2 * len(np.unique(dates % DAY)) <= len(dates)
+    listed = empty[_open(empty, dates)] if keeps_hours else empty
+    return Calendar(np.union1d(calendar.dates, listed), calendar.step)
 
 
 def doubtful_dates(
@@ -108,6 +110,7 @@ def doubtful_dates(
     if not clock.dated or calendar.step > DAY or not len(dates):
         return np.empty(0)
     own = calendar.dates
+    every = len(origins) > 1 and np.median(np.diff(origins)) < 1.5 * calendar.step
     issued, lacking = np.isin(own, origins), ~np.isin(own, dates)
     lacking &= (own > dates[0]) & (own < dates[-1])
     if calendar.even:
@@ -115,11 +118,10 @@ def doubtful_dates(
         known = np.unique(np.r_[dates, empty, origins])
         edge = np.isin(known, origins) & (known >= dates[0]) & (known <= dates[-1])
         skipped = edge[:-1] & edge[1:] & (np.diff(known) > 1.5 * calendar.step)
-        every = len(origins) > 1 and np.median(np.diff(origins)) < 1.5 * calendar.step
         return calendar.moved(known[:-1][skipped & every], 1)
     before, after = np.roll(issued, 1), np.roll(issued, -1)
     listed, only_when_open = np.isin(own, empty), _open(origins, dates).all()
-    passed_over = listed & ~issued & before & after
+    passed_over = listed & ~issued & before & after & every
     issued_anyway = ~listed & issued & ~((before | after) & only_when_open)
     long = np.diff(own) > max(_LONGEST_HOLIDAY, 10 * np.median(np.diff(own)))
     return np.sort(np.r_[own[lacking & (passed_over | issued_anyway)], own[:-1][long] + DAY])
