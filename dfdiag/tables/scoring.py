@@ -172,9 +172,10 @@ def _at_shared_levels(
     forecasts = table.forecasts
     if forecasts.levels is None:
         return table, shared, {}
-    present = ~np.isnan(forecasts.values[shared])
-    common, given = present.all(axis=1), present.any(axis=1)
-    counts, scored = common.sum(axis=1), common.any(axis=1)
+    present: Array = ~np.isnan(forecasts.values[shared])
+    common, given = np.asarray(present.all(axis=1)), np.asarray(present.any(axis=1))
+    counts = common.sum(axis=1)
+    scored = counts > 0
     if not scored.any():
         raise DataError("The models share no quantile level. Compare fewer with select(model=...).")
     values, short = forecasts.values, (common != given).any(axis=1)

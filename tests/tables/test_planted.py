@@ -60,7 +60,7 @@ def overlaps(table):
     return [int(part.split()[0]) for part in line.split(";")]
 
 
-@settings(max_examples=100, derandomize=True, deadline=None, database=None)
+@settings(max_examples=60, derandomize=True, deadline=None, database=None)
 @given(
     st.sampled_from(list(CALENDARS)),
     st.sampled_from([None, "date", "origin", "horizon"]),

@@ -62,7 +62,7 @@ class Outcomes:
         if "origin" in roles:
             parts["origin"] = pd.factorize(np.r_[clock.ticks["seen origin"], times.origin])[0]
         # Beside a date, the others count only as far as the outcomes differ by them.
-        key, used = self.series, []
+        key, used = self.series, list[Hashable]()
         for role, codes in parts.items():
             key, used = combined([key, codes], count), [*used, roles[role]]
             rows, clashes = _one_each(key[: len(frame)], self.values, self.version)
