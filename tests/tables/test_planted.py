@@ -1,4 +1,4 @@
-"""Tables over calendars, zones, layouts and gaps, whose outcomes, horizons and overlaps are known."""
+"""Generated tables whose outcomes, horizons and overlaps are planted."""
 
 import io
 
