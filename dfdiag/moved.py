@@ -76,6 +76,7 @@ MODULES = {
     "inputs.seasons": "inputs.time.seasons",
     "inputs.time_names": "inputs.time.names",
     "inputs.times": "inputs.time.times",
+    "models.adapters.new_rows": "inputs.new_rows",
     "models.continuation": "models.results.continuation",
     "models.covariance": "models.estimation.covariance",
     "models.derivatives": "models.estimation.derivatives",

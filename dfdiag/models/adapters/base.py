@@ -15,7 +15,7 @@ from dfdiag.arrays import Array
 from dfdiag.exceptions import EstimationError, ModelError
 from dfdiag.inputs import Dataset
 from dfdiag.inputs.labels import printable
-from dfdiag.models.adapters.new_rows import NewRows
+from dfdiag.inputs.new_rows import NewRows
 from dfdiag.models.base import DensityModel, Estimate
 from dfdiag.models.estimation.derivatives import attempt
 from dfdiag.models.estimation.optimize import FAILURES, polish

@@ -3,7 +3,7 @@
 import copy
 from collections.abc import Mapping
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -12,6 +12,9 @@ from dfdiag.distributions import Distribution, Normal
 from dfdiag.exceptions import NotApplicable
 from dfdiag.models.adapters.base import Adapter, Source, Spec, library_call, optimiser_converged
 from dfdiag.models.base import Estimate
+
+if TYPE_CHECKING:
+    from statsmodels.tsa.exponential_smoothing.ets import ETSResults
 
 _KEYWORDS = ("error", "trend", "damped_trend", "seasonal", "initialization_method")
 # statsmodels keeps alpha, beta / alpha and gamma / (1 - alpha) this far inside (0, 1).
@@ -131,7 +134,7 @@ class ETSAdapter(Adapter):
         return (shocked - calm) / size
 
 
-def read_ets(fitted: Any) -> Source:
+def read_ets(fitted: "ETSResults") -> Source:
     """An ETSModel. Given parameters are held, but their variance comes from these rows."""
     library = fitted.model
     names = (*library.param_names, "sigma2")
@@ -167,7 +170,9 @@ def read_ets(fitted: Any) -> Source:
     return source if hasattr(fitted, "mlefit") else source.given_except(["sigma2"])
 
 
-def _own_bounds(fitted: Any, defaults: Mapping[str, tuple[float, float]]) -> dict[str, list[float]]:
+def _own_bounds(
+    fitted: "ETSResults", defaults: Mapping[str, tuple[float, float]]
+) -> dict[str, list[float]]:
     """The bounds of this fit that are not the `defaults`; equal ones hold a parameter.
 
     The model's own bounds are those of its last constrained fit. The optimiser's record lists

@@ -3,7 +3,7 @@
 import copy
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from scipy import stats
@@ -15,6 +15,7 @@ from dfdiag.distributions.frozen import Frozen
 from dfdiag.exceptions import DataError, ModelError
 from dfdiag.inputs import Dataset
 from dfdiag.inputs.labels import column_name, row_name
+from dfdiag.inputs.new_rows import TRIALS
 from dfdiag.models.adapters.base import (
     Adapter,
     Source,
@@ -25,7 +26,6 @@ from dfdiag.models.adapters.base import (
     refuse,
     regressors,
 )
-from dfdiag.models.adapters.new_rows import TRIALS
 from dfdiag.models.adapters.regression import (
     check_unpenalised,
     dropped_rows,
@@ -33,6 +33,9 @@ from dfdiag.models.adapters.regression import (
     new_rows_of,
 )
 from dfdiag.models.base import Estimate
+
+if TYPE_CHECKING:
+    from statsmodels.base.model import Model, Results
 
 # From the mean and the dispersion: the scale, the negative binomial's alpha, or the trials.
 _FAMILIES: dict[str, Callable[[Array, Any], Distribution]] = {
@@ -128,7 +131,7 @@ class GLMAdapter(Adapter):
         return _FAMILIES[name](mean, params[-1] if name in _WITH_SCALE else dispersion)
 
 
-def read_glm(fitted: Any) -> Source:
+def read_glm(fitted: "Results") -> Source:
     """A GLM, with the scale that its likelihood uses."""
     check_unpenalised(fitted)
     library = fitted.model
@@ -159,7 +162,7 @@ def read_glm(fitted: Any) -> Source:
     return regression_source(GLMAdapter, fitted, spec)
 
 
-def read_discrete(fitted: Any) -> Source:
+def read_discrete(fitted: "Results") -> Source:
     """A Poisson, Logit or Probit model, whose maximum is that of the matching GLM."""
     from statsmodels.genmod import families
 
@@ -173,7 +176,7 @@ def read_discrete(fitted: Any) -> Source:
     )
 
 
-def regression_spec(fitted: Any, title: str, options: dict[str, Any]) -> Spec:
+def regression_spec(fitted: "Results", title: str, options: dict[str, Any]) -> Spec:
     """The spec of a regression whose parameters are the library's, all unbounded."""
     library, params = fitted.model, np.array(fitted.params, dtype=float)
     labels = getattr(library.data.orig_endog, "columns", ("y1", "y2"))
@@ -189,7 +192,7 @@ def regression_spec(fitted: Any, title: str, options: dict[str, Any]) -> Spec:
     )
 
 
-def regression_source(adapter: type[GLMAdapter], fitted: Any, spec: Spec) -> Source:
+def regression_source(adapter: type[GLMAdapter], fitted: "Results", spec: Spec) -> Source:
     """The adapted model on the library's data."""
     library, endog = fitted.model, fitted.model.data.orig_endog
     extras = _extras(library)
@@ -205,7 +208,7 @@ def regression_source(adapter: type[GLMAdapter], fitted: Any, spec: Spec) -> Sou
     )
 
 
-def _scale_rule(fitted: Any) -> str | float:
+def _scale_rule(fitted: "Results") -> str | float:
     """The ``scale=`` that gives these results' scale; the model keeps only its last fit's."""
     for rule, total in (("X2", fitted.pearson_chi2), ("dev", fitted.deviance)):
         if np.isclose(total / fitted.df_resid, fitted.scale, rtol=1e-7, atol=0):
@@ -213,7 +216,7 @@ def _scale_rule(fitted: Any) -> str | float:
     return float(fitted.scale)
 
 
-def _extras(library: Any) -> dict[str, Array]:
+def _extras(library: "Model") -> dict[str, Array]:
     extras = {key: getattr(library, key, None) for key in ("offset", "exposure")}
     found = {key: np.asarray(value) for key, value in extras.items() if value is not None}
     if "exposure" in found:

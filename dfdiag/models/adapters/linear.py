@@ -2,15 +2,15 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from dfdiag.arrays import Array
 from dfdiag.exceptions import ModelError
 from dfdiag.inputs.checks import check_rows
+from dfdiag.inputs.new_rows import NewRows
 from dfdiag.models.adapters.base import Source, named, refuse, regressors
-from dfdiag.models.adapters.new_rows import NewRows
 from dfdiag.models.adapters.regression import (
     check_unpenalised,
     collinearity,
@@ -21,6 +21,9 @@ from dfdiag.models.adapters.regression import (
 from dfdiag.models.base import Estimate
 from dfdiag.models.mean import LinearMean
 from dfdiag.models.var.model import VARModel
+
+if TYPE_CHECKING:
+    from statsmodels.base.model import Results
 
 _POWERS = {"n": (), "c": (0,), "t": (1,), "ct": (0, 1), "ctt": (0, 1, 2)}
 
@@ -116,7 +119,7 @@ class LeastSquaresAdapter(VARModel):
         """Nothing: this is not one of the built-in models."""
 
 
-def read_var(fitted: Any) -> Source:
+def read_var(fitted: "Results") -> Source:
     """A VAR, with the covariance that its likelihood uses, ``sigma_u_mle``."""
     data = fitted.model.data
     exog = regressors(data.orig_endog, named(data.orig_exog))
@@ -125,14 +128,14 @@ def read_var(fitted: Any) -> Source:
     return _source(model, fitted, np.asarray(fitted.params).T)
 
 
-def read_autoreg(fitted: Any) -> Source:
+def read_autoreg(fitted: "Results") -> Source:
     """An AutoReg."""
     library = fitted.model
     label = f"AutoReg({max(library.ar_lags or (), default=0)})"
     return _read_lagged(fitted, label, [named(library.data.orig_exog)], None)
 
 
-def read_ardl(fitted: Any) -> Source:
+def read_ardl(fitted: "Results") -> Source:
     """An ARDL. Its ``fixed`` regressors are the last columns of `exog`."""
     library, exog = fitted.model, fitted.model.data.orig_exog
     width = 0 if library.exog is None else library.exog.shape[1]
@@ -147,7 +150,7 @@ def read_ardl(fitted: Any) -> Source:
     return _read_lagged(fitted, f"ARDL{tuple(library.ardl_order)}", blocks, pairs)
 
 
-def read_ols(fitted: Any) -> Source:
+def read_ols(fitted: "Results") -> Source:
     """An OLS regression, with the variance that its likelihood uses, ``ssr / nobs``."""
     check_unpenalised(fitted)
     library, data = fitted.model, fitted.model.data
@@ -167,7 +170,7 @@ def read_ols(fitted: Any) -> Source:
 
 
 def _read_lagged(
-    fitted: Any, label: str, blocks: list[Any], pairs: list[tuple[int, int]] | None
+    fitted: "Results", label: str, blocks: list[Any], pairs: list[tuple[int, int]] | None
 ) -> Source:
     """The columns of a ``deterministic=`` process become the first regressors."""
     library, lags = fitted.model, list(fitted.model.ar_lags or ())
@@ -201,7 +204,7 @@ def _read_lagged(
     return replace(source, loglike=loglike, notes=(*source.notes, note))
 
 
-def _source(model: LeastSquaresAdapter, fitted: Any, coef: Any) -> Source:
+def _source(model: LeastSquaresAdapter, fitted: "Results", coef: Any) -> Source:
     """Coefficients that are not the least-squares ones came from other data, by ``apply``."""
     errors = np.reshape(np.asarray(fitted.resid), (-1, model.nseries))
     cov = (errors.T @ errors / len(errors))[np.triu_indices(model.nseries)]

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from scipy.linalg.lapack import dtbtrs
@@ -21,6 +21,13 @@ from dfdiag.models.adapters.base import (
     survives_transform,
 )
 from dfdiag.models.base import DensityModel, Estimate
+
+if TYPE_CHECKING:
+    from statsmodels.tsa.regime_switching.markov_switching import (
+        HamiltonFilterResults,
+        MarkovSwitching,
+        MarkovSwitchingResults,
+    )
 
 _KEYWORDS = ("k_regimes", "trend", "switching_trend", "switching_exog", "switching_variance")
 
@@ -102,8 +109,8 @@ class MarkovAdapter(Adapter):
 
     def _paths(
         self,
-        library: Any,
-        filtered: Any,
+        library: "MarkovSwitching",
+        filtered: "HamiltonFilterResults",
         params: Array,
         start: int,
         size: tuple[int, int],
@@ -132,14 +139,14 @@ class MarkovAdapter(Adapter):
     def _variance_lag(self) -> int:
         return self.options.get("variance_lag", 0)
 
-    def _histories(self, filtered: Any) -> Array:
+    def _histories(self, filtered: "HamiltonFilterResults") -> Array:
         """The predicted probability of each row's regime and its `burn` predecessors."""
         if not self.burn:
             return filtered.predicted_marginal_probabilities
         joint = filtered.predicted_joint_probabilities
         return joint.reshape(-1, joint.shape[-1])
 
-    def _regimes(self, filtered: Any, start: int, uniforms: Array) -> Array:
+    def _regimes(self, filtered: "HamiltonFilterResults", start: int, uniforms: Array) -> Array:
         """The regimes of the `burn` rows before `start`, and of a row for each of `uniforms`."""
         (npaths, nobs), order = uniforms.shape, self.burn
         transitions, paths = filtered.regime_transition, np.arange(npaths)
@@ -170,7 +177,7 @@ class MarkovAdapter(Adapter):
         return library
 
 
-def read_markov(fitted: Any) -> Source:
+def read_markov(fitted: "MarkovSwitchingResults") -> Source:
     """A MarkovRegression or a MarkovAutoregression."""
     library, endog = fitted.model, fitted.model.data.orig_endog
     names, params = tuple(library.param_names), np.asarray(fitted.params, dtype=float)
@@ -204,7 +211,7 @@ def read_markov(fitted: Any) -> Source:
     )
 
 
-def _persistent_start(library: Any) -> Array:
+def _persistent_start(library: "MarkovSwitching") -> Array:
     """Regimes that last, with one regression, and intercepts and variances that differ."""
     count, start = library.k_regimes, np.zeros(library.k_params)
     errors, coef = np.ravel(getattr(library, "orig_endog", library.endog)), np.zeros(0)
@@ -222,32 +229,32 @@ def _persistent_start(library: Any) -> Array:
     return start
 
 
-def _filter(library: Any, params: Array) -> Any:
+def _filter(library: "MarkovSwitching", params: Array) -> Any:
     with library_call():
         return library.filter(np.asarray(params, dtype=float), return_raw=True)
 
 
-def _design(library: Any) -> Array:
+def _design(library: "MarkovSwitching") -> Array:
     """The trend and the regressors of every row, the first lags' included."""
     return getattr(library, "orig_exog", library.exog)
 
 
-def _by_regime(library: Any, params: Array, group: str) -> Array:
+def _by_regime(library: "MarkovSwitching", params: Array, group: str) -> Array:
     return np.array([params[library.parameters[at, group]] for at in range(library.k_regimes)])
 
 
-def _variances(library: Any, params: Array) -> Array:
+def _variances(library: "MarkovSwitching", params: Array) -> Array:
     return _by_regime(library, params, "variance")[:, 0]
 
 
-def _levels(library: Any, params: Array) -> Array:
+def _levels(library: "MarkovSwitching", params: Array) -> Array:
     """Each regime's regression, (regimes, rows)."""
     if library.exog is None:
         return np.zeros((library.k_regimes, len(library.data.orig_endog)))
     return _by_regime(library, params, "exog") @ _design(library).T
 
 
-def _variance_lag(library: Any, params: Array) -> int:
+def _variance_lag(library: "MarkovSwitching", params: Array) -> int:
     """Which regime sets a row's variance: with p lags, statsmodels takes that of p - 1 rows ago."""
     probe = params.copy()
     probe[library.parameters["variance"]] = 1 + np.arange(

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import stats
@@ -15,6 +15,9 @@ from dfdiag.models.adapters.glm import GLMAdapter, regression_source, regression
 from dfdiag.models.adapters.regression import check_unpenalised
 from dfdiag.models.base import Estimate
 from dfdiag.models.estimation.newton import Region, Slopes, climb
+
+if TYPE_CHECKING:
+    from statsmodels.base.model import Results
 
 # Below this the counts are Poisson, and the library's derivatives are rounding noise.
 _LEAST_ALPHA = 1e-5
@@ -58,7 +61,7 @@ class NegativeBinomialAdapter(GLMAdapter):
         return Frozen(stats.nbinom, (size, size / (size + mean)), {})
 
 
-def read_negative_binomial(fitted: Any) -> Source:
+def read_negative_binomial(fitted: "Results") -> Source:
     """A NegativeBinomial or NegativeBinomialP; the geometric is a GLM with alpha 1."""
     from statsmodels.genmod.families import NegativeBinomial
 

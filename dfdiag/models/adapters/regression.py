@@ -1,7 +1,7 @@
 """What statsmodels' regressions share: OLS, GLM and the discrete models."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -10,11 +10,14 @@ from dfdiag.arrays import Array
 from dfdiag.exceptions import ModelError
 from dfdiag.inputs.formula import adopt_formula, check_frame_order
 from dfdiag.inputs.labels import printable
+from dfdiag.inputs.new_rows import NewRows
 from dfdiag.models.adapters.base import refuse
-from dfdiag.models.adapters.new_rows import NewRows
+
+if TYPE_CHECKING:
+    from statsmodels.base.model import Model, Results
 
 
-def check_unpenalised(fitted: Any) -> None:
+def check_unpenalised(fitted: "Results") -> None:
     """Refuse a regularised fit, which a plain refit would not repeat."""
     results = getattr(fitted, "_results", fitted)
     selected = getattr(results, "regularized", False) or type(results).__name__.startswith("L1")
@@ -24,7 +27,7 @@ def check_unpenalised(fitted: Any) -> None:
         )
 
 
-def held_coefficients(fitted: Any) -> dict[str, float]:
+def held_coefficients(fitted: "Results") -> dict[str, float]:
     """The coefficients that `fit_constrained` holds; other constraints are refused."""
     results = getattr(fitted, "_results", fitted)
     names, params = fitted.model.exog_names, np.asarray(fitted.params)
@@ -53,13 +56,13 @@ def collinearity(design: Array, names: Sequence[str]) -> str:
     return f"The regressor {names[at]!r} is zero or collinear with those before it."
 
 
-def dropped_rows(model: Any) -> tuple[str, ...]:
+def dropped_rows(model: "Model") -> tuple[str, ...]:
     """A note on the rows that statsmodels dropped without saying so."""
     count = len(getattr(model.data, "missing_row_idx", None) or ())
     return (f"statsmodels dropped rows with missing values: {count}.",) if count else ()
 
 
-def new_rows_of(library: Any, failures: str | None = None) -> NewRows:
+def new_rows_of(library: "Model", failures: str | None = None) -> NewRows:
     """How to build this model's columns for further rows. A formula's data must be in order."""
     text, data = getattr(library, "formula", None), library.data
     if text is None or not isinstance(data.frame, pd.DataFrame | dict):

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -16,6 +16,9 @@ from dfdiag.models.adapters.base import (
 )
 from dfdiag.models.adapters.gaps import Grid
 from dfdiag.models.base import Estimate
+
+if TYPE_CHECKING:
+    from statsmodels.tsa.statespace.kalman_filter import FilterResults
 
 
 class StateSpaceAdapter(Adapter):
@@ -208,7 +211,7 @@ class _Step(NamedTuple):
     design: Array
 
 
-def _steps_ahead(system: Any, origins: Array, count: int) -> Iterator[_Step]:
+def _steps_ahead(system: "FilterResults", origins: Array, count: int) -> Iterator[_Step]:
     """The forecasts of `count` rows from each of the filter's rows `origins`."""
     state = system.predicted_state.T[origins]
     cov = system.predicted_state_cov.transpose(2, 0, 1)[origins]
@@ -226,7 +229,7 @@ def _steps_ahead(system: Any, origins: Array, count: int) -> Iterator[_Step]:
         cov = transition @ cov @ transition.T + noise
 
 
-def _drift(system: Any) -> Array:
+def _drift(system: "FilterResults") -> Array:
     """The intercept of the move *from* each row. ``timing_init_filtered`` dates it by its end."""
     drift = system.state_intercept
     return np.concatenate([drift[:, 1:], drift[:, -1:]], axis=1) if system.filter_timing else drift

@@ -3,7 +3,7 @@
 import copy
 from dataclasses import replace
 from functools import reduce
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -27,10 +27,13 @@ from dfdiag.models.adapters.differenced import DifferencedAdapter, differences
 from dfdiag.models.adapters.gaps import Gaps
 from dfdiag.models.adapters.state_space import StateSpaceAdapter, run_filter
 
+if TYPE_CHECKING:
+    from statsmodels.tsa.statespace.mlemodel import MLEModel, MLEResults
+
 _VARIANCES = ("sigma2", "var.")
 
 
-def read_arima(fitted: Any) -> Source:
+def read_arima(fitted: "MLEResults") -> Source:
     """An ARIMA, whose `exog` holds its trend as well."""
     if getattr(fitted, "fit_details", None) is not None and not hasattr(fitted, "mlefit"):
         raise refuse("an ARIMA fitted by another method than the default, 'statespace'")
@@ -39,7 +42,7 @@ def read_arima(fitted: Any) -> Source:
     return _source(fitted, spec, library.data.orig_endog, library._input_exog)
 
 
-def read_sarimax(fitted: Any) -> Source:
+def read_sarimax(fitted: "MLEResults") -> Source:
     """A SARIMAX, on its data before any ``simple_differencing``."""
     library = fitted.model
     steps = [1] * library.orig_k_diff + [library.seasonal_periods] * library.orig_k_seasonal_diff
@@ -62,13 +65,13 @@ def read_sarimax(fitted: Any) -> Source:
     return _source(fitted, spec, library.orig_endog, library.orig_exog, polynomial)
 
 
-def read_varmax(fitted: Any) -> Source:
+def read_varmax(fitted: "MLEResults") -> Source:
     """A VARMAX."""
     data = fitted.model.data
     return _source(fitted, _spec(fitted, _orders(fitted.model)), data.orig_endog, data.orig_exog)
 
 
-def read_components(fitted: Any) -> Source:
+def read_components(fitted: "MLEResults") -> Source:
     """An UnobservedComponents model, whose cycle keeps the bounds that its dates gave it."""
     library = fitted.model
     with np.errstate(divide="ignore"):
@@ -78,7 +81,7 @@ def read_components(fitted: Any) -> Source:
     return _source(fitted, spec, library.data.orig_endog, library.data.orig_exog)
 
 
-def read_factors(fitted: Any) -> Source:
+def read_factors(fitted: "MLEResults") -> Source:
     """A DynamicFactor model."""
     library = fitted.model
     spec = _spec(
@@ -87,12 +90,12 @@ def read_factors(fitted: Any) -> Source:
     return _source(fitted, spec, library.data.orig_endog, library.data.orig_exog)
 
 
-def _orders(library: Any) -> str:
+def _orders(library: "MLEModel") -> str:
     seasonal = getattr(library, "seasonal_order", (0,))
     return "".join(str(tuple(order)) for order in [library.order, *[seasonal] * bool(seasonal[-1])])
 
 
-def _spec(fitted: Any, detail: str, **changes: Any) -> Spec:
+def _spec(fitted: "MLEResults", detail: str, **changes: Any) -> Spec:
     library = fitted.model
     # The model is shared by all its results, and may have been changed since these.
     keywords = (getattr(fitted, "_init_kwds", None) or library._get_init_kwds()) | changes
@@ -129,7 +132,7 @@ def _spec(fitted: Any, detail: str, **changes: Any) -> Spec:
     )
 
 
-def _in_full(fitted: Any) -> Any:
+def _in_full(fitted: "MLEResults") -> Any:
     """The results with every row kept: under ``low_memory`` a concentrated scale ignores burn."""
     if not fitted.filter_results.memory_no_likelihood:
         return fitted
@@ -150,7 +153,7 @@ def _plain_initialization(start: Any, scale: float) -> dict[str, Any]:
 
 
 def _source(
-    fitted: Any, spec: Spec, endog: Any, exog: Any, polynomial: Array | None = None
+    fitted: "MLEResults", spec: Spec, endog: Any, exog: Any, polynomial: Array | None = None
 ) -> Source:
     whole = inputs.read_data(endog, regressors(endog, named(exog)), missing=KEEP_MISSING)
     filtered = whole if polynomial is None else differences(whole, polynomial)

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -14,6 +14,9 @@ from dfdiag.inputs.checks import check_rows
 from dfdiag.models.adapters.base import Adapter, Source, Spec, library_call, named, regressors
 from dfdiag.models.base import Estimate
 from dfdiag.models.mean import LinearMean
+
+if TYPE_CHECKING:
+    from statsmodels.tsa.vector_ar.vecm import VECMResults
 
 _KEYWORDS = ("k_ar_diff", "coint_rank", "deterministic", "seasons", "first_season")
 
@@ -123,7 +126,7 @@ class VECMAdapter(Adapter):
         return np.hstack([long_run[:, count:], outside, lags]), cov
 
 
-def read_vecm(fitted: Any) -> Source:
+def read_vecm(fitted: "VECMResults") -> Source:
     """A VECM, at the rank that it was fitted with."""
     library, endog = fitted.model, fitted.model.data.orig_endog
     exog = regressors(endog, named(library.data.orig_exog), named(library.exog_coint))
@@ -157,7 +160,7 @@ def read_vecm(fitted: Any) -> Source:
     return Source(model, spec.params, float(np.real(fitted.llf)))
 
 
-def _pack(fitted: Any) -> Array:
+def _pack(fitted: "VECMResults") -> Array:
     beta = np.vstack([fitted.beta[fitted.coint_rank :], fitted.det_coef_coint])
     upper = fitted.sigma_u[np.triu_indices(fitted.neqs)]
     blocks = (fitted.alpha, beta, fitted.gamma, fitted.det_coef, upper)

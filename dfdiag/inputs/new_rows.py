@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from dfdiag.exceptions import DataError
-from dfdiag.inputs import Dataset, Formula
 from dfdiag.inputs.containers import to_pandas
+from dfdiag.inputs.dataset import Dataset
 from dfdiag.inputs.extending import as_rows
-from dfdiag.inputs.formula import check_frame_order
+from dfdiag.inputs.formula import Formula, check_frame_order
 from dfdiag.inputs.labels import column_name
 from dfdiag.inputs.tables import as_table, read_table
 from dfdiag.inputs.time.times import time_key
