@@ -134,6 +134,22 @@ class Distribution(ABC):
         """The margins of these pairs of a row and a series, as the rows of one series."""
         return self[rows] if self.nseries == 1 else StackedMargins(self, rows, series)
 
+    def margin(self, series: int) -> "Distribution":
+        """The forecasts of one series."""
+        return self.stacked(np.arange(len(self)), np.full(len(self), series))
+
+    def with_margins(self, margins: Sequence["Distribution"]) -> "Distribution":
+        """Other margins under the same copula, where that is cheaper than `inverse_rosenblatt`."""
+        raise self._no_formula("copula")
+
+    def inverse_marginal(self, z: Array) -> Array:
+        """The outcomes whose `marginal` residuals are `z`, (rows, size, series), up to 7."""
+        raise self._no_formula("quantile function")
+
+    def inverse_rosenblatt(self, z: Array) -> Array:
+        """The outcomes whose `rosenblatt` residuals are `z`, (rows, size, series)."""
+        raise self._no_formula("inverse Rosenblatt transform")
+
     def on_copula_scale(self, y: Array) -> tuple["Distribution", Array]:
         """For margins joined by a normal or t copula, that distribution and `y` on its scale."""
         return self, y
@@ -335,7 +351,24 @@ class StackedMargins(Distribution):
 
     def __getitem__(self, rows: RowKey) -> "StackedMargins":
         rows = [rows] if isinstance(rows, int | np.integer) else rows
-        return StackedMargins(self.joint, self.rows[rows], self.series[rows])
+        own, series = self.rows[rows], self.series[rows]
+        if pd.Index(own * self.joint.nseries + series).has_duplicates:
+            return StackedMargins(self.joint[own], np.arange(len(own)), series)
+        return StackedMargins(self.joint, own, series)
+
+    def logpdf(self, y: Array) -> Array:
+        result = np.empty(len(self))
+        for at in np.unique(self.series):
+            margin, own = self.joint.margin(at), self.series == at
+            if isinstance(margin, StackedMargins):
+                return super().logpdf(y)
+            result[own] = margin[self.rows[own]].logpdf(y[own])
+        return result
+
+    def inverse_marginal(self, z: Array) -> Array:
+        wide = np.zeros((len(self.joint), z.shape[1], self.joint.nseries))
+        wide[self.rows, :, self.series] = z[:, :, 0]
+        return self.joint.inverse_marginal(wide)[self.rows, :, self.series][:, :, None]
 
     def sample(self, size: int, rng: np.random.Generator) -> Array:
         return self.joint.sample(size, rng)[self.rows, :, self.series][:, :, None]

@@ -40,6 +40,10 @@ def spherical_draws(shape: tuple[int, ...], df: Numbers | None, rng: np.random.G
     return draws
 
 
+def _student_quantile(z: Array, df: Array) -> Array:
+    return np.copysign(special.stdtrit(df, special.ndtr(-np.minimum(np.abs(z), 30))), z)
+
+
 class Elliptical(Distribution):
     """What the normal and the t share: every linear combination is of the same family."""
 
@@ -176,6 +180,24 @@ class Elliptical(Distribution):
     def marginal(self, y: Array, v: Array | None = None) -> Array:
         """The quantile residual of each series under its own margin."""
         return self.unit_z(self._errors(y) / np.sqrt(self.variances()))
+
+    def inverse_marginal(self, z: Array) -> Array:
+        """The outcomes whose `marginal` residuals are `z`, (rows, size, series)."""
+        if self.df is not None:
+            df = np.reshape(self.df, (-1, 1, 1))
+            z = _student_quantile(z, df) * np.sqrt(1 - 2 / df)
+        return self.mean[:, None] + np.sqrt(self.variances())[:, None] * z
+
+    def inverse_rosenblatt(self, z: Array) -> Array:
+        """The outcomes whose `rosenblatt` residuals are `z`, (rows, size, series)."""
+        white = z.copy()
+        if self.df is not None:
+            df = np.reshape(self.df, (-1, 1))
+            spread = df - 2
+            for j in range(self.nseries):
+                white[..., j] = _student_quantile(z[..., j], df + j) * np.sqrt(spread / (df + j))
+                spread = spread + white[..., j] ** 2
+        return self.mean[:, None] + white @ self._factor.transpose(0, 2, 1)
 
     def linear_scan(self, y: Array, weights: Array, v: Array | None = None) -> Array:
         """The quantile residual of ``w'y``."""

@@ -2,7 +2,7 @@
 
 import zlib
 from collections.abc import Callable, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Self
 
 import numpy as np
@@ -165,6 +165,31 @@ class Ensemble(Distribution):
         joined = Ensemble.from_posterior(self.draws)
         joined.notes = (JOINED_CHAINS,)
         return joined
+
+    def marginal_quantiles(self, levels: Array) -> Array:
+        """Each series' quantiles, as `quantile` gives them, (rows, levels, series)."""
+        if self.weights is not None:
+            return super().marginal_quantiles(levels)
+        ordered, size = np.sort(self.draws, axis=1), self.draws.shape[1]
+        place = np.clip(np.round(np.asarray(levels) * (size + 1), 9), 1, size) - 1
+        low, high = ordered[:, np.floor(place).astype(int)], ordered[:, np.ceil(place).astype(int)]
+        return low + (place % 1)[:, None] * (high - low)
+
+    @classmethod
+    def concatenate(cls, parts: Sequence["Ensemble"]) -> "Ensemble":
+        """The rows of `parts`; those with fewer members get absent ones."""
+        size = max(part.draws.shape[1] for part in parts)
+
+        def joined(arrays: list[Array], absent: float) -> Array:
+            gaps = [[(0, 0), (0, size - x.shape[1]), (0, 0)][: x.ndim] for x in arrays]
+            return np.concatenate([*map(partial(np.pad, constant_values=absent), arrays, gaps)])
+
+        whole = Ensemble.unchecked(joined([part.draws for part in parts], np.nan))
+        if any(part._given is not None for part in parts):
+            ones = [np.ones(part.draws.shape[:2]) for part in parts]
+            given = [x if p._given is None else p._given for p, x in zip(parts, ones, strict=True)]
+            whole._weigh(joined(given, 0))
+        return whole
 
     def with_quantiles(self, quantiles: Callable[[Array], Array]) -> "Ensemble":
         """As many members, of equal weight, at the levels ``m / (M + 1)``.

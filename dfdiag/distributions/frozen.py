@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 import pandas as pd
 from scipy import stats
-from scipy.special import exprel, roots_legendre
+from scipy.special import exprel, ndtr, roots_legendre
 
 from dfdiag.arrays import Array, Data, Foreign, Numbers, RowKey
 from dfdiag.distributions import crps
@@ -196,6 +196,10 @@ class Frozen(Distribution):
         step = self._call("logpmf", point)
         below = np.logaddexp(self._call("logcdf", before), step + np.log(v))
         return z_from_logs(below, np.logaddexp(self._call("logsf", point), step + np.log1p(-v)))
+
+    def inverse_marginal(self, z: Array) -> Array:
+        """The outcomes whose residuals are `z`, (rows, size, series)."""
+        return np.moveaxis(self._call("ppf", ndtr(np.moveaxis(z, 1, 0))) + self.shift, 0, 1)
 
     def rosenblatt(self, y: Array, v: Array | None = None) -> Array:
         """The marginal residuals, since the series are independent."""

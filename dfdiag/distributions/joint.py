@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
 import numpy as np
+from scipy.special import ndtr
 
 from dfdiag.arrays import Array, Foreign, RowKey
 from dfdiag.distributions.base import Distribution
@@ -72,6 +73,18 @@ class CopulaJoint(Distribution):
             ("order", np.array(at)),
             lambda: CopulaJoint(self.margins.select(at), self.copula.select(at)),
         )
+
+    def margin(self, series: int) -> "CopulaJoint":
+        """The forecasts of one series."""
+        return CopulaJoint(self.margins.select([series]), IndependentCopula(1))
+
+    def with_margins(self, margins: Sequence[Distribution]) -> "CopulaJoint":
+        """Other margins under the same copula."""
+        return CopulaJoint(margins, self.copula)
+
+    def inverse_marginal(self, z: Array) -> Array:
+        """The outcomes whose `marginal` residuals are `z`, (rows, size, series)."""
+        return self.margins.quantiles(ndtr(z))
 
     def sample(self, size: int, rng: np.random.Generator) -> Array:
         """Independent draws, (rows, size, series)."""

@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from scipy.special import log_ndtr
+from scipy.special import log_ndtr, ndtri
 
 from dfdiag.arrays import Array, Data, Foreign, RowKey
 from dfdiag.distributions.base import on_shared_labels
 from dfdiag.distributions.copulas.cells import Cells
 from dfdiag.distributions.frozen import Frozen, as_distribution
+from dfdiag.distributions.recalibrated import Recalibrated
 from dfdiag.exceptions import DataError
 from dfdiag.inputs.parameters import read_parameters
 
@@ -203,6 +204,9 @@ class ListedMargins(Margins):
         rows = np.repeat(np.arange(len(self)), u.shape[1])
         y = np.empty(u.shape)
         for j, part in enumerate(self.parts):
+            if isinstance(part, Recalibrated):
+                y[:, :, [j]] = part.inverse_marginal(ndtri(u[:, :, [j]]))
+                continue
             levels: Any = u[:, :, j].reshape((-1, 1) if isinstance(part, Frozen) else -1)
             y[:, :, j] = part[rows].quantile(levels, np.ones((len(rows), 1))).reshape(u.shape[:2])
         return y

@@ -129,6 +129,13 @@ class Quantiles(Distribution):
         """The quantiles at some of the given levels, (rows, levels, series)."""
         return np.stack([self._at(level) for level in levels], axis=1)
 
+    @classmethod
+    def concatenate(cls, parts: Sequence[Any]) -> "Quantiles":
+        """The rows of `parts`, which have the same levels."""
+        if any(not np.array_equal(part.levels, parts[0].levels) for part in parts):
+            raise NoClosedForm("quantiles at different levels cannot be joined")
+        return parts[0]._with(np.concatenate([part.values for part in parts]))
+
     def with_quantiles(self, quantiles: Callable[[Array], Array]) -> "Quantiles":
         """New quantiles at the same levels. Those that were absent stay so."""
         other = self._with(np.where(np.isnan(self.values), np.nan, quantiles(self.levels)))

@@ -44,6 +44,27 @@ class Stack(Distribution):
     def reorder(self, order: Sequence[int]) -> "Stack":
         return Stack([part.reorder(order) for part in self.parts])
 
+    def margin(self, series: int) -> "Stack":
+        return Stack([part.margin(series) for part in self.parts])
+
+    def with_margins(self, margins: Sequence[Distribution]) -> "Stack":
+        return Stack([p.with_margins([m[a:b] for m in margins]) for p, a, b in self._stretches()])
+
+    def inverse_marginal(self, z: Array) -> Array:
+        return self._joined("inverse_marginal", z)
+
+    def inverse_rosenblatt(self, z: Array) -> Array:
+        return self._joined("inverse_rosenblatt", z)
+
+    def leading_logpdf(self, y: Array) -> Array:
+        return self._joined("leading_logpdf", y)
+
+    def absent(self) -> Array:
+        return self._joined("absent")
+
+    def impossible(self, y: Array) -> Array:
+        return self._joined("impossible", y)
+
     def sample(self, size: int, rng: np.random.Generator) -> Array:
         return self._joined("sample", size, rng)
 

@@ -85,9 +85,16 @@ def read_seasons(index: pd.Index, period: float | None = None) -> tuple[Season, 
     if dates is None or len(dates) < 3:
         return ()
     step, span = _usual_step(dates), (dates[-1] - dates[0]).total_seconds()
-    names = next((names for days, names in _BY_STEP if step <= days * DAY), ())
+    names = usual_cycles(index)
     seasons = [season_of(index, n) for n in names if span + 1.5 * step >= 2 * CYCLES[n].seconds]
     return tuple(season for season in seasons if np.ptp(season.phases) > 0)
+
+
+def usual_cycles(index: pd.Index) -> tuple[str, ...]:
+    """The `CYCLES` of data with the rows' step, however few of them the rows go through."""
+    dates = dates_of(index)
+    step = np.inf if dates is None or len(dates) < 3 else _usual_step(dates)
+    return next((names for days, names in _BY_STEP if step <= days * DAY), ())
 
 
 def season_of(index: pd.Index, name: str | float) -> Season:

@@ -99,6 +99,19 @@ class JoinedInnovations(Distribution):
             self._last = y.copy(), x
         return self.copula, self._last[1]
 
+    def margin(self, series: int) -> "JoinedInnovations":
+        at = [series]
+        return JoinedInnovations(self.mean[:, at], self.sd[:, at], self.innovation, self.shapes[at])
+
+    def inverse_marginal(self, z: Array) -> Array:
+        errors = from_copula(self.innovation, z, self.shapes, None)
+        return self.mean[:, None] + self.sd[:, None] * errors
+
+    def inverse_rosenblatt(self, z: Array) -> Array:
+        x = self.copula.inverse_rosenblatt(z)
+        errors = from_copula(self.innovation, x, self.shapes, self.df)
+        return self.mean[:, None] + self.sd[:, None] * errors
+
     def sample(self, size: int, rng: np.random.Generator) -> Array:
         z = from_copula(self.innovation, self.copula.sample(size, rng), self.shapes, self.df)
         return self.mean[:, None] + self.sd[:, None] * z

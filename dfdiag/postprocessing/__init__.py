@@ -1,0 +1,1 @@
+"""Better forecasts from given ones, learnt as the outcomes arrive."""
