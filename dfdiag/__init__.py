@@ -29,6 +29,7 @@ from dfdiag.models import (
     load,
 )
 from dfdiag.moved import declare_modules as _declare_modules
+from dfdiag.postprocessing import recalibrate
 from dfdiag.risk import monitor
 from dfdiag.tables.forecast_table import ForecastTable
 from dfdiag.version import __version__
@@ -66,6 +67,7 @@ __all__ = [
     "monitor",
     "plot_horizons",
     "power_study",
+    "recalibrate",
     "risk",
     "scores",
     "stats",

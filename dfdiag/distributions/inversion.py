@@ -4,7 +4,6 @@ from collections.abc import Callable
 from functools import partial
 
 import numpy as np
-from scipy.special import ndtri
 
 from dfdiag.arrays import Array
 from dfdiag.distributions.base import Distribution
@@ -41,18 +40,6 @@ def joint_outcomes(forecasts: Distribution, z: Array) -> Array:
             return marginal_outcomes(forecasts, z)
         rows = np.repeat(np.arange(len(z)), z.shape[1])
         return _search(forecasts, rows, z.reshape(len(rows), -1)).reshape(z.shape)
-
-
-def quantile_of_one_series(forecasts: Distribution, probability: float, weights: Array) -> Array:
-    """The quantile of ``w'y``, where one series carries all of a row's weight."""
-    weights = np.broadcast_to(weights, (len(forecasts), forecasts.nseries))
-    if (np.count_nonzero(weights, axis=1) > 1).any():
-        raise NoClosedForm(f"{type(forecasts).__name__} has no quantile of a weighted sum")
-    z = np.where(weights == 0, np.nan, np.sign(weights) * ndtri(probability))
-    values = np.zeros(weights.shape)
-    for j in np.flatnonzero(weights.any(axis=0)):
-        values[:, j] = marginal_outcomes(forecasts.margin(j), z[:, j, None, None])[:, 0, 0]
-    return np.where(weights == 0, 0, weights * values).sum(axis=1)
 
 
 def _search(forecasts: Distribution, rows: Array, z: Array) -> Array:

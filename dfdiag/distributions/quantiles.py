@@ -130,7 +130,7 @@ class Quantiles(Distribution):
         return np.stack([self._at(level) for level in levels], axis=1)
 
     @classmethod
-    def concatenate(cls, parts: Sequence[Any]) -> "Quantiles":
+    def concatenate(cls, parts: Sequence[Self]) -> "Quantiles":
         """The rows of `parts`, which have the same levels."""
         if any(not np.array_equal(part.levels, parts[0].levels) for part in parts):
             raise NoClosedForm("quantiles at different levels cannot be joined")

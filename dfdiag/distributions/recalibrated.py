@@ -2,12 +2,12 @@
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any
+from typing import Self
 
 import numpy as np
 from scipy.special import ndtri, roots_legendre
 
-from dfdiag.arrays import Array
+from dfdiag.arrays import Array, RowKey
 from dfdiag.distributions.base import Distribution
 from dfdiag.distributions.inversion import joint_outcomes, marginal_outcomes
 from dfdiag.distributions.stack import concatenate
@@ -71,7 +71,7 @@ class Recalibrated(Distribution):
     def __len__(self) -> int:
         return len(self.base)
 
-    def __getitem__(self, rows: Any) -> "Recalibrated":
+    def __getitem__(self, rows: RowKey) -> "Recalibrated":
         rows = [rows] if isinstance(rows, int | np.integer) else rows
         slopes = None if self.slopes is None else [each[rows] for each in self.slopes]
         part = Recalibrated(self.base[rows], [warp[rows] for warp in self.warps], slopes)
@@ -79,7 +79,7 @@ class Recalibrated(Distribution):
         return part
 
     @classmethod
-    def concatenate(cls, parts: Sequence[Any]) -> "Recalibrated":
+    def concatenate(cls, parts: Sequence[Self]) -> "Recalibrated":
         """The rows of `parts`, which one learner made, one after another."""
         bases = [part.base for part in parts]
         if len({type(base) for base in bases}) > 1:
@@ -146,7 +146,9 @@ class Recalibrated(Distribution):
         if self.discrete and v is None:
             raise ValueError("A discrete distribution needs uniform numbers v.")
         scores = [
-            warp.scores(low, high, v[:, [j]]) if self.discrete and v is not None else warp.scores(low)
+            warp.scores(low, high, v[:, [j]])
+            if self.discrete and v is not None
+            else warp.scores(low)
             for j, (warp, low, high) in enumerate(self._placed(y))
         ]
         return np.hstack(scores)
@@ -234,7 +236,10 @@ class Recalibrated(Distribution):
 
     def _placed(self, y: Array) -> list[tuple[Warp, Array, Array]]:
         """Each series' law, given the outcomes before it, and the ends of its outcome's cell."""
-        cells, warps = residual_cells(self.base, self._shaped(y), self.slopes is not None), self.warps
+        cells, warps = (
+            residual_cells(self.base, self._shaped(y), self.slopes is not None),
+            self.warps,
+        )
         if self.slopes is not None:
             warps = [
                 warp.moved(np.einsum("tebk,tbk->teb", slopes, earlier_terms(cells, j)))
@@ -264,6 +269,8 @@ class Recalibrated(Distribution):
         weights, found = np.broadcast_to(weights, (len(self), self.nseries)), np.empty(len(self))
         count = max(round(probability * size), 1)
         for row, own in enumerate(weights):
-            draws = np.partition(self[row].sample(size, np.random.default_rng(0))[0] @ own, count - 1)
+            draws = np.partition(
+                self[row].sample(size, np.random.default_rng(0))[0] @ own, count - 1
+            )
             found[row] = draws[:count].mean() if mean else draws[count - 1]
         return found

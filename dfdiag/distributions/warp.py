@@ -125,7 +125,7 @@ class Warp:
         slopes: Array | None = None,
         terms: Array | None = None,
     ) -> Array:
-        """Independent draws of z, (rows, size). Each moves its law by `slopes` times its `terms`."""
+        """Draws of z, (rows, size). Each moves its law by `slopes` times its own `terms`."""
         shape, rows = (len(self.kept), size), np.arange(len(self.kept))[:, None]
         normal, keep = rng.standard_normal(shape), rng.random(shape) < self.kept[:, None]
         picks = _count_below(self.weights.cumsum(axis=1)[:, :-1], rng.random(shape))

@@ -31,7 +31,9 @@ def read_known_ahead(
         )
     if exog is None:
         return np.zeros((len(index), 0)), []
-    table = without_clock(read_table(as_rows(exog, tuple(names)) if names else exog, "exog", "x"), "exog")
+    table = without_clock(
+        read_table(as_rows(exog, tuple(names)) if names else exog, "exog", "x"), "exog"
+    )
     frame = select_columns(table, tuple(names), "exog", "x", False).frame if names else table.frame
     order = matching(Axis(None, frame.index), "exog", Axis(None, index), "the forecasts")
     if len(frame) != len(index):

@@ -18,12 +18,17 @@ from dfdiag.models import pickles
 from dfdiag.models.core import CLASSES, ModelCore
 from dfdiag.models.estimation.plan import Plan
 from dfdiag.models.estimation.schemes import Window
+from dfdiag.postprocessing import results as learnt
+from dfdiag.postprocessing.recalibration import Recalibration
 from dfdiag.report.text import TextSummary
+from dfdiag.risk.backtesting.run import RiskRecalibration
 from dfdiag.risk.monitoring import storage as monitoring
 from dfdiag.risk.monitoring.watch import Monitor
 
 FORMAT = 2
 BUILT_IN = ("VARModel", "DCCModel", "CountCopulaModel")
+# What a saved recalibration or combination may name.
+METHODS = (Recalibration, RiskRecalibration)
 # Without the data, results of more parameters keep their standard errors but not their covariance.
 MOST_COVARIANCES = 3000
 # statsmodels' users expect `statsmodels.api.load` to open a file with such a name.
@@ -112,7 +117,7 @@ def from_estimates(header: dict[str, Any], arrays: dict[str, Any]) -> Any:
 
 
 def load(source: Target, *, allow_pickle: bool = False) -> Any:
-    """Read results, or a monitor, that `save` wrote.
+    """Read results, a monitor or a recalibration that `save` wrote.
 
     Parameters
     ----------
@@ -123,7 +128,7 @@ def load(source: Target, *, allow_pickle: bool = False) -> Any:
 
     Returns
     -------
-    DensityResults or Monitor
+    DensityResults, Monitor or Postprocessed
 
     Examples
     --------
@@ -135,8 +140,11 @@ def load(source: Target, *, allow_pickle: bool = False) -> Any:
     True
     """
     source = pickles.without_envelope(source)
-    header, arrays = read_any(source, {"results": FORMAT, monitoring.KIND: monitoring.FORMAT})
+    newest = {"results": FORMAT, monitoring.KIND: monitoring.FORMAT, learnt.KIND: learnt.FORMAT}
+    header, arrays = read_any(source, newest)
     with damage_reported(source, header["kind"]):
+        if header["kind"] == learnt.KIND:
+            return learnt.read_postprocessed(header, arrays, METHODS)
         if header["kind"] == monitoring.KIND:
             return Monitor(monitoring.read_state(header, arrays))
         return _results(header, arrays, allow_pickle)

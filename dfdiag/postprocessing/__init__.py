@@ -1,1 +1,6 @@
 """Better forecasts from given ones, learnt as the outcomes arrive."""
+
+from dfdiag.postprocessing.recalibration import recalibrate
+from dfdiag.postprocessing.results import Postprocessed
+
+__all__ = ["Postprocessed", "recalibrate"]

@@ -30,7 +30,9 @@ SAFETY_DEVIATIONS = 7.0
 SHAPES = ((1.0, 200.0), (0.997, 100.0))
 # The skew and the tails move with the location and the scale, so they need a looser prior.
 SHAPE_PRIOR = 0.15
-_AREAS = np.array([mean_height(unit[None], np.zeros(1), np.ones(1))[0] for unit in np.eye(len(KNOTS))])
+_AREAS = np.array(
+    [mean_height(unit[None], np.zeros(1), np.ones(1))[0] for unit in np.eye(len(KNOTS))]
+)
 
 
 class Law(NamedTuple):
@@ -155,7 +157,7 @@ def share_kept(schedule: Schedule, gains: Array, tempering: float = 1.0) -> Arra
 
 
 def expected_errors(cells: Array) -> Array:
-    """The standard normal's mean of z in each cell, and of its size less the usual; both clipped."""
+    """The standard normal's mean of z in each cell, and of its size less the usual; clipped."""
     z = cells.mean(axis=1)
     size, wide = np.abs(z), cells[:, 1] - cells[:, 0] > 1e3 * POINT
     low, high = cells[wide].T

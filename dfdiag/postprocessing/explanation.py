@@ -36,8 +36,10 @@ def corrections(trace: pd.DataFrame, names: pd.Index, phases: Sequence[str], lag
 
 def latest(trace: pd.DataFrame) -> dict[str, pd.Series]:
     """Each series' mean shift and factor on the width, over the last quarter of its rows."""
-    recent = trace[(trace.groupby("series")["gain"].cumcount(ascending=False) * 4).to_numpy()
-        < trace.groupby("series")["gain"].transform("size").to_numpy()]
+    recent = trace[
+        (trace.groupby("series")["gain"].cumcount(ascending=False) * 4).to_numpy()
+        < trace.groupby("series")["gain"].transform("size").to_numpy()
+    ]
     means = recent.groupby("series")[["shift", "width"]].mean()
     return {"shift": means["shift"], "width": np.exp(means["width"])}
 
@@ -84,7 +86,7 @@ def _clauses(trace: pd.DataFrame, phases: Sequence[str], lag: int) -> Iterator[s
             yield f"moved {'with' if link > 0 else 'against'} the errors of the series before it"
     errors = late["error"].shift(lag)
     if abs(slope := _slope(late["shift"], errors)) > 2 * SLOPE:
-        yield f"moved {'with' if slope > 0 else 'against'} the latest error, by {abs(slope):.2f} of it"
+        yield f"moved {'with' if slope > 0 else 'against'} the latest error"
     if abs(slope := _slope(late["width"], errors.abs())) > SLOPE:
         yield f"{'wider' if slope > 0 else 'narrower'} after large errors"
     if abs(slope := _slope(late["width"], errors)) > SLOPE / 2:

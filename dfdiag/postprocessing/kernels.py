@@ -130,7 +130,12 @@ def _score(
     w, r = math.sinh(turned), math.sinh(angle)
     pull, root = w * w * w / math.sqrt(1 + w * w), math.sqrt(1 + r * r)
     by_r = (tail * pull + r / root) / root
-    score[0], score[1], score[2], score[3] = by_r / scale, pull, by_r * r - 1, 1 - tail * angle * pull
+    score[0], score[1], score[2], score[3] = (
+        by_r / scale,
+        pull,
+        by_r * r - 1,
+        1 - tail * angle * pull,
+    )
     return 0.0
 
 

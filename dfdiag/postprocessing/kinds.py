@@ -13,7 +13,13 @@ from dfdiag.distributions.recalibrated import Recalibrated, earlier_terms, resid
 from dfdiag.distributions.scores import IMPOSSIBLE
 from dfdiag.distributions.warp import Warp
 from dfdiag.exceptions import NoClosedForm
-from dfdiag.postprocessing.density import Setting, covered, expected_errors, learn_density, share_kept
+from dfdiag.postprocessing.density import (
+    Setting,
+    covered,
+    expected_errors,
+    learn_density,
+    share_kept,
+)
 from dfdiag.postprocessing.quantile import learn_quantiles
 from dfdiag.postprocessing.schedule import Schedule
 from dfdiag.scores.ranked_probability import crps_ensemble
@@ -46,7 +52,9 @@ def by_margins(
     cells, spread, reach = (x.reshape(y.size, -1) for x in _read(forecasts, y, joint=False))
     learnt = learn_density(schedule, setting, cells, spread[:, 0], reach[:, 0])
     warps = [learnt.warp[j :: y.shape[1]] for j in range(y.shape[1])]
-    return Recalibrated(forecasts, warps), _density_columns(learnt.warp, learnt.warp, cells, learnt.gain)
+    return Recalibrated(forecasts, warps), _density_columns(
+        learnt.warp, learnt.warp, cells, learnt.gain
+    )
 
 
 def jointly(
@@ -67,7 +75,9 @@ def jointly(
         # A draw of counts has no one residual for the next series to move with.
         terms = earlier_terms(cells, j * (copula is None and not forecasts.discrete))
         own = np.ascontiguousarray(cells[:, j])
-        learnt = learn_density(schedule.part(f"series {j}"), setting, own, spread[:, j], reach[:, j], terms)
+        learnt = learn_density(
+            schedule.part(f"series {j}"), setting, own, spread[:, j], reach[:, j], terms
+        )
         moved = learnt.warp.moved(np.einsum("tebk,tbk->teb", learnt.slopes, terms))
         link = np.einsum("te,tek->t", moved.weights, learnt.slopes[:, :, 0]) * (1 - moved.kept)
         warps.append(learnt.warp)
@@ -92,7 +102,9 @@ def quantile_columns(y: Array, old: Array, new: Array, levels: Array) -> Columns
     before, after = (2 * mean((y[:, None] - q) * (levels - (y[:, None] < q))) for q in (old, new))
     scores = ndtri(levels) - mean(np.broadcast_to(ndtri(levels), old.shape))[:, None]
     with np.errstate(divide="ignore", invalid="ignore"):
-        first, second = (mean((q - mean(q)[:, None]) * scores) / mean(scores**2) for q in (old, new))
+        first, second = (
+            mean((q - mean(q)[:, None]) * scores) / mean(scores**2) for q in (old, new)
+        )
         first = np.where(first > 1e-9 * np.abs(mean(old)), first, np.nan)
         columns = {
             "gain": before - after,
@@ -105,7 +117,9 @@ def quantile_columns(y: Array, old: Array, new: Array, levels: Array) -> Columns
         low, high = (np.abs(levels - (1 + side * coverage) / 2).argmin() for side in (-1, 1))
         for age, q in {"old": old, "new": new}.items() if low < high else ():
             inside = (q[:, low] <= y) & (y <= q[:, high])
-            columns[f"{age} {levels[high] - levels[low]:.4g}"] = inside + 0 * (q[:, low] + q[:, high])
+            columns[f"{age} {levels[high] - levels[low]:.4g}"] = inside + 0 * (
+                q[:, low] + q[:, high]
+            )
     return columns
 
 

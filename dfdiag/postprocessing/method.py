@@ -15,7 +15,7 @@ from dfdiag.diagnostics.outside.evaluation import evaluate
 from dfdiag.diagnostics.outside.pairs import Pairs
 from dfdiag.diagnostics.results import DiagnosticResults
 from dfdiag.distributions import Distribution
-from dfdiag.distributions.stack import concatenate
+from dfdiag.distributions.stack import Stack, concatenate
 from dfdiag.exceptions import DataError
 from dfdiag.inputs import Dataset
 from dfdiag.inputs.extending import labels_after
@@ -110,7 +110,7 @@ class Upcoming(ABC):
     """A model's forecast of the rows after its data."""
 
     @abstractmethod
-    def distribution(self, horizon: int) -> Distribution:
+    def _distribution(self, horizon: int) -> Distribution:
         """That of the last row, which must lie `horizon` rows ahead."""
 
 
@@ -122,11 +122,8 @@ class Evaluated(ABC):
         """Those of its evaluation rows."""
 
 
-class RowMethod(Method[Stretch]):
-    """A method for outcomes and distributions, row by row. ``settings["kind"]`` is `evaluate`'s."""
-
-    # What the comparison calls the new forecasts.
-    product: ClassVar[str]
+class Dated(Method[Batch]):
+    """A method whose batches are the next rows of the same series."""
 
     def following(self, data: Dataset) -> Dataset:
         """`data`, labelled as the rows after the earlier ones, which it then joins."""
@@ -140,30 +137,14 @@ class RowMethod(Method[Stretch]):
         self.labels["rows"] = earlier.append(index)[-_RECENT_ROWS:]
         return replace(data, index=index, columns=self.labels["series"], names=names)
 
-    def unseen(self, results: Evaluated) -> Pairs:
-        """A model's evaluation rows after the last that was learnt from."""
-        pairs = results._pairs(self.settings["horizon"])
-        data, last = pairs.data, self.labels.get("rows", pd.RangeIndex(0))[-1:]
-        start = np.flatnonzero(data.index.isin(last)).max(initial=-1) + 1
-        if start == len(data):
-            raise DataError("These results have no later row. Add some with results.append().")
-        return replace(pairs, data=data.rows(start, len(data)), forecasts=pairs.forecasts[start:])
-
-    def next_rows(self, forecasts: Distribution) -> tuple[pd.Index, Array]:
-        """The labels of forecasts of the next rows, in time order, and the position of each.
-
-        Without labels of their own they continue the index, if that is regular.
-        """
-        steps = pd.RangeIndex(len(forecasts))
-        labels = steps if forecasts.index is None else forecasts.index
-        table = read_outcomes(pd.Series(0.0, labels))
-        data, order = read_with_gaps(table, "predictive")
+    def next_labels(self, index: pd.Index) -> pd.Index:
+        """Those of the next rows. Positions continue the earlier labels, if those are regular."""
         try:
-            return labels_after(self.labels["rows"], data.index), order
+            return labels_after(self.labels["rows"], index)
         except DataError:
-            if not is_positions(data.index):
+            if not is_positions(index):
                 raise
-            return steps, order
+            return index
 
     def check_series(self, names: Sequence[str]) -> None:
         """Refuse other series than the earlier ones, or another order."""
@@ -174,6 +155,28 @@ class RowMethod(Method[Stretch]):
                 f"The new rows have the series {listed(names)}, but the earlier ones "
                 f"{listed(earlier)}. Give the same series, in that order."
             )
+
+
+class RowMethod(Dated[Stretch]):
+    """A method for outcomes and distributions, row by row. ``settings["kind"]`` is `evaluate`'s."""
+
+    # What the comparison calls the new forecasts.
+    product: ClassVar[str]
+
+    def unseen(self, results: Evaluated) -> Pairs:
+        """A model's evaluation rows after the last that was learnt from."""
+        pairs = results._pairs(self.settings["horizon"])
+        data, last = pairs.data, self.labels.get("rows", pd.RangeIndex(0))[-1:]
+        start = np.flatnonzero(data.index.isin(last)).max(initial=-1) + 1
+        if start == len(data):
+            raise DataError("These results have no later row. Add some with results.append().")
+        return replace(pairs, data=data.rows(start, len(data)), forecasts=pairs.forecasts[start:])
+
+    def next_rows(self, forecasts: Distribution) -> tuple[pd.Index, Array]:
+        """The labels of forecasts of the next rows, in time order, and the position of each."""
+        labels = pd.RangeIndex(len(forecasts)) if forecasts.index is None else forecasts.index
+        data, order = read_with_gaps(read_outcomes(pd.Series(0.0, labels)), "predictive")
+        return self.next_labels(data.index), order
 
     def forecasts(self, batches: Sequence[Stretch]) -> Distribution:
         return _joined([each.new for each in batches], _outcomes(batches))
@@ -209,7 +212,7 @@ def _outcomes(batches: Sequence[Stretch]) -> pd.DataFrame:
 
 
 def _joined(parts: Sequence[Distribution], outcomes: pd.DataFrame) -> Distribution:
-    whole = copy(concatenate(parts))
+    whole = copy(concatenate(parts) if len(set(map(type, parts))) == 1 else Stack(parts))
     whole.index = outcomes.index
     whole.columns = outcomes.columns if whole.nseries > 1 else None
     return whole

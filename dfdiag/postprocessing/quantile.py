@@ -74,12 +74,16 @@ def _change(
     width = _width(schedule, quantiles, scores)
 
     misses = np.abs(y[:, None] - old).mean(axis=1)
-    total, weight = schedule.sums("errors", np.column_stack([misses, 0 * misses + 1]), ERROR_DECAY).T
+    total, weight = schedule.sums(
+        "errors", np.column_stack([misses, 0 * misses + 1]), ERROR_DECAY
+    ).T
     error = np.divide(total, weight, out=np.nan_to_num(width), where=weight > 0)
     unit = schedule.joined("unit", np.where(np.isnan(width), error, width))
     error, lowest = schedule.joined("error", error), schedule.joined("floor", floor)
 
-    through = _through_density(schedule.part("density"), setting, y[new], quantiles, scores, width, floor)
+    through = _through_density(
+        schedule.part("density"), setting, y[new], quantiles, scores, width, floor
+    )
     tries = [old, schedule.joined("through density", np.maximum(through, floor[:, None]))]
     ones, slowly = np.ones(len(y)), 1 / np.sqrt(setting.overlap)
     for number, rate in enumerate(OWN_RATES):

@@ -10,7 +10,7 @@ import pandas as pd
 
 from dfdiag import inputs
 from dfdiag.arrays import Array, Data
-from dfdiag.diagnostics.outside.pairs import Pairs, pair_up, title_of
+from dfdiag.diagnostics.outside.pairs import Pairs, pair_up
 from dfdiag.distributions import Distribution, Ensemble, as_distribution
 from dfdiag.exceptions import DataError, NoClosedForm, OptionError
 from dfdiag.inputs.extending import as_rows
@@ -123,7 +123,7 @@ class Recalibration(RowMethod, Explained[Stretch]):
         if predictive is None:
             raise OptionError("Give the outcomes and predictive, the forecasts of those rows.")
         if isinstance(predictive, Upcoming):
-            predictive = predictive.distribution(self.settings["horizon"])
+            predictive = predictive._distribution(self.settings["horizon"])
         if "names" in self.settings:
             outcomes = as_rows(outcomes, tuple(self.settings["names"]))
         pairs = pair_up(outcomes, predictive)
@@ -143,7 +143,7 @@ class Recalibration(RowMethod, Explained[Stretch]):
         skipped = 0
         if isinstance(predictive, Upcoming):
             skipped = self.settings["horizon"] - 1
-            predictive = predictive.distribution(skipped + 1)
+            predictive = predictive._distribution(skipped + 1)
         given = as_distribution(predictive)
         old, columns = _workable(given), given.columns
         self.check_series(
@@ -176,7 +176,7 @@ class Recalibration(RowMethod, Explained[Stretch]):
         settings["joint"] = several and levels is None and settings["kind"] != "marginal"
         settings["score"], settings["levels"] = _score_and_levels(forecasts)
         settings["seasons"] = choose_seasons(pairs.data.index, settings["period"])
-        settings["title"] = title_of(forecasts)
+        settings["title"] = pairs.title
         settings["notes"] = [*pairs.data.notes, *[AS_MEMBERS] * drawn]
 
     def _regressors(self, exog: Data | None, index: pd.Index, outcomes: object = None) -> Array:

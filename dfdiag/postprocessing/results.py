@@ -15,8 +15,7 @@ from dfdiag.inputs.labels import column_name, counted
 from dfdiag.postprocessing.method import Method
 from dfdiag.report.canvas import render
 from dfdiag.report.corrections import STRIP_SIZE, draw_gain
-from dfdiag.report.record import Record, Table
-from dfdiag.report.reported import Reported
+from dfdiag.report.risk_document import Record, Reported, Table
 from dfdiag.report.text import list_names, span_of_rows
 
 if TYPE_CHECKING:
@@ -164,7 +163,10 @@ class Postprocessed(Reported):
         }
         if method.settings["horizon"] > 1:
             facts["Horizon"] = counted(method.settings["horizon"], "row")
-        lead, losers = [], [name for name, gain in zip(names, table["gain"], strict=True) if gain <= 0]
+        lead, losers = (
+            [],
+            [name for name, gain in zip(names, table["gain"], strict=True) if gain <= 0],
+        )
         if len(trace) < FEW_ROWS:
             lead.append(
                 f"With {counted(len(trace), 'outcome')} there are too few rows to learn much "
@@ -182,8 +184,10 @@ class Postprocessed(Reported):
             facts=facts,
             lead=lead,
             findings=method.findings(trace) if (table["gain"] > 0).any() else (),
-            coverage=Table("Coverage", coverage),
-            tables=[Table(f"By {method.unit}", shown, key, most=30)] * (len(table) > 1),
+            verdict="",
+            rejected=False,
+            tables=[Table("Coverage", coverage)]
+            + [Table(f"By {method.unit}", shown, key, most=30)] * (len(table) > 1),
             notes=method.settings.get("notes", ()),
             figures=[(self.plot, "What was learnt over time, and the gain so far.")],
         )

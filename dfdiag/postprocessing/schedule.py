@@ -53,7 +53,9 @@ class Schedule:
         learnt = rows[~self._waiting]
         steps = np.r_[rows[self.new], ~learnt]
         times = np.r_[unknown_from, self._target[learnt]]
-        self.steps = steps[np.lexsort((self.owners[np.r_[rows[self.new], learnt]], steps < 0, times))]
+        self.steps = steps[
+            np.lexsort((self.owners[np.r_[rows[self.new], learnt]], steps < 0, times))
+        ]
 
     @classmethod
     def regular(cls, memory: Memory, known: Array, horizon: int) -> Self:

@@ -24,6 +24,7 @@ from dfdiag.models.improvement.search import improve
 from dfdiag.models.results.continuation import Continuation
 from dfdiag.models.results.experiment import ModelExperiment
 from dfdiag.models.results.horizons import DEFAULT_PATHS, at_horizon
+from dfdiag.models.results.recalibrating import Recalibrating
 from dfdiag.models.results.risk import RiskMethods
 from dfdiag.risk.monitoring.watch import Forecaster
 from dfdiag.transforms.noise import Noise, read_seed
@@ -41,7 +42,7 @@ class _SeesThroughWrappers(ABCMeta):
         )
 
 
-class DensityResults(RiskMethods, Continuation, metaclass=_SeesThroughWrappers):
+class DensityResults(RiskMethods, Continuation, Recalibrating, metaclass=_SeesThroughWrappers):
     """A fitted model, its forecasts and their diagnostics.
 
     It has what statsmodels' likelihood results have (``params``, ``bse``, ``conf_int``,

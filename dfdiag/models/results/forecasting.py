@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from contextlib import suppress
+from copy import copy
 from dataclasses import dataclass, field
 from functools import partial
 from typing import TYPE_CHECKING, Any
@@ -11,9 +12,10 @@ import pandas as pd
 
 from dfdiag import inputs
 from dfdiag.arrays import Array, Data
-from dfdiag.distributions import Distribution
+from dfdiag.distributions import Distribution, Ensemble
 from dfdiag.exceptions import NoClosedForm, OptionError
 from dfdiag.models.core import ModelCore
+from dfdiag.postprocessing.method import Upcoming
 from dfdiag.report.canvas import WIDE_SIZE, plain, render
 from dfdiag.report.horizon import draw_forecast
 from dfdiag.transforms.noise import Noise
@@ -26,7 +28,7 @@ MOST_PANELS = 6
 
 
 @dataclass(frozen=True, eq=False)
-class Forecast:
+class Forecast(Upcoming):
     """The distribution of the next rows.
 
     Attributes
@@ -137,6 +139,19 @@ class Forecast:
 
         panels = [partial(panel, columns.index(name)) for name in chosen]
         return render(panels, ax, fig, WIDE_SIZE, stacked=True)
+
+    def _distribution(self, horizon: int) -> Distribution:
+        if len(self.mean) != horizon:
+            raise OptionError(
+                f"What was learnt is for forecast({horizon}), not forecast({len(self.mean)}). For "
+                f"that one's last row, use results.recalibrate(horizon={len(self.mean)})."
+            )
+        row: Distribution = Ensemble.unchecked(self.paths[None, :, -1])
+        with suppress(NoClosedForm):
+            row = row if self._exact is None else copy(self._exact(horizon, False))
+        row.index = None if self.mean.index.name == "step" else self.mean.index[-1:]
+        row.columns = self.mean.columns
+        return row
 
     def _quantiles(self, probability: float, portfolios: Array, cumulative: bool) -> Array:
         """(horizon, portfolios), for weights (horizon, portfolios, series)."""

@@ -10,7 +10,11 @@ import pandas as pd
 
 from dfdiag.arrays import Array
 from dfdiag.diagnostics.findings.explanation import Finding
+from dfdiag.exceptions import OptionError
+from dfdiag.inputs import check_choice
 from dfdiag.inputs.risk.violations import Violations, tail_sign
+from dfdiag.postprocessing import Postprocessed
+from dfdiag.postprocessing.value_at_risk import RiskLearner
 from dfdiag.report import risk as pictures
 from dfdiag.report.canvas import Panel, render
 from dfdiag.report.page import provenance
@@ -98,6 +102,7 @@ class BacktestResult(Reported):
     seed: int = 0
     _facts: Mapping[str, str] | None = None
     _measure: Measure = "VaR"
+    _learner: type[RiskLearner] = RiskLearner
     _rows: tuple[Row, ...] = ()
     _levels: tuple[Violations, ...] = ()
     _zones: tuple[pd.DataFrame, ...] = ()
@@ -141,6 +146,19 @@ class BacktestResult(Reported):
     def verdict(self) -> str:
         """The overall result in a sentence or two."""
         return state_verdict(self.pvalue, self.reps, "the risk forecasts are")
+
+    def recalibrate(self, alpha: float | None = None) -> Postprocessed:
+        """Correct the VaR and ES from the past alone, as `dfdiag.recalibrate` does quantiles.
+
+        `alpha` chooses among several levels; by default the first. The result's ``forecasts``,
+        and those for its ``apply`` and ``update``, are tables of ``var`` and ``es`` with the
+        outcomes' sign.
+        """
+        if self._measure != "VaR":
+            raise OptionError("An MVaR is a region. Use results.recalibrate() for its forecasts.")
+        levels = self.forecasts_by_level
+        alpha = check_choice("alpha", self.alpha if alpha is None else alpha, list(levels))
+        return self._learner.recalibrate(levels[alpha], alpha, self.tail, self.horizon)
 
     def plot(self, *, ax: "Axes | None" = None, fig: "Figure | None" = None) -> "Figure":
         """Plot the outcomes against VaR and ES, the violations, the zones, and the tests."""

@@ -1,13 +1,13 @@
 """From checked violations to a backtest's table, verdict and findings."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
 
 from dfdiag import inputs
-from dfdiag.arrays import Array
+from dfdiag.arrays import Array, Seed
 from dfdiag.diagnostics.bootstrap.battery import Battery
 from dfdiag.diagnostics.bootstrap.draws import bootstrap
 from dfdiag.diagnostics.bootstrap.execution import MOST_DRAWS
@@ -15,7 +15,8 @@ from dfdiag.diagnostics.bootstrap.pvalues import adjusted_pvalues, pvalues, tail
 from dfdiag.diagnostics.experiment import Description, Experiment
 from dfdiag.exceptions import DataError
 from dfdiag.inputs.risk.doubts import lag_correlation
-from dfdiag.inputs.risk.violations import Violations
+from dfdiag.inputs.risk.violations import Violations, read_violations
+from dfdiag.postprocessing.value_at_risk import RiskLearner
 from dfdiag.report.risk_document import LEVEL
 from dfdiag.risk.backtesting.battery import (
     TRAFFIC_LIGHT,
@@ -31,7 +32,7 @@ from dfdiag.risk.backtesting.results import BacktestResult
 from dfdiag.risk.backtesting.table import make_table
 from dfdiag.risk.backtesting.zones import describe_zone, zone_history
 from dfdiag.stats.exceedances import PARETO_SHAPE
-from dfdiag.transforms.noise import Noise
+from dfdiag.transforms.noise import Noise, read_seed
 from dfdiag.transforms.sample import Sample
 
 CHEAP_DRAWS, COSTLY_DRAWS = 1999, 499
@@ -56,6 +57,26 @@ class Source:
     description: Description = field(default_factory=lambda: Description({}, ""))
     shape: float = PARETO_SHAPE
     refitting: Refitting | None = None
+
+
+class RiskRecalibration(RiskLearner):
+    """A recalibration of VaR and ES, whose diagnostics are a backtest."""
+
+    def diagnostics(
+        self,
+        batches: Sequence[pd.DataFrame],
+        *,
+        lags: int = 4,
+        window: int = 250,
+        reps: int | None = None,
+        rng: Seed = 0,
+    ) -> BacktestResult:
+        rows, own = pd.concat(batches).dropna(), self.settings
+        data = read_violations(
+            rows["outcome"], rows["var"], own["alpha"], own["tail"], rows.get("es")
+        )
+        settings = read_settings(lags, window, own["horizon"])
+        return run_backtest([data], settings, Source(), reps, read_seed(rng))
 
 
 def read_settings(lags: int, window: int, horizon: int) -> Settings:
@@ -125,6 +146,7 @@ def run_backtest(
         seed=seed,
         _facts={**source.description.facts, "Draws": f"{simulation}; seed {seed}"},
         _measure=source.measure,
+        _learner=RiskRecalibration,
         _rows=tuple(family.rows),
         _levels=tuple(levels),
         _zones=tuple(zones),
