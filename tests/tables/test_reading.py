@@ -245,3 +245,12 @@ def test_weights_of_draws_are_not_ignored_in_silence():
     draws = {"sample": [0, 1], "value": [-1.0, 1.0], "weight": [0.9, 0.1]}
     with pytest.warns(DataWarning, match="count equally"):
         ForecastTable(pd.DataFrame({"date": 1, "y": 0.0, **draws}))
+
+
+@pytest.mark.parametrize(
+    ("saved", "option"), [({"sep": ";"}, "sep="), ({"header": False}, "header=")]
+)
+def test_a_misread_file_gets_its_option(saved, option):
+    frame = pd.DataFrame({"date": pd.date_range("2020", periods=9), "mean": 0.5, "sd": 2, "y": 1})
+    with pytest.raises(DataError, match=option):
+        ForecastTable(through_csv(frame, index=False, **saved))

@@ -111,6 +111,7 @@ def find_columns(frame: pd.DataFrame, columns: Mapping[Any, Any] | None, shapes:
             "cross_validation."
         )
     if "date" not in roles and not {"origin", "horizon"} <= set(roles):
+        check_layout(frame)
         raise DataError(
             f"None of the columns {listed(frame.columns, 12)} is known as the date that is "
             'forecast. Name it with columns={"date": ...}, or name "origin" and "horizon".'
