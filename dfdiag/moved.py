@@ -92,6 +92,7 @@ MODULES = {
     "models.summary": "models.results.summary",
     "models.wald": "models.results.wald",
     "report.monitor": "report.risk",
+    "report.risk_document": "report.risk",
     "risk.backtests": "risk.backtesting.backtests",
     "risk.battery": "risk.backtesting.battery",
     "risk.columns": "inputs.risk.columns",

@@ -15,7 +15,8 @@ from dfdiag.inputs.labels import column_name, counted
 from dfdiag.postprocessing.method import Method
 from dfdiag.report.canvas import render
 from dfdiag.report.corrections import STRIP_SIZE, draw_gain
-from dfdiag.report.risk_document import Record, Reported, Table
+from dfdiag.report.record import Record, Table
+from dfdiag.report.reported import Reported
 from dfdiag.report.text import list_names, span_of_rows
 
 if TYPE_CHECKING:

@@ -27,7 +27,7 @@ from dfdiag.report.canvas import (
     render,
     time_axis,
 )
-from dfdiag.report.risk_document import Picture, Table
+from dfdiag.report.record import Picture, Table
 from dfdiag.report.series import tick_amounts
 from dfdiag.report.text import format_pvalue
 

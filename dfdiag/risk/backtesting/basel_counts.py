@@ -10,8 +10,9 @@ from dfdiag.arrays import Data
 from dfdiag.exceptions import DataError
 from dfdiag.inputs.labels import column_name, counted, is_dated, row_span
 from dfdiag.inputs.risk.trading_days import read_trading_days
+from dfdiag.report.record import Record, Table
+from dfdiag.report.reported import Reported
 from dfdiag.report.risk import format_amount, gather_notes
-from dfdiag.report.risk_document import Record, Reported, Table
 from dfdiag.report.text import list_names, row_label
 
 DAYS = 250

@@ -17,8 +17,10 @@ from dfdiag.inputs.labels import column_name, counted, listed
 from dfdiag.report import risk as pictures
 from dfdiag.report.canvas import Panel, render
 from dfdiag.report.page import provenance
-from dfdiag.report.risk_document import LEVEL, Record, Reported, Table, state_verdict
+from dfdiag.report.record import Record, Table
+from dfdiag.report.reported import Reported
 from dfdiag.report.text import format_pvalue, list_names, span_of_rows
+from dfdiag.report.verdict import LEVEL, state_verdict
 from dfdiag.risk.backtesting.results import BacktestResult
 from dfdiag.risk.backtesting.run import COSTLY_DRAWS, read_reps
 from dfdiag.transforms.noise import Noise, read_seed

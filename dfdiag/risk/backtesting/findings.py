@@ -14,7 +14,7 @@ from dfdiag.diagnostics.remedy import Remedy, Symptom
 from dfdiag.inputs.labels import row_name
 from dfdiag.inputs.risk.violations import Violations
 from dfdiag.report.risk import format_amount
-from dfdiag.report.risk_document import LEVEL
+from dfdiag.report.verdict import LEVEL
 from dfdiag.risk.backtesting import battery
 from dfdiag.stats.durations import duration_lr, rate_change_lr
 from dfdiag.stats.exceedances import exceedance_residuals

@@ -18,15 +18,10 @@ from dfdiag.postprocessing.value_at_risk import RiskLearner
 from dfdiag.report import risk as pictures
 from dfdiag.report.canvas import Panel, render
 from dfdiag.report.page import provenance
-from dfdiag.report.risk_document import (
-    LEVEL,
-    Record,
-    Reported,
-    Table,
-    format_statistic,
-    state_verdict,
-)
-from dfdiag.report.text import format_pvalue, span_of_rows
+from dfdiag.report.record import Record, Table
+from dfdiag.report.reported import Reported
+from dfdiag.report.text import format_pvalue, format_statistic, span_of_rows
+from dfdiag.report.verdict import LEVEL, state_verdict
 from dfdiag.risk.backtesting.battery import TRAFFIC_LIGHT, Measure, Row
 from dfdiag.risk.backtesting.zones import zones_by_count
 

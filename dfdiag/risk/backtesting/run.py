@@ -17,7 +17,7 @@ from dfdiag.exceptions import DataError
 from dfdiag.inputs.risk.doubts import lag_correlation
 from dfdiag.inputs.risk.violations import Violations, read_violations
 from dfdiag.postprocessing.value_at_risk import RiskLearner
-from dfdiag.report.risk_document import LEVEL
+from dfdiag.report.verdict import LEVEL
 from dfdiag.risk.backtesting.battery import (
     TRAFFIC_LIGHT,
     Backtests,

@@ -16,8 +16,9 @@ from dfdiag.inputs.grids import PitGrid
 from dfdiag.inputs.labels import counted, row_name
 from dfdiag.inputs.risk.feed import Feed
 from dfdiag.report.canvas import WIDE_SIZE, render
+from dfdiag.report.record import Record, Table
+from dfdiag.report.reported import Reported
 from dfdiag.report.risk import draw_evidence
-from dfdiag.report.risk_document import Record, Reported, Table
 from dfdiag.report.text import list_names, row_label, shortened
 from dfdiag.risk.monitoring.alarms import Alarm
 from dfdiag.risk.monitoring.residuals import Grids
