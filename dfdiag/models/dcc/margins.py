@@ -7,6 +7,7 @@ import numpy as np
 
 from dfdiag.arrays import Array
 from dfdiag.exceptions import OptionError
+from dfdiag.models.dcc.charted import Charted
 from dfdiag.models.dcc.coordinates import Coordinates
 from dfdiag.models.dcc.search import Likelihood, outer_product
 from dfdiag.models.dependence.likelihood import LOG_2PI
@@ -42,6 +43,11 @@ class Margin(Likelihood):
             self.decisive = math.inf
         self._standardised: tuple[bytes, Array, Array] | None = None
         self._shape_start: Array | None = None
+        self._charted = None
+        if chart := self.process.chart:
+            free = dict(zip(self.process.names, self.region.free[layout.volatility], strict=True))
+            if all(free[name] for name in chart.moved):
+                self._charted = Charted(self, chart, layout.volatility)
 
     def filter(self, theta: Array) -> None:
         """Run the recursion and its derivatives."""
@@ -131,7 +137,8 @@ class Margin(Likelihood):
 
     def climb(self, start: Array, known: Sequence[Maximum] = ()) -> Maximum:
         """The maximum above `start`, which may lie on a kink, as where an error is zero."""
-        found = super().climb(start, known)
+        plain = self._charted.climb if self._charted else super().climb
+        found = plain(start, known)
         for _ in range(RESTARTS):
             if not math.isfinite(found.value) or any(found is other for other in known):
                 break
@@ -146,7 +153,7 @@ class Margin(Likelihood):
             if values.max() < candidate.value + (1e-4 if candidate.converged else STALLED):
                 enclosed = bool(np.isfinite(values).all())
                 return candidate._replace(converged=candidate.converged or enclosed)
-            further = super().climb(probes[values.argmax()], known)
+            further = plain(probes[values.argmax()], known)
             found = further._replace(gain=found.gain + further.value - found.value)
         return found
 

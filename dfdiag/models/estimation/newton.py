@@ -146,6 +146,9 @@ def climb(
                 slope = newton_step(x, gradient, curvature, *walls, secants, history, count, step)
                 if math.isfinite(slope):
                     break
+            if count and math.isnan(slope):  # Secants along one ridge can leave no curvature.
+                count, curvatures = 0, [] if curvature is None else [curvature]
+                continue
             if kinked and count and abs(slope) < tolerance:
                 plain = newton_step(x, gradient, curvature, *walls, True, history, 0, step.copy())
                 if plain > STALLED:

@@ -9,6 +9,7 @@ import numpy as np
 
 from dfdiag.arrays import Array
 from dfdiag.models.parts import Parameter, Part
+from dfdiag.models.volatility.chart import Chart
 
 # The parameters that most processes share.
 OMEGA = Parameter("omega", 0.03, low=1e-9, units=2)
@@ -83,6 +84,7 @@ class Volatility(Part, ABC):
     nmemory = 0
     affine = False
     integrated = False
+    chart: Chart | None = None
 
     @staticmethod
     @abstractmethod
