@@ -249,12 +249,14 @@ def seasonal_mean(of: Subject) -> Effect:
 
 
 def seasonal_spread(of: Subject) -> Effect:
-    squares = (moments.standardised(of.z) ** 2).mean(axis=0)
+    groups = of.setting.calendar.indicators  # A phase's own bias is no part of its spread.
+    squares = (moments.standardised(of.z - of.z @ groups @ groups.T) ** 2).mean(axis=0)
     label, rows = _oddest_phase(of, moments.standardised(np.sqrt(squares)))
     ratio = np.sqrt(squares[rows].mean() / max(squares[~rows].mean(), 1e-300))
+    kind = name if isinstance(name := of.setting.season.name, str) else "row"
     words = (
         f"The spread of {of.name} follows the season, and is {'high' if ratio > 1 else 'low'} for "
-        f"{label}: errors there had {_apart(ratio, 1)} times the spread of the others"
+        f"{label}: errors there had {_apart(ratio, 1)} times the spread of the other {kind}s"
     )
     return Effect(words, "a seasonal spread", ratio - 1)
 

@@ -8,11 +8,19 @@ import numpy as np
 from dfdiag.arrays import Array
 from dfdiag.diagnostics.bootstrap.overlap import horizon_question
 from dfdiag.diagnostics.experiment import Description
+from dfdiag.diagnostics.families.residuals import ALL_SERIES
 from dfdiag.diagnostics.families.stability import Cycle
 from dfdiag.diagnostics.findings.directed import DIRECTED, Directed
 from dfdiag.diagnostics.findings.effects import Effect, Subject
 from dfdiag.diagnostics.findings.evidence import LEVEL, Evidence
-from dfdiag.diagnostics.findings.ordering import Candidate, rank_causes, rank_portfolio
+from dfdiag.diagnostics.findings.ordering import (
+    MOST_FINDINGS,
+    OF_THE_DATA,
+    Candidate,
+    rank_causes,
+    rank_portfolio,
+)
+from dfdiag.diagnostics.findings.patterns import Pattern, find_patterns
 from dfdiag.diagnostics.remedy import ASYMMETRY, Remedy, Symptom, in_words
 from dfdiag.report.text import printable
 from dfdiag.transforms.sample import Sample
@@ -33,7 +41,8 @@ class Finding:
     series : str or None
         The series, pair or portfolio in which it shows most, or ``"all series"``.
     pvalue : float
-        The bootstrap p-value of the table's row `test`.
+        The bootstrap p-value of the table's row `test`; an asymptotic one for a spread or zeros
+        that follow a season or a trend and have no row.
     remedy : Remedy
         What to try: its ``text``, and ``changes`` for `DensityResults.respecify`.
     test : str
@@ -77,6 +86,7 @@ def explain(evidence: Evidence, description: Description, strongest_test: str) -
     given = evidence.sample.paths_ahead is None and evidence.sample.horizon == 1
     candidates = rank_causes(evidence)
     findings = [_finding(each, description, each.detection.test.row, given) for each in candidates]
+    findings = _with_patterns(findings, list(find_patterns(evidence)), description)
     for detections in evidence.portfolio_detections():
         findings += [
             _finding(each, description, "") for each in rank_portfolio(evidence, detections)
@@ -127,6 +137,25 @@ def _finding(
     )
 
 
+def _with_patterns(
+    findings: list[Finding], patterns: list[Pattern], description: Description
+) -> list[Finding]:
+    """A pattern takes the place of the findings that it says better, or else follows the rest."""
+    for each in patterns:
+        if any(finding.phrase == each.phrase for finding in findings):
+            continue
+        remedy = description.remedy(each.symptom)
+        sentence, cause = _sentence(each.words, remedy), each.symptom.cause
+        new = Finding(cause, sentence, each.series, each.pvalue, remedy, phrase=each.phrase)
+        same = (each.series, ALL_SERIES)
+        refined = [f.phrase in each.refines and f.series in same for f in findings]
+        findings = [finding for finding, gone in zip(findings, refined, strict=True) if not gone]
+        findings.insert([*refined, True].index(True), new)
+    spare = [f for f in findings[1:] if f.test and f.cause not in OF_THE_DATA]
+    dropped = spare[::-1][: max(len(findings) - MOST_FINDINGS, 0)]
+    return [finding for finding in findings if finding not in dropped]
+
+
 def _symptom(test: Directed, effect: Effect, setting: object) -> Symptom:
     # A positive statistic of asymmetry is a stronger lower tail.
     sign = np.sign(effect.sign) * (-1 if test.aspect == ASYMMETRY else 1)
@@ -142,4 +171,4 @@ def _survival(pvalue: float) -> str:
 
 
 def _sentence(words: str, remedy: Remedy) -> str:
-    return printable(f"{words}; try {remedy.text}.")
+    return printable(f"{words}; try {remedy}.")

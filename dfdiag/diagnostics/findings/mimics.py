@@ -64,7 +64,7 @@ def season_or_dynamics(detection: Detection, z: Array) -> Contest:
     )
     score = residuals_of(sample).scores[2 * (aspect == "scale"), detection.subject.position]
     lags = min(1 if aspect == "scale" else LAGS, round(cycle.season.period) - sample.horizon)
-    left, explained, count = _dynamics(score, lags, sample.horizon)
+    left, explained, count = own_past(score, lags, sample.horizon)
 
     def pvalue(values: Array) -> float:
         if aspect:
@@ -102,7 +102,7 @@ def _as_strength(pvalue: Array | float) -> float:
     return float(-ndtri(np.clip(pvalue, 1e-300, 1) / 2)) + SEARCH_CREDIT
 
 
-def _dynamics(score: Array, lags: int, horizon: int) -> tuple[Array, float, int]:
+def own_past(score: Array, lags: int, horizon: int) -> tuple[Array, float, int]:
     """What a score's own past leaves of it, the chi-square that it explains, and its terms."""
     known = np.pad(score, (horizon - 1, 0))[: len(score)]
     past = [np.pad(known, (lag, 0))[:-lag] for lag in range(1, min(lags, len(score) // 8) + 1)]
@@ -113,7 +113,7 @@ def _dynamics(score: Array, lags: int, horizon: int) -> tuple[Array, float, int]
 
 def _step_beats_dynamics(score: Array, aspect: str, horizon: int) -> tuple[bool, Array]:
     """Whether it does, and the step's t; what the dynamics leave of that if it does not."""
-    left, explained, count = _dynamics(score, LAGS if aspect == "location" else 1, horizon)
+    left, explained, count = own_past(score, LAGS if aspect == "location" else 1, horizon)
     (t, t_left), (start, _) = breaks.largest_steps(np.array([score, left]))
     level = np.concatenate([moments.standardised(side) for side in np.split(score, [start])])
     persistence = float(moments.persistence(level[::horizon], level[::horizon]))
