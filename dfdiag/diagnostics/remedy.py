@@ -35,6 +35,10 @@ class Remedy:
         What to try, with the call if there is one.
     changes : dict
         Keywords for `DensityResults.respecify`; empty where the model offers none.
+    gain : float
+        The rise in total log score when `changes` were tried on rows before the hold-out.
+    tried : str
+        On which rows that was, in words.
 
     Examples
     --------
@@ -45,9 +49,12 @@ class Remedy:
 
     text: str
     changes: dict[str, Any] = field(default_factory=dict)
+    gain: float = field(default=float("nan"), compare=False)
+    tried: str = ""
 
     def __str__(self) -> str:
-        return self.text
+        gained = f", which gained {self.gain:.1f} points of log score {self.tried}"
+        return self.text + gained * bool(self.tried)
 
 
 @dataclass(frozen=True)
@@ -62,7 +69,7 @@ class Symptom:
         Of that test's statistic, where it has one: positive for tails that are fatter, a
         spread that is wider, or more zeros than forecast, and for upper-tail dependence.
     season : str or float, optional
-        The `Season.name` of a seasonal fault.
+        The `Season.name` of a seasonal fault, or "trend" for one that grows steadily.
     aspect : str
         What breaks, or varies with the season: "location", "scale" or "dependence". For
         a dependence that is stronger in one tail, `ASYMMETRY`.
@@ -88,9 +95,9 @@ def in_words(
             f"a copula whose {tail} tail is the more dependent, such as {copula}'s; no normal or "
             "t dependence has one"
         )
-    if symptom.cause == "seasonality" and symptom.aspect == "scale":
+    if symptom.cause == "seasonality" and symptom.aspect == "scale" and not advice:
         return Remedy(
-            "seasonal dummies in the variance: variance_exog= in DCCModel, or dispersion_exog= "
+            "seasonal terms in the variance: variance_terms= in DCCModel, or dispersion_terms= "
             "for counts"
         )
     words = {**IN_WORDS, **(WHEN_MOVING if moving else {}), **(advice or {})}

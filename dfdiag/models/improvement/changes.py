@@ -13,6 +13,8 @@ from dfdiag.inputs.labels import listed
 from dfdiag.models.core import CLASSES, ModelCore
 from dfdiag.models.estimation.plan import Plan
 
+Changes = dict[str, Any]
+
 SCHEME_OPTIONS = ("scheme", "refit_every", "window")
 FIT_OPTIONS = ("holdout", *SCHEME_OPTIONS, "method", "cov_type", "start_params", "fixed")
 DATA_OPTIONS = ("exog", *SIDE_ROLES)
@@ -24,13 +26,13 @@ WIDER = {"VARModel": ("DCCModel", {"vol": "constant"})}
 def settings_of(model: ModelCore, plan: Plan) -> dict[str, Any]:
     """Every setting that can be changed, with its value."""
     scheme = {"scheme": plan.scheme, "refit_every": plan.refit_every, "window": plan.window}
-    return {**model.keywords(), **scheme, "method": plan.method}
+    return {**model.keywords(), **scheme}
 
 
 def respecify(model: ModelCore, plan: Plan, changes: Mapping[str, Any]) -> Any:
     """Fit again; the new plan remembers the settings that were left behind."""
-    changed = changed_model(model, changes)
-    results = changed.fit(**fit_options(model, changed, plan, changes))
+    results = fit_changed(model, plan, changes)
+    changed = results.model
     freed = [k for k in plan.fixed if k in changed.param_names and k not in results.plan.fixed]
     if "fixed" not in changes and (freed := [k for k in freed if k not in model.held_params()]):
         warn(
@@ -47,6 +49,12 @@ def respecify(model: ModelCore, plan: Plan, changes: Mapping[str, Any]) -> Any:
     departed = tuple(dict.fromkeys([*map(tuple, plan.departed), *left]))
     results._results.plan = replace(results.plan, departed=departed, searched=plan.searched)
     return results
+
+
+def fit_changed(model: ModelCore, plan: Plan, changes: Mapping[str, Any]) -> Any:
+    """The results of the changed model, fitted as the plan has it but for the changes."""
+    changed = changed_model(model, changes)
+    return changed.fit(**fit_options(model, changed, plan, changes))
 
 
 def changed_model(model: ModelCore, changes: Mapping[str, Any]) -> Any:

@@ -7,16 +7,16 @@ import numpy as np
 
 from dfdiag.arrays import Array
 from dfdiag.diagnostics.remedy import ASYMMETRY, Symptom
-from dfdiag.inputs.time.seasons import read_seasons
+from dfdiag.inputs.seasonal import TREND, WEEKEND_HOURS
+from dfdiag.inputs.time.seasons import Season, read_seasons
 from dfdiag.models.core import ModelCore
 from dfdiag.models.estimation.plan import Plan
-from dfdiag.models.improvement.changes import widens
-
-Changes = dict[str, Any]
+from dfdiag.models.improvement.changes import Changes, widens
 
 MOST_LAGS = 8
-# Longer seasons cost too many rows to be tried as a lag.
-LONGEST_SEASONAL_LAG = 24
+# The longest season that is tried as a lag, before and after the mean has seasonal terms. Without
+# them a long lag stands in for the whole season, and its root near 1 makes every later fit slow.
+LONGEST_SEASONAL_LAG = (24, 168)
 REFITS_A_WINDOW = 80
 
 
@@ -28,6 +28,10 @@ def answers(
     if symptom.aspect == ASYMMETRY:
         yield from _tail_copulas(settings, symptom.sign)
         return
+    if symptom.season is not None:
+        yield from _seasonal_answers(model, symptom)
+        if symptom.season != TREND:
+            return
     if cause == "location" and settings.get("trend") == "n":
         yield {"trend": "c"}
     if cause == "scale":  # A part without parameters, such as the Poisson, cannot fit a spread.
@@ -42,7 +46,6 @@ def answers(
     if cause == "mean-dynamics":
         yield from _more_lags(settings, residuals())
     if cause == "seasonality":
-        yield from _seasonal_answers(model, settings, symptom)
         return
     if cause == "zeros" and symptom.sign >= 0 and "zero_inflated" in settings:
         yield {"zero_inflated": True}
@@ -51,12 +54,15 @@ def answers(
         keys += {"scale": ["volatility-dynamics"], "dependence": ["correlation dynamics"]}.get(
             symptom.aspect, []
         )
-    yield from _from_parts(model, keys)
+    moves = "correlation dynamics" in keys  # No copula does, so another one is no answer.
+    yield from (each for each in _from_parts(model, keys) if not (moves and "copula" in each))
     if widens(model):
         if symptom.test == "leverage":
             yield {"vol": "gjr"}
-        if {"volatility-dynamics", "scale"} & {*keys} or "correlation dynamics" in keys:
+        if {"volatility-dynamics", "scale"} & {*keys} or moves:
             yield {"vol": "garch"}
+    if moves:
+        yield from rolling(model, plan)
     if cause == "mean-dynamics" and "cross" in settings:
         yield {"cross": True}
 
@@ -76,11 +82,16 @@ def neighbourhood(model: ModelCore, period: float | None) -> Iterator[Changes]:
     for other in (order + 1, order + 2, order - 1, 0):
         if 0 <= other <= MOST_LAGS:
             yield _lags(other, seasonal_lags)
+    longest = LONGEST_SEASONAL_LAG[bool(settings["seasonal"])]
     for season in seasons:
         yield from _with_season(settings, season.name)
-        if order + 1 < round(season.period) <= min(LONGEST_SEASONAL_LAG, model.nobs_fit / 10):
+        if order + 1 < round(season.period) <= min(longest, model.nobs_fit / 10):
             yield _lags(order, [*seasonal_lags, round(season.period)])
+    yield from _weekend_hours(settings, seasons)
     yield from _more_harmonics(settings)
+    for aspect in ("scale", "zeros"):
+        for name in (*(season.name for season in seasons), TREND):
+            yield from _in_the_spread(model, aspect, name)
     if settings.get("trend") == "n":
         yield {"trend": "c"}
     if "feedback" in settings:
@@ -117,25 +128,48 @@ def _tail_copulas(settings: Mapping[str, Any], sign: float) -> Iterator[Changes]
         )
 
 
-def _seasonal_answers(
-    model: ModelCore, settings: Mapping[str, Any], symptom: Symptom
-) -> Iterator[Changes]:
-    if symptom.season is None or "seasonal" not in settings:
+def _seasonal_answers(model: ModelCore, symptom: Symptom) -> Iterator[Changes]:
+    settings, name = model.keywords(), symptom.season
+    assert name is not None
+    aspect = "zeros" if symptom.cause == "zeros" else symptom.aspect
+    seasons = read_seasons(model.dataset.index, None if isinstance(name, str) else name)
+    if aspect in ("scale", "zeros"):
+        # A count's spread and its zeros follow its mean, so that comes first.
+        if "family" in settings and name != TREND:
+            yield from _with_season(settings, name)
+        yield from _in_the_spread(model, aspect, name)
         return
-    # A count's spread follows its mean; in the other models seasonal= moves the mean alone.
-    if symptom.aspect == "scale" and "family" not in settings:
-        return
-    if symptom.aspect:
-        yield from _with_season(settings, symptom.season)
-        yield from _more_harmonics(settings)
-        return
-    period = symptom.season
-    if isinstance(period, str):
-        period = next(s.period for s in read_seasons(model.dataset.index) if s.name == period)
     order, others = _order(settings["lags"])
-    if round(period) <= model.nobs_fit / 4:
-        yield _lags(order, [*others, round(period)])
-    yield from _with_season(settings, symptom.season)
+    periods = [round(s.period) for s in sorted(seasons, key=lambda season: season.name != name)]
+    lags = [_lags(order, [*others, lag]) for lag in periods if lag <= model.nobs_fit / 4]
+    terms = [
+        *_with_season(settings, name),
+        *_weekend_hours(settings, seasons),
+        *_more_harmonics(settings),
+    ]
+    yield from [*terms, *lags] if aspect else [*lags[:1], *terms, *lags[1:]]
+
+
+def _in_the_spread(model: ModelCore, aspect: str, name: str | float) -> Iterator[Changes]:
+    """Changes that let the spread, or the share of zeros, follow a season or the trend."""
+    settings: Changes = model.keywords()
+    if "family" not in settings:
+        # The class that takes over from a VAR would also let its correlations move.
+        needed = {"correlation": "constant"} if widens(model) and model.nseries > 1 else {}
+        role = "variance_terms" if aspect == "scale" else ""
+    elif aspect == "scale":
+        role = "dispersion_terms"
+        needed = {} if model.parts()["family"].parameters else {"family": "negbin"}
+    else:
+        role = "zero_terms" if (model.endog == 0).any() else ""
+        needed = {} if settings["zero_inflated"] else {"zero_inflated": True}
+    present = _requests(settings, role)
+    if not role or name in [term.season for term in settings.get(role) or ()]:
+        yield from _more_harmonics(settings, role)
+        return
+    # A wave costs far fewer parameters than dummies, where a cycle has many phases.
+    for request in (name, *[(name, 1)] * (name not in (TREND, "weekday", "quarter"))):
+        yield {role: [*present, request] if present else request, **needed}
 
 
 def _with_season(settings: Mapping[str, Any], name: str | float) -> Iterator[Changes]:
@@ -149,17 +183,26 @@ def _with_season(settings: Mapping[str, Any], name: str | float) -> Iterator[Cha
     yield change
 
 
-def _more_harmonics(settings: Mapping[str, Any]) -> Iterator[Changes]:
-    for at, term in enumerate(settings["seasonal"] or ()):
+def _weekend_hours(settings: Mapping[str, Any], seasons: Sequence[Season]) -> Iterator[Changes]:
+    in_use = [term.season for term in settings["seasonal"] or ()]
+    if "hour" in in_use and any(season.name == "weekday" for season in seasons):
+        yield from _with_season(settings, WEEKEND_HOURS)
+
+
+def _more_harmonics(settings: Mapping[str, Any], role: str = "seasonal") -> Iterator[Changes]:
+    for at, term in enumerate(settings.get(role) or ()):
         if 0 < term.harmonics < MOST_LAGS:
-            requests = _requests(settings)
+            requests = _requests(settings, role)
             requests[at] = (term.season, term.harmonics + 1)
-            yield {"seasonal": requests}
+            yield {role: requests}
 
 
-def _requests(settings: Mapping[str, Any]) -> list[Any]:
-    """The model's seasonal terms, as a user would ask for them."""
-    return [(term.season, term.harmonics or "dummies") for term in settings["seasonal"] or ()]
+def _requests(settings: Mapping[str, Any], role: str = "seasonal") -> list[Any]:
+    """The model's terms of this role, as a user would ask for them."""
+    return [
+        TREND if term.season == TREND else (term.season, term.harmonics or "dummies")
+        for term in settings.get(role) or ()
+    ]
 
 
 def _more_lags(settings: Mapping[str, Any], residuals: Array) -> Iterator[Changes]:

@@ -8,32 +8,34 @@ from typing import Any
 import numpy as np
 
 from dfdiag import inputs
-from dfdiag.arrays import Array
-from dfdiag.diagnostics.bootstrap.parallel import progress_bar, single_threaded
-from dfdiag.exceptions import EstimationError, OptionError
+from dfdiag.diagnostics.bootstrap.parallel import progress_bar
+from dfdiag.exceptions import DataWarning, EstimationError, OptionError
+from dfdiag.inputs.dataset import BUILT_ROLES
 from dfdiag.inputs.options import UnknownChoice
 from dfdiag.models.core import ModelCore
-from dfdiag.models.estimation.optimize import FAILURES
-from dfdiag.models.estimation.plan import Plan
 from dfdiag.models.improvement.changes import (
+    SCHEME_OPTIONS,
+    Changes,
     call_text,
     changed_model,
-    fit_options,
     respecify,
     settings_of,
-    spelt,
 )
-from dfdiag.models.improvement.neighbours import REFITS_A_WINDOW, Changes, neighbourhood
+from dfdiag.models.improvement.judge import Fit, Judge, beyond_bic, identity, quietly
+from dfdiag.models.improvement.neighbours import REFITS_A_WINDOW, neighbourhood
 from dfdiag.models.improvement.outcome import Improvement, Trial
 
 # "Strong" evidence (Kass and Raftery 1995). With less, one of many rivals wins by chance.
 BIC_MARGIN = 6.0
 # What BIC cannot judge must gain this many standard errors on the window's last rows.
 SCORE_MARGIN = 2.0
-LAST_SHARE = 0.25
-FEWEST_LAST_ROWS = 30
 # Settings that the search can bring in although the model in hand may lack them.
-REACHABLE = ("vol", "correlation")
+REACHABLE = ("vol", "correlation", "variance_terms")
+# Holding a setting holds these too.
+HELD_WITH = {"vol": ("variance_terms",), "seasonal": BUILT_ROLES}
+# With more series, a joint fit of every candidate would take too long.
+MOST_JOINT_SERIES = 10
+JOINT = {"method": "joint"}
 
 
 def improve(
@@ -53,20 +55,18 @@ def improve(
             "of those to these data, or change this model as its findings' remedies say."
         )
     limits = _Limits.read(settings_of(model, plan), hold, candidates)
-    for name, values in limits.candidates.items():
-        _check_spelling(model, name, values)
-    # From here on the held-out rows are out of reach.
-    window = model.on_data(model.dataset.rows(0, plan.nobs_fit), plan.nobs_fit)
-    fixed = replace(plan, scheme="fixed", refit_every=1, estimated=True)
-    with single_threaded(), progress_bar("improve", progress) as bar, warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # A fit that fails is a row of the steps.
-        search = _Search(window, fixed, limits, period, bar)
+    with progress_bar("improve", progress) as bar, quietly():
+        for name, values in limits.candidates.items():
+            _check_spelling(model, name, values)
+        search = _Search(Judge(model, plan), limits, period, bar)
         stopped = search.climb(inputs.check_integer("max_steps", max_steps, 1))
-        search.try_on_last_rows(plan, can_roll=plan.nobs_fit < len(model.endog))
-    changes = {**search.changes, **search.scheme}
-    best = respecify(model, plan, changes)
+        search.choose_estimator()
+        search.try_on_last_rows(can_roll=plan.nobs_fit < len(model.endog))
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", DataWarning)  # The data are those that the user has fitted.
+        best = respecify(model, plan, search.changes)
     best._results.plan = replace(best.plan, searched=True)
-    return Improvement(results, best, changes, search.trials, stopped)
+    return Improvement(results, best, search.changes, search.trials, stopped)
 
 
 def _check_spelling(model: ModelCore, name: str, values: Sequence[Any]) -> None:
@@ -89,7 +89,7 @@ class _Limits:
     def read(
         cls, settings: Mapping[str, Any], hold: Collection[str], candidates: Mapping[str, Any]
     ) -> "_Limits":
-        known = [*settings, *(REACHABLE if "dist" in settings else ())]
+        known = [*settings, "method", *(REACHABLE if "dist" in settings else ())]
         hold = [hold] if isinstance(hold, str) else () if hold is None else hold
         if not isinstance(candidates, Mapping):
             raise OptionError('candidates maps each setting to its values: {"dist": ["t", "jsu"]}.')
@@ -101,13 +101,17 @@ class _Limits:
                 raise OptionError(
                     f"candidates lists the values to try: {{{name!r}: [{values!r}]}}."
                 )
-        if "refit_every" in candidates or {*candidates.get("scheme", ())} - {"fixed", "rolling"}:
+        if "method" in candidates:
+            raise OptionError('improve() chooses the method itself; hold="method" keeps yours.')
+        schemes = {*candidates.get("scheme", ())} - {"fixed", "rolling"}
+        if schemes or candidates.keys() & {"refit_every", "window"}:
             raise OptionError(
                 'The only scheme that improve() tries is "rolling", at a refit_every of its own. '
                 "For another, call respecify(scheme=..., refit_every=...) before or after it."
             )
         # A held df belongs to its distribution.
         held = {*hold, *(["dist"] if settings.get("df") and "dist" not in candidates else [])}
+        held |= {other for name in hold for other in HELD_WITH.get(name, ())} - candidates.keys()
         return cls(frozenset(held), {name: list(values) for name, values in candidates.items()})
 
     def apply(self, moves: Iterator[Changes]) -> Iterator[Changes]:
@@ -118,146 +122,126 @@ class _Limits:
                 yield from ({name: value} for value in values)
 
     def allow_rolling(self) -> bool:
-        free = self.hold.isdisjoint({"scheme", "refit_every"})
+        free = self.hold.isdisjoint(SCHEME_OPTIONS)
         return free and "rolling" in self.candidates.get("scheme", ["rolling"])
 
 
-@dataclass(frozen=True)
-class _Fit:
-    model: Any
-    scores: Array
-    nparams: int
-
-
 class _Search:
-    """Steepest descent in BIC, then the changes that BIC cannot judge."""
+    """Descent in BIC, then the changes that BIC cannot judge."""
 
-    def __init__(
-        self, window: ModelCore, plan: Plan, limits: _Limits, period: float | None, bar: Any
-    ) -> None:
-        self.start, self.plan, self.limits = window, plan, limits
-        self.period, self.bar = period, bar
+    def __init__(self, judge: Judge, limits: _Limits, period: float | None, bar: Any) -> None:
+        self.judge, self.limits, self.period, self.bar = judge, limits, period, bar
+        self.model = judge.start
         self.changes: Changes = {}
-        self.scheme: Changes = {}
         self.trials: list[Trial] = []
         self.step = 0
-        self.fits: dict[str, _Fit | str] = {}
-        self.current = self._fit(window, must_converge=False)
-        self.visited = {_identity(window)}
+        self.visited = {identity(self.model)}
+        self.last_gains: dict[str, float] = {}
+        first = judge.fit(self._estimator(self.model), must_converge=False)
+        if isinstance(first, str):
+            raise EstimationError(f"The search's first fit {first}")
+        self.current = first
 
     def climb(self, max_steps: int) -> str:
         """Take the best change while it gains enough, and say why that ended."""
         while self.step < max_steps:
             self.step += 1
-            found = []
-            for move, model in self._moves(nonparametric=False):
-                name = _identity(model)
-                if name not in self.fits:
-                    self.fits[name] = self._attempt(self._fit, model)
-                fit = self.fits[name]
-                if isinstance(fit, str):
-                    self._record(move, "BIC", np.nan, fit)
-                else:
-                    found.append((_bic_gain(self.current, fit), len(self.trials), move, fit))
-                    self._record(move, "BIC", found[-1][0], "not taken")
-            gain, at, move, fit = max(
-                found, key=lambda each: each[0], default=(-np.inf, 0, {}, self.current)
-            )
-            if gain < BIC_MARGIN:
+            best = self._best_move()
+            if best is None:
                 return f"no further change lowers BIC by {BIC_MARGIN:g}"
+            at, move, self.model, self.current = best
             self.trials[at] = replace(self.trials[at], outcome="taken")
-            self.current, self.changes = fit, {**self.changes, **move}
-            self.visited.add(_identity(fit.model))
+            self.changes |= move
+            self.visited.add(identity(self.model))
         return f"max_steps={max_steps} was reached"
 
-    def try_on_last_rows(self, plan: Plan, can_roll: bool) -> None:
-        """Judge each remaining change by forecasts of the window's last rows from its first."""
-        last = int(LAST_SHARE * self.plan.nobs_fit)
-        every = max(self.plan.nobs_fit // REFITS_A_WINDOW, 1)
-        trials = list(self._moves(nonparametric=True))
-        if can_roll and plan.scheme == "fixed" and self.limits.allow_rolling():
-            trials.append(({"scheme": "rolling", "refit_every": every}, None))
-        if not trials:
+    def choose_estimator(self) -> None:
+        """Keep the joint estimator that judged the model, if it gains more than chance would."""
+        if not self._estimator(self.model):
             return
-        model, scheme = self.current.model, {"scheme": plan.scheme, "refit_every": plan.refit_every}
-        scores: Any = (
-            f"skipped: the window has fewer than {int(FEWEST_LAST_ROWS / LAST_SHARE)} rows"
-        )
-        if last >= FEWEST_LAST_ROWS:
-            scores = self._attempt(self._forecast_scores, model, last, scheme)
-        for move, other in trials:
+        self.step += 1
+        in_steps = self.judge.fit(self.changes)
+        gain = np.inf if isinstance(in_steps, str) else self.current.bic_gain(in_steps)
+        # It maximises what is compared, so it gains up to about one a parameter without cause.
+        better = gain > BIC_MARGIN + self.current.nparams
+        self._record(JOINT, "BIC", gain, "taken" if better else "not taken")
+        self.changes |= JOINT if better else {}
+
+    def try_on_last_rows(self, can_roll: bool) -> None:
+        """Judge each remaining change by forecasts of the window's last rows from its first."""
+        plan, moves = self.judge.plan, [move for move, _ in self._moves(by_bic=False)]
+        if can_roll and plan.scheme == "fixed" and self.limits.allow_rolling():
+            every = max(plan.nobs_fit // REFITS_A_WINDOW, 1)
+            moves.append({"scheme": "rolling", "refit_every": every})
+        for move in moves:
             self.step += 1
-            rival = (model, last, move) if other is None else (other, last, scheme)
-            new = (
-                scores if isinstance(scores, str) else self._attempt(self._forecast_scores, *rival)
-            )
+            changes = {**self.changes, **move}
+            model = changed_model(self.judge.start, changes)
+            if changes.get("method", model.methods[0]) not in model.methods:
+                del changes["method"]
+            self._show(model)
+            old = self.judge.forecasts(self.changes)
+            new = old if isinstance(old, str) else self.judge.forecasts(changes)
             if isinstance(new, str):
                 self._record(move, "last rows", np.nan, new)
                 continue
-            gains = new - scores
+            gains = new - old
             # Refits of constant parameters gain a little by chance, in steps too small for the
             # standard error to show: up to about a half for each parameter.
-            least = (BIC_MARGIN + self.current.nparams * (other is None)) / 2
-            better = gains.sum() > max(SCORE_MARGIN * np.sqrt(last) * gains.std(), least)
+            least = (BIC_MARGIN + self.current.nparams * ("scheme" in move)) / 2
+            better = gains.sum() > max(SCORE_MARGIN * np.sqrt(len(gains)) * gains.std(), least)
             self._record(move, "last rows", gains.sum(), "taken" if better else "not taken")
             if better:
-                model, scores = rival[0], new
-                (self.scheme if other is None else self.changes).update(move)
+                self.changes = changes
 
-    def _moves(self, nonparametric: bool) -> Iterator[tuple[Changes, Any]]:
+    def _best_move(self) -> tuple[int, Changes, ModelCore, Fit] | None:
+        """Its row of the trials, the move, its model and its fit; None if none gains enough.
+
+        Gains seldom grow as a model does, so a move is fitted again only while its last gain is
+        above the best so far, or while nothing gains enough.
+        """
+
+        def hope(each: tuple[Changes, ModelCore]) -> float:
+            return self.last_gains.get(call_text(each[0]), np.inf)
+
+        best, most = None, BIC_MARGIN
+        for move, model in sorted(self._moves(by_bic=True), key=hope, reverse=True):
+            if best is not None and hope((move, model)) < most:
+                break
+            self._show(model)
+            fit = self.judge.fit({**self.changes, **move, **self._estimator(model)})
+            if isinstance(fit, str):
+                self._record(move, "BIC", np.nan, fit)
+                continue
+            gain = self.last_gains[call_text(move)] = fit.bic_gain(self.current)
+            if gain >= most:
+                best, most = (len(self.trials), move, model, fit), gain
+            self._record(move, "BIC", gain, "not taken")
+        return best
+
+    def _moves(self, by_bic: bool) -> Iterator[tuple[Changes, ModelCore]]:
         """The distinct, new models one change away that BIC can judge, or those that it cannot."""
-        here, seen = self.current.model, set(self.visited)
-        for move in self.limits.apply(neighbourhood(here, self.period)):
+        seen = set(self.visited)
+        for move in self.limits.apply(neighbourhood(self.model, self.period)):
             try:
-                model = changed_model(self.start, {**self.changes, **move})
+                model = changed_model(self.judge.start, {**self.changes, **move})
             except ValueError as error:
-                if move.keys() <= self.limits.candidates.keys() and not nonparametric:
+                if move.keys() <= self.limits.candidates.keys() and by_bic:
                     self._record(move, "BIC", np.nan, f"refused: {error}")
                 continue
-            swapped = [o for o in move if o in model.parts() and o in here.parts()]
-            parts = [each.parts()[option] for option in swapped for each in (here, model)]
-            if _identity(model) not in seen and nonparametric == any(
-                p.nonparametric for p in parts
-            ):
-                seen.add(_identity(model))
+            if identity(model) not in seen and by_bic != beyond_bic(self.model, model):
+                seen.add(identity(model))
                 yield move, model
 
-    def _fit(self, model: Any, must_converge: bool = True) -> _Fit:
-        results = model.fit(**fit_options(self.start, model, self.plan, {}))
-        if must_converge and not results.converged:
-            raise EstimationError("the optimiser did not converge")
-        scores = results.model.loglikeobs(np.asarray(results.params))
-        if must_converge and not np.isfinite(scores).all():
-            raise EstimationError("the likelihood is not finite")
-        return _Fit(model, scores, results.df_model)
+    def _estimator(self, model: ModelCore) -> Changes:
+        """Two steps fall short of the maximum by more for some models, so BIC needs joint fits."""
+        free = "method" not in self.limits.hold and self.judge.plan.method in ("mle", "two-step")
+        able = "joint" in model.methods and model.nseries <= MOST_JOINT_SERIES
+        return JOINT if free and able else {}
 
-    def _forecast_scores(self, model: Any, last: int, scheme: Changes) -> Array:
-        results = model.fit(
-            **fit_options(self.start, model, self.plan, {"holdout": last, **scheme})
-        )
-        if not results.converged:
-            raise EstimationError("the optimiser did not converge")
-        return results.predictive.logpdf(model.endog[-last:])
-
-    def _attempt(self, work: Any, model: Any, *arguments: Any) -> Any:
-        """What `work` gives, or why it failed."""
+    def _show(self, model: ModelCore) -> None:
         self.bar.set_postfix_str(model.title(), refresh=False)
         self.bar.update()
-        try:
-            return work(model, *arguments)
-        except FAILURES as error:
-            return f"failed: {error}"
 
     def _record(self, move: Changes, criterion: str, gain: float, outcome: str) -> None:
         self.trials.append(Trial(self.step, call_text(move), criterion, float(gain), outcome))
-
-
-def _bic_gain(old: _Fit, new: _Fit) -> float:
-    """The fall in BIC on the rows that both models forecast: more lags leave fewer."""
-    rows = min(len(old.scores), len(new.scores))
-    gain = 2 * (new.scores[-rows:].sum() - old.scores[-rows:].sum())
-    return float(gain - (new.nparams - old.nparams) * np.log(rows))
-
-
-def _identity(model: ModelCore) -> str:
-    return spelt([type(model), *model.keywords().values()])

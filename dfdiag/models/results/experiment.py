@@ -24,7 +24,7 @@ from dfdiag.models.estimation.schemes import (
     predictive_rows,
 )
 from dfdiag.models.improvement.outcome import IGNORES_SEARCH
-from dfdiag.models.improvement.remedies import remedy_for
+from dfdiag.models.improvement.remedies import Adviser
 from dfdiag.models.results import summary
 from dfdiag.transforms.noise import Noise
 from dfdiag.transforms.sample import Sample
@@ -123,7 +123,7 @@ class ModelExperiment:
             facts=summary.evaluation_facts(self.model, self.plan),
             draws="simulated samples, each re-estimated" if self.refits else held,
             notes=notes,
-            remedy=partial(remedy_for, self.model, self.plan, self._residuals),
+            remedy=Adviser(self.model, self.plan, self._residuals),
             fits=len(self.windows) * self.refits,
             in_sample=self.plan.in_sample,
             own_simulator=not type(self.model).__module__.startswith("dfdiag."),

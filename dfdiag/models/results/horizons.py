@@ -13,6 +13,7 @@ from dfdiag.distributions.stack import concatenate
 from dfdiag.exceptions import ModelError, NoClosedForm, NotApplicable, OptionError
 from dfdiag.models.core import ModelCore
 from dfdiag.models.estimation.schemes import Window
+from dfdiag.models.improvement.remedies import Adviser
 from dfdiag.models.results.experiment import ModelExperiment
 from dfdiag.transforms.noise import Noise
 from dfdiag.transforms.sample import Sample
@@ -47,6 +48,7 @@ class HorizonExperiment(ModelExperiment):
             one_step,
             facts={**one_step.facts, "Forecasts": f"{self._nobs} overlapping, {what}"},
             notes=notes,
+            remedy=Adviser(self.model, self.plan, self._residuals, h),
             null=f"the forecast distributions {'of ' * self.cumulative}{what} are right",
             horizon=h,
         )

@@ -172,7 +172,7 @@ def explain(
         for test, data, reading, pvalue in _readings(fault, rows, levels, horizon, observed, draws):
             advice = remedy(Symptom(fault.cause, sign=reading.sign, aspect="scale"))
             level = f"At {100 * data.alpha:g}%: " if len(levels) > 1 else ""
-            sentence = f"{level}{reading.words}; try {advice.text}."
+            sentence = f"{level}{reading.words}; try {advice}."
             found = Finding(fault.cause, sentence, None, pvalue, advice, test, reading.phrase)
             findings.append(replace(found, date=reading.date))
             break

@@ -45,7 +45,7 @@ def test_the_summary_suggests_differences_near_a_unit_root(root, warned):
 
 
 def test_only_the_series_that_wanders_is_to_be_differenced():
-    level = np.ravel(autoregression(1, 100, 0, 3))
-    y = {"level": level, "growth": np.random.default_rng(0).normal(size=len(level))}
+    level = autoregression(1, 100, 0).ravel()
+    y = {"level": level, "growth": np.random.default_rng(1).normal(size=len(level))}
     (note,) = dfdiag.VARModel(y).fit().summary().notes
     assert "differences of 'level'," in note

@@ -80,3 +80,45 @@ def test_candidates_that_would_not_be_tried_are_refused(candidates):
     results = dfdiag.VARModel(dfdiag.datasets.macro()).fit(holdout=40)
     with pytest.raises(dfdiag.exceptions.OptionError, match=r"candidates maps|only scheme"):
         results.improve(candidates=candidates)
+
+
+def test_it_reaches_weekend_hours_the_weekly_lag_and_an_hourly_spread():
+    hours = pd.date_range("2021-03-01", periods=2500, freq=pd.offsets.Hour())
+    wave = np.cos(2 * np.pi * hours.hour.to_numpy() / 24)
+    errors = np.random.default_rng(0).normal(0, np.exp(wave / 2))
+    y = lfilter([1], [1, *np.zeros(167), -0.3], errors) + wave * np.where(hours.weekday < 5, 3, 0)
+    start = dfdiag.VARModel(pd.Series(y, hours), lags=0, seasonal=("hour", 1)).fit(holdout=100)
+    found = start.improve(hold=["dist", "scheme"], candidates={"vol": ["constant"]}).results
+    assert found.model.lags == (168,)
+    assert found.model.spec.seasonal[-1].season == "hour:weekend"
+    assert found.model.spec.variance_terms[0].season == "hour"
+
+
+def test_a_trend_in_the_spread_is_judged_by_forecasts():
+    y = np.random.default_rng(0).normal(0, np.exp(np.arange(800) / 500))
+    found = dfdiag.VARModel(y, lags=0).fit(holdout=50)
+    found = found.improve(hold=["dist", "scheme"], candidates={"vol": ["constant"]})
+    taken = found.steps.query("outcome == 'taken'")
+    assert taken[["change", "criterion"]].values.tolist() == [
+        ['variance_terms="trend"', "last rows"]
+    ]
+
+
+def test_copulas_are_compared_by_their_joint_likelihoods():
+    returns = dfdiag.datasets.equity_returns()[:2500]
+    start = dfdiag.DCCModel(returns, dist="t").fit(holdout=100)
+    held = ["lags", "vol", "seasonal", "correlation", "copula", "scheme"]
+    found = start.improve(hold=held, candidates={"dist": ["skewt"]})
+    old, new = (start.respecify(dist=dist, method="joint") for dist in ("t", "skewt"))
+    assert found.steps["gain"][0] == pytest.approx(old.bic - new.bic)
+    gain = found.steps.set_index("change")["gain"]['method="joint"']
+    both = [found.results.respecify(method=method).bic for method in ("two-step", "joint")]
+    assert gain == pytest.approx(both[0] - both[1])
+    assert (found.results.plan.method == "joint") == (gain > 6 + found.results.df_model)
+    assert "method" not in start.improve(hold=[*held, "dist", "method"]).changes
+
+
+def test_candidates_give_no_warnings():
+    rate = 10 + lfilter([1], [1, -0.97], np.random.default_rng(0).standard_t(4, 200) / 5)
+    start = dfdiag.VARModel(rate, lags=0).fit(holdout=20)
+    assert "vol" in start.improve(hold=["lags", "scheme"], candidates={"vol": ["arch"]}).changes
