@@ -140,7 +140,8 @@ def remedies(runs, quick):
             diag = results.diagnostics(reps=39, rng=run, n_jobs=1, randomisations=1)
             if diag.findings:
                 changes = diag.findings[0].remedy.changes
-                better = results.respecify(**changes).diagnostics(reps=0, rng=run)
+                repaired = results.respecify(**changes) if changes else results.recalibrate()
+                better = repaired.diagnostics(reps=0, rng=run)
                 rejected, lowered = rejected + 1, lowered + (better.misfit < diag.misfit)
         share = 100 * lowered / rejected if rejected else np.nan
         yield {"fault": name, "runs": runs, "rejected": rejected, "misfit lowered": share}

@@ -1,7 +1,7 @@
 """What a change gains in the estimation window. The search and the remedies both ask here."""
 
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import TypeVar
@@ -23,6 +23,7 @@ from dfdiag.models.improvement.changes import (
     call_text,
     changed_model,
     fit_changed,
+    fit_options,
     spelt,
 )
 
@@ -30,16 +31,20 @@ LAST_SHARE = 0.25
 FEWEST_LAST_ROWS = 30
 # Of a moving window, which is enough to show its worth.
 MOST_REFITS = 20
+# A model with more parameters lends its estimates to its neighbours as a start, to save time.
+MANY_PARAMS = 100
 
 Found = TypeVar("Found")
 
 
 @dataclass(frozen=True)
 class Fit:
-    """Each row's log score in the window, and the number of estimated parameters."""
+    """Each row's log score in the window, how many parameters were estimated, and all of them."""
 
     scores: Array
     nparams: int
+    params: Mapping[str, float]
+    parts: Mapping[str, str]
 
     def bic_gain(self, old: "Fit") -> float:
         """The fall in BIC on the rows that both models forecast: more lags leave fewer."""
@@ -62,17 +67,23 @@ class Judge:
         self._fits: dict[str, Fit | str] = {}
         self._forecasts: dict[str, Array | str] = {}
 
-    def fit(self, changes: Changes, must_converge: bool = True) -> Fit | str:
-        """The changed model on the whole window."""
+    def fit(
+        self, changes: Changes, near: Fit | None = None, must_converge: bool = True
+    ) -> Fit | str:
+        """The changed model on the whole window; `near` is the fit of a model much like it."""
 
         def work() -> Fit:
-            results = fit_changed(self.start, self.plan, {**changes, "scheme": "fixed"})
+            model, options = changed_model(self.start, changes), {**changes, "scheme": "fixed"}
+            parts = {option: part.name for option, part in model.parts().items()}
+            if near is not None and near.nparams > MANY_PARAMS and near.parts == parts:
+                options["start_params"] = [near.params.get(n, 0.0) for n in model.param_names]
+            results = model.fit(**fit_options(self.start, model, self.plan, options))
             if must_converge and not results.converged:
                 raise EstimationError("the optimiser did not converge")
             scores = results.model.loglikeobs(np.asarray(results.params))
             if must_converge and not np.isfinite(scores).all():
                 raise EstimationError("the likelihood is not finite")
-            return Fit(scores, results.df_model)
+            return Fit(scores, results.df_model, results.params.to_dict(), parts)
 
         return self._once(self._fits, changes, work)
 

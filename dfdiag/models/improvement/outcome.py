@@ -17,6 +17,10 @@ CRITERIA = (
 HONEST = (
     "The search saw the estimation window alone, so the hold-out's verdict on its result holds."
 )
+POOL = (
+    "A better fit need not forecast better. A pool of the two cannot lose much to either: "
+    'dfdiag.combine({"start": found.start, "improved": found.results}).'
+)
 IGNORES_SEARCH = (
     "The model was chosen by improve() on the rows that are tested, and the p-value ignores that "
     "search. Fit with a holdout for one that holds."
@@ -78,7 +82,7 @@ class Improvement:
         facts = {
             "Start": self.start.model.title(),
             "Result": model.title() + f", {plan.scheme} window" * (plan.scheme != "fixed"),
-            "Window": span_of_rows(model.dataset.index[: plan.nobs_fit]),
+            "Window": span_of_rows(model.dataset.index[plan.start : plan.nobs_fit]),
             "Tried": f"{len(self._trials)} changes",
         }
         taken = self.steps[self.steps["outcome"] == "taken"].drop(columns="outcome")
@@ -89,6 +93,7 @@ class Improvement:
         notes.append(f"It stopped because {self.stopped}.")
         if self.changes:
             notes.append(f"To repeat it: results.respecify({call_text(self.changes)}).")
+            notes += [POOL] * (plan.nobs_fit < len(model.endog))
         else:
             notes.append("The model is unchanged.")
         notes.append(IGNORES_SEARCH if plan.nobs_fit == len(model.endog) else HONEST)

@@ -209,7 +209,7 @@ class _Search:
             if best is not None and hope((move, model)) < most:
                 break
             self._show(model)
-            fit = self.judge.fit({**self.changes, **move, **self._estimator(model)})
+            fit = self.judge.fit({**self.changes, **move, **self._estimator(model)}, self.current)
             if isinstance(fit, str):
                 self._record(move, "BIC", np.nan, fit)
                 continue
