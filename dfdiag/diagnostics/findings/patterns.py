@@ -53,18 +53,19 @@ class _Course:
     def season(self) -> str | float:
         return TREND if self.cycle is None else self.cycle.season.name
 
-    def words(self, measure: Callable[[Array], str]) -> str:
+    def words(self, measure: Callable[[Array], str], first_form: str = "{}") -> str:
         """How it moves, with the `measure` of the rows at its two extremes."""
         if self.cycle is None:
             first, _, last = np.array_split(np.arange(len(self.score)), 3)
             way = "up" if self.score @ _line(len(self.score)) > 0 else "down"
             return (
-                f"has a trend {way}wards: {measure(first)} in the first third of the rows, and "
-                f"{measure(last)} in the last"
+                f"has a trend {way}wards: {first_form.format(measure(first))} in the first third "
+                f"of the rows, and {measure(last)} in the last"
             )
         (high, top), (low, bottom) = (_peak(self.cycle, sign * self.score) for sign in (1, -1))
         name = self.season if isinstance(self.season, str) else "season"
-        return f"follows the {name}: {measure(top)} for {high}, and {measure(bottom)} for {low}"
+        most = first_form.format(measure(top))
+        return f"follows the {name}: {most} for {high}, and {measure(bottom)} for {low}"
 
 
 def find_patterns(evidence: Evidence) -> Iterator[Pattern]:
@@ -91,8 +92,11 @@ def _of_spread(sample: Sample, cycles: Sequence[Cycle]) -> Iterator[Pattern]:
     if (found := _clearest(range(sample.nseries), cycles, sizes)) is None:
         return
     left, name = errors(found.column, found.cycle), sample.names[found.column]
-    course = found.words(lambda rows: f"{np.sqrt(np.mean(left[rows] ** 2)):.2f} times")
-    words = f"The errors' spread in {name}, against the forecast's, {course}"
+    course = found.words(
+        lambda rows: f"{np.sqrt(np.mean(left[rows] ** 2)):.2f} times",
+        "errors had {} the forecast spread",
+    )
+    words = f"The spread of {name} {course}"
     if found.cycle is None:
         symptom = Symptom("scale", season=TREND, aspect="scale")
         refines = ("a break in spread", "volatility clustering", "too narrow", "too wide")

@@ -54,6 +54,7 @@ def answers(
         keys += {"scale": ["volatility-dynamics"], "dependence": ["correlation dynamics"]}.get(
             symptom.aspect, []
         )
+    keys += ["tails"] * (symptom.test == "joint tails")  # A joint t has fat ones too.
     moves = "correlation dynamics" in keys  # No copula does, so another one is no answer.
     yield from (each for each in _from_parts(model, keys) if not (moves and "copula" in each))
     if widens(model):
