@@ -23,8 +23,8 @@ PARTS |= {f"dist={dist}": {"dist": dist} for dist in ("skewt", "ged", "jsu", "em
 PARTS["t, Gaussian copula"] = {"dist": "t", "copula": "gaussian"}
 PARTS["variance_exog"] = {}
 PARTS["method=moments"] = {"dist": "t"}
-# Its first 200 replications are far from the rest by chance.
-MORE = {"vol=component": 5}
+# Multiples of the usual replications, where those left the size in doubt.
+MORE = {"vol=component": 4}
 RETURNS = dfdiag.datasets.equity_returns().to_numpy()
 
 

@@ -149,13 +149,16 @@ def remedies(runs, quick):
             return
 
 
+RUNS = {"search": 10, "remedies": 20}
+
+
 def main():
     parts = {"search": search, "remedies": remedies}
     chosen = options(__doc__, parts)
     warnings.simplefilter("ignore")  # Candidates that fail are part of what is measured.
     for part in chosen.parts:
         rows = []
-        for row in parts[part](1 if chosen.quick else 30, chosen.quick):
+        for row in parts[part](1 if chosen.quick else RUNS[part], chosen.quick):
             print(row, flush=True)
             rows.append(row)
         publish(pd.DataFrame(rows), f"improvement_{part}", chosen.quick)

@@ -32,7 +32,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     plain = DEMOS[options.demo]()
     before = _show("The plain model", plain, options)
     # A rolling window would multiply the fits in every draw, and the demo's time with them.
-    found = plain.improve(hold="scheme")
+    found = plain.improve(hold=["scheme", "method"])
     print(found.summary(), end="\n\n", flush=True)
     after = _show("The improved model", found.results, options)
     both = {"plain": (plain, before), "improved": (found.results, after)}

@@ -212,9 +212,9 @@ class DensityResults(RiskMethods, Continuation, Recalibrating, metaclass=_SeesTh
     ) -> Improvement:
         r"""Search for a better model in the estimation window, which leaves the hold-out unused.
 
-        Each step fits every model one change away, and takes the one with the lowest
+        Each step fits models one change away, and takes the one with the lowest
         :math:`\mathrm{BIC} = -2 \log L + k \log n` (Schwarz 1978) if it gains at least 6. Then
-        empirical innovations and rolling refits, which BIC cannot judge, are taken if they
+        empirical innovations, trends and rolling refits, which BIC cannot judge, are taken if they
         forecast the window's last quarter better by two standard errors of the log score.
 
         Parameters
