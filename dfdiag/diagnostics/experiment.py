@@ -13,7 +13,8 @@ from dfdiag.transforms.sample import Sample
 
 # Of the default table and the way that draws are made; raise it when either changes.
 # 2 added rows, bias-corrected lags and the averaging over randomisations.
-REVISION = 2
+# 3 added the bets, the dynamics and the promises of quantiles to the tests of panels.
+REVISION = 3
 
 
 @dataclass(frozen=True)

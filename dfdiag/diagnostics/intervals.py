@@ -27,12 +27,27 @@ def nominal_coverages(forecasts: Distribution) -> list[float]:
     return usual if len(given) > 4 and len(usual) > 1 else given[-4:]
 
 
+def misses(sample: Sample, nominal: float) -> tuple[Array, Array]:
+    """Which outcomes fell below a central interval, and which above it; each (rows, series).
+
+    Given quantiles are used as they are, and their interval holds its ends.
+    """
+    z, levels = sample.z("marginal"), sample.predictive.given_levels()
+    found = []
+    for side in (-1, 1):
+        level = (1 + side * nominal) / 2
+        missed = side * z > side * ndtri(level)
+        if levels is not None and np.isclose(levels, level, rtol=0, atol=1e-9).any():
+            bound = sample.predictive.marginal_quantiles(np.array([level]))[:, 0]
+            missed = np.where(np.isnan(bound), missed, side * sample.outcomes > side * bound)
+        found.append(missed)
+    return found[0], found[1]
+
+
 def coverage_table(sample: Sample) -> pd.DataFrame:
-    """The shares of PITs inside, below and above each central interval."""
-    z = sample.z("marginal").reshape(-1, 1)
+    """The shares of outcomes inside, below and above each central interval."""
     nominal = np.array(nominal_coverages(sample.predictive) or USUAL)
-    edges = ndtri((1 + nominal) / 2)
-    below, above = (z < -edges).mean(axis=0), (z > edges).mean(axis=0)
+    below, above = np.array([np.mean(misses(sample, each), axis=(1, 2)) for each in nominal]).T
     shares = {"observed": 1 - below - above, "below": below, "above": above}
     return pd.DataFrame({"nominal": nominal, **shares})
 

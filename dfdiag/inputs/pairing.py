@@ -5,6 +5,7 @@ from typing import Protocol
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from dfdiag.arrays import Array, Data
 from dfdiag.exceptions import DataError, DataWarning, OptionError, warn
@@ -12,6 +13,7 @@ from dfdiag.inputs.cells import to_numbers, warn_of_misread_numbers
 from dfdiag.inputs.clocks import without_clock
 from dfdiag.inputs.dataset import Dataset
 from dfdiag.inputs.labels import column_names, describe_mismatch, is_positions, listed, same_rows
+from dfdiag.inputs.members import shown_rows
 from dfdiag.inputs.reading import check_no_infinity, in_time_order
 from dfdiag.inputs.series import normal_scores
 from dfdiag.inputs.tables import Table, index_dates, read_table
@@ -130,3 +132,20 @@ def _check_series(data: Dataset, forecasts: Labelled) -> None:
             "The outcomes and the forecasts have their columns in different orders: see "
             f"{listed(moved)}. Reorder the outcomes to match."
         )
+
+
+def read_panel_keys(
+    dates: ArrayLike, units: ArrayLike, missing: Array
+) -> tuple[Array, Array, pd.Index, pd.Index]:
+    """Each row's position among the sorted dates and units, and those. No row may be `missing`."""
+    labels = pd.Index(dates)
+    at, index = pd.factorize(labels, sort=True)
+    whose, columns = pd.factorize(pd.Index(units), sort=True)
+    for fault, rows in (
+        ("is repeated", pd.Index(at * len(columns) + whose).duplicated()),
+        ("lacks its date or its unit", (at < 0) | (whose < 0)),
+        ("or its outcome is missing", missing),
+    ):
+        if rows.any():
+            raise DataError(f"The forecast {fault} at {shown_rows(rows, labels)}. Drop those rows.")
+    return at, whose, index, columns

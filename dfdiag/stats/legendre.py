@@ -22,24 +22,37 @@ def legendre_scores(u: Array) -> Array:
     return scores
 
 
+def long_run_squares(scores: Array, horizon: int) -> Array:
+    """The variance of the sum over the dates of `scores`, which is (scores, dates, ...).
+
+    It is the unweighted sum of the autocovariances to lag ``horizon - 1``, and at least that at
+    lag 0. They are taken about zero, the mean under the null: about the sample's mean they vanish
+    when few dates do not overlap.
+    """
+    own = np.einsum("kt...,kt...->k...", scores, scores)
+    if horizon == 1:
+        return own
+    running = scores.cumsum(axis=1)
+    earlier = running[:, :-1].copy()
+    earlier[:, horizon - 1 :] -= running[:, :-horizon]
+    return own + 2 * np.maximum(np.einsum("kt...,kt...->k...", scores[:, 1:], earlier), 0)
+
+
+def t_ratios(scores: Array, horizon: int, least_variance: Array | float = 0) -> Array:
+    """Each score's sum over the dates, over the root of `long_run_squares`."""
+    variance = np.maximum(long_run_squares(scores, horizon), least_variance)
+    return scores.sum(axis=1) / np.sqrt(np.maximum(variance, 1e-300))
+
+
 def studentised(
     scores: Array, counts: Array | int, horizon: int, shared: Array | float = 0
 ) -> Array:
     """Each order's mean over its standard error.
 
-    `scores` is (orders, dates, ...), zero where absent, and `counts` the number present. The
-    variance is the unweighted sum of the autocovariances to lag ``horizon - 1``, and at least
-    that at lag 0. They are taken about zero, the mean under the null: about the sample's mean
-    they vanish when few dates do not overlap. `shared` is added to the variance of the mean.
+    `scores` is (orders, dates, ...), zero where absent, and `counts` the number present.
+    `shared` is added to the variance of the mean.
     """
-    total = scores.sum(axis=1)
-    own = np.einsum("kt...,kt...->k...", scores, scores)
-    spread = own
-    if horizon > 1:
-        running = scores.cumsum(axis=1)
-        earlier = running[:, :-1].copy()
-        earlier[:, horizon - 1 :] -= running[:, :-horizon]
-        spread = own + 2 * np.maximum(np.einsum("kt...,kt...->k...", scores[:, 1:], earlier), 0)
+    total, spread = scores.sum(axis=1), long_run_squares(scores, horizon)
     t = total / np.sqrt(np.maximum(spread + shared * np.square(counts), 1e-300))
     if len(t) > 1:
         # A mean of squares is skewed, which hides forecasts that are too narrow. Its log is not.

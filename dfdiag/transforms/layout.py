@@ -76,6 +76,24 @@ class Layout:
         """(dates, units) as (forecasts, 1)."""
         return (values[self.dates, self.units] if self.gaps else values).reshape(-1, 1)
 
+    def dates_of(self, unit: int) -> Array:
+        """The positions of one unit's dates."""
+        return self.dates[self.units == unit]
+
+    def correlation(self, x: Array, clusters: Array | None = None) -> float:
+        """The mean correlation of the centred `x` between the units of a date, and of a cluster."""
+        cells = self.dates
+        if clusters is not None:
+            cells = cells * (clusters.max() + 1) + clusters[self.units]
+        counts, sums = np.bincount(cells), np.bincount(cells, x)
+        if not (pairs := counts @ (counts - 1)):
+            return 0.0
+        return float(np.clip((sums @ sums - x @ x) / pairs / max(x.var(), 1e-300), 0, 1))
+
+    def within_units(self, x: Array) -> Array:
+        """`x` less each unit's mean."""
+        return x - (np.bincount(self.units, x) / self.by_unit)[self.units]
+
     def date_means(self, wide: Array) -> Array:
         """The mean over the units of each date, from `wide` with zeros in its gaps."""
         return wide @ np.ones(self.shape[1]) / np.maximum(self.by_date, 1)
@@ -85,13 +103,44 @@ class Layout:
 class PanelSample(Sample):
     """A panel's forecasts as the rows of one series.
 
-    An error in the mean Legendre scores that many rows share has the variance `shared_variance`,
-    or else the value `shared_bias`.
+    Attributes
+    ----------
+    reach : int
+        Dates this far apart are independent. It exceeds the horizon if some units lead others.
+    shared_variance : float
+        That of an error in the mean Legendre scores that many rows share.
+    tied : bool
+        Whether so many outcomes equal a quantile that the PITs are unknown.
+    clusters : ndarray, (units,), optional
+        Numbers under which units are declared independent of those with other numbers.
+    in_step : ndarray, (dates,), optional
+        In a draw, each date's residual if all the units moved as one and overlapped fully.
     """
 
     layout: Layout
-    shared_variance: Array | float = 0.0
-    shared_bias: Array | float = 0.0
+    reach: int = 1
+    shared_variance: float = 0.0
+    tied: bool = False
+    clusters: Array | None = None
+    in_step: Array | None = None
+
+    @property
+    def ngroups(self) -> int:
+        """How many groups the standard errors rest on: the clusters, or else the dates."""
+        return self.layout.ndates if self.clusters is None else int(self.clusters.max()) + 1
+
+    @property
+    def group_reach(self) -> int:
+        """How far apart independent groups are."""
+        return self.reach if self.clusters is None else 1
+
+    def group_means(self, wide: Array) -> Array:
+        """(..., dates, units), with zeros in the gaps, as (..., groups)."""
+        layout = self.layout
+        if self.clusters is None:
+            return layout.date_means(wide)
+        sums = [np.bincount(self.clusters, each) for each in wide.sum(axis=-2)]
+        return np.array(sums) * (self.ngroups / len(layout.dates))
 
     def of_unit(self, unit: int) -> Sample:
         """One unit's rows."""

@@ -16,13 +16,12 @@ from dfdiag.arrays import Array
 from dfdiag.diagnostics.bootstrap.battery import Battery
 from dfdiag.diagnostics.bootstrap.options import FilePath
 from dfdiag.diagnostics.experiment import REVISION, Experiment
+from dfdiag.diagnostics.families.calibration import Calibration
 from dfdiag.exceptions import BootstrapWarning, OptionError, warn
 
 FORMAT = 2
-# The default families of each earlier revision. Any other that is now a default came later.
-EARLIER_FAMILIES = {
-    1: {"autocontour", "gacr", "q", "scanning", "revision", "hong_li", "moments"},
-}
+# The default families of the first revision. Any other that is now a default came later.
+FIRST_FAMILIES = {"autocontour", "gacr", "q", "scanning", "revision", "hong_li", "moments"}
 PLOT_ONLY = "curves"
 NOT_STORED = "the checkpoint has no draws of it"
 UNCHECKED = "The model could not simulate, so the checkpoint's draws were not checked against it."
@@ -41,6 +40,11 @@ class StoredRun:
     labels: Mapping[str, slice]
     observed: Array
     draws: Mapping[int, Array]
+
+    @property
+    def of_panel(self) -> bool:
+        """Whether these are draws of a panel's series together."""
+        return Calibration.name in map(_family, self.labels)
 
 
 def read_run(path: FilePath | None) -> StoredRun | None:
@@ -150,7 +154,9 @@ class Checkpoint:
         theirs, ours = self._cells(stored.labels), self._cells(self.places)
         self._require(len(theirs) == len(ours), "other settings")
         gaps = _gaps(stored.observed[theirs], self.battery.observed[ours])
-        if earlier:
+        if earlier and stored.of_panel:
+            same = True  # It has no settings, and tied quantiles had other statistics.
+        elif earlier:
             same = np.mean(gaps > 0.02) < 0.1 and (gaps[self.battery.headline[ours]] < 0.1).all()
         else:
             same = (gaps < 1e-6).all()
@@ -166,9 +172,9 @@ class Checkpoint:
 
     def _came_later(self, label: str, stored: StoredRun) -> bool:
         """Whether a default run of the file's revision would have lacked this statistic."""
-        if stored.revision == REVISION:
-            return False
-        name, known = _family(label), EARLIER_FAMILIES[stored.revision]
+        name, known = _family(label), FIRST_FAMILIES
+        if stored.revision > 1:
+            return stored.revision < REVISION and name == Calibration.name
         if name in map(_family, stored.labels):
             return name in known
         family = next(each for each in self.battery.families if _family(each.name) == name)

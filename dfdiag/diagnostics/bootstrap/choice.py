@@ -26,6 +26,11 @@ from dfdiag.exceptions import NotApplicable, OptionError
 from dfdiag.inputs.portfolios import Weights
 from dfdiag.transforms.sample import Sample
 
+DEFAULT_TESTS = (
+    *("autocontour", "gacr", "q", "scanning"),
+    *("revision", "hong_li", "moments", "stability"),
+)
+
 
 def choose_families(
     tests: Tests,
@@ -47,7 +52,7 @@ def choose_families(
         "moments": lambda: Moments(lags=lags),
         "stability": lambda: Stability(period),
     }
-    tests = list(builders) if tests is None else listed_tests(tests)
+    tests = list(DEFAULT_TESTS) if tests is None else listed_tests(tests)
     named = {test for test in tests if isinstance(test, str)}
     families: list[Family] = [
         builders[inputs.check_choice("tests", test, builders)]()

@@ -10,6 +10,8 @@ AVERAGED = (
     "in the data and in every draw. Asymptotic p-values need randomisations=1."
 )
 MOST = 1000
+# Counts are low if this share of the outcomes equals a member.
+TIED = 0.25
 # The share of the residuals' variance that is due to the randomisation, and the count from there.
 COUNTS = ((0.12, 16), (0.03, 8))
 
@@ -22,6 +24,11 @@ def choose_randomisations(sample: Sample, given: int | None) -> int:
         )
         return count if sample.predictive.discrete else 1
     if not sample.predictive.discrete or (sample.outcomes % 1).any():
+        return 1
+    # Quantiles and members make the PITs coarse whether or not the outcomes are low counts.
+    members = sample.predictive.given_members()
+    untied = members is not None and (members == sample.outcomes[:, None]).any(1).mean() < TIED
+    if untied or sample.predictive.given_levels() is not None:
         return 1
     # Two Gauss points of each cell, rather than random ones, keep the choice free of the seed.
     low, high = (

@@ -78,13 +78,13 @@ class Stability(Family):
 
     def prepare(self, experiment: Experiment, seed: int) -> "Stability":
         prepared, sample = copy(self), experiment.observed()
-        prepared._cycles = _read_cycles(sample.index, self.period, sample.horizon)
+        prepared._cycles = read_cycles(sample.index, self.period, sample.horizon)
         return prepared
 
     def cycles(self, sample: Sample) -> list[Cycle]:
         """The seasons that the rows go through."""
         if self._cycles is None:
-            return _read_cycles(sample.index, self.period, sample.horizon)
+            return read_cycles(sample.index, self.period, sample.horizon)
         return self._cycles
 
     def setting(self, block: Block, sample: Sample) -> Cycle | None:
@@ -174,7 +174,8 @@ def _shares(counts: tuple[int, ...]) -> Array:
     return np.concatenate([rows.shares(count, count > 1) for count in counts]) / len(counts)
 
 
-def _read_cycles(index: pd.Index, period: float | None, horizon: int) -> list[Cycle]:
+def read_cycles(index: pd.Index, period: float | None, horizon: int) -> list[Cycle]:
+    """The seasons of these rows that can be tested."""
     if period is not None and 2 * period > len(index):
         return []
     cycles = []

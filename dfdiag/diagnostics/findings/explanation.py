@@ -114,6 +114,13 @@ def marginal_finding(
     return Finding(directed.cause, sentence, name, pvalue, advice, test, effect.phrase)
 
 
+def worded_finding(symptom: Symptom, words: str, name: str, pvalue: float, phrase: str) -> Finding:
+    """The finding of the row ``symptom.test``, whose fault is already in `words`."""
+    remedy = in_words(symptom)
+    sentence = _sentence(words, remedy)
+    return Finding(symptom.cause, sentence, name, pvalue, remedy, symptom.test, phrase)
+
+
 def _finding(
     candidate: Candidate, description: Description, row: str, given: bool = False
 ) -> Finding:

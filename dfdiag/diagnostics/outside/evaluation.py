@@ -26,6 +26,7 @@ def evaluate(
     kind: Literal["rosenblatt", "marginal"] | None = None,
     missing: Literal["raise", "drop"] = "raise",
     order: Sequence[Hashable] | None = None,
+    independent_units: bool = False,
     **options: Unpack[RunKeywords],
 ) -> DiagnosticResults:
     """Test forecasts that were made anywhere.
@@ -53,6 +54,9 @@ def evaluate(
         distributions, tests the joint forecast. Several columns of PITs need one or the other.
     missing : {"raise", "drop"}
         What to do with a row whose outcome or forecast is missing.
+    independent_units : bool
+        Declares that the series of a panel share no shocks, so that many of them get a verdict on
+        few dates. It implies ``kind="marginal"``.
     tests, reps, lags, levels, weights, order, period, rng, n_jobs, progress, checkpoint
         As in `DensityResults.density_diagnostics`. ``tests="calibration"`` runs only the pooled
         tests, which are quick.
@@ -76,6 +80,10 @@ def evaluate(
     horizon = inputs.check_integer("horizon", horizon, 1)
     inputs.check_choice("kind", kind, ("rosenblatt", "marginal", None))
     inputs.check_choice("missing", missing, ("raise", "drop"))
+    if inputs.check_choice("independent_units", independent_units, (False, True)):
+        if kind == "rosenblatt":
+            raise OptionError('independent_units=True is for a panel: use kind="marginal".')
+        kind = "marginal"
     if pits is not None or z is not None:
         if any(value is not None for value in (outcomes, predictive, run.weights, order)):
             raise OptionError(
@@ -86,4 +94,4 @@ def evaluate(
         raise OptionError("Give outcomes and predictive, or else pits= or z=.")
     else:
         pairs = pair_up(outcomes, predictive)
-    return follow_route(Request(pairs, run, horizon, kind, missing, order))
+    return follow_route(Request(pairs, run, horizon, kind, missing, order, independent_units))

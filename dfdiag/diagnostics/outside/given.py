@@ -38,6 +38,7 @@ class GivenForecasts(Generic[S]):
     notes: Sequence[str] = ()
     facts: Mapping[str, str] = field(default_factory=dict)
     hypothesis: str = "the one-step forecast distributions are right"
+    revision: int = REVISION
 
     refits = False
 
@@ -59,7 +60,7 @@ class GivenForecasts(Generic[S]):
 
     def as_of(self, revision: int) -> "GivenForecasts[S]":
         """With the null of a checkpoint's revision; the first knew no shared pools."""
-        return self if revision == REVISION else replace(self, null=NewOutcomes())
+        return replace(self, null=NewOutcomes()) if revision == 1 else self
 
     def estimation_effect(self, statistic: Callable[[Sample], Array], seed: int) -> Array:
         return np.zeros((len(statistic(self.observed(Noise(seed)))), 0))

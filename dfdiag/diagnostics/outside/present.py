@@ -11,12 +11,14 @@ from dfdiag.arrays import Array
 from dfdiag.diagnostics.bootstrap.options import RunOptions
 from dfdiag.diagnostics.families import Scanning
 from dfdiag.diagnostics.families.base import Block, Family
+from dfdiag.diagnostics.families.calibration import FEWEST_DATES
 from dfdiag.diagnostics.findings.explanation import Finding
 from dfdiag.diagnostics.outside.nulls.base import S
 from dfdiag.diagnostics.outside.pairs import Pairs
+from dfdiag.diagnostics.outside.panels.experiment import FIRST_WITH_BETS, Panel
 from dfdiag.diagnostics.outside.panels.results import PooledResults
 from dfdiag.diagnostics.outside.panels.run import (
-    Panel,
+    diagnose_by_series,
     inapplicable_rows,
     panel_run,
     results_by_unit,
@@ -46,13 +48,16 @@ def come_and_go(pairs: Pairs) -> bool:
 
 
 def diagnose_present(pairs: Pairs, panel: Panel, options: RunOptions) -> PooledResults:
-    """Scan the series that are present on each date, and pool their marginal PITs."""
+    """Scan the series that are present on each date, and test their marginal PITs."""
     present = pairs.present()
     rows = np.flatnonzero(present.any(axis=1))
     null = PresentSeries.of(cast(Elliptical, pairs.forecasts[rows]), present[rows])
     hypothesis = "the one-step joint forecasts of the series that are present are right"
     panel = replace(panel, null=null, hypothesis=hypothesis)
     scans = PresentScans(null)
+    long_enough = panel.sample.layout.by_unit.max() >= max(FEWEST_DATES, options.lags + 3)
+    if options.tests is None and long_enough and panel.revision >= FIRST_WITH_BETS:
+        return diagnose_by_series(panel, options, scans, scans.findings)
     run = panel_run(panel, options, [scans])
     others = inapplicable_rows(options, 1)
     others = None if others is None else others[others["family"] != Scanning.name]

@@ -5,16 +5,17 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
+from dfdiag.diagnostics.bootstrap.checkpoint import StoredRun, read_run
 from dfdiag.diagnostics.bootstrap.choice import listed_tests
 from dfdiag.diagnostics.bootstrap.execution import execute
 from dfdiag.diagnostics.bootstrap.options import RunOptions
+from dfdiag.diagnostics.experiment import REVISION
 from dfdiag.diagnostics.families.calibration import FEWEST_DATES, Calibration
 from dfdiag.diagnostics.outside.given import one_step
 from dfdiag.diagnostics.outside.pairs import Pairs
+from dfdiag.diagnostics.outside.panels.experiment import FIRST_WITH_BETS, Panel, panel_of
 from dfdiag.diagnostics.outside.panels.run import (
-    Panel,
     diagnose_by_series,
-    panel_of,
     panel_results,
 )
 from dfdiag.diagnostics.outside.present import come_and_go, diagnose_present
@@ -33,6 +34,16 @@ class Request:
     kind: str | None
     missing: str
     order: Sequence[Hashable] | None
+    independent_units: bool = False
+
+    @cached_property
+    def stored(self) -> StoredRun | None:
+        """The checkpoint's run, if there is one."""
+        return read_run(self.options.checkpoint)
+
+    @property
+    def revision(self) -> int:
+        return REVISION if self.stored is None else self.stored.revision
 
     def is_panel(self) -> bool:
         """Whether there are several series, each forecast alone."""
@@ -45,7 +56,13 @@ class Request:
         return plain and come_and_go(self.pairs)
 
     def has_many_ties(self) -> bool:
-        return many_ties(self.pairs.forecasts, self.pairs.data.endog)
+        # An earlier checkpoint that is not of a panel began with the whole table.
+        return self.revision >= FIRST_WITH_BETS and many_ties(
+            self.pairs.forecasts, self.pairs.data.endog
+        )
+
+    def began_together(self) -> bool:
+        return self.stored is not None and self.stored.of_panel and self.revision < FIRST_WITH_BETS
 
     def overlaps(self) -> bool:
         return self.horizon > 1
@@ -54,14 +71,13 @@ class Request:
         tests = self.options.tests
         return tests is not None and listed_tests(tests) == [Calibration.name]
 
-    def has_few_dates(self) -> bool:
-        return bool(self.pairs.present().any(axis=1).sum() < FEWEST_DATES)
-
     def is_joint(self) -> bool:
         return not self.is_panel()
 
-    def has_gaps(self) -> bool:
-        return bool(self.panel.sample.layout.gaps)
+    def has_few_dates(self) -> bool:
+        present = self.pairs.present()
+        dates = present.sum(axis=0).max() if self.is_panel() else present.any(axis=1).sum()
+        return bool(dates < FEWEST_DATES)
 
     def shares_members(self) -> bool:
         sample = self.panel.sample
@@ -73,7 +89,7 @@ class Request:
         """The forecasts as a panel. Only those declared marginal may have gaps unasked."""
         if self.is_joint() and self.kind != "marginal":
             self.pairs.complete(self.missing)
-        return panel_of(self.pairs, self.horizon)
+        return panel_of(self.pairs, self.horizon, self.independent_units, self.revision)
 
 
 class Route(NamedTuple):
@@ -99,18 +115,18 @@ def _by_series(request: Request, name: str) -> DiagnosticResults:
 
 
 def _present(request: Request, name: str) -> DiagnosticResults:
-    panel = panel_of(request.pairs, 1).on_route(name)
+    panel = panel_of(request.pairs, 1, revision=request.revision).on_route(name)
     return diagnose_present(request.pairs, panel, request.options)
 
 
 ROUTES = (
-    Route(Request.series_come_and_go, _present, "series that come and go: calibration and scans"),
-    Route(Request.has_many_ties, _together, "quantiles of counts: calibration"),
+    Route(Request.series_come_and_go, _present, "series that come and go: margins and scans"),
+    Route(Request.began_together, _together, "an earlier release's checkpoint: calibration"),
+    Route(Request.has_many_ties, _together, "quantiles of counts: what they promise"),
     Route(Request.overlaps, _together, "overlapping forecasts: calibration"),
     Route(Request.asks_for_calibration, _together, "calibration alone, as asked"),
     Route(Request.has_few_dates, _together, "few dates: calibration"),
     Route(Request.is_joint, _whole_table, "one-step forecasts: the whole table"),
-    Route(Request.has_gaps, _together, "a panel with gaps: calibration"),
     Route(Request.shares_members, _together, "a panel that shares members: calibration"),
     Route(Request.is_panel, _by_series, "a one-step panel: together, and each series alone"),
 )

@@ -135,7 +135,7 @@ def test_series_that_come_and_go_are_scanned(df, assert_uniform):
     y = joint(cov).sample(1, rng)[:, 0]
     y[:500, 0] = y[400:700, 2] = np.nan
     right = dfdiag.evaluate(y, joint(cov), reps=0)
-    scans = right.families[-1].scans(right.sample)
+    scans = right.pooled.families[-1].scans(right.sample)
     assert [len(z) for z in scans.values()] == [1500, 1400, 1500]
     for z in scans.values():
         assert_uniform(stats.norm.cdf(z))

@@ -32,16 +32,16 @@ def counts():
     return {"outcomes": rng.poisson(2 * mean) // 2, "predictive": forecasts}
 
 
-def test_every_route_is_reached_and_named():
+def test_every_route_is_reached_and_named(tmp_path):
     y, joint = noise(30, 2), dfdiag.Normal(np.zeros((30, 2)), np.eye(2))
     requests = [
         {"outcomes": with_gap(y.copy()), "predictive": joint},
+        {**counts(), "checkpoint": shutil.copy(STORED / "checkpoint_2_counts.npz", tmp_path)},
         counts(),
         {"z": y[:, 0], "horizon": 2},
         {"z": y[:, 0], "tests": "calibration"},
         {"z": y[:5, 0]},
         {"z": y[:, 0]},
-        {"z": with_gap(y.copy()), "kind": "marginal"},
         {"outcomes": y, "predictive": dfdiag.Ensemble(noise(1, 20, 2, seed=1)), "kind": "marginal"},
         {"z": y, "kind": "marginal"},
     ]

@@ -1,6 +1,7 @@
 """The whole table for each series of a one-step panel alone."""
 
-from collections.abc import Callable, Iterator
+from collections import defaultdict
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -26,8 +27,10 @@ FEW_SERIES = 5
 TO_NAME, TO_REJECT = 21, 110
 # More draws are made only if at most this many are as extreme as the worst series.
 IN_DOUBT = 3
-# The least and the greatest part of the level that goes to the series alone.
-SHARES = (0.2, 0.8)
+# Series with gaps of their own start with so many draws, and get this many times more if in doubt.
+FIRST_LOOK, GROWTH = 99, 6
+# The least part of the level that goes to the series alone.
+LEAST_SHARE = 0.2
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +57,7 @@ class SeriesAlone:
 
     def named(self) -> set[str]:
         """The wrong series, of which one in twenty may be right (Benjamini and Hochberg 1995)."""
-        return set(self.pvalues.index[false_discovery_control(self.pvalues.fillna(1)) <= LEVEL])
+        return _discovered(self.pvalues)
 
     def grid(self, family: str) -> pd.DataFrame:
         """A family's grids, one series after another."""
@@ -75,10 +78,10 @@ class SeriesAlone:
         )
         if self.share < 1:
             note += (
-                f" The calibration rows pool the series, and get {1 - self.share:.0%} of the "
-                "level in adj. p."
+                f" The rows that pool the series get {1 - self.share:.0%} of the level in adj. p."
             )
-        if LEVEL < (least := len(self.parts) / (self.worst.reps + 1) / self.share) < 1:
+        draws = max(part.reps for part in self.parts.values())
+        if LEVEL < (least := len(self.parts) / (draws + 1) / self.share) < 1:
             note += f" With these draws the other rows' adj. p cannot fall below {least:.2f}."
         return [*self.worst._run.notes, note]
 
@@ -110,28 +113,54 @@ def each_alone(
     options: RunOptions,
     seed: int,
     together: float | None,
-    every_draw: bool = False,
+    most_share: float,
 ) -> tuple[dict[str, DiagnosticResults], float]:
-    """Each series' results, and their share of the level.
+    """The results of each series that is long enough, and their share of the level.
 
-    `together` is the p-value of the tests of the whole panel, if they share the verdict.
+    `together` is the p-value of the tests of the whole panel, if they share the verdict. Series
+    on the same dates share their draws.
     """
-    count, reps = panel.sample.layout.shape[1], options.reps
+    groups = _by_dates(panel.observed(Noise(seed)), panel.title, options)
+    count, reps = sum(map(len, groups)), options.reps
     most = first = reps * count
-    if count > FEW_SERIES and not every_draw:
+    if count > FEW_SERIES and panel.revision > 1:
         most = min(most, max(2 * reps, TO_REJECT * count))
         first = min(most, max(2 * reps, TO_NAME * count))
     # The series get at least so much of the level that their draws can reach it.
-    reachable = 1.001 * count / (most + 1) / LEVEL
-    share = 1.0 if together is None else float(np.clip(max(count**-0.5, reachable), *SHARES))
-    series = list(_scores_by_unit(panel.observed(Noise(seed)), panel.title))
-    parts = _on_shared_draws(series, replace(options, reps=first), seed)
-    least = min(part.pvalue for part in parts)
-    rejected = least * count / share <= LEVEL
-    rejected |= together is not None and together / (1 - share) <= LEVEL
-    if first < most and least * (first + 1) < IN_DOUBT + 1.5 and not rejected:
-        parts = _on_shared_draws(series, replace(options, reps=most), seed)
-    return {part.sample.names[0]: part for part in parts}, share
+    wanted = max(count**-0.5, 1.001 * count / (most + 1) / LEVEL)
+    share = 1.0 if together is None else float(np.clip(wanted, LEAST_SHARE, most_share))
+
+    def run(at: int, draws: int) -> list[DiagnosticResults]:
+        own = replace(options, reps=draws, checkpoint=None if at else options.checkpoint)
+        return _on_shared_draws(groups[at], own, seed)
+
+    results = [
+        run(at, min(first, max(FIRST_LOOK, first * len(group) // count)))
+        for at, group in enumerate(groups)
+    ]
+    while True:
+        parts = {part.sample.names[0]: part for group in results for part in group}
+        pvalues = pd.Series({name: part.pvalue for name, part in parts.items()})
+        rejected = pvalues.min() * count / share <= LEVEL
+        rejected |= together is not None and together / (1 - share) <= LEVEL
+        # Once the verdict stands, draws are needed only to name the series.
+        named, enough = (_discovered(pvalues), first) if rejected else (set(), most)
+        doubtful = [
+            (part.pvalue, at, part.reps)
+            for at, group in enumerate(results)
+            for part in group
+            if part.pvalue * (part.reps + 1) < IN_DOUBT + 1.5
+            and part.reps < enough
+            and part.sample.names[0] not in named
+        ]
+        if not doubtful:
+            return {name: parts[name] for name in panel.sample.layout.names if name in parts}, share
+        _, at, draws = min(doubtful)
+        results[at] = run(at, min(enough, GROWTH * draws))
+
+
+def _discovered(pvalues: pd.Series) -> set[str]:
+    return set(pvalues.index[false_discovery_control(pvalues.fillna(1)) <= LEVEL])
 
 
 def _on_shared_draws(
@@ -148,8 +177,16 @@ def _on_shared_draws(
     return [DiagnosticResults(run) for run in runs]
 
 
-def _scores_by_unit(sample: PanelSample, title: str) -> Iterator[Experiment]:
-    layout = sample.layout
-    for unit, z in enumerate(layout.wide(sample.z("marginal")[:, 0]).T):
-        labels = layout.index, layout.columns[[unit]], (layout.names[unit],)
-        yield one_step(pair_scores(Dataset(z[:, None].copy(), None, *labels), f"{title}, as PITs"))
+def _by_dates(sample: PanelSample, title: str, options: RunOptions) -> list[list[Experiment]]:
+    """Each series' residuals without its gaps, grouped by their dates; the largest group first."""
+    layout, groups = sample.layout, defaultdict[bytes, list[Experiment]](list)
+    needed = max(max(family.min_rows, family.lags + 3) for family in families_of(options))
+    for unit, z in enumerate(layout.wide(sample.z("marginal")[:, 0], np.nan).T):
+        # If even the longest is too short, its test says so.
+        if (present := ~np.isnan(z)).sum() >= min(needed, layout.by_unit.max()):
+            index = layout.index if present.all() else layout.index[present]
+            data = Dataset(
+                z[present, None], None, index, layout.columns[[unit]], (layout.names[unit],)
+            )
+            groups[present.tobytes()].append(one_step(pair_scores(data, f"{title}, as PITs")))
+    return sorted(groups.values(), key=len, reverse=True)

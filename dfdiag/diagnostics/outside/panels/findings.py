@@ -14,7 +14,7 @@ from dfdiag.diagnostics.families.calibration import ROW_OF_ORDER, WORST_UNIT
 from dfdiag.diagnostics.findings.explanation import Finding, marginal_finding
 from dfdiag.diagnostics.remedy import Remedy
 from dfdiag.inputs.labels import listed
-from dfdiag.stats.legendre import ORDERS, legendre_scores, studentised
+from dfdiag.stats.legendre import ORDERS, legendre_scores, t_ratios
 from dfdiag.transforms.layout import PanelSample
 
 # The directed test whose sentence each order of the scores borrows.
@@ -37,8 +37,8 @@ def shared_findings(sample: PanelSample, pvalues: Array, others: Array) -> list[
     scores = legendre_scores(ndtr(centred / max(centred[used].std(), 1e-300)))
     # Location and scale are judged by what their sentences quote: the mean and the variance of z.
     scores[0], scores[1] = np.clip(z, -4, 4), (np.minimum(centred**2, 25) - 1) / np.sqrt(2)
-    means = layout.date_means(layout.wide(scores * used))
-    strength = np.abs(studentised(means.T[None], layout.ndates, sample.horizon)[0])
+    means = sample.group_means(layout.wide(scores * used))
+    strength = np.abs(t_ratios(means, sample.group_reach))
     # Few dates bound every statistic alike, and then the size of the scores must decide.
     size = np.abs(means.mean(axis=1))
     ranked = sorted(range(len(ORDERS)), key=lambda k: (pvalues[k] > 0.05, -strength[k] * size[k]))
@@ -64,7 +64,7 @@ def overlap_finding(sample: PanelSample) -> list[Finding]:
     """A question about the horizon, if the PITs overlap further than the tests allowed for."""
     layout = sample.layout
     wide = layout.wide(sample.z("marginal")[:, 0])
-    means, lag = layout.date_means(wide)[layout.by_date > 0], sample.horizon
+    means, lag = layout.date_means(wide)[layout.by_date > 0], sample.reach
     if not (question := horizon_question(means, lag)):
         return []
     x = means - means.mean()

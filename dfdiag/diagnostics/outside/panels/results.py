@@ -4,36 +4,44 @@ import inspect
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property, partial, wraps
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtr
 
 from dfdiag.arrays import Array
 from dfdiag.diagnostics.bootstrap.choice import listed_tests
 from dfdiag.diagnostics.bootstrap.execution import Run
 from dfdiag.diagnostics.bootstrap.options import RunOptions, Tests
 from dfdiag.diagnostics.bootstrap.pvalues import adjusted_pvalues
+from dfdiag.diagnostics.families.base import Family
 from dfdiag.diagnostics.families.calibration import (
     EACH_UNIT,
+    FEWEST_DATES,
     ROW_OF_ORDER,
     WORST_UNIT,
     Calibration,
     dates_needed,
+    has_verdict,
     unit_statistics,
 )
 from dfdiag.diagnostics.families.curves import Curves
+from dfdiag.diagnostics.families.dynamics import Dynamics
+from dfdiag.diagnostics.families.quantile_calibration import QuantileCalibration
 from dfdiag.diagnostics.findings.explanation import Finding
-from dfdiag.diagnostics.intervals import fan_panel
+from dfdiag.diagnostics.intervals import fan_panel, misses
 from dfdiag.diagnostics.misfit import Misfit, lost_log_score
 from dfdiag.diagnostics.outside.panels.by_series import SeriesAlone, at_share
+from dfdiag.diagnostics.outside.panels.dynamic_findings import dynamic_findings, with_dynamics
 from dfdiag.diagnostics.outside.panels.findings import (
+    MOST_FINDINGS,
     grouped,
     overlap_finding,
     shared_findings,
     unit_finding,
 )
+from dfdiag.diagnostics.outside.panels.quantile_findings import broken_promises, unit_promise
+from dfdiag.diagnostics.plot_data import Grid
 from dfdiag.diagnostics.results import LEVEL, DiagnosticResults
 from dfdiag.exceptions import NotApplicable
 from dfdiag.inputs.labels import counted
@@ -50,9 +58,15 @@ from dfdiag.transforms.layout import PanelSample
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+Explanation: TypeAlias = Callable[["PooledResults"], list[Finding]]
 UNITS_SHOWN = 5
 # In horizons. With fewer dates, a bias of half a standard deviation is usually missed.
 SPANS_FOR_POWER = 25
+
+
+def has_little_power(sample: PanelSample) -> bool:
+    """Whether the standard errors rest on so few dates that a moderate fault is usually missed."""
+    return sample.clusters is None and sample.layout.ndates < SPANS_FOR_POWER * sample.horizon
 
 
 class OnDemand(Mapping[str, DiagnosticResults]):
@@ -119,7 +133,7 @@ class PooledResults(DiagnosticResults):
         inapplicable: pd.DataFrame | None = None,
         *,
         alone: SeriesAlone | None = None,
-        last_resort: Callable[["PooledResults"], list[Finding]] | None = None,
+        last_resort: Explanation | None = None,
     ) -> None:
         """`alone` shares the verdict. `last_resort` explains what the margins do not."""
         super().__init__(run)
@@ -190,12 +204,13 @@ class PooledResults(DiagnosticResults):
         """The overall result in a sentence or two."""
         dates, horizon = self.sample.layout.ndates, self.sample.horizon
         held = counted(dates, "date") + f" at horizon {horizon}" * (horizon > 1)
-        if dates < dates_needed(horizon):
+        if not has_verdict(self.sample):
+            offer = " If the series share no shocks, independent_units=True gives a verdict."
             return (
                 f"No verdict: too few dates. There {'is' if dates == 1 else 'are'} {held}, and a "
                 f"test needs {dates_needed(horizon)}. The coverage and the plots still hold."
-            )
-        if self.pvalue > LEVEL and dates < SPANS_FOR_POWER * horizon:
+            ) + offer * (len(self._names()) >= FEWEST_DATES)
+        if self.pvalue > LEVEL and has_little_power(self.sample):
             units = ", however many series there are" * (len(self._names()) > 1)
             return (
                 f"{super().verdict} With so few dates ({held}) the tests have little power{units}."
@@ -227,9 +242,9 @@ class PooledResults(DiagnosticResults):
             partial(draw_coverage, coverage=self.coverage, title="Coverage"),
             self._fan(None),
         ]
-        if self.sample.nobs >= Curves.min_rows:
+        if self.sample.nobs >= Curves.min_rows and not self.sample.tied:
             shown += [panels.histogram(series, band), panels.qq(series, band)]
-        if self.sample.layout.ndates >= Curves.min_rows:
+        if self.sample.layout.ndates >= Curves.min_rows and not self.sample.tied:
             shown += [panels.evidence(of, series, band) for of in ("location", "scale")]
         applying = self.table[self.table["statistic"].notna()]
         title = self.verdict.split(". ")[0]
@@ -255,19 +270,35 @@ class PooledResults(DiagnosticResults):
         return None if family in together else self._alone
 
     def _findings(self) -> list[Finding]:
+        sample, (calibration, *others) = self.sample, self._run.families
+        if isinstance(calibration, QuantileCalibration):
+            found = broken_promises(sample, calibration, self._rows_of(calibration))
+            own = [[unit_promise(sample, calibration, *unit)] for unit in self._wrong_units()]
+            return [*found, *grouped(own, len(self._names()))][:MOST_FINDINGS]
         if self._alone is not None:
             wrong = self._alone.named()
             names = [name for name in self.units["series"] if name in wrong]
-            by_cause = grouped([self.by_series[n].findings for n in names], len(self._names()))
-            return self._with_shared(by_cause, names)
-        own, named = [], self.units[self.units["pvalue_adjusted"] <= LEVEL]
-        if not self.table["test"].eq(WORST_UNIT).any():
-            named = named[:0]
-        for name, pvalue in zip(named["series"], named["pvalue_adjusted"], strict=True):
-            own.append([unit_finding(self.sample, self._position(name), pvalue)])
-        found = self._with_shared(grouped(own, len(self._names())), list(named["series"]))
-        found = [*overlap_finding(self.sample), *found]
+            own, found = [self.by_series[name].findings for name in names], []
+        else:
+            names = [self._names()[unit] for unit, _ in self._wrong_units()]
+            own = [[unit_finding(sample, *unit)] for unit in self._wrong_units()]
+            found = overlap_finding(sample)
+        found += self._with_shared(grouped(own, len(self._names())), names)
+        for family in (each for each in others if isinstance(each, Dynamics)):
+            found = with_dynamics(found, dynamic_findings(sample, family, self._rows_of(family)))
         return found if found or self._last_resort is None else self._last_resort(self)
+
+    def _rows_of(self, family: Family) -> pd.DataFrame:
+        return self.table[self.table["family"].eq(family.name)]
+
+    def _wrong_units(self) -> list[tuple[int, float]]:
+        """The position and the p-value of each unit that the row of the worst one rejects."""
+        if not self.table["test"].eq(WORST_UNIT).any():
+            return []
+        named = self.units[self.units["pvalue_adjusted"] <= LEVEL]
+        return list(
+            zip(map(self._position, named["series"]), named["pvalue_adjusted"], strict=True)
+        )
 
     def _with_shared(self, own: list[Finding], named: Sequence[str]) -> list[Finding]:
         """The findings of the `named` units, after any fault that the others show when pooled."""
@@ -296,7 +327,8 @@ class PooledResults(DiagnosticResults):
         z = self.quantile_residuals
         labels, cells = self._grid(Calibration.name)
         cells = cells[labels["test"] == EACH_UNIT]
-        inside = (np.abs(ndtr(z) - 0.5) < 0.45).sum() / z.count()
+        missed = np.any(misses(self.sample, 0.9), axis=0)[:, 0]
+        inside = 1 - np.bincount(self.sample.layout.units, missed) / z.count()
         columns = {"dates": z.count(), "mean": z.mean(), "sd": z.std(), "coverage_90": inside}
         pvalue = adjusted = np.full(len(self._names()), np.nan)
         if self._alone is not None:
@@ -327,12 +359,26 @@ class PooledResults(DiagnosticResults):
 
     @cached_property
     def _misfit(self) -> Misfit:
+        """Per forecast, among the series that are long enough. Ties leave nothing to measure."""
         z = self.quantile_residuals
-        own = (z.iloc[:, [at]].dropna().to_numpy() for at in range(z.shape[1]))
-        parts = [lost_log_score(each, False, False, self.sample.horizon) for each in own]
-        losses = pd.Series([loss[0] for loss, _ in parts], z.columns, name="misfit")
-        se = float(np.sqrt(np.square([se for _, se in parts]).sum()))
-        return Misfit(losses, se, joint=z.shape[1] == 1)
+        parts = np.full((2, z.shape[1]), np.nan)
+        for at in () if self.sample.tied else range(z.shape[1]):
+            own = z.iloc[:, [at]].dropna().to_numpy()
+            loss, se = lost_log_score(own, False, False, self.sample.horizon)
+            parts[:, at] = loss[0], se
+        if (measured := ~np.isnan(parts[0])).any():
+            rows = self.sample.layout.by_unit * measured
+            parts = np.where(measured, parts, 0) * rows / rows.sum()
+        losses = pd.Series(parts[0], z.columns, name="misfit")
+        return Misfit(losses, float(np.linalg.norm(parts[1])), joint=z.shape[1] == 1)
+
+    def _misfit_sentence(self) -> str:
+        return "" if np.isnan(self.misfit) else super()._misfit_sentence()
+
+    def _grid_and_draws(self, family: str | Family) -> Grid:
+        grid, draws = super()._grid_and_draws(family)
+        # The PITs of ties are guesses, which right forecasts' bands do not hold.
+        return grid, draws[:0] if self.sample.tied else draws
 
     def _extra_tables(self) -> dict[str, pd.DataFrame]:
         shares = self.coverage.apply(lambda column: [f"{share:.1%}" for share in column])

@@ -1,6 +1,6 @@
 """Tests of forecasts that overlap in time, or of a panel whose units may be dependent."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -9,39 +9,41 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from dfdiag import inputs
-from dfdiag.arrays import Array
 from dfdiag.diagnostics.bootstrap.checkpoint import read_run
-from dfdiag.diagnostics.bootstrap.choice import listed_tests
+from dfdiag.diagnostics.bootstrap.choice import DEFAULT_TESTS, listed_tests
 from dfdiag.diagnostics.bootstrap.execution import Run, execute, families_of
 from dfdiag.diagnostics.bootstrap.options import RunOptions
 from dfdiag.diagnostics.bootstrap.overlap import SERIAL
 from dfdiag.diagnostics.families.base import Family
+from dfdiag.diagnostics.families.bets import Bets
 from dfdiag.diagnostics.families.calibration import (
     DATES_FOR_DETAIL,
     FEWEST_DATES,
     SPANS_A_UNIT,
     Calibration,
 )
-from dfdiag.diagnostics.outside.given import GivenForecasts, one_step
+from dfdiag.diagnostics.families.dynamics import Dynamics
+from dfdiag.diagnostics.families.quantile_calibration import QuantileCalibration
+from dfdiag.diagnostics.outside.given import one_step
 from dfdiag.diagnostics.outside.nulls.dependent import DependentPITs
-from dfdiag.diagnostics.outside.pairs import Pairs, check_support, title_of
+from dfdiag.diagnostics.outside.pairs import Pairs, check_support
 from dfdiag.diagnostics.outside.panels.by_series import SeriesAlone, each_alone
-from dfdiag.diagnostics.outside.panels.results import OnDemand, PooledResults
-from dfdiag.diagnostics.outside.shared_error import many_ties, shared_error
+from dfdiag.diagnostics.outside.panels.experiment import FIRST_WITH_BETS, Panel, make_panel
+from dfdiag.diagnostics.outside.panels.results import Explanation, OnDemand, PooledResults
+from dfdiag.diagnostics.outside.shared_error import many_ties
 from dfdiag.diagnostics.results import DiagnosticResults
-from dfdiag.distributions import Distribution, Normal
-from dfdiag.exceptions import DataError, OptionError
+from dfdiag.distributions import Distribution
+from dfdiag.exceptions import OptionError
 from dfdiag.inputs import Dataset
-from dfdiag.inputs.labels import column_names, counted, listed
-from dfdiag.inputs.members import shown_rows
-from dfdiag.inputs.memory import check_memory
-from dfdiag.report.text import list_names, span_of_rows
-from dfdiag.transforms.layout import Layout, PanelSample
-from dfdiag.transforms.noise import Noise, read_seed
+from dfdiag.inputs.labels import column_names
+from dfdiag.inputs.pairing import read_panel_keys
+from dfdiag.transforms.layout import Layout
+from dfdiag.transforms.noise import read_seed
 
-Panel = GivenForecasts[PanelSample]
-INEXACT = "it needs exact PITs of one series without gaps"
+INEXACT = "it needs exact PITs of one series"
 FEWEST_TOGETHER = 199
+# The greatest part of the level that goes to the series alone; less beside joint tests.
+MOST_SHARE, SHARE_BESIDE_JOINT = 0.8, 0.4
 
 
 def diagnose_panel(
@@ -54,46 +56,26 @@ def diagnose_panel(
     options: RunOptions | None = None,
     title: str | None = None,
     notes: Sequence[str] = (),
+    independent: ArrayLike | None = None,
 ) -> PooledResults:
-    """The pooled tests of a long table: an outcome, a forecast, a date and a unit on each row.
+    """The tests of a long table: an outcome, a forecast, a date and a unit on each row.
 
-    Forecasts fewer than `horizon` distinct dates apart may be dependent.
+    Forecasts fewer than `horizon` distinct dates apart may be dependent. Units whose rows differ
+    in the labels `independent` are declared to be so.
     """
     y = np.asarray(outcomes, dtype=float).reshape(-1, 1)
-    at, index = pd.factorize(_labels(dates), sort=True)
-    whose, columns = pd.factorize(_labels(["y"] * len(y) if units is None else units), sort=True)
-    labels = _labels(dates)
-    for fault, rows in (
-        ("is repeated", pd.Index(at * len(columns) + whose).duplicated()),
-        ("lacks its date or its unit", (at < 0) | (whose < 0)),
-        ("or its outcome is missing", forecasts.absent()[:, 0] | ~np.isfinite(y[:, 0])),
-    ):
-        if rows.any():
-            raise DataError(f"The forecast {fault} at {shown_rows(rows, labels)}. Drop those rows.")
-    check_support(y, forecasts, labels)
-    order = np.lexsort((whose, at))
+    missing = forecasts.absent()[:, 0] | ~np.isfinite(y[:, 0])
+    units = np.full(len(y), "y") if units is None else units
+    at, whose, index, columns = read_panel_keys(dates, units, missing)
+    check_support(y, forecasts, index[at])
+    order, clusters = np.lexsort((whose, at)), None
     layout = Layout(at[order], whose[order], index, columns, column_names(columns, "units"))
+    if independent is not None:
+        clusters = np.empty(len(columns), dtype=int)
+        clusters[whose] = pd.factorize(np.asarray(independent))[0]
     horizon = inputs.check_integer("horizon", horizon, 1)
-    panel = _experiment(y[order], forecasts[order], layout, horizon, title, notes)
+    panel = make_panel(y[order], forecasts[order], layout, horizon, title, notes, clusters)
     return panel_results(panel, options or RunOptions())
-
-
-def panel_of(pairs: Pairs, horizon: int) -> Panel:
-    """The outcomes that have a forecast, stacked as one series."""
-    data, present = pairs.data, pairs.present()
-    if not present.any(axis=0).all():
-        empty = listed(np.array(data.names)[~present.any(axis=0)].tolist())
-        raise DataError(f"No date has both an outcome and a forecast of {empty}. Drop them.")
-    dates, units = np.nonzero(present)
-    span = slice(dates[0], dates[-1] + 1)
-    layout = Layout(dates - dates[0], units, data.index[span], data.columns, data.names)
-    notes = list(data.notes)
-    if gaps := present.size - len(dates):
-        notes.append(f"{counted(gaps, 'gap')} with no outcome or no forecast, of {present.size}.")
-    y, forecasts = data.endog[dates, units][:, None], pairs.forecasts.stacked(dates, units)
-    if pairs.from_pits:
-        forecasts = Normal(np.zeros(len(y)), 1.0)  # It returns the scores to the last digit.
-    return _experiment(y, forecasts, layout, horizon, pairs.title, notes)
 
 
 def panel_results(panel: Panel, options: RunOptions, list_others: bool = False) -> PooledResults:
@@ -103,20 +85,37 @@ def panel_results(panel: Panel, options: RunOptions, list_others: bool = False) 
     return PooledResults(run, results_by_unit(panel, options, run.seed), others)
 
 
-def diagnose_by_series(panel: Panel, options: RunOptions) -> PooledResults:
-    """Test a one-step panel's series together, and each alone."""
+def diagnose_by_series(
+    panel: Panel,
+    options: RunOptions,
+    joint: Family | None = None,
+    last_resort: Explanation | None = None,
+) -> PooledResults:
+    """Test a one-step panel's series together, and each alone.
+
+    A `joint` family takes the place of the one of its name, and `last_resort` explains it.
+    """
     stored, reps = read_run(options.checkpoint), inputs.check_integer("reps", options.reps)
     seed = stored.seed if stored is not None and options.rng is None else read_seed(options.rng)
-    first_revision = stored is not None and stored.revision == 1
     tests = None if options.tests is None else listed_tests(options.tests)
-    shares = not first_revision and (tests is None or Calibration.name in tests)
+    asked = tests is None or Calibration.name in tests
+    shares = joint is not None or (asked and panel.revision > 1)
     tests = tests and [test for test in tests if test != Calibration.name]
+    if joint is not None:
+        tests = [name for name in DEFAULT_TESTS if name != joint.name] if tests is None else tests
     draws = max(reps, FEWEST_TOGETHER) if reps and shares else 0
-    run = panel_run(panel, replace(options, reps=draws, rng=seed, checkpoint=None), units=False)
+    as_one = replace(options, reps=draws, rng=seed, checkpoint=None)
+    run = panel_run(panel, as_one, [] if joint is None else [joint], units=False)
     together = DiagnosticResults(run).pvalue if shares else None
-    parts, share = each_alone(panel, replace(options, tests=tests), seed, together, first_revision)
-    alone = SeriesAlone(parts, share, options, partial(diagnose_by_series, panel))
-    return PooledResults(run, parts, alone=alone)
+    most = MOST_SHARE if joint is None else SHARE_BESIDE_JOINT
+    parts, share = each_alone(panel, replace(options, tests=tests), seed, together, most)
+    again = partial(diagnose_by_series, panel, joint=joint, last_resort=last_resort)
+    by_series: Mapping[str, DiagnosticResults] = parts
+    if len(parts) < len(names := panel.sample.layout.names):
+        short = results_by_unit(panel, options, seed)
+        by_series = OnDemand(names, lambda at: parts.get(names[at]) or short[names[at]])
+    alone = SeriesAlone(parts, share, options, again)
+    return PooledResults(run, by_series, alone=alone, last_resort=last_resort)
 
 
 def results_by_unit(panel: Panel, options: RunOptions, seed: int) -> OnDemand:
@@ -128,7 +127,7 @@ def results_by_unit(panel: Panel, options: RunOptions, seed: int) -> OnDemand:
 def panel_run(
     panel: Panel, options: RunOptions, others: Sequence[Family] = (), units: bool = True
 ) -> Run:
-    """The calibration tests, and `others`, on the data and on the draws."""
+    """The tests of all the series together, and `others`, on the data and on the draws."""
     if options.weights is not None:
         raise OptionError("weights= needs a joint one-step forecast of every series.")
     if options.randomisations not in (None, 1):
@@ -136,47 +135,21 @@ def panel_run(
     sample, null = panel.sample, panel.null
     layout, horizon = sample.layout, sample.horizon
     cheap = null.smaller() if isinstance(null, DependentPITs) else null
-    exact = not (np.any(sample.shared_variance) or np.any(sample.shared_bias))
-    by_unit = units and cheap is null and layout.shape[1] > 1 and exact
+    by_unit = units and cheap is null and layout.shape[1] > 1 and not sample.shared_variance
     enough = layout.ndates >= max(DATES_FOR_DETAIL, SPANS_A_UNIT * horizon)
-    families = [Calibration(by_unit, enough), *others]
+    # The error of a shared pool of members lasts, and would win bets and look like dynamics.
+    exact = panel.revision >= FIRST_WITH_BETS and not sample.shared_variance
+    families: list[Family] = [Calibration(by_unit, enough, Bets(sample) if exact else None)]
+    if sample.tied and (levels := sample.predictive.given_levels()) is not None:
+        families = [QuantileCalibration(levels, by_unit, enough, Bets(sample))]
+    elif exact and horizon == 1 and enough and options.tests is None:
+        families.append(Dynamics(layout, options.period))
+    families += others
+    options = replace(options, period=None)
     run = execute(
         replace(panel, null=cheap), replace(options, tests=families, randomisations=1), False
     )
     return replace(run, experiment=panel)
-
-
-def _experiment(
-    y: Array,
-    forecasts: Distribution,
-    layout: Layout,
-    horizon: int,
-    title: str | None,
-    notes: Sequence[str],
-) -> Panel:
-    ndates, nunits = layout.shape
-    remedy = "Test fewer series at a time."
-    check_memory(f"A panel of {ndates:,} dates and {nunits:,} series", 64 * ndates * nunits, remedy)
-    variance, bias, caution = shared_error(forecasts, y, layout.weights)
-    name = layout.names[0] if nunits == 1 else f"the {nunits} series together"
-    sample = PanelSample(
-        *(y, forecasts, layout.index[layout.dates], pd.Index([name]), (name,), Noise(0)),
-        horizon=horizon,
-        layout=layout,
-        shared_variance=variance,
-        shared_bias=bias,
-    )
-    span = span_of_rows(layout.index) + f"; {len(y):,} forecasts" * (nunits > 1)
-    ahead = "one" if horizon == 1 else horizon
-    hypothesis = f"the {ahead}-step forecast distributions are right"
-    return GivenForecasts(
-        sample,
-        title or title_of(forecasts),
-        DependentPITs.fitted(sample.z("marginal")[:, 0], layout, horizon),
-        [*notes, *forecasts.remarks(), caution],
-        {"Series": list_names(layout.names), "Sample": span},
-        hypothesis + ", each series alone" * (nunits > 1),
-    )
 
 
 def _unit_results(panel: Panel, options: RunOptions, unit: int) -> DiagnosticResults:
@@ -188,10 +161,10 @@ def _unit_results(panel: Panel, options: RunOptions, unit: int) -> DiagnosticRes
         data = Dataset(y, None, own.index, own.columns, tuple(own.names))
         return DiagnosticResults(execute(one_step(Pairs(data, forecasts, panel.title)), options))
     whole = panel.sample.layout
-    dates = whole.dates[whole.units == unit]
+    dates = whole.dates_of(unit)
     index = whole.index[dates[0] : dates[-1] + 1]
     layout = Layout(dates - dates[0], 0 * dates, index, own.columns, own.names)
-    return panel_results(_experiment(y, forecasts, layout, own.horizon, panel.title, ()), options)
+    return panel_results(make_panel(y, forecasts, layout, own.horizon, panel.title), options)
 
 
 def inapplicable_rows(options: RunOptions, horizon: int) -> pd.DataFrame | None:
@@ -204,7 +177,3 @@ def inapplicable_rows(options: RunOptions, horizon: int) -> pd.DataFrame | None:
     rows = [(family.name, label) for family in families for label in family.row_labels()]
     reason = f"not applicable: {SERIAL if horizon > 1 else INEXACT}"
     return pd.DataFrame(rows, columns=["family", "test"]).assign(note=reason)
-
-
-def _labels(values: ArrayLike) -> pd.Index:
-    return values if isinstance(values, pd.Index) else pd.Index(values)

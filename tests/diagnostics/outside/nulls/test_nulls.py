@@ -6,7 +6,7 @@ from dfdiag import Ensemble, Normal
 from dfdiag.diagnostics.outside.given import read_forecasts
 from dfdiag.diagnostics.outside.nulls.members import find_pool
 from dfdiag.diagnostics.outside.pairs import pair_up
-from dfdiag.diagnostics.outside.panels.run import panel_of
+from dfdiag.diagnostics.outside.panels.experiment import panel_of
 from dfdiag.transforms.noise import Noise
 
 RNG = np.random.default_rng(0)
