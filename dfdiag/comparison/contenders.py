@@ -1,21 +1,23 @@
 """What `compare` is given, read as forecasts of the same outcomes."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from dfdiag import inputs
-from dfdiag.arrays import Array, Data
+from dfdiag.arrays import Array, Data, Foreign
 from dfdiag.diagnostics.misfit import misfit_of
 from dfdiag.distributions import Distribution
 from dfdiag.exceptions import DataError, OptionError
 from dfdiag.inputs.containers import to_pandas
 from dfdiag.inputs.labels import conversion, is_positions, listed, row_name, row_span, same_rows
-from dfdiag.transforms.sample import Sample
+from dfdiag.transforms.sample import LastSteps, Sample
 
+ALL_SERIES = "all series"
 VERDICT = ("pvalue", "misfit", "misfit_se")
 
 
@@ -24,6 +26,8 @@ class Contender:
     """One model's forecasts: distributions, or else a VaR and perhaps an ES.
 
     A panel is one series whose `index` repeats its dates, with each row's label in `units`.
+    `limits` are the thresholds of weighted scores, like `outcomes` or the portfolio. `rows` and
+    `chosen` are the rows and series of `last_steps` that are left.
     """
 
     outcomes: Array
@@ -43,6 +47,11 @@ class Contender:
     misfit_se: float = np.nan
     in_sample: bool = False
     fitted: bool = False
+    limits: Array | None = None
+    tests: Callable[[], pd.Series] | None = None
+    last_steps: LastSteps | None = None
+    rows: Array | None = None
+    chosen: list[int] | None = None
 
     @property
     def portfolio(self) -> Array:
@@ -68,36 +77,51 @@ def shared_alphas(models: Iterable[Any], alpha: float | None) -> list[float]:
 
 
 def read_contender(
-    name: Any, given: Any, outcomes: Data | None, seed: int, alpha: float | None = None
+    name: Any,
+    given: Any,
+    outcomes: Data | None,
+    seed: int,
+    alpha: float | None = None,
+    ahead: int | None = None,
 ) -> Contender:
     """Model results make their sample on request; diagnostics hold theirs, and a p-value.
 
-    A backtest is read at `alpha`, if it has that level.
+    A backtest is read at `alpha`, if it has that level. With `ahead`, a fitted model forecasts that
+    many rows ahead, and of a dict by horizon that entry is read.
     """
+    if ahead is not None and isinstance(given, dict):
+        if ahead not in given:
+            raise OptionError(f"{name!r} has the horizons {listed(given)}, and not {ahead}.")
+        given = given[ahead]
     sample, in_sample = getattr(given, "sample", None), getattr(given, "in_sample", False)
     if hasattr(given, "predictive") and callable(sample):
+        tests = partial(_run_tests, given, ahead or 1, seed)
+        if ahead not in (None, 1):
+            untested = given.diagnostics(horizon=ahead, reps=0, rng=seed)
+            return replace(read_contender(name, untested, None, seed), tests=tests)
         own = sample(seed)
         misfit = misfit_of(own, in_sample)
-        found = _of_sample(own, in_sample)
+        found = replace(_of_sample(own, in_sample), tests=tests)
         return replace(found, misfit=misfit.total, misfit_se=misfit.se, fitted=True)
     if hasattr(sample, "predictive"):
         verdict = {key: getattr(given, key) for key in VERDICT}
-        return replace(_of_sample(given.sample, in_sample), **verdict)
+        return replace(_of_sample(given.sample, in_sample), **verdict, tests=partial(_tests, given))
     if hasattr(given, "forecasts") and hasattr(given, "alpha"):
         settings = {key: getattr(given, key) for key in ("alpha", "tail", "horizon", "pvalue")}
         forecasts = given.forecasts
         for level, own in getattr(given, "forecasts_by_level", {}).items():
             if alpha is not None and np.isclose(alpha, level, atol=0):
                 forecasts, settings["alpha"] = own, alpha
-        return replace(_of_columns(name, forecasts, forecasts["outcome"]), **settings)
+        found = _of_columns(name, forecasts, forecasts["outcome"])
+        return replace(found, **settings, tests=partial(_backtests, given))
     pair = _is_pair(given)
     if pair and not all(map(pd.api.types.is_list_like, given)):
-        results, diagnostics = (read_contender(name, part, outcomes, seed, alpha) for part in given)
+        parts = (read_contender(name, part, outcomes, seed, alpha, ahead) for part in given)
+        results, diagnostics = parts
         matching_columns(repr(name), results, "its diagnostics", diagnostics)
         pvalue = float(np.fmin(results.pvalue, diagnostics.pvalue))
-        return replace(
-            results, pvalue=pvalue, misfit=diagnostics.misfit, misfit_se=diagnostics.misfit_se
-        )
+        own = {key: getattr(diagnostics, key) for key in ("misfit", "misfit_se", "tests")}
+        return replace(results, pvalue=pvalue, **own)
     if outcomes is not None and pd.api.types.is_list_like(given):
         return _of_columns(
             name, dict(zip(("var", "es"), given, strict=False)) if pair else given, outcomes
@@ -181,6 +205,26 @@ def matching_columns(label: str, first: Contender, other_label: str, other: Cont
     return order
 
 
+def _run_tests(results: Foreign, horizon: int, seed: int) -> pd.Series:
+    return _tests(results.diagnostics(horizon=horizon, rng=seed))
+
+
+def _tests(diagnostics: Foreign) -> pd.Series:
+    return _listed_pvalues(diagnostics.pvalue, diagnostics.table, diagnostics.series_pvalues())
+
+
+def _backtests(result: Foreign) -> pd.Series:
+    levels = result.table.get("alpha")
+    family = "backtest" if levels is None else [f"backtest at {level:g}" for level in levels]
+    return _listed_pvalues(result.pvalue, result.table.assign(family=family))
+
+
+def _listed_pvalues(overall: float, table: pd.DataFrame, *by_series: pd.DataFrame) -> pd.Series:
+    first = pd.DataFrame({"family": ["overall"], "test": "overall", "pvalue": overall})
+    rows = pd.concat([each.assign(series=ALL_SERIES) for each in (first, table)] + [*by_series])
+    return rows.groupby(["series", "family", "test"], sort=False)["pvalue"].first()
+
+
 def _is_pair(given: Any) -> bool:
     return isinstance(given, tuple | list) and len(given) == 2
 
@@ -196,6 +240,7 @@ def _of_sample(sample: Sample, in_sample: bool) -> Contender:
         units=units,
         horizon=sample.horizon,
         in_sample=in_sample,
+        last_steps=sample.last_steps,
     )
 
 

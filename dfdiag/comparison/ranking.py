@@ -83,6 +83,8 @@ class Ranking:
             tuple(notes),
             dict(scores),
             {**facts, "Lags": f"{lags}" + f", for an overlap of {horizon}" * (horizon > 1)},
+            overlap=horizon,
+            lags=lags,
         )
 
     def _test(self, losses: Array, lags: int, horizon: int) -> tuple[Array, Array, Array]:

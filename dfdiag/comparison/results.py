@@ -1,22 +1,29 @@
 """The result of a comparison."""
 
-from collections.abc import Hashable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Hashable, Iterable, Iterator, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 
+import numpy as np
 import pandas as pd
-from statsmodels.iolib.summary import Summary
 
-from dfdiag.comparison.rules import RULES
+from dfdiag.comparison.breakdown import Breakdown
+from dfdiag.comparison.contenders import Contender
+from dfdiag.comparison.rules import RULES, Settings
+from dfdiag.exceptions import NoClosedForm, NotApplicable, OptionError
 from dfdiag.inputs.labels import column_name, row_span
-from dfdiag.report.text import format_pvalue, make_summary, shortened
+from dfdiag.report.record import Picture, Record, Table
+from dfdiag.report.reported import Reported
+from dfdiag.report.text import format_pvalue, format_statistic, list_names, row_label
 
-PAIRS_SHOWN = 30
-SCORES_A_TABLE = 2
-NAME_LENGTH = 21
+# Beyond this many models the pairs are not printed, and beyond this many series their rows.
+MOST_FOR_PAIRS, SERIES_SHOWN = 3, 12
+# A gap is said to rest on a few dates if at most this share of them make half of its movement.
+FEW_DATES, FEWEST_FOR_FEW = 0.02, 20
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Comparison:
+class Comparison(Breakdown, Reported):
     """The scores of several forecasts of the same outcomes.
 
     Attributes
@@ -37,6 +44,8 @@ class Comparison:
     notes : tuple of str
     scores : dict of DataFrame
         Each date's score by model, for every score.
+    by_horizon : dict of Comparison
+        Where a list of horizons was given, the comparison at each.
     """
 
     table: pd.DataFrame
@@ -48,83 +57,160 @@ class Comparison:
     notes: tuple[str, ...]
     scores: Mapping[str, pd.DataFrame] = field(default_factory=dict)
     facts: Mapping[str, str] = field(default_factory=dict)
+    by_horizon: Mapping[int, "Comparison"] = field(default_factory=dict)
+    overlap: int = 1
+    lags: int = 0
+    contenders: Mapping[Hashable, Contender] = field(default_factory=dict)
+    settings: Settings = field(default_factory=lambda: Settings(0))
 
     @property
     def confidence_set(self) -> list[Hashable]:
         """The models not eliminated at `size`, by the first score that tests them all."""
         return list(self.table.index[~(self.table[f"mcs_{self._basis}"] <= self.size)])
 
-    @property
-    def _names(self) -> list[str]:
-        return [name for name in self.table.columns if name in RULES]
+    def _record(self) -> Record:
+        shown = [self._models(), *self._relative_table()]
+        pairs = self._pairs()
+        few = len(self.table) <= MOST_FOR_PAIRS
+        more = [] if few or not len(pairs.frame) else ["The tests of pairs are in .differences."]
+        return Record(
+            title="Comparison of density forecasts",
+            facts={"Dates": row_span(self.crps.index), **self.facts},
+            verdict=self._verdict(),
+            findings=list(self._findings()),
+            tables=[*shown, *[pairs] * few],
+            notes=[*self.notes, *more],
+            figures=self._figures(),
+            details=self._details(() if few else (pairs,)),
+        )
 
-    @property
-    def _basis(self) -> str:
-        return max(self._names, key=lambda name: self.table[f"mcs_{name}"].count())
+    def _ranked(self) -> pd.Series:
+        """The mean losses by the score that the verdict rests on, best first."""
+        sign = -1 if RULES[self._basis].higher_is_better else 1
+        return (sign * self.table[self._basis]).dropna().sort_values(kind="stable")
 
-    def summary(self) -> Summary:
-        """The comparison as a statsmodels summary."""
-        table = self.table
-        facts = {"Dates": row_span(self.crps.index), **getattr(self, "facts", {})}
-        notes = ["Higher log scores are better, and lower values of any other score."]
-        notes = notes if self.log_scores.notna().any(axis=None) else ["Lower scores are better."]
-        tables, pairs = self._model_tables(), self.differences.dropna(subset="pvalue")
-        if table[f"mcs_{self._basis}"].notna().any():
-            kept = ", ".join(map(column_name, self.confidence_set))
-            facts[f"{1 - self.size:.0%} set"] = f"{kept} (by {RULES[self._basis].label})"
-            notes[0] += (
-                " A small MCS P eliminates a model from the model confidence set. The t-tests "
-                "allow for serial dependence and few dates, but not for the number of pairs. If "
-                "one model nests another, they need rolling estimation."
-            )
+    def _verdict(self) -> str:
+        label, ranked = RULES[self._basis].label, self._ranked()
+        best = f"{column_name(ranked.index[0])} has the best {label}"
+        if not self._has_tests(self._basis):
+            return f"{best}, but the difference could not be tested."
+        others = [column_name(name) for name in self.confidence_set if name != ranked.index[0]]
+        kept = f"the {1 - self.size:.0%} model confidence set"
+        if not others:
+            return f"{best}, and is alone in {kept}."
+        return f"{best}, but {kept} also holds {list_names(others)}."
+
+    def _findings(self) -> Iterator[str]:
+        """Where the best model's lead rests on a few dates, or did not hold all along."""
+        score, ranked = self._basis, self._ranked()
+        if not self._has_tests(score) or np.isfinite(ranked).sum() < 2:
+            return
+        best = ranked.index[0]
+        leads = -self._gains(score, best)
+        tests = self._fluctuations(leads, 0.3)
+        pairs = sorted(zip(leads.items(), tests, strict=True), key=lambda each: each[0][1].sum())
+        for (other, lead), test in pairs[:MOST_FOR_PAIRS]:
+            names = column_name(best), column_name(other)
+            if sentence := _few_dates(lead, *names, RULES[score].label):
+                yield sentence
+            elif test.path.min() < -test.critical:
+                end = row_label(lead.index, int(test.path.argmin()) - len(test.path) + len(lead))
+                yield (
+                    f"{names[1]} beat {names[0]} for a while, most clearly in the stretch to {end} "
+                    "(fluctuation test at 5%); see plot()."
+                )
+
+    def _models(self) -> Table:
+        table, columns = self.table, list[tuple[str, Iterable[object]]]()
+        table = table.sort_values(self._basis, ascending=not RULES[self._basis].higher_is_better)
+        for name in (name for name in self._names if table[name].notna().any()):
+            label = RULES[name].label
+            columns.append((label[0].upper() + label[1:], table[name]))
+            if self._has_tests(name):
+                columns.append(("MCS P", map(format_pvalue, table[f"mcs_{name}"])))
+        key = ["Lower scores are better."]
+        if self.log_scores.notna().any(axis=None):
+            key = ["Higher log scores are better, and lower values of the others."]
+        key += ["A small MCS P rules a model out as the best."] * self._has_tests(self._basis)
         if table["pvalue"].notna().any():
-            notes.append("A small Diagnostics P rejects a model, even the best of these.")
-        if "misfit" in table and table["misfit"].notna().any():
-            notes.append("Misfit is the log score lost per 1000 rows; about 0 for a right model.")
-        if len(pairs) > PAIRS_SHOWN:
-            notes.append(f"All {len(pairs)} tests of pairs are in .differences.")
-        elif len(pairs):
-            tests = {
-                "Score": [RULES[name].label for name in pairs["score"]],
-                "Model": list(map(_short, pairs["model"])),
-                "Against": list(map(_short, pairs["against"])),
-                "Difference": pairs["difference"],
-                "t": pairs["statistic"].map("{:.2f}".format),
-                "P": pairs["pvalue"].map(format_pvalue),
-            }
-            tables.append(pd.DataFrame(tests))
-        return make_summary("Comparison of density forecasts", facts, tables, [*notes, *self.notes])
+            columns.append(("Diagnostics P", map(format_pvalue, table["pvalue"])))
+            key.append("A small Diagnostics P rejects a model, even the best of these.")
+        if table["misfit"].notna().any():
+            columns.append(("Misfit (se)", map(_with_error, table["misfit"], table["misfit_se"])))
+            key.append("Misfit is the log score lost per 1000 rows; about 0 for a right model.")
+        headers, cells = zip(("Model", map(column_name, table.index)), *columns, strict=True)
+        frame = pd.DataFrame(zip(*cells, strict=True), columns=list(headers))
+        return Table("Scores", frame, " ".join(key))
 
-    def _model_tables(self) -> list[pd.DataFrame]:
-        """The models' scores, a few to a table; the first also has their diagnostics."""
-        table = self.table
-        names = [name for name in self._names if table[name].notna().any()]
-        tables = []
-        for start in range(0, len(names), SCORES_A_TABLE):
-            columns = [("Model", list(map(_short, table.index)))]
-            for name in names[start : start + SCORES_A_TABLE]:
-                label = RULES[name].label
-                columns.append((label[0].upper() + label[1:], table[name].tolist()))
-                columns.append(("MCS P", list(map(format_pvalue, table[f"mcs_{name}"]))))
-            if not start and table["pvalue"].notna().any():
-                columns.append(("Diagnostics P", list(map(format_pvalue, table["pvalue"]))))
-            if not start and "misfit" in table and table["misfit"].notna().any():
-                pairs = zip(table["misfit"], table["misfit_se"], strict=True)
-                columns.append(("Misfit (se)", [_with_error(*pair) for pair in pairs]))
-            headers, cells = zip(*columns, strict=True)
-            tables.append(pd.DataFrame(zip(*cells, strict=True), columns=list(headers)))
-        return tables
+    def _relative_table(self) -> list[Table]:
+        """By horizon and series, if there are several of either and few enough models."""
+        series = self.crps_by_series.shape[1]
+        if len(self.by_horizon) < 2 and not (1 < series <= SERIES_SHOWN):
+            return []
+        try:
+            score, benchmark = self._chosen(None, None, ratios=True)
+        except OptionError:
+            return []
+        frame = self.relative(benchmark, score)
+        frame = frame.loc[:, [name != benchmark for name in frame.columns]]
+        frame = frame if series <= SERIES_SHOWN else frame.groupby(level="horizon").head(1)
+        cells = frame.map(lambda x: f"{x:.3f}" if abs(x) < 1e3 else format_statistic(x)).set_axis(
+            list(map(column_name, frame.columns)), axis=1
+        )
+        cells = cells.rename_axis(["Horizon", "Series"]).reset_index(allow_duplicates=True)
+        cells = cells.loc[:, [bool(self.by_horizon), series > 1, *[True] * frame.shape[1]]]
+        how = "over" if RULES[score].has_ratios else "less"
+        key = f"Each model's mean {RULES[score].label} {how} that of {column_name(benchmark)}."
+        return [Table("Relative scores", cells, key)]
 
-    def __repr__(self) -> str:
-        return self.summary().as_text()
+    def _pairs(self) -> Table:
+        pairs = self.differences.dropna(subset="pvalue")
+        cells = {
+            "Score": [RULES[name].label for name in pairs["score"]],
+            "Model": list(map(column_name, pairs["model"])),
+            "Against": list(map(column_name, pairs["against"])),
+            "Difference": pairs["difference"],
+            "t": pairs["statistic"].map(format_statistic),
+            "P": pairs["pvalue"].map(format_pvalue),
+        }
+        key = (
+            "The t-tests allow for serial dependence and few dates, but not for the number of "
+            "pairs. If one model nests another, they need rolling estimation."
+        )
+        return Table("Pairs (Diebold and Mariano 1995)", pd.DataFrame(cells), key)
 
-    def _repr_html_(self) -> str:
-        return self.summary().as_html()
+    def _figures(self) -> Iterator[Picture]:
+        if np.isfinite(self.table[self._basis]).sum() > 1:
+            yield self.plot, "When each model gained on the first, and whether beyond chance."
+
+    def _details(self, tables: tuple[Table, ...]) -> Iterator[Table | Record]:
+        yield from tables
+        with suppress(NotApplicable, NoClosedForm):
+            parts = self.decompose().rename(index=column_name).reset_index()
+            key = "The WIS is the miscalibration, less the discrimination, plus the uncertainty."
+            yield Table("Why one is better", parts, key)
+        for horizon, each in list(self.by_horizon.items())[1:]:
+            yield replace(each._record(), title=f"{horizon} rows ahead")
+
+
+def _few_dates(lead: pd.Series, best: str, other: str, score: str) -> str:
+    """A sentence if a few dates carry half of all the movement in `best`'s lead."""
+    sizes = lead.abs().to_numpy()
+    order = np.argsort(-sizes, kind="stable")
+    count = 1 + int((sizes[order].cumsum() < sizes.sum() / 2).sum())
+    if len(lead) < FEWEST_FOR_FEW or count > max(2, FEW_DATES * len(lead)) or not lead.sum() > 0:
+        return ""
+    at = np.sort(order[:count])
+    dates, own = list_names([row_label(lead.index, row) for row in at], 4), lead.iloc[at].sum()
+    opening = f"{count} of the {len(lead)} dates ({dates})"
+    if own <= 0:
+        return f"{opening} hide most of the lead of {best} over {other} in {score}."
+    rest = f"{best} still leads" if own < lead.sum() else f"{other} would lead"
+    return (
+        f"{opening} make{'s' * (count == 1)} {own / lead.sum():.0%} of the lead of {best} over "
+        f"{other} in {score}; on the others, {rest}. exclude= leaves dates out."
+    )
 
 
 def _with_error(value: float, se: float) -> str:
     return "-" if value != value else f"{value:.0f}" + f" ({se:.0f})" * (se == se)
-
-
-def _short(name: Hashable) -> str:
-    return shortened(column_name(name), NAME_LENGTH)

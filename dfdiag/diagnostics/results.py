@@ -18,7 +18,7 @@ from dfdiag.diagnostics.bootstrap.pvalues import adjusted_pvalues, pvalues, too_
 from dfdiag.diagnostics.families.base import Family
 from dfdiag.diagnostics.families.curves import Curves
 from dfdiag.diagnostics.families.stability import Stability
-from dfdiag.diagnostics.findings.evidence import LEVEL, Evidence
+from dfdiag.diagnostics.findings.evidence import LEVEL, DirectedFamily, Evidence
 from dfdiag.diagnostics.findings.explanation import Finding, explain
 from dfdiag.diagnostics.findings.uncertainty import hidden_fault, run_as_given
 from dfdiag.diagnostics.intervals import coverage_table
@@ -92,6 +92,14 @@ class DiagnosticResults(PlotMethods):
         )
         source = next(each for each in self._battery.families if each.name == family)
         return source.annotate(grid, self._draws[:, cells])
+
+    def series_pvalues(self) -> pd.DataFrame:
+        """The directed tests of each series alone: ``series``, ``family``, ``test``, ``pvalue``."""
+        names = [each.name for each in self.families if isinstance(each, DirectedFamily)]
+        columns = ["series", "family", "test", "pvalue"]
+        grids = [self[name].assign(family=name).reindex(columns=columns) for name in names]
+        rows = pd.concat(grids, ignore_index=True) if grids else pd.DataFrame(columns=columns)
+        return rows[rows["series"].isin(self.sample.names)]
 
     def null_draws(self, family: str) -> Array:
         """The bootstrap draws of ``diag[family]``'s statistics, (draws, rows of the grid)."""

@@ -225,6 +225,13 @@ class Distribution(ABC):
         """
         raise self._no_formula("way to take other quantiles")
 
+    def with_values(self, function: Callable[[Array], Array]) -> "Distribution":
+        """Forecasts of a rising `function` of the outcomes, if they are members or quantiles.
+
+        It is given their values, (rows, members or levels, series).
+        """
+        raise self._no_formula("values to transform")
+
     def weighted_sum(self, weights: Array) -> "Distribution":
         """The distribution of ``w'y``. `weights` is (rows, series)."""
         raise self._no_formula("distribution of a weighted sum")

@@ -2,19 +2,25 @@
 
 import copy
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cached_property, partial
+from itertools import pairwise
 from typing import Self
 
 import numpy as np
 import pandas as pd
-from scipy.special import log_ndtr
+from scipy.special import log_ndtr, ndtr
 
 from dfdiag.arrays import Array, Data, Foreign, RowKey
+from dfdiag.distributions import crps
 from dfdiag.distributions.base import Distribution
 from dfdiag.distributions.frozen import as_distribution
 from dfdiag.distributions.scores import z_from_logs
 from dfdiag.exceptions import DataError
 from dfdiag.inputs.parameters import read_limits
+
+# The CRPS is integrated between these quantiles, by a Gauss-Legendre rule on each piece.
+_KNOTS = ndtr(np.arange(-6.0, 6.1, 0.75))
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(4)
 
 
 class Censored(Distribution):
@@ -135,6 +141,34 @@ class Censored(Distribution):
             return super().quantile(probability, weights)
         ends = [(weights * np.where(weights, x, 0)).sum(axis=1) for x in (self.lower, self.upper)]
         return self.distribution.quantile(probability, weights).clip(*np.sort(ends, axis=0))
+
+    def marginal_crps(self, y: Array) -> Array:
+        """The CRPS of each row and series: a sum for counts, and otherwise a quadrature."""
+        inner, y = self.distribution, y[:, None]
+        if inner.whole_numbers() and not (np.nan_to_num([self.lower, self.upper]) % 1).any():
+            return self._count_crps(y[:, 0])
+        if inner.discrete:
+            return super().marginal_crps(y[:, 0])
+        lower, upper = self.lower[:, None], self.upper[:, None]
+        inside = y.clip(lower, upper)
+        knots = np.concatenate([inner.marginal_quantiles(_KNOTS), inside], axis=1)
+        knots = np.sort(knots.clip(lower, upper), axis=1)
+        total = np.abs(y - inside)[:, 0]
+        for start, stop in pairwise(knots.swapaxes(0, 1)):
+            for node, weight in zip(_NODES, _WEIGHTS, strict=True):
+                x = start + (stop - start) * (node + 1) / 2
+                gap = ndtr(inner.marginal(x)) - (inside[:, 0] <= start)
+                total += weight * (stop - start) / 2 * gap**2
+        return total
+
+    def _count_crps(self, y: Array) -> Array:
+        def cdf(j: int, rows: Array, x: Array) -> Array:
+            own = self.distribution[rows].marginal_cdf(x, j) * (x >= self.lower[rows, j])
+            return np.where(x >= self.upper[rows, j], 1.0, own)
+
+        centres = self.distribution.means().clip(self.lower, self.upper)
+        columns = enumerate(zip(y.T, centres.T, self.distribution.variances().T, strict=True))
+        return np.column_stack([crps.counts(x, partial(cdf, j), m, v) for j, (x, m, v) in columns])
 
     @cached_property
     def _limit_scores(self) -> list[Array]:

@@ -145,6 +145,14 @@ class Ensemble(Distribution):
         """The members of these pairs of a row and a series, as one series."""
         return self._with(self.draws[rows, :, series][:, :, None], rows)
 
+    def with_values(self, function: Callable[[Array], Array]) -> "Ensemble":
+        """The ensemble of the transformed members."""
+        return self._with(function(self.draws), slice(None))
+
+    def weighted_sum(self, weights: Array) -> "Ensemble":
+        """The ensemble of ``w'y``."""
+        return self.with_values(lambda draws: np.einsum("tmi,ti->tm", draws, weights)[:, :, None])
+
     def default_scores(self) -> tuple[str, ...]:
         """Without a log score, only the joint scores see the series' dependence."""
         return ("crps", "energy", "variogram") if self.nseries > 1 else ("crps",)

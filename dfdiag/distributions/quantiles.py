@@ -113,6 +113,10 @@ class Quantiles(Distribution):
         """The quantiles of these pairs of a row and a series, as one series."""
         return self._with(self.values[rows, :, series][:, :, None])
 
+    def with_values(self, function: Callable[[Array], Array]) -> "Quantiles":
+        """The transformed quantiles."""
+        return self._with(function(self.values))
+
     def kind_name(self) -> str:
         """As in "Quantile forecasts"."""
         return "Quantile"

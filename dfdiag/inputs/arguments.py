@@ -95,6 +95,30 @@ def read_order(order: object, columns: pd.Index) -> tuple[int, ...] | None:
     return tuple(positions)
 
 
+def read_series(series: object) -> list[str]:
+    """The names of one series or of a list of them."""
+    names = list(map(column_name, series if isinstance(series, list | pd.Index) else [series]))
+    if not names or len(set(names)) < len(names):
+        raise OptionError(f"series must name one or more series, each once, not {series!r}.")
+    return names
+
+
+def read_thresholds(threshold: Foreign, series: pd.Index) -> Array:
+    """A threshold for each of `series`, which may repeat: one for all, or a mapping by label."""
+    if isinstance(threshold, Mapping | pd.Series):
+        given = {column_name(label): value for label, value in threshold.items()}
+        names = list(map(column_name, series))
+        if lacking := [name for name in dict.fromkeys(names) if name not in given]:
+            raise OptionError(f"threshold has no value for {listed(lacking)}.")
+        threshold = [given[name] for name in names]
+    elif np.ndim(threshold):
+        raise OptionError("threshold must be one number, or a dict with one for each series.")
+    values = np.broadcast_to(_floats("threshold", threshold), len(series))
+    if not np.isfinite(values).all():
+        raise OptionError("threshold must be finite.")
+    return values
+
+
 def read_levels(levels: Data | None) -> Array:
     """Sorted coverage levels; by default the 13 of the autocontour papers."""
     return np.sort(read_distinct_levels(_PAPER_LEVELS if levels is None else levels))

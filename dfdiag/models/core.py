@@ -13,6 +13,7 @@ from statsmodels.base.model import LikelihoodModel
 from dfdiag import inputs
 from dfdiag.arrays import Array
 from dfdiag.distributions import Distribution, as_distribution
+from dfdiag.distributions.stack import concatenate
 from dfdiag.exceptions import DataError, ModelError, NoClosedForm, NotApplicable, OptionError
 from dfdiag.inputs import Dataset, Formula
 from dfdiag.models.estimation import covariance, derivatives, optimize
@@ -152,6 +153,26 @@ class ModelCore(LikelihoodModel):
         return np.array(
             [self.simulate_paths(params, nobs, npaths, rng, at) for at in origins.tolist()]
         )
+
+    def last_step(
+        self, params: Array, origins: Array, nobs: int, npaths: int, rng: np.random.Generator
+    ) -> tuple[Array, Distribution]:
+        """`paths_from`, and the distribution of the row after each path, origin after origin.
+
+        It gives simulated forecasts a log score. This filters the data again for each path, so it
+        is refused for more than 20,000 of them.
+        """
+        npaths = min(npaths, 100)
+        if npaths * (len(self.endog) - int(origins[0])) > 20_000:
+            raise NoClosedForm("the model has no last_step, and too many paths to do without")
+        paths, parts = self.paths_from(params, origins, nobs, npaths, rng), []
+        for origin, own in zip(origins.tolist(), paths, strict=True):
+            known = self.dataset.rows(0, origin + nobs + 1)
+            for path in own:
+                endog = np.vstack([known.endog[:origin], path, known.endog[-1:]])
+                model = self.on_data(known.with_endog(endog), min(self.nobs_fit, origin))
+                parts.append(model.predictive_from(params, origin + nobs))
+        return paths, concatenate(parts)
 
     def predictive_ahead(
         self, params: Array, origins: Array, horizon: int, cumulative: bool

@@ -119,6 +119,11 @@ class LinearMean:
         add_lags(paths.reshape(-1, order + nobs, nseries), self.lag_matrices(coef))
         return paths[:, :, order:]
 
+    def before_last(self, coef: Array, errors: Array, origins: Array) -> tuple[Array, Array]:
+        """`propagate_from` but for the last row; and its means, (origins * paths, series)."""
+        paths = self.propagate_from(coef, errors, origins)
+        return paths[:, :, :-1], (paths - errors)[:, :, -1].reshape(-1, len(coef))
+
     def moments_ahead(
         self, coef: Array, cov: Array, origins: Array, horizon: int, cumulative: bool
     ) -> tuple[Array, Array]:

@@ -64,8 +64,8 @@ def draw_forecast(
     x, known = time_axis(ax, index), len(history)
     for depth, (coverage, ends) in enumerate(sorted(intervals.items(), reverse=True)):
         lower, upper = (np.append(history[-1], end) for end in ends)
-        style = {"color": BLUE, "alpha": 0.15 + 0.08 * depth, "lw": 0, "label": f"{coverage:.0%}"}
-        ax.fill_between(x[known - 1 :], lower, upper, **style)
+        alpha, label = 0.15 + 0.08 * depth, f"{coverage:.0%}"
+        ax.fill_between(x[known - 1 :], lower, upper, color=BLUE, alpha=alpha, lw=0, label=label)
     ax.plot(x[known - 1 :], np.append(history[-1], median), color=BLUE, lw=1.2, label="median")
     ax.plot(x[:known], history, color=BLACK, linewidth=1, label="outcome")
     label_axes(ax, title, "central intervals of each row, given the data")

@@ -19,12 +19,7 @@ _CHARACTER = {
         c: rf"$\{name}$"
         for c, name in zip("αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΦΨΩ", _GREEK.split(), strict=True)
     },
-    **{
-        c: rf"\{name}{{}}"
-        for c, name in zip(
-            "ßæÆœŒøØłŁ£", ["ss", "ae", "AE", "oe", "OE", "o", "O", "l", "L", "pounds"], strict=True
-        )
-    },
+    **{c: rf"\{name}{{}}" for c, name in zip("ßæÆœŒøØłŁ£", _LETTERS.split(), strict=True)},
     "\\": r"\textbackslash{}",
     "~": r"\textasciitilde{}",
     "^": r"\textasciicircum{}",

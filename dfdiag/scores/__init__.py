@@ -2,6 +2,7 @@
 
 from dfdiag.scores.bias import ensemble_bias, quantile_bias
 from dfdiag.scores.coverage import interval_coverage
+from dfdiag.scores.decomposition import Decomposition, decompose
 from dfdiag.scores.energy import energy_score
 from dfdiag.scores.logarithmic import log_score
 from dfdiag.scores.probability import brier, rps
@@ -12,12 +13,14 @@ from dfdiag.scores.variogram import variogram_score
 from dfdiag.scores.weighted_interval import IntervalScore, weighted_interval_score
 
 __all__ = [
+    "Decomposition",
     "IntervalScore",
     "brier",
     "crps_ensemble",
     "crps_normal",
     "crps_t",
     "crps_two_piece",
+    "decompose",
     "energy_score",
     "ensemble_bias",
     "fissler_ziegel",

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -35,6 +35,9 @@ KINDS: dict[str, Callable[..., Array]] = {
     "function": scans.by_function,
     "path": paths.path,
 }
+# For forecasts that are simulated paths, some rows at a time: what the steps before the last add to
+# the outcome, (rows, paths, series), and the last step's distribution after each of those paths.
+LastSteps: TypeAlias = Callable[[np.random.Generator], Iterator[tuple[Array, Distribution]]]
 MAX_ENSEMBLE_VALUES = 20_000_000
 
 
@@ -75,6 +78,7 @@ class Sample:
     moments_ahead: Callable[[int, Array], tuple[Array, Array]] | None = None
     paths_ahead: Callable[[Array, int, int, Noise], Iterator[Array]] | None = None
     horizon: int = 1
+    last_steps: LastSteps | None = None
     _cache: dict[Any, Any] = field(default_factory=dict, init=False, repr=False)
 
     @property

@@ -230,6 +230,14 @@ class CountCopulaModel(BuiltInModel):
         u = u.reshape(len(origins), npaths, nobs, self.nseries)
         return paths.simulate(self.recursion, self._split(params)[0], u, origins)
 
+    def last_step(
+        self, params: Array, origins: Array, nobs: int, npaths: int, rng: np.random.Generator
+    ) -> tuple[Array, Distribution]:
+        """`paths_from`, and the distribution of the row after each path."""
+        counts = self.paths_from(params, origins, nobs, npaths, rng)
+        margins = paths.margins_after(self.recursion, self._split(params)[0], counts, origins)
+        return counts, CopulaJoint(margins, self.copula_at(params))
+
     def estimate(self, start: Array | None, fixed: Mapping[int, float], method: str) -> Estimate:
         """The margins by Newton's method, then the copula given them."""
         held = np.full(np.prod(self.recursion.shape) + len(self.dependence.bounds), np.nan)

@@ -7,6 +7,7 @@ import numpy as np
 from dfdiag.arrays import Array
 from dfdiag.exceptions import ModelError
 from dfdiag.models.counts.families.base import by_row
+from dfdiag.models.counts.families.margins import FamilyMargins
 from dfdiag.models.counts.links import LARGEST_MEAN
 from dfdiag.models.counts.recursion import Recursion
 
@@ -54,6 +55,22 @@ def simulate(recursion: Recursion, coef: Array, u: Array, origins: Array) -> Arr
     if np.isnan(counts).any():
         raise ModelError(EXPLODED)
     return counts
+
+
+def margins_after(
+    recursion: Recursion, coef: Array, counts: Array, origins: Array
+) -> FamilyMargins:
+    """The distributions of the row after each path of `counts`, origin after origin."""
+    _, npaths, nobs, nseries = counts.shape
+
+    def replay(step: int, means: Array) -> Array:
+        return counts[:, :, step] if step < nobs else means
+
+    means = _unroll(recursion, coef, origins, nobs + 1, npaths, replay)[:, :, -1]
+    start, stop = int(origins[0]) + nobs, int(origins[-1]) + nobs + 1
+    shapes = by_row(recursion.exposures(start, stop), *recursion.shapes(coef, start, stop))[1:]
+    at = np.repeat(origins - origins[0], npaths)
+    return FamilyMargins(recursion.family, means.reshape(-1, nseries), [x[at] for x in shapes])
 
 
 def expected(recursion: Recursion, coef: Array, horizon: int, start: int) -> Array:

@@ -219,6 +219,12 @@ class DCCModel(BuiltInModel):
         """`simulate_paths` from each of the rising `origins`, filtering once."""
         return self._paths(params).simulate(origins, nobs, npaths, rng)
 
+    def last_step(
+        self, params: Array, origins: Array, nobs: int, npaths: int, rng: np.random.Generator
+    ) -> tuple[Array, Distribution]:
+        """`paths_from`, and the distribution of the row after each path."""
+        return self._paths(params).last_step(origins, nobs, npaths, rng)
+
     def multistep_moments(
         self, params: Array, horizon: int, weights: Array, first: int
     ) -> tuple[Array, Array]:

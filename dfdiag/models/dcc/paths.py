@@ -52,7 +52,9 @@ class Paths:
         """The one-step distributions of the rows from `first` on."""
         states, q = self._states(first, self.nobs)
         sd = np.sqrt(self._with_factors(states[..., 0].T, first))
-        means = np.ascontiguousarray(self.means[:, first:].T)
+        return self._distribution(np.ascontiguousarray(self.means[:, first:].T), sd, q)
+
+    def _distribution(self, means: Array, sd: Array, q: Array) -> Distribution:
         if self.layout.errors.elliptical:  # In place: with many series, copies of Q are costly.
             return error_distribution(means, rescaled(q, sd), self.values.nu)
         corr = rescaled(q) if self.layout.has_copula else None
@@ -60,6 +62,28 @@ class Paths:
 
     def simulate(self, origins: Array, nobs: int, npaths: int, rng: np.random.Generator) -> Array:
         """Continuations of the rows before each of `origins`, (origins, paths, rows, series)."""
+        z, states, _ = self._correlated(origins, nobs, npaths, rng)
+        errors = self._scaled(self._innovations(z), states, origins)
+        return self.mean.propagate_from(self.coef, errors, origins)
+
+    def last_step(
+        self, origins: Array, nobs: int, npaths: int, rng: np.random.Generator
+    ) -> tuple[Array, Distribution]:
+        """`simulate`, and the distribution of the row after each path."""
+        z, states, q = self._correlated(origins, nobs + 1, npaths, rng)
+        q = q.repeat(npaths, axis=0)
+        if self.layout.nseries > 1:
+            q = self.recursion.advance(q, z[:, :-1])
+        z = self._innovations(z)
+        z[:, -1] = 1  # That error is then its standard deviation.
+        errors = self._scaled(z, states, origins)
+        paths, means = self.mean.before_last(self.coef, errors, origins)
+        return paths, self._distribution(means, errors[:, :, -1].reshape(means.shape), q)
+
+    def _correlated(
+        self, origins: Array, nobs: int, npaths: int, rng: np.random.Generator
+    ) -> tuple[Array, Array, Array]:
+        """Shocks on the copula's scale, (origins * paths, rows, series); and `_states` before."""
         layout, nu, size = self.layout, self.values.nu, (len(origins) * npaths, nobs)
         states, q = self._states(int(origins[0]), int(origins[-1]) + 1)
         states, q = states[:, origins - origins[0]], q[origins - origins[0]]
@@ -69,14 +93,20 @@ class Paths:
             z = self.innovation.sample((*size, 1), self.shapes[0], rng)
         if layout.nseries > 1:
             z = self.recursion.simulate(z, q)
-        if layout.has_copula:
-            z = from_copula(self.innovation, z, self.shapes, nu)
+        return z, states, q
+
+    def _innovations(self, z: Array) -> Array:
+        joined = self.layout.has_copula
+        return from_copula(self.innovation, z, self.shapes, self.values.nu) if joined else z
+
+    def _scaled(self, z: Array, states: Array, origins: Array) -> Array:
+        """The errors of these innovations, (origins, paths, rows, series)."""
         for i, (params, own) in enumerate(zip(self.params, states, strict=True)):
             z[..., i] = self.process.simulate(params, z[..., i], own)
-        errors = z.reshape(len(origins), npaths, nobs, layout.nseries)
+        errors = z.reshape(len(origins), -1, *z.shape[1:])
         if self.factors is not None:
-            errors *= np.sqrt(self.factors[origins[:, None, None] + np.arange(nobs)])
-        return self.mean.propagate_from(self.coef, errors, origins)
+            errors *= np.sqrt(self.factors[origins[:, None, None] + np.arange(z.shape[1])])
+        return errors
 
     def portfolio_variances(self, horizon: int, weights: Array, first: int) -> Array:
         """The variances of `DensityModel.multistep_moments`."""

@@ -66,6 +66,14 @@ class Recursion(NamedTuple):
         correlate(shocks, *self._terms(self.targets.qbar), q)
         return shocks
 
+    def advance(self, q: Array, z: Array) -> Array:
+        """Each Q after its own path of `z`, (paths, rows, series)."""
+        a, b, g, intercept = self._terms(self.targets.qbar)
+        for row in z.swapaxes(0, 1)[..., None]:
+            falls = np.minimum(row, 0)
+            q = intercept + a * row * row.swapaxes(1, 2) + g * falls * falls.swapaxes(1, 2) + b * q
+        return q
+
     def target_influences(self, z: Array, held: Targets) -> Targets:
         """Each row's share, on the last axis, in the error of the targets that are not `held`.
 

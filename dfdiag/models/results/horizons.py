@@ -1,7 +1,8 @@
 """A model's own forecasts several rows ahead, as the bootstrap sees them."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, fields, replace
+from functools import partial
 
 import numpy as np
 
@@ -20,6 +21,8 @@ from dfdiag.transforms.sample import Sample
 
 # A rank among any number of paths is exactly uniform; more of them only sharpen the far tails.
 DEFAULT_PATHS = 99
+# The log of a mean density is too low on few paths, most of all in the tails.
+DENSITY_PATHS = 500
 _BATCH = 1 << 22  # simulated numbers at a time
 
 
@@ -77,9 +80,11 @@ class HorizonExperiment(ModelExperiment):
     def _sample(self, model: ModelCore, windows: Sequence[Window], noise: Noise) -> Sample:
         first, h, dataset = windows[0].first, self.horizon, model.dataset
         spans = np.lib.stride_tricks.sliding_window_view(model.endog[first:], h, axis=0)
+        forecasts = self._forecasts(model, windows, noise)
+        last_steps = partial(self._last_steps, model, windows)
         return Sample(
             outcomes=spans.sum(axis=2) if self.cumulative else model.endog[first + h - 1 :],
-            predictive=self._forecasts(model, windows, noise),
+            predictive=forecasts,
             index=dataset.index[first + h - 1 :],
             columns=dataset.columns,
             names=dataset.names,
@@ -87,11 +92,27 @@ class HorizonExperiment(ModelExperiment):
             first_row=first + h - 1,
             order=self.order,
             horizon=h,
+            last_steps=None if forecasts.given_members() is None else last_steps,
         )
 
-    def _forecasts(self, model: ModelCore, windows: Sequence[Window], noise: Noise) -> Distribution:
+    def _last_steps(
+        self, model: ModelCore, windows: Sequence[Window], rng: np.random.Generator
+    ) -> Iterator[tuple[Array, Distribution]]:
+        """See `LastSteps`."""
+        cost = DENSITY_PATHS * model.nseries * (self.horizon + model.nseries)
+        for view, params, origins in self._views(model, windows):
+            for some in np.array_split(
+                origins, min(-(-len(origins) * cost // _BATCH), len(origins))
+            ):
+                paths, last = view.last_step(params, some, self.horizon - 1, DENSITY_PATHS, rng)
+                yield paths.sum(axis=2) * self.cumulative, last
+
+    def _views(
+        self, model: ModelCore, windows: Sequence[Window]
+    ) -> list[tuple[ModelCore, Array, Array]]:
+        """For each window, the model as it sees it, its estimates, and its origins."""
         nobs, h = len(model.endog), self.horizon
-        views = [
+        return [
             (
                 window.model(model, min(window.last + h - 1, nobs)),
                 window.params,
@@ -100,6 +121,9 @@ class HorizonExperiment(ModelExperiment):
             for window in windows
             if window.first + h <= nobs
         ]
+
+    def _forecasts(self, model: ModelCore, windows: Sequence[Window], noise: Noise) -> Distribution:
+        views, h = self._views(model, windows), self.horizon
         try:
             return concatenate(
                 [m.predictive_ahead(p, at, h, self.cumulative) for m, p, at in views]

@@ -155,7 +155,18 @@ class VARModel(BuiltInModel):
     def predictive_from(self, params: Array, first: int) -> Distribution:
         """The one-step distributions of the rows from `first` on."""
         values = self._unpack(params)
-        means = self.mean.design()[first:] @ values.coef.T
+        return self._around(self.mean.design()[first:] @ values.coef.T, values)
+
+    def last_step(
+        self, params: Array, origins: Array, nobs: int, npaths: int, rng: np.random.Generator
+    ) -> tuple[Array, Distribution]:
+        """`paths_from`, and the distribution of the row after each path."""
+        values = self._unpack(params)
+        errors = self._shocks(values, (len(origins), npaths, nobs + 1, self.nseries), rng)
+        paths, means = self.mean.before_last(values.coef, errors, origins)
+        return paths, self._around(means, values)
+
+    def _around(self, means: Array, values: Values) -> Distribution:
         if self.errors.elliptical:
             return error_distribution(means, values.cov[None], values.nu)
         return self.errors.distribution(
@@ -187,13 +198,16 @@ class VARModel(BuiltInModel):
     ) -> Array:
         """Independent continuations from each of `origins`."""
         values, size = self._unpack(params), (len(origins), npaths, nobs, self.nseries)
+        return self.mean.propagate_from(values.coef, self._shocks(values, size, rng), origins)
+
+    def _shocks(self, values: Values, size: tuple[int, ...], rng: np.random.Generator) -> Array:
         shocks = spherical_draws(size, values.nu, rng).reshape(-1, self.nseries)
         if self.errors.elliptical:
             errors = shocks @ np.linalg.cholesky(values.cov).T
         else:
             x = shocks @ np.linalg.cholesky(values.corr).T
             errors = values.sd * from_copula(self.errors.innovation, x, values.shapes, values.nu)
-        return self.mean.propagate_from(values.coef, errors.reshape(size), origins)
+        return errors.reshape(size)
 
     def estimate(self, start: Array | None, fixed: Mapping[int, float], method: str) -> Estimate:
         """Least squares, reweighted under t errors; margins and then the copula for the others."""

@@ -154,6 +154,10 @@ class PooledResults(DiagnosticResults):
         alone = self._tested_alone(family)
         return super().__getitem__(family) if alone is None else alone.grid(family)
 
+    def series_pvalues(self) -> pd.DataFrame:
+        """Each unit's overall p-value."""
+        return self.units[["series", "pvalue"]].assign(family="overall", test="overall")
+
     def null_draws(self, family: str) -> Array:
         """The bootstrap draws of ``diag[family]``'s statistics, (draws, rows of the grid)."""
         alone = self._tested_alone(family)
