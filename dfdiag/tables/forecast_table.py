@@ -153,6 +153,7 @@ class ForecastTable:
         self,
         by: By = ("model", "horizon"),
         *,
+        independent_units: bool = False,
         reps: int = 499,
         rng: Seed = None,
         n_jobs: int | None = 1,
@@ -160,13 +161,15 @@ class ForecastTable:
     ) -> GroupedResults:
         """Test whether each group's forecasts are calibrated.
 
-        A group is tested as a panel, as by ``evaluate(kind="marginal", horizon=h)``, with the
-        overlap h worked out from its dates.
+        A group's series are tested together, with the overlap worked out from its dates. Those
+        that do not overlap also get tests of dynamics, breaks and seasons.
 
         Parameters
         ----------
         by : str or sequence of str
             Columns or roles. ``[]`` pools all the forecasts.
+        independent_units : bool
+            Declares that the units share no shocks, so that many get a verdict on few dates.
         reps, rng, n_jobs, progress
             As in `DensityResults.density_diagnostics`.
 
@@ -177,13 +180,14 @@ class ForecastTable:
         table, seed = self._table, read_seed(rng)
         labels, group = groups.grouped(table, by, table.rows)
         inputs.check_count("reps", inputs.check_integer("reps", reps), _BYTES_A_DRAW * len(labels))
+        inputs.check_choice("independent_units", independent_units, (False, True))
         results, unusable = {}, {}
         with progress_bar("groups", progress, total=len(labels)) as bar:
             for number, rows in enumerate(members(table.rows, group)):
                 own = Noise(seed).generator("group", number)
                 options = RunOptions(reps=reps, rng=own, n_jobs=n_jobs, progress=False)
                 try:
-                    results[number] = self._diagnose(rows, options)
+                    results[number] = self._diagnose(rows, options, independent_units)
                 except DataError as error:
                     unusable[number] = error
                 bar.update()
@@ -355,7 +359,7 @@ class ForecastTable:
         dates, overlap = table.times.schedule(rows, series)
         return dates, names[series], overlap
 
-    def _diagnose(self, rows: Array, options: RunOptions) -> PooledResults:
+    def _diagnose(self, rows: Array, options: RunOptions, independent: bool) -> PooledResults:
         table = self._table
         dates, series, overlap = self._schedule(rows)
         models = table.keys["model"].iloc[rows].unique()
@@ -366,6 +370,8 @@ class ForecastTable:
             series,
             horizon=overlap,
             options=options,
+            # A unit's horizons and models stay dependent.
+            independent=table.series(rows, table.forecasts.units)[0] if independent else None,
             title=column_name(models[0]) if len(models) == 1 else f"{len(models)} models",
         )
 

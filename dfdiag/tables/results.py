@@ -11,7 +11,7 @@ from statsmodels.iolib.summary import Summary
 
 from dfdiag.arrays import Array
 from dfdiag.diagnostics.bootstrap.pvalues import adjusted_pvalues, too_few_draws
-from dfdiag.diagnostics.outside.panels.results import SPANS_FOR_POWER, PooledResults
+from dfdiag.diagnostics.outside.panels.results import PooledResults, has_little_power
 from dfdiag.diagnostics.results import LEVEL
 from dfdiag.inputs.labels import column_name, counted, listed
 from dfdiag.inputs.long.keys import spelling
@@ -125,7 +125,7 @@ class GroupedResults(Mapping[Hashable, PooledResults]):
             text += "no group is rejected at 5%. This does not prove the forecasts right."
         if untested := len(table) - len(tested):
             text += f" Too few dates for a verdict in {counted(untested, 'group')}."
-        weak = tested["dates"] < SPANS_FOR_POWER * tested["overlap"]
+        weak = np.array([has_little_power(self._groups[at].sample) for at in tested.index])
         if weak := int((weak & (tested["pvalue_adjusted"] > LEVEL)).sum()):
             text += (
                 f" With so few dates, the tests of {counted(weak, 'group')} not rejected have "

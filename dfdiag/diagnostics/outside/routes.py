@@ -15,6 +15,7 @@ from dfdiag.diagnostics.outside.given import one_step
 from dfdiag.diagnostics.outside.pairs import Pairs
 from dfdiag.diagnostics.outside.panels.experiment import FIRST_WITH_BETS, Panel, panel_of
 from dfdiag.diagnostics.outside.panels.run import (
+    TIED_ROUTE,
     diagnose_by_series,
     panel_results,
 )
@@ -122,7 +123,7 @@ def _present(request: Request, name: str) -> DiagnosticResults:
 ROUTES = (
     Route(Request.series_come_and_go, _present, "series that come and go: margins and scans"),
     Route(Request.began_together, _together, "an earlier release's checkpoint: calibration"),
-    Route(Request.has_many_ties, _together, "quantiles of counts: what they promise"),
+    Route(Request.has_many_ties, _together, TIED_ROUTE),
     Route(Request.overlaps, _together, "overlapping forecasts: calibration"),
     Route(Request.asks_for_calibration, _together, "calibration alone, as asked"),
     Route(Request.has_few_dates, _together, "few dates: calibration"),

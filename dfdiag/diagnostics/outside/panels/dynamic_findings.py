@@ -56,7 +56,7 @@ def dynamic_findings(sample: PanelSample, family: Dynamics, table: pd.DataFrame)
 def with_dynamics(found: list[Finding], dynamic: list[Finding]) -> list[Finding]:
     """Both kinds, each cause once. A break or a season comes first, since it mimics the others."""
     first = [each for each in dynamic if each.cause in ("break", "seasonality")]
-    by_cause = [each for each in (*first, *found) if not (first and each.test == "")]
+    by_cause = [*first, *(each for each in found if not first or each.cause != "mean-dynamics")]
     return [*by_cause, *(e for e in dynamic if e.cause not in [f.cause for f in by_cause])]
 
 

@@ -41,6 +41,7 @@ from dfdiag.transforms.layout import Layout
 from dfdiag.transforms.noise import read_seed
 
 INEXACT = "it needs exact PITs of one series"
+TIED_ROUTE = "quantiles of counts: what they promise"
 FEWEST_TOGETHER = 199
 # The greatest part of the level that goes to the series alone; less beside joint tests.
 MOST_SHARE, SHARE_BESIDE_JOINT = 0.8, 0.4
@@ -75,7 +76,8 @@ def diagnose_panel(
         clusters[whose] = pd.factorize(np.asarray(independent))[0]
     horizon = inputs.check_integer("horizon", horizon, 1)
     panel = make_panel(y[order], forecasts[order], layout, horizon, title, notes, clusters)
-    return panel_results(panel, options or RunOptions())
+    route = TIED_ROUTE if panel.sample.tied else "a long table's group: its series together"
+    return panel_results(panel.on_route(route), options or RunOptions())
 
 
 def panel_results(panel: Panel, options: RunOptions, list_others: bool = False) -> PooledResults:
