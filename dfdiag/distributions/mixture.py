@@ -214,15 +214,24 @@ class Mixture(Distribution):
         ends = np.array([part.quantile(probability, weights) for part in self.components])
         low, high, factor = ends.min(axis=0), ends.max(axis=0), weights.sum(axis=1, keepdims=True)
         whole_step = np.where(factor > 0, np.ones(weights.shape), 0)
+        unit = np.abs(factor[:, 0])
+        counts = (np.round(ends / unit, 9) % 1 == 0).all(axis=0)
+
+        def placed(x: Array) -> Array:
+            values = x[:, None] / factor + 0 * weights
+            return np.where(counts[:, None], values.round(9), values)
 
         def reached(x: Array) -> Array:
             with np.errstate(divide="ignore"):
-                z = self.marginal(x[:, None] / factor + 0 * weights, whole_step)
+                z = self.marginal(placed(x), whole_step)
             return ndtr((np.sign(weights) * z).sum(axis=1)) >= probability * (1 - 1e-12)
 
         high = np.where(reached(low), low, high)
         for _ in range(60):
             middle = (low + high) / 2
+            # Between counts nothing is possible, and some margins refuse to be asked there.
+            between = (self.impossible(placed(middle)) & (weights != 0)).any(axis=1)
+            middle = np.where(between & counts, np.floor(middle / unit + 1e-9) * unit, middle)
             enough = reached(middle)
             low, high = np.where(enough, low, middle), np.where(enough, middle, high)
         # Bisection ends a rounding error away from a point mass.

@@ -201,7 +201,7 @@ class RowMethod(Dated[Stretch]):
     def _evaluate(
         self, y: pd.DataFrame, forecasts: Distribution, *tests: Any, **options: Any
     ) -> DiagnosticResults:
-        own = {key: self.settings.get(key) for key in ("horizon", "kind", "period")}
+        own = {key: self.settings[key] for key in ("horizon", "kind")}
         return evaluate(y, forecasts, *tests, **{"missing": "drop", **own, **options})
 
 

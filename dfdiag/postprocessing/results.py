@@ -185,10 +185,8 @@ class Postprocessed(Reported):
             facts=facts,
             lead=lead,
             findings=method.findings(trace) if (table["gain"] > 0).any() else (),
-            verdict="",
-            rejected=False,
-            tables=[Table("Coverage", coverage)]
-            + [Table(f"By {method.unit}", shown, key, most=30)] * (len(table) > 1),
+            coverage=Table("Coverage", coverage),
+            tables=[Table(f"By {method.unit}", shown, key, most=30)] * (len(table) > 1),
             notes=method.settings.get("notes", ()),
             figures=[(self.plot, "What was learnt over time, and the gain so far.")],
         )
