@@ -209,7 +209,12 @@ def hub():
     columns = {name: float(name[1:]) for name in frame if name.startswith("q0.")}
     levels, old = np.array([*columns.values()]), frame[[*columns]].to_numpy(dtype=float)
     y, fixed = frame["observed"].to_numpy(dtype=float), hub_forecasts(frame, columns)
-    methods = {"as issued": old, "recalibrate": fixed, "MultiQT": old.copy(), "conformal": old.copy()}
+    methods = {
+        "as issued": old,
+        "recalibrate": fixed,
+        "MultiQT": old.copy(),
+        "conformal": old.copy(),
+    }
     for rows in frame.groupby(["model", "horizon", "location"]).indices.values():
         own = frame.iloc[rows]
         known = own["target_end_date"].searchsorted(own["reference_date"])
@@ -218,7 +223,9 @@ def hub():
     keys = [frame["horizon"], frame["model"]]
 
     def loss(q):
-        return pd.Series(dfdiag.scores.pinball(y[:, None], q, levels).sum(axis=1)).groupby(keys).sum()
+        return (
+            pd.Series(dfdiag.scores.pinball(y[:, None], q, levels).sum(axis=1)).groupby(keys).sum()
+        )
 
     for name, q in methods.items():
         ratios = (loss(q) / loss(old)).groupby(level=0)
@@ -274,7 +281,9 @@ def speed(quick):
         text = long_table(dates, 100, rng)
         reading = seconds(lambda own=text: pd.read_csv(io.StringIO(own)), 2)
         frame = pd.read_csv(io.StringIO(text))
-        ours = seconds(lambda own=frame: dfdiag.ForecastTable(own).recalibrate().forecasts.to_frame())
+        ours = seconds(
+            lambda own=frame: dfdiag.ForecastTable(own).recalibrate().forecasts.to_frame()
+        )
         work = f"a table of {len(frame):,} rows, there and back"
         yield {"work": work, "unit": "read_csv", "ours": ours / reading}
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20

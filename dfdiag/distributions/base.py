@@ -142,6 +142,10 @@ class Distribution(ABC):
         """Other margins under the same copula, where that is cheaper than `inverse_rosenblatt`."""
         raise self._no_formula("copula")
 
+    def reweighted(self, log_ratio: Callable[[Array, Array], Array]) -> "Distribution":
+        """If `binned`, each cell's probability times a ratio, given the ends of its residual."""
+        raise self._no_formula("cells")
+
     def inverse_marginal(self, z: Array) -> Array:
         """The outcomes whose `marginal` residuals are `z`, (rows, size, series), up to 7."""
         raise self._no_formula("quantile function")

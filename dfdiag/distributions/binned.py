@@ -2,7 +2,7 @@
 
 import copy
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Self
 
 import numpy as np
@@ -10,6 +10,7 @@ from scipy.special import ndtri
 
 from dfdiag.arrays import Array, RowKey
 from dfdiag.distributions.base import Distribution
+from dfdiag.distributions.scores import IMPOSSIBLE
 
 # The PIT of an outcome beyond all that had any probability: strong evidence, but finite.
 SMALLEST_TAIL = 2.0**-60
@@ -71,6 +72,22 @@ class Binned(Distribution):
         below, above = below + v * step, above + (1 - v) * step
         z = ndtri(np.maximum(np.minimum(below, above), SMALLEST_TAIL))
         return np.where(np.isnan(y), np.nan, np.where(below < above, z, -z))
+
+    def reweighted(self, log_ratio: Callable[[Array, Array], Array]) -> Self:
+        """Each cell's probability times a ratio, given the ends of its quantile residual."""
+        places, masses = self._places(), np.nan_to_num(self._masses)
+        below, step, above = (
+            np.einsum("tj,tij->ti", masses, side(places[:, None], places[:, :, None]) * 1.0)
+            for side in (np.less, np.equal, np.greater)
+        )
+        low, high = (
+            np.where(under < over, 1, -1) * ndtri(np.minimum(under, over).clip(0, 0.5))
+            for under, over in ((below, step + above), (below + step, above))
+        )
+        logs = log_ratio(*(end.clip(-IMPOSSIBLE, IMPOSSIBLE) for end in (low, high)))
+        other, masses = copy.copy(self), self._masses * np.exp(np.where(masses > 0, logs, 0))
+        other._masses = masses / masses.sum(axis=1, keepdims=True)
+        return other
 
     def _places(self) -> Array:
         """What the cells are ordered by, (rows or 1, cells)."""

@@ -130,6 +130,10 @@ class Censored(Distribution):
         at_limits = [_within(low, v), -_within(-high, 1 - v)]
         return np.select(cases, [_within(low, 0 * v), -_within(-high, 0 * v), *at_limits], z)
 
+    def inverse_marginal(self, z: Array) -> Array:
+        """The outcomes whose residuals are `z`, (rows, size, series)."""
+        return self.distribution.inverse_marginal(z).clip(self.lower[:, None], self.upper[:, None])
+
     def rosenblatt(self, y: Array, v: Array | None = None) -> Array:
         """The marginal residuals, if the series are independent."""
         self._require_independence("Rosenblatt transform")

@@ -62,6 +62,22 @@ class Warp:
         """The rows of `parts`, one after another."""
         return cls(*(np.concatenate([getattr(p, f.name) for p in parts]) for f in fields(cls)))
 
+    def packed(self) -> Array:
+        """The arrays side by side. Columns of zeros may follow, and a row of them is no warp."""
+        laws = np.concatenate([self.weights[..., None], self.laws], axis=2)
+        return np.column_stack(
+            [1 - self.kept, self.reach, self.heights, laws.reshape(len(laws), -1)]
+        )
+
+    @classmethod
+    def unpacked(cls, values: Array) -> Self:
+        """The inverse of `packed`."""
+        start, blank = 2 + len(KNOTS), values[:, 1] == 0
+        laws = values[:, start:].reshape(len(values), -1, 5)
+        weights = np.where(blank[:, None], 1 / laws.shape[1], laws[..., 0])
+        heights, reach = values[:, 2:start] + blank[:, None], values[:, 1] + 1e3 * blank
+        return cls(1 - values[:, 0], weights, laws[..., 1:], heights, reach)
+
     def moved(self, change: Array) -> Self:
         """With `change`, (rows, laws, 2), added to the locations and the log scales."""
         return replace(self, laws=self.laws + np.pad(change, [(0, 0), (0, 0), (0, 2)]))

@@ -47,6 +47,8 @@ class Law(NamedTuple):
 LAWS = (
     Law(1.0, 20.0, ()),
     Law(1.0, 30.0, ("errors",)),
+    Law(1.0, 30.0, ("wave",)),
+    Law(1.0, 10.0, ("seasonal means",)),
     Law(1.0, 30.0, ("seasons", "exog")),
     Law(0.999, 30.0, ("errors", "lag", "spread", "seasons", "exog")),
     Law(0.997, 10.0, ("errors", "spread")),
@@ -64,6 +66,7 @@ class Setting:
     Attributes
     ----------
     seasons, exog : ndarray, (rows, columns)
+        The seasons start with the main cycle's first harmonic.
     lag : int
         The rows in a season, or 0.
     overlap : int
@@ -114,6 +117,7 @@ def learn_density(
             _follow(each.part(f"law {number}"), law, cells, terms, given)
             for each in owners
             for number, law in enumerate(LAWS)
+            if not law.terms or any(terms[name][0].shape[1] for name in law.terms)
         ],
         axis=1,
     )
@@ -138,7 +142,7 @@ def learn_density(
     near = np.einsum("te,kte->tk", credit, hats)
     heights = _heights(schedule, owners, near, tempering)
     with np.errstate(divide="ignore"):
-        corrected = plain + np.log((heights * near).sum(axis=1))
+        corrected = np.where(np.isnan(cells[:, 0]), 0, plain + np.log((heights * near).sum(axis=1)))
 
     kept = share_kept(schedule, corrected, tempering)
     gain = log_mean(np.column_stack([0 * kept, corrected]), np.column_stack([kept, 1 - kept]))
@@ -196,6 +200,8 @@ def _terms(
     return {
         "errors": (recent[:, ERROR_TERMS[0]], recent[:, ERROR_TERMS[1]]),
         "lag": (recent[:, len(DECAYS) : len(DECAYS) + bool(setting.lag)], recent[:, :0]),
+        "wave": (both["seasons"][:, :2],) * 2,
+        "seasonal means": (both["seasons"], recent[:, :0]),
         **{name: (values, values) for name, values in both.items()},
     }
 

@@ -8,6 +8,7 @@ from scipy.special import ndtri
 
 from dfdiag.arrays import Array
 from dfdiag.distributions import Distribution, Mixture
+from dfdiag.distributions.binned import SMALLEST_TAIL
 from dfdiag.distributions.inversion import marginal_outcomes
 from dfdiag.distributions.recalibrated import Recalibrated, earlier_terms, residual_cells
 from dfdiag.distributions.scores import IMPOSSIBLE
@@ -38,7 +39,7 @@ def levels_of(forecasts: Distribution) -> Array | None:
     """The levels that stand for quantiles or members; None for a density."""
     members = forecasts.given_members()
     if members is None:
-        return forecasts.given_levels()
+        return None if forecasts.binned else forecasts.given_levels()
     return np.arange(1, members.shape[1] + 1) / (members.shape[1] + 1)
 
 
@@ -51,10 +52,11 @@ def by_margins(
         return _by_quantiles(schedule, setting, y, forecasts, levels)
     cells, spread, reach = (x.reshape(y.size, -1) for x in _read(forecasts, y, joint=False))
     learnt = learn_density(schedule, setting, cells, spread[:, 0], reach[:, 0])
+    columns = _density_columns(learnt.warp, learnt.warp, cells, learnt.gain)
+    if forecasts.binned:
+        return forecasts.reweighted(learnt.warp.log_ratio), columns
     warps = [learnt.warp[j :: y.shape[1]] for j in range(y.shape[1])]
-    return Recalibrated(forecasts, warps), _density_columns(
-        learnt.warp, learnt.warp, cells, learnt.gain
-    )
+    return Recalibrated(forecasts, warps), columns
 
 
 def jointly(
@@ -176,6 +178,12 @@ def _read(forecasts: Distribution, y: Array, joint: bool) -> tuple[Array, Array,
         stand_in = np.nan_to_num(centre.round() if forecasts.discrete else centre)
         found = residual_cells(forecasts, np.where(unknown, stand_in, y[rows]), joint)
         cells[rows] = np.where(unknown[:, :, None], np.nan, found.clip(-IMPOSSIBLE, IMPOSSIBLE))
+    if forecasts.binned:
+        # The outer cells are open; and one that had no probability keeps none, and teaches nothing.
+        cells = np.where(
+            np.abs(cells) > -ndtri(2 * SMALLEST_TAIL), np.sign(cells) * IMPOSSIBLE, cells
+        )
+        cells[cells[..., 0] == cells[..., 1]] = np.nan
     with suppress(NoClosedForm), np.errstate(all="ignore"):
         if not forecasts.discrete:
             ends = (np.nan_to_num(centre + side * _DEVIATIONS * spread[rows]) for side in (-1, 1))

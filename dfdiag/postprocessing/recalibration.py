@@ -174,7 +174,7 @@ class Recalibration(RowMethod, Explained[Stretch]):
             raise OptionError('Quantiles and h-step forecasts are a panel: use kind="marginal".')
         settings["kind"] = "marginal" if panel else settings["kind"]
         settings["joint"] = several and levels is None and settings["kind"] != "marginal"
-        settings["score"], settings["levels"] = _score_and_levels(forecasts)
+        settings["score"], settings["levels"] = score_and_levels(forecasts)
         settings["seasons"] = choose_seasons(pairs.data.index, settings["period"])
         settings["title"] = pairs.title
         settings["notes"] = [*pairs.data.notes, *[AS_MEMBERS] * drawn]
@@ -205,7 +205,7 @@ class Recalibration(RowMethod, Explained[Stretch]):
 
 def check_kind(forecasts: Distribution, score: str, levels: list[float] | None) -> None:
     """Refuse forecasts of another kind, or at other levels, than those that were learnt from."""
-    own, given = _score_and_levels(forecasts)
+    own, given = score_and_levels(forecasts)
     if own != score or given != levels:
         raise DataError(
             f"The correction was learnt from {_described(score, levels)}, but these are "
@@ -219,7 +219,8 @@ def _described(score: str, levels: list[float] | None) -> str:
     return f"ensembles of {len(levels)} members" if score == "CRPS" else f"the quantiles {levels}"
 
 
-def _score_and_levels(forecasts: Distribution) -> tuple[str, list[float] | None]:
+def score_and_levels(forecasts: Distribution) -> tuple[str, list[float] | None]:
+    """The score that such forecasts are judged by, and the levels that stand for them."""
     levels = levels_of(forecasts)
     if levels is None:
         return LOG_SCORE, None
@@ -229,7 +230,7 @@ def _score_and_levels(forecasts: Distribution) -> tuple[str, list[float] | None]
 def _workable(forecasts: Distribution) -> Distribution:
     """The forecasts; or draws from them, if they can give nothing else."""
     present = np.flatnonzero(~forecasts.absent().any(axis=1))
-    if levels_of(forecasts) is not None or not len(present):
+    if levels_of(forecasts) is not None or forecasts.binned or not len(present):
         return forecasts
     row, rng = forecasts[present[:1]], np.random.default_rng(0)
     y = row.sample(1, rng)[:, 0]

@@ -27,6 +27,8 @@ class Schedule:
         The time that each forecast is for, and the first time whose outcome it could not know.
     known : ndarray of bool, (new rows,)
         Whether there is an outcome to learn from.
+    prefix : str
+        Of this learner's names in the memory, if it shares that with others.
 
     Attributes
     ----------
@@ -38,10 +40,16 @@ class Schedule:
     """
 
     def __init__(
-        self, memory: Memory, series: Array, target: Array, unknown_from: Array, known: Array
+        self,
+        memory: Memory,
+        series: Array,
+        target: Array,
+        unknown_from: Array,
+        known: Array,
+        prefix: str = "",
     ) -> None:
-        self._memory, self._prefix = memory, ""
-        earlier = memory.get("target", np.zeros(0))
+        self._memory, self._prefix = memory, prefix
+        earlier = memory.get(f"{prefix}target", np.zeros(0))
         self.new = slice(len(earlier), None)
         self._waiting = np.r_[earlier, target] >= unknown_from.max()
         self._target = self.joined("target", target.astype(float))

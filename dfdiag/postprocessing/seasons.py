@@ -43,12 +43,12 @@ def seasonal_terms(seasons: Seasons, index: pd.Index, first: int) -> tuple[Array
         else:
             places = np.zeros(len(index))
         phases.append(np.floor(places + 1e-9))
-        if count <= MOST_DUMMIES and count % 1 == 0 and (name != "month" or len(phases) == 1):
-            columns.append(known * (phases[-1][:, None] == np.arange(count)))
-        else:
-            orders = np.arange(1, 1 + (HARMONICS if len(phases) == 1 else 1))
-            angles = 2 * np.pi * np.outer(places / count, orders)
+        dummies = count <= MOST_DUMMIES and count % 1 == 0 and (name != "month" or len(phases) == 1)
+        for order in range(1, 1 + (1 if dummies or len(phases) > 1 else HARMONICS)):
+            angles = 2 * np.pi * order * places[:, None] / count
             columns += [known * np.cos(angles), known * np.sin(angles)]
+        if dummies:
+            columns.append(known * (phases[-1][:, None] == np.arange(count)))
     return np.hstack(columns), phases[0] if phases else np.zeros(len(index))
 
 

@@ -23,6 +23,7 @@ from dfdiag.inputs.keywords import lists_keywords
 from dfdiag.inputs.labels import column_name, listed
 from dfdiag.inputs.long.keys import members, spellings
 from dfdiag.inputs.long.table import LongTable, read_long_table
+from dfdiag.postprocessing import Postprocessed
 from dfdiag.report.canvas import render
 from dfdiag.report.plots import Targets
 from dfdiag.report.table_plots import draw_calibration, draw_lines
@@ -30,6 +31,7 @@ from dfdiag.report.text import make_summary
 from dfdiag.tables import groups, scoring
 from dfdiag.tables.forms import FORMS, SHAPES, distribution
 from dfdiag.tables.groups import By
+from dfdiag.tables.recalibration import TableRecalibration
 from dfdiag.tables.results import GroupedResults
 from dfdiag.transforms.noise import Noise, read_seed
 
@@ -146,7 +148,18 @@ class ForecastTable:
         0     1  0.5  1.0  3.0
         1     2  NaN  0.0  2.0
         """
-        return self._table.to_frame()
+        forecasts = self._table.forecasts
+        return self._table.changed(FORMS[forecasts.form].written(forecasts.values)).to_frame()
+
+    def recalibrate(self, *, progress: bool | None = None) -> Postprocessed:
+        """Correct each model and horizon from its own past, as `dfdiag.recalibrate` does a panel.
+
+        The result's ``forecasts`` is a table, whose `to_frame` has the layout that came in.
+        Forecasts with no outcome yet are corrected with the rest. ``update`` and ``apply`` take a
+        later table and pass over the dates that were learnt from; after an update, ``forecasts``
+        has the later dates alone.
+        """
+        return TableRecalibration.recalibrate(self, progress)
 
     @lists_keywords
     def diagnostics(

@@ -11,6 +11,9 @@ from dfdiag import scores
 from dfdiag.arrays import Array
 from dfdiag.diagnostics.intervals import nominal_coverages
 from dfdiag.distributions import Distribution, Ensemble, Normal, Quantiles, TwoPieceNormal
+from dfdiag.distributions.inversion import marginal_outcomes
+from dfdiag.distributions.recalibrated import Recalibrated
+from dfdiag.distributions.warp import Warp
 from dfdiag.exceptions import NoClosedForm
 from dfdiag.inputs.long.forecasts import Gathered
 from dfdiag.inputs.long.shapes import QUANTILES, SAMPLES, Shape, parameters
@@ -23,6 +26,9 @@ class Form(NamedTuple):
     """`shape` says how it is read and written, and `build` makes distributions of its values.
 
     `proper` names the scores that models are compared by, the first of them by default.
+    Recalibrated forecasts have the form `corrected`, and `values` takes them apart: into all the
+    columns if the form stays the same, and otherwise into those to add. `written` gives the values
+    for the table's own columns.
     """
 
     shape: Shape
@@ -30,6 +36,9 @@ class Form(NamedTuple):
     build: Callable[[Array, Array | None], Distribution]
     score: Callable[..., dict[str, Array]]
     proper: tuple[str, ...]
+    corrected: str | None = None
+    values: Callable[..., Array] = lambda new: new.warps[0].packed()
+    written: Callable[[Array], Array] = lambda values: values
 
 
 def distribution(forecasts: Gathered, rows: Array) -> Distribution:
@@ -99,3 +108,40 @@ FORMS = {
     ),
 }
 SHAPES = {name: form.shape for name, form in FORMS.items()}
+
+
+def _warped(form: Form) -> Form:
+    """The form of recalibrated densities, whose parameters are a location and then scales."""
+    count = len(form.shape.values)
+    nodes, mass = np.polynomial.hermite_e.hermegauss(7)
+
+    def build(values: Array, levels: Array | None) -> Recalibrated:
+        return Recalibrated(
+            form.build(values[:, :count], levels), [Warp.unpacked(values[:, count:])]
+        )
+
+    def written(values: Array) -> Array:
+        new = build(values, None)
+        z = new.warps[0].average_inverse(np.tile(nodes, (len(new), 1)))
+        y, shares = marginal_outcomes(new.base, z[:, :, None])[:, :, 0], mass / mass.sum()
+        mean = (y @ shares)[:, None]
+        factor = np.sqrt((np.square(y - mean) @ shares)[:, None] / new.base.variances())
+        location = mean - factor * (new.base.means() - values[:, :1])
+        return np.hstack([location, factor * values[:, 1:count]])
+
+    return form._replace(
+        words=f"recalibrated {form.words}",
+        build=build,
+        written=lambda x: np.vstack([*map(written, np.array_split(x, 1 + len(x) // 10_000))]),
+    )
+
+
+FORMS["quantile"] = FORMS["quantile"]._replace(
+    corrected="quantile", values=lambda new: new.values[:, :, 0]
+)
+FORMS["sample"] = FORMS["sample"]._replace(
+    corrected="sample", values=lambda new: new.draws[:, :, 0]
+)
+for _name in ("normal", "fan chart"):
+    FORMS[f"recalibrated {_name}"] = _warped(FORMS[_name])
+    FORMS[_name] = FORMS[_name]._replace(corrected=f"recalibrated {_name}")
