@@ -114,7 +114,7 @@ def learn_density(
     owners = [schedule, schedule.pooled()][: 1 + setting.panel]
     issued = np.stack(
         [
-            _follow(each.part(f"law {number}"), law, cells, terms, given)
+            _follow(each.part(f"law {number}"), law._replace(prior=law.prior * setting.overlap), cells, terms, given)
             for each in owners
             for number, law in enumerate(LAWS)
             if not law.terms or any(terms[name][0].shape[1] for name in law.terms)

@@ -14,8 +14,9 @@ OWN_RATES = (0.03, 0.15)
 SHARED_RATES = (0.03, 0.15)
 ERROR_DECAY = 0.96
 # How sharply the weights follow the loss, and how soon they forget it.
-SHARPNESS, FORGETTING = 2.0, 0.01
-PRIOR = (1.0, 1.0, 0.5, 0.5, 0.5, 0.5)
+SHARPNESS, FORGETTING = 0.25, 0.01
+# Of the original, the density learner, and the offsets. The second falls with the overlap.
+PRIOR = (1.0, 36.0, 0.5, 1.0, 0.5, 0.5)
 MOST_LEVELS = 25
 _REACH = 1000.0
 
@@ -100,11 +101,17 @@ def _change(
     losses = np.einsum("tel,tl->te", gaps * (levels - (gaps < 0)), present * 1.0)
     usual = present @ (np.exp(-scores * scores / 2) / np.sqrt(2 * np.pi))
     noise = np.sqrt((present @ (levels * (1 - levels))) / np.maximum(present.sum(axis=1), 1))
-    size = usual * np.maximum(np.maximum(error, unit), misses / 10)
+    # The score adds rows as they are, so a wide forecast or a large series counts for more.
+    pooled = schedule.pooled()
+    total, weight = pooled.sums("errors", np.column_stack([misses, 0 * misses + 1]), 0.99).T
+    typical = schedule.joined("typical", np.divide(total, weight, out=0 * total, where=weight > 0))
+    size = usual * np.maximum(typical, misses / 30) * np.sqrt(schedule.peers()) * setting.overlap
     rate = np.divide(2 * noise * SHARPNESS, size, out=np.zeros(len(y)), where=size > 0)
-    logs = -(rate / np.sqrt(schedule.peers()) / setting.overlap)[:, None] * losses
-    weights = hedge(schedule.pooled(), "weights", logs, PRIOR, FORGETTING / schedule.peers())[new]
-
+    prior = np.array(PRIOR)
+    # It has a guard of its own, which overlap weakens; and one level gives it nothing to work on.
+    prior[1] = prior[1] / setting.overlap**3 if len(levels) > 1 else 0
+    shares = FORGETTING / schedule.peers()
+    weights = hedge(pooled, "weights", -rate[:, None] * losses, prior, shares)[new]
     return np.einsum("te,tel->tl", weights, candidates[new] - quantiles[:, None])
 
 
