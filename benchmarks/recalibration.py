@@ -1,7 +1,6 @@
 """What `recalibrate` gains on planted faults and on real forecasts, and what it costs.
 
-One set of defaults serves every part. `target` is the least gain, or the most loss or time, that
-is wanted of it.
+One set of defaults serves every part. `prototype` is what a first, simpler learner reached.
 """
 
 import io
@@ -129,10 +128,6 @@ def models(quick):
         counts = read(f"{name}.csv")
         counts = counts.set_index(["year", "week"]) if "week" in counts else counts
         yield name, gain, dfdiag.CountCopulaModel(counts).fit(holdout=holdout), period
-    macro = read("us_macro.csv", index_col=0)
-    holdout = len(macro["1995Q1":])
-    var = dfdiag.VARModel(macro, lags=4).fit(holdout=holdout, scheme="recursive")
-    yield "us_macro, VAR(4)", (23.4 - 5.5) * holdout, var, None
 
 
 def real(quick):
@@ -142,6 +137,15 @@ def real(quick):
         yield found | {"ours": fixed.gain, "misfit before": before, "misfit after": after}
     if quick or reference_file("rain_innsbruck.csv.gz") is None:
         return
+    macro = read("us_macro.csv", index_col=0)
+    y = macro["1995Q1":].to_numpy()
+    var = dfdiag.VARModel(macro, lags=4).fit(holdout=len(y), scheme="recursive")
+    for score, prototype, forecasts in (
+        ("mean log score before", -23.4, var.predictive),
+        ("mean log score after", -5.5, var.recalibrate().forecasts),
+    ):
+        ours = forecasts.logpdf(y).mean()
+        yield {"forecasts": "us_macro", "score": score, "prototype": prototype, "ours": ours}
     rain = read("rain_innsbruck.csv.gz", index_col=0, parse_dates=True)
     y, members = rain["rain"], rain.drop(columns="rain")
     roots = np.sqrt(members)

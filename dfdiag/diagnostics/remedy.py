@@ -21,6 +21,8 @@ WHEN_MOVING = {
     "location": "a shorter window, or a regressor for the shift",
     "scale": "a shorter window, or a variance that can move",
 }
+# What a recalibration corrects; in dependence, only the linear kind between joint series.
+RECALIBRATED = {*IN_WORDS} - {"outlier", "zeros", "dependence"}
 ASYMMETRY = "asymmetry"
 UNEXPLAINED = "reading the strongest family's grid and diag.plot()"
 
@@ -102,3 +104,11 @@ def in_words(
         )
     words = {**IN_WORDS, **(WHEN_MOVING if moving else {}), **(advice or {})}
     return Remedy(words.get(symptom.cause, UNEXPLAINED))
+
+
+def recalibrating(call: str, symptom: Symptom, linear: bool = False) -> Remedy:
+    """The `call`, if there is one and it addresses the cause, before the words."""
+    words, dependence = in_words(symptom), symptom.cause == "dependence" and linear
+    if not call or symptom.aspect == ASYMMETRY or not (symptom.cause in RECALIBRATED or dependence):
+        return words
+    return Remedy(f"{call}, which learns from the errors as they come; or {words}")

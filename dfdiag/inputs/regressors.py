@@ -35,10 +35,11 @@ def read_known_ahead(
         read_table(as_rows(exog, tuple(names)) if names else exog, "exog", "x"), "exog"
     )
     frame = select_columns(table, tuple(names), "exog", "x", False).frame if names else table.frame
-    order = matching(Axis(None, frame.index), "exog", Axis(None, index), "the forecasts")
+    labels = None if is_positions(frame.index) else frame.index
+    order = matching(Axis(None, labels), "exog", Axis(None, index), "the forecasts")
     if len(frame) != len(index):
         raise DataError(f"exog has {len(frame)} rows, and the forecasts {len(index)}. Match them.")
-    if order is None and outcomes is not None and is_positions(frame.index):
+    if labels is None and outcomes is not None:
         order = read_with_gaps(read_outcomes(outcomes), "outcomes")[1]
     values, own = to_numbers(frame), column_names(frame.columns, "exog")
     values = values if order is None else values[order]

@@ -56,7 +56,7 @@ LAWS = (
     Law(0.96, 3.0, ("errors", "spread")),
 )
 # Among the columns of `recent_errors`, those of the location and those of the log scale.
-ERROR_TERMS = ([0, 2, 3], [1, 4, 6])
+ERROR_TERMS = ([0, 2, 3], [1, 2, 4, 5, 6])
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,7 +114,13 @@ def learn_density(
     owners = [schedule, schedule.pooled()][: 1 + setting.panel]
     issued = np.stack(
         [
-            _follow(each.part(f"law {number}"), law._replace(prior=law.prior * setting.overlap), cells, terms, given)
+            _follow(
+                each.part(f"law {number}"),
+                law._replace(prior=law.prior * setting.overlap),
+                cells,
+                terms,
+                given,
+            )
             for each in owners
             for number, law in enumerate(LAWS)
             if not law.terms or any(terms[name][0].shape[1] for name in law.terms)

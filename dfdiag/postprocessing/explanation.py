@@ -69,10 +69,9 @@ def _clauses(trace: pd.DataFrame, phases: Sequence[str], lag: int) -> Iterator[s
         if abs(size) > least:
             yield words(size) + since
     if phases:
-        late_rows = trace.iloc[len(trace) // 2 :]
         for column, least, words in (("shift", 2 * SHIFT, _shift), ("width", 2 * WIDTH, _width)):
-            groups = late_rows.groupby("phase")[column]
-            effects = (groups.mean() - groups.mean().median())[groups.size() >= 3].dropna()
+            groups = late.groupby("phase")[column]
+            effects = (groups.mean() - groups.mean().median())[groups.size() >= 4].dropna()
             if len(effects) and effects.abs().max() > max(least, 3 * groups.sem().median()):
                 phase = effects.abs().idxmax()
                 yield f"{words(effects[phase])} {phases[int(phase)]}"

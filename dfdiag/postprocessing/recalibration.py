@@ -7,6 +7,7 @@ from typing import Literal
 
 import numpy as np
 import pandas as pd
+from statsmodels.base.wrapper import ResultsWrapper
 
 from dfdiag import inputs
 from dfdiag.arrays import Array, Data
@@ -117,6 +118,7 @@ class Recalibration(RowMethod, Explained[Stretch]):
     def learn(
         self, outcomes: object, predictive: object, exog: Data | None
     ) -> tuple[Stretch, pd.DataFrame]:
+        outcomes = outcomes._results if isinstance(outcomes, ResultsWrapper) else outcomes
         if isinstance(outcomes, Evaluated) and predictive is None:
             pairs = self.unseen(outcomes)
             return self.learn_pairs(pairs, self._regressors(exog, pairs.data.index))

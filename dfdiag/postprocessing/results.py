@@ -160,7 +160,9 @@ class Postprocessed(Reported):
         facts = {
             "Forecasts": method.settings["title"],
             method.unit.capitalize(): list_names(names),
-            "Sample": span_of_rows(dates) if len(dates) else "no outcome yet",
+            "Sample": span_of_rows(dates).replace("row", "date", len(trace) > len(dates))
+            if len(dates)
+            else "no outcome yet",
         }
         if method.settings["horizon"] > 1:
             facts["Horizon"] = counted(method.settings["horizon"], "row")

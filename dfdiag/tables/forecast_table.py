@@ -386,6 +386,7 @@ class ForecastTable:
             # A unit's horizons and models stay dependent.
             independent=table.series(rows, table.forecasts.units)[0] if independent else None,
             title=column_name(models[0]) if len(models) == 1 else f"{len(models)} models",
+            repair="table.recalibrate()" if FORMS[table.forecasts.form].corrected else "",
         )
 
     def _facts(self) -> dict[str, str]:

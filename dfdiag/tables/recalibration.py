@@ -142,7 +142,7 @@ class TableRecalibration(Explained[Corrected]):
         for (model, horizon), rows in zip(
             names.itertuples(index=False), members(everything, group), strict=True
         ):
-            name = f"{column_name(model)}, h={column_name(horizon)}"
+            name = f"{column_name(model)} h={column_name(horizon)}"
             known = list(self.labels.get("series", ()))
             number = known.index(name) if name in known else len(known)
             if f"last of {number}" in self.labels:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Generic, TypeAlias
 
 import numpy as np
@@ -13,6 +14,7 @@ from dfdiag.diagnostics.experiment import REVISION, Description
 from dfdiag.diagnostics.outside.nulls.base import NewOutcomes, Null, S
 from dfdiag.diagnostics.outside.nulls.members import find_pool
 from dfdiag.diagnostics.outside.pairs import Pairs, pair_up
+from dfdiag.diagnostics.remedy import recalibrating
 from dfdiag.distributions import Normal, as_distribution
 from dfdiag.inputs import Dataset
 from dfdiag.report.text import list_names, span_of_rows
@@ -39,6 +41,8 @@ class GivenForecasts(Generic[S]):
     facts: Mapping[str, str] = field(default_factory=dict)
     hypothesis: str = "the one-step forecast distributions are right"
     revision: int = REVISION
+    # The call that recalibrates these forecasts, if there is one.
+    repair: str = ""
 
     refits = False
 
@@ -76,7 +80,10 @@ class GivenForecasts(Generic[S]):
         }
         assumed = AS_GIVEN if horizon > 1 else f"{AS_GIVEN} {ONE_STEP}"
         notes = [note for note in (*self.notes, self.null.note, assumed) if note]
-        return Description(facts, self.null.draws, notes, null=self.hypothesis, horizon=horizon)
+        remedy = partial(recalibrating, self.repair, linear=self.sample.predictive.elliptical)
+        return Description(
+            facts, self.null.draws, notes, remedy=remedy, null=self.hypothesis, horizon=horizon
+        )
 
     def model_summary(self) -> None:
         return None
@@ -100,7 +107,7 @@ def one_step(pairs: Pairs, order: Order = None, missing: str = "raise") -> Given
     order = inputs.read_order(order, data.columns)
     sample = Sample(data.endog, forecasts, data.index, data.columns, data.names, Noise(0), 0, order)
     notes = [*data.notes, *forecasts.remarks()]
-    given = GivenForecasts(sample, pairs.title, notes=notes)
+    given = GivenForecasts(sample, pairs.title, notes=notes, repair=pairs.repair())
     if (members := forecasts.given_members()) is not None:
         return replace(given, null=find_pool(data.endog, members) or given.null)
     if forecasts.states_independence() and not pairs.from_pits:

@@ -30,6 +30,11 @@ class Pairs:
         """Where there is both an outcome and a forecast."""
         return ~np.isnan(self.data.endog) & ~self.forecasts.absent()
 
+    def repair(self, horizon: int = 1, panel: bool = False) -> str:
+        """The call that recalibrates these forecasts. PITs alone have none."""
+        options = f", horizon={horizon}" * (horizon > 1) + ', kind="marginal"' * panel
+        return "" if self.from_pits else f"dfdiag.recalibrate(outcomes, predictive{options})"
+
     def complete(self, missing: str) -> tuple[Dataset, Distribution]:
         """The rows that have every outcome and forecast."""
         data, present = self.data, self.present()

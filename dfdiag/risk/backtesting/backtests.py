@@ -6,6 +6,8 @@ from functools import partial
 from dfdiag import inputs
 from dfdiag.arrays import Data, Seed
 from dfdiag.diagnostics.bootstrap.parallel import check_jobs
+from dfdiag.diagnostics.experiment import Description
+from dfdiag.diagnostics.remedy import recalibrating
 from dfdiag.inputs.risk.columns import (
     Forecasts,
     read_alphas,
@@ -122,7 +124,15 @@ def backtest(
         return levels
 
     if not desks:
-        return run_backtest(read(columns), settings, Source(), reps, seed)
+        return run_backtest(read(columns), settings, _given("backtest(...)"), reps, seed)
     checked, notes = read_desks(desks, read)
-    jobs = {desk: partial(run_backtest, own, settings, Source()) for desk, own in checked.items()}
+    jobs = {
+        desk: partial(run_backtest, own, settings, _given(f"backtest(...)[{desk!r}]"))
+        for desk, own in checked.items()
+    }
     return backtest_desks(jobs, reps, seed, n_jobs, progress, notes)
+
+
+def _given(result: str) -> Source:
+    remedy = partial(recalibrating, f"{result}.recalibrate()")
+    return Source(description=Description({}, "", remedy=remedy))

@@ -56,6 +56,7 @@ def diagnose_panel(
     horizon: int = 1,
     options: RunOptions | None = None,
     title: str | None = None,
+    repair: str = "",
     notes: Sequence[str] = (),
     independent: ArrayLike | None = None,
 ) -> PooledResults:
@@ -77,7 +78,8 @@ def diagnose_panel(
     horizon = inputs.check_integer("horizon", horizon, 1)
     panel = make_panel(y[order], forecasts[order], layout, horizon, title, notes, clusters)
     route = TIED_ROUTE if panel.sample.tied else "a long table's group: its series together"
-    return panel_results(panel.on_route(route), options or RunOptions())
+    panel = replace(panel.on_route(route), repair=repair)
+    return panel_results(panel, options or RunOptions())
 
 
 def panel_results(panel: Panel, options: RunOptions, list_others: bool = False) -> PooledResults:
@@ -161,12 +163,14 @@ def _unit_results(panel: Panel, options: RunOptions, unit: int) -> DiagnosticRes
     exact = own.horizon == 1 and not many_ties(forecasts, y) and own.nobs >= FEWEST_DATES
     if exact and options.tests != Calibration.name:
         data = Dataset(y, None, own.index, own.columns, tuple(own.names))
-        return DiagnosticResults(execute(one_step(Pairs(data, forecasts, panel.title)), options))
+        given = replace(one_step(Pairs(data, forecasts, panel.title)), repair=panel.repair)
+        return DiagnosticResults(execute(given, options))
     whole = panel.sample.layout
     dates = whole.dates_of(unit)
     index = whole.index[dates[0] : dates[-1] + 1]
     layout = Layout(dates - dates[0], 0 * dates, index, own.columns, own.names)
-    return panel_results(make_panel(y, forecasts, layout, own.horizon, panel.title), options)
+    alone = make_panel(y, forecasts, layout, own.horizon, panel.title)
+    return panel_results(replace(alone, repair=panel.repair), options)
 
 
 def inapplicable_rows(options: RunOptions, horizon: int) -> pd.DataFrame | None:
