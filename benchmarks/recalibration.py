@@ -177,8 +177,8 @@ def dow(reps):
             "gain": fixed.gain,
             "misfit before": old.misfit,
             "misfit after": new.misfit,
-            "passes before": int(old.pvalue > 0.05),
-            "passes after": int(new.pvalue > 0.05),
+            "pass before": int(old.pvalue > 0.05),
+            "pass after": int(new.pvalue > 0.05),
         }
 
 
@@ -288,8 +288,16 @@ def speed(quick):
         ours = seconds(
             lambda own=frame: dfdiag.ForecastTable(own).recalibrate().forecasts.to_frame()
         )
-        work = f"a table of {len(frame):,} rows, there and back"
+        work = f"{len(frame):,} rows of quantiles, there and back"
         yield {"work": work, "unit": "read_csv", "ours": ours / reading}
+    if not quick:
+        date, unit = np.divmod(np.arange(10**6), 500)
+        draws = {name: rng.normal(size=10**6).round(4) for name in ("observed", "mean")}
+        frame = pd.DataFrame({"date": date, "location": unit, **draws, "sd": 1.0})
+        text = frame.to_csv(index=False)
+        reading = seconds(lambda: pd.read_csv(io.StringIO(text)), 2)
+        ours = seconds(lambda: dfdiag.ForecastTable(frame).recalibrate())
+        yield {"work": "1,000,000 normal forecasts", "unit": "read_csv", "ours": ours / reading}
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
     yield {"work": "the whole process at its largest", "unit": "GB", "ours": peak}
 
@@ -309,7 +317,7 @@ def main():
     for part in chosen.parts:
         if len(table := pd.DataFrame(parts[part]())):
             if part == "dow":
-                table.loc[len(table)] = ["mean", *table.iloc[:, 1:].mean()]
+                table = table.iloc[:, 1:].agg(["mean", "min", "max", "sum"]).reset_index(names="")
             decimals = {"hub": 3, "planted": 1}.get(part, 2)
             publish(table, f"recalibration_{part}", quick, decimals=decimals)
 

@@ -44,7 +44,8 @@ def panel_of(
     if pairs.from_pits:
         forecasts = Normal(np.zeros(len(y)), 1.0)  # It returns the scores to the last digit.
     clusters = np.arange(layout.shape[1]) if independent else None
-    return make_panel(y, forecasts, layout, horizon, pairs.title, notes, clusters, revision)
+    panel = make_panel(y, forecasts, layout, horizon, pairs.title, notes, clusters, revision)
+    return replace(panel, repair=pairs.repair(horizon, len(data.names) > 1))
 
 
 def make_panel(

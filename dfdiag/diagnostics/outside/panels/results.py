@@ -275,6 +275,7 @@ class PooledResults(DiagnosticResults):
 
     def _findings(self) -> list[Finding]:
         sample, (calibration, *others) = self.sample, self._run.families
+        remedy = self._description.remedy
         if isinstance(calibration, QuantileCalibration):
             found = broken_promises(sample, calibration, self._rows_of(calibration))
             own = [[unit_promise(sample, calibration, *unit)] for unit in self._wrong_units()]
@@ -285,7 +286,7 @@ class PooledResults(DiagnosticResults):
             own, found = [self.by_series[name].findings for name in names], []
         else:
             names = [self._names()[unit] for unit, _ in self._wrong_units()]
-            own = [[unit_finding(sample, *unit)] for unit in self._wrong_units()]
+            own = [[unit_finding(sample, *unit, remedy)] for unit in self._wrong_units()]
             found = overlap_finding(sample)
         found += self._with_shared(grouped(own, len(self._names())), names)
         for family in (each for each in others if isinstance(each, Dynamics)):
@@ -310,7 +311,9 @@ class PooledResults(DiagnosticResults):
         if not (rows["test"].ne(WORST_UNIT) & rows["pvalue_adjusted"].le(LEVEL)).any():
             return own
         pvalues = rows.set_index("test")["pvalue"][list(ROW_OF_ORDER)].fillna(1.0).to_numpy()
-        found = shared_findings(self.sample, pvalues, ~np.isin(self._names(), named))
+        found = shared_findings(
+            self.sample, pvalues, ~np.isin(self._names(), named), self._description.remedy
+        )
         shared = [self._with_count(each) for each in found]
         first, second = (own, shared) if 2 * len(named) >= len(self._names()) else (shared, own)
         return [*first, *(each for each in second if each.cause not in [f.cause for f in first])]
