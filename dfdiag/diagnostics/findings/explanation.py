@@ -1,7 +1,7 @@
 """From a rejection to its likeliest causes."""
 
 from collections.abc import Callable, Hashable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -119,6 +119,15 @@ def worded_finding(symptom: Symptom, words: str, name: str, pvalue: float, phras
     remedy = in_words(symptom)
     sentence = _sentence(words, remedy)
     return Finding(symptom.cause, sentence, name, pvalue, remedy, symptom.test, phrase)
+
+
+def with_remedy(finding: Finding, remedy: Callable[[Symptom], Remedy]) -> Finding:
+    """The finding with what `remedy` offers, if it had only the usual words."""
+    symptom = Symptom(finding.cause)
+    words, offer = in_words(symptom), remedy(symptom)
+    if finding.remedy != words:
+        return finding
+    return replace(finding, sentence=finding.sentence.replace(words.text, str(offer)), remedy=offer)
 
 
 def _finding(

@@ -1,7 +1,7 @@
 """The findings of a panel: of its pooled PITs, and of its series grouped by cause."""
 
 from collections import Counter, defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -12,7 +12,7 @@ from dfdiag.arrays import Array
 from dfdiag.diagnostics.bootstrap.overlap import horizon_question
 from dfdiag.diagnostics.families.calibration import ROW_OF_ORDER, WORST_UNIT
 from dfdiag.diagnostics.findings.explanation import Finding, marginal_finding
-from dfdiag.diagnostics.remedy import Remedy, Symptom
+from dfdiag.diagnostics.remedy import Remedy
 from dfdiag.inputs.labels import listed
 from dfdiag.stats.legendre import ORDERS, legendre_scores, t_ratios
 from dfdiag.transforms.layout import PanelSample
@@ -24,9 +24,7 @@ CLEAR = 2.5
 MOST_FINDINGS = 3
 
 
-def shared_findings(
-    sample: PanelSample, pvalues: Array, others: Array, remedy: Callable[[Symptom], Remedy]
-) -> list[Finding]:
+def shared_findings(sample: PanelSample, pvalues: Array, others: Array) -> list[Finding]:
     """The faults of the PITs' centre, width and shape, given the p-value of each one's row.
 
     Where some units have findings of their own, a fault must be clear in the `others`.
@@ -46,21 +44,19 @@ def shared_findings(
     ranked = sorted(range(len(ORDERS)), key=lambda k: (pvalues[k] > 0.05, -strength[k] * size[k]))
     clear = [k for k in ranked if pvalues[k] <= 0.05 and strength[k] > CLEAR]
     chosen = list(dict.fromkeys(ranked[: int(others.all())] + clear))
-    describe = partial(marginal_finding, z=z, name=sample.names[0], remedy=remedy, sample=sample)
+    describe = partial(marginal_finding, z=z, name=sample.names[0], sample=sample)
     return [
         replace(describe(TESTS[k], pvalue=pvalues[k]), test=ROW_OF_ORDER[k])
         for k in chosen[:MOST_FINDINGS]
     ]
 
 
-def unit_finding(
-    sample: PanelSample, unit: int, pvalue: float, remedy: Callable[[Symptom], Remedy]
-) -> Finding:
+def unit_finding(sample: PanelSample, unit: int, pvalue: float) -> Finding:
     """The fault of one unit's location or scale, whichever loses more log score."""
     z = sample.z("marginal")[sample.layout.units == unit, 0]
     variance = max(z.var(), 1e-300)
     test = "location" if z.mean() ** 2 > variance - 1 - np.log(variance) else "scale"
-    finding = marginal_finding(test, z, sample.layout.names[unit], pvalue, remedy, sample)
+    finding = marginal_finding(test, z, sample.layout.names[unit], pvalue, sample=sample)
     return replace(finding, test=WORST_UNIT)
 
 

@@ -28,7 +28,7 @@ from dfdiag.diagnostics.families.calibration import (
 from dfdiag.diagnostics.families.curves import Curves
 from dfdiag.diagnostics.families.dynamics import Dynamics
 from dfdiag.diagnostics.families.quantile_calibration import QuantileCalibration
-from dfdiag.diagnostics.findings.explanation import Finding
+from dfdiag.diagnostics.findings.explanation import Finding, with_remedy
 from dfdiag.diagnostics.intervals import fan_panel, misses
 from dfdiag.diagnostics.misfit import Misfit, lost_log_score
 from dfdiag.diagnostics.outside.panels.by_series import SeriesAlone, at_share
@@ -201,7 +201,8 @@ class PooledResults(DiagnosticResults):
     @cached_property
     def findings(self) -> list[Finding]:
         """The likeliest causes of a rejection at 5%, likeliest first; otherwise none."""
-        return self._findings() if self.pvalue <= LEVEL else []
+        found = self._findings() if self.pvalue <= LEVEL else []
+        return [with_remedy(finding, self._description.remedy) for finding in found]
 
     @property
     def verdict(self) -> str:
@@ -275,7 +276,6 @@ class PooledResults(DiagnosticResults):
 
     def _findings(self) -> list[Finding]:
         sample, (calibration, *others) = self.sample, self._run.families
-        remedy = self._description.remedy
         if isinstance(calibration, QuantileCalibration):
             found = broken_promises(sample, calibration, self._rows_of(calibration))
             own = [[unit_promise(sample, calibration, *unit)] for unit in self._wrong_units()]
@@ -286,7 +286,7 @@ class PooledResults(DiagnosticResults):
             own, found = [self.by_series[name].findings for name in names], []
         else:
             names = [self._names()[unit] for unit, _ in self._wrong_units()]
-            own = [[unit_finding(sample, *unit, remedy)] for unit in self._wrong_units()]
+            own = [[unit_finding(sample, *unit)] for unit in self._wrong_units()]
             found = overlap_finding(sample)
         found += self._with_shared(grouped(own, len(self._names())), names)
         for family in (each for each in others if isinstance(each, Dynamics)):
@@ -311,9 +311,7 @@ class PooledResults(DiagnosticResults):
         if not (rows["test"].ne(WORST_UNIT) & rows["pvalue_adjusted"].le(LEVEL)).any():
             return own
         pvalues = rows.set_index("test")["pvalue"][list(ROW_OF_ORDER)].fillna(1.0).to_numpy()
-        found = shared_findings(
-            self.sample, pvalues, ~np.isin(self._names(), named), self._description.remedy
-        )
+        found = shared_findings(self.sample, pvalues, ~np.isin(self._names(), named))
         shared = [self._with_count(each) for each in found]
         first, second = (own, shared) if 2 * len(named) >= len(self._names()) else (shared, own)
         return [*first, *(each for each in second if each.cause not in [f.cause for f in first])]
