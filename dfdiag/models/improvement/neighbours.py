@@ -153,7 +153,8 @@ def _seasonal_answers(model: ModelCore, symptom: Symptom) -> Iterator[Changes]:
 
 def _in_the_spread(model: ModelCore, aspect: str, name: str | float) -> Iterator[Changes]:
     """Changes that let the spread, or the share of zeros, follow a season or the trend."""
-    settings: Changes = model.keywords()
+    settings = model.keywords()
+    needed: Changes
     if "family" not in settings:
         # The class that takes over from a VAR would also let its correlations move.
         needed = {"correlation": "constant"} if widens(model) and model.nseries > 1 else {}

@@ -74,3 +74,12 @@ def test_the_window_is_kept_until_it_is_changed():
 def test_a_window_that_does_not_fit_is_refused(options):
     with pytest.raises(OptionError, match="window"):
         dfdiag.VARModel(COUNTS, lags=2).fit(**{"scheme": "rolling", "window": 50, **options})
+
+
+def test_the_search_and_the_remedies_keep_the_window_and_its_late_regressor():
+    start = dfdiag.VARModel(COUNTS, X).fit(holdout=90, scheme="rolling", window=60, refit_every=30)
+    found = start.improve(candidates={"lags": [0]}, hold=["vol", "dist", "seasonal"])
+    assert found.steps["gain"].notna().any()
+    assert found.results.plan.window == 60
+    assert found.results.params_path["law.y"].iloc[1] < 0
+    assert start.diagnostics("moments", reps=19, rng=0).findings[0].remedy.text
