@@ -279,7 +279,9 @@ class PooledResults(DiagnosticResults):
         if isinstance(calibration, QuantileCalibration):
             found = broken_promises(sample, calibration, self._rows_of(calibration))
             own = [[unit_promise(sample, calibration, *unit)] for unit in self._wrong_units()]
-            return [*found, *grouped(own, len(self._names()))][:MOST_FINDINGS]
+            said = [finding.phrase for finding in found]
+            further = (each for each in grouped(own, len(self._names())) if each.phrase not in said)
+            return [*found, *further][:MOST_FINDINGS]
         if self._alone is not None:
             wrong = self._alone.named()
             names = [name for name in self.units["series"] if name in wrong]
