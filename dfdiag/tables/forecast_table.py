@@ -11,7 +11,7 @@ import pandas as pd
 from statsmodels.iolib.summary import Summary
 
 from dfdiag import inputs
-from dfdiag.arrays import Array, Data, Seed
+from dfdiag.arrays import Array, Data, Foreign, Seed
 from dfdiag.comparison import Comparison
 from dfdiag.comparison.rules import RULES
 from dfdiag.diagnostics.bootstrap.options import RunOptions
@@ -19,6 +19,7 @@ from dfdiag.diagnostics.bootstrap.parallel import progress_bar
 from dfdiag.diagnostics.outside.panels.results import PooledResults
 from dfdiag.diagnostics.outside.panels.run import diagnose_panel
 from dfdiag.exceptions import DataError, DataWarning, OptionError, warn
+from dfdiag.inputs.exclusion import exclusion_note, read_excluded
 from dfdiag.inputs.keywords import lists_keywords
 from dfdiag.inputs.labels import column_name, listed
 from dfdiag.inputs.long.keys import members, spellings
@@ -167,6 +168,7 @@ class ForecastTable:
         by: By = ("model", "horizon"),
         *,
         independent_units: bool = False,
+        exclude: Foreign = None,
         reps: int = 499,
         rng: Seed = None,
         n_jobs: int | None = 1,
@@ -183,6 +185,8 @@ class ForecastTable:
             Columns or roles. ``[]`` pools all the forecasts.
         independent_units : bool
             Declares that the units share no shocks, so that many get a verdict on few dates.
+        exclude : date, (first, last) or list of those, optional
+            Leaves out the forecasts for these dates, whenever they were made.
         reps, rng, n_jobs, progress
             As in `DensityResults.density_diagnostics`.
 
@@ -190,7 +194,8 @@ class ForecastTable:
         -------
         GroupedResults
         """
-        table, seed = self._table, read_seed(rng)
+        kept, left_out = self._without(exclude)
+        table, seed = kept._table, read_seed(rng)
         labels, group = groups.grouped(table, by, table.rows)
         inputs.check_count("reps", inputs.check_integer("reps", reps), _BYTES_A_DRAW * len(labels))
         inputs.check_choice("independent_units", independent_units, (False, True))
@@ -200,14 +205,14 @@ class ForecastTable:
                 own = Noise(seed).generator("group", number)
                 options = RunOptions(reps=reps, rng=own, n_jobs=n_jobs, progress=False)
                 try:
-                    results[number] = self._diagnose(rows, options, independent_units)
+                    results[number] = kept._diagnose(rows, options, independent_units, left_out)
                 except DataError as error:
                     unusable[number] = error
                 bar.update()
-        notes = [*self._notes(), *_reported(unusable, labels, bool(results))]
-        coverage = self._each.filter(like="coverage_").groupby(group).mean()
+        notes = [*kept._notes(), *left_out, *_reported(unusable, labels, bool(results))]
+        coverage = kept._each.filter(like="coverage_").groupby(group).mean()
         labels, coverage = (x.iloc[[*results]].reset_index(drop=True) for x in (labels, coverage))
-        return GroupedResults(labels, [*results.values()], coverage, self._facts(), notes, seed)
+        return GroupedResults(labels, [*results.values()], coverage, kept._facts(), notes, seed)
 
     @lists_keywords
     def scores(self, by: By = "model", *, pinball: bool = False, joint: By = None) -> pd.DataFrame:
@@ -255,6 +260,7 @@ class ForecastTable:
         by: By = None,
         *,
         joint: By = None,
+        exclude: Foreign = None,
         size: float = 0.1,
         lags: int | None = None,
         reps: int = 1000,
@@ -271,6 +277,8 @@ class ForecastTable:
             A group that cannot be compared is named in a warning and in the others' notes.
         joint : str or sequence of str, optional
             As in `scores`.
+        exclude : date, (first, last) or list of those, optional
+            As in `diagnostics`.
         size, lags, reps, rng
             As in `dfdiag.compare`.
 
@@ -278,9 +286,11 @@ class ForecastTable:
         -------
         Comparison
         """
-        table, options = self._table, (size, lags, reps, read_seed(rng))
+        kept, left_out = self._without(exclude)
+        table, options = kept._table, (size, lags, reps, read_seed(rng))
         if not groups.columns_of(table, by):
-            return scoring.compare_models(table, table.rows, joint, options)
+            whole = scoring.compare_models(table, table.rows, joint, options)
+            return replace(whole, notes=(*whole.notes, *left_out))
         labels, group = groups.grouped(table, by, table.rows)
         keys = [row[0] if len(row) == 1 else row for row in labels.itertuples(False, None)]
         found, unusable, alone = {}, {}, []
@@ -292,7 +302,7 @@ class ForecastTable:
                 found[keys[number]] = scoring.compare_models(table, rows, joint, options)
             except (DataError, OptionError) as error:
                 unusable[number] = error
-        notes = _reported(unusable, labels, bool(found))
+        notes = [*left_out, *_reported(unusable, labels, bool(found))]
         if not found:
             raise OptionError(f"No group of by={by!r} has two or more models to compare.")
         notes += [f"Not compared, having one model: {listed(alone)}."] * bool(alone)
@@ -361,6 +371,18 @@ class ForecastTable:
         other._table = table
         return other
 
+    def _without(self, exclude: Foreign) -> tuple[Self, list[str]]:
+        """The table without the forecasts for these dates, or else origins, and a note of it."""
+        if exclude is None:
+            return self, []
+        times, rows = self._table.times, self._table.rows
+        labels = times.origin_labels if times.target_labels is None else times.target_labels
+        assert labels is not None
+        at, dates = pd.factorize(labels[rows], sort=True)
+        if not (excluded := read_excluded(exclude, dates)).any():
+            return self, []
+        return self._with(self._table.take(rows[~excluded[at]])), [exclusion_note(excluded, dates)]
+
     @cached_property
     def _each(self) -> pd.DataFrame:
         return scoring.own_scores(self._table, self._table.rows)
@@ -372,7 +394,9 @@ class ForecastTable:
         dates, overlap = table.times.schedule(rows, series)
         return dates, names[series], overlap
 
-    def _diagnose(self, rows: Array, options: RunOptions, independent: bool) -> PooledResults:
+    def _diagnose(
+        self, rows: Array, options: RunOptions, independent: bool, notes: list[str]
+    ) -> PooledResults:
         table = self._table
         dates, series, overlap = self._schedule(rows)
         models = table.keys["model"].iloc[rows].unique()
@@ -383,6 +407,7 @@ class ForecastTable:
             series,
             horizon=overlap,
             options=options,
+            notes=notes,
             # A unit's horizons and models stay dependent.
             independent=table.series(rows, table.forecasts.units)[0] if independent else None,
             title=column_name(models[0]) if len(models) == 1 else f"{len(models)} models",

@@ -93,8 +93,8 @@ class Revision(Family):
     def _blocks(self, sample: Sample, forecast: str, label: str) -> Iterator[Block]:
         weights, note = self._portfolio(sample)
         means, variances = sample.multistep(self.horizon, weights)
-        # In sample, the first rows have no forecast made `horizon` rows before.
-        rows = slice(np.count_nonzero(np.isnan(means[-1])), None)
+        # The first rows in sample, and after excluded ones, have no forecast from so far back.
+        rows = ~np.isnan(means[-1])
         one_step = variances[0]
         normal = sample.predictive.gaussian
         classical = normal and one_step.max() - one_step.min() <= 1e-12 * one_step[0]

@@ -4,7 +4,7 @@ from collections.abc import Hashable, Sequence
 from typing import Literal, Unpack
 
 from dfdiag import inputs
-from dfdiag.arrays import Data
+from dfdiag.arrays import Data, Foreign
 from dfdiag.diagnostics.bootstrap.options import RunKeywords, RunOptions, Tests, takes_run_options
 from dfdiag.diagnostics.outside.given import pair_scores
 from dfdiag.diagnostics.outside.pairs import pair_up
@@ -27,6 +27,7 @@ def evaluate(
     missing: Literal["raise", "drop"] = "raise",
     order: Sequence[Hashable] | None = None,
     independent_units: bool = False,
+    exclude: Foreign = None,
     **options: Unpack[RunKeywords],
 ) -> DiagnosticResults:
     """Test forecasts that were made anywhere.
@@ -57,6 +58,8 @@ def evaluate(
     independent_units : bool
         Declares that the series of a panel share no shocks, so that many of them get a verdict on
         few dates. It implies ``kind="marginal"``.
+    exclude : date, (first, last) or list of those, optional
+        Dates, or labels of rows, that leave the tests, the misfit, the coverage and the plots.
     tests, reps, lags, levels, weights, order, period, rng, n_jobs, progress, checkpoint
         As in `DensityResults.density_diagnostics`. ``tests="calibration"`` runs only the pooled
         tests, which are quick.
@@ -89,9 +92,9 @@ def evaluate(
             raise OptionError(
                 "pits= and z= cannot be combined with outcomes, predictive, weights or order."
             )
-        pairs = pair_scores(read_scores(pits, z, kind))
+        pairs = pair_scores(read_scores(pits, z, kind)).without(exclude)
     elif outcomes is None or predictive is None:
         raise OptionError("Give outcomes and predictive, or else pits= or z=.")
     else:
-        pairs = pair_up(outcomes, predictive)
+        pairs = pair_up(outcomes, predictive, exclude)
     return follow_route(Request(pairs, run, horizon, kind, missing, order, independent_units))

@@ -5,10 +5,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from dfdiag.arrays import Array, Data
+from dfdiag.arrays import Array, Data, Foreign
 from dfdiag.distributions import Distribution, as_distribution
 from dfdiag.exceptions import DataError
 from dfdiag.inputs import Dataset
+from dfdiag.inputs.exclusion import exclusion_note, read_excluded
 from dfdiag.inputs.members import shown_rows
 from dfdiag.inputs.pairing import match_rows, read_outcomes, warn_of_codes
 from dfdiag.inputs.reading import complete_rows
@@ -35,6 +36,15 @@ class Pairs:
         options = f", horizon={horizon}" * (horizon > 1) + ', kind="marginal"' * panel
         return "" if self.from_pits else f"dfdiag.recalibrate(outcomes, predictive{options})"
 
+    def without(self, exclude: Foreign) -> "Pairs":
+        """The rows that a user's `exclude` leaves."""
+        data = self.data
+        if not (excluded := read_excluded(exclude, data.index)).any():
+            return self
+        rows, notes = np.flatnonzero(~excluded), (*data.notes, exclusion_note(excluded, data.index))
+        kept = replace(data.take(rows), notes=notes)
+        return replace(self, data=kept, forecasts=self.forecasts[rows])
+
     def complete(self, missing: str) -> tuple[Dataset, Distribution]:
         """The rows that have every outcome and forecast."""
         data, present = self.data, self.present()
@@ -54,18 +64,20 @@ class Pairs:
         return kept, self.forecasts[rows]
 
 
-def pair_up(outcomes: Data, predictive: object) -> Pairs:
+def pair_up(outcomes: Data, predictive: object, exclude: Foreign = None) -> Pairs:
     """Read the outcomes, and let the forecasts follow their order."""
     forecasts = as_distribution(predictive)
     table = read_outcomes(forecasts.coded(outcomes))
     forecasts = forecasts.oriented(table.frame.shape)
     data, rows = match_rows(table, forecasts)
-    paired = forecasts[rows]
+    data = replace(data, notes=(*data.notes, *forecasts.notes))
+    pairs = Pairs(data, forecasts[rows], title_of(forecasts)).without(exclude)
+    data, paired = pairs.data, pairs.forecasts
     if (members := paired.given_members()) is not None:
         lowest = np.fmin.reduce(members, axis=(1, 2))
         warn_of_codes(lowest[:, None], ("draws",), data.index)
     check_support(data.endog, paired, data.index)
-    return Pairs(replace(data, notes=(*data.notes, *forecasts.notes)), paired, title_of(forecasts))
+    return pairs
 
 
 def title_of(forecasts: Distribution) -> str:

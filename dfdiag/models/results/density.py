@@ -12,9 +12,10 @@ from statsmodels.base.wrapper import populate_wrapper
 
 from dfdiag import inputs
 from dfdiag.archive import Target
-from dfdiag.arrays import Seed
+from dfdiag.arrays import Foreign, Seed
 from dfdiag.diagnostics.bootstrap.execution import execute
 from dfdiag.diagnostics.bootstrap.options import RunKeywords, RunOptions, Tests, takes_run_options
+from dfdiag.diagnostics.exclusion import excluding
 from dfdiag.diagnostics.results import DiagnosticResults
 from dfdiag.inputs.keywords import lists_keywords
 from dfdiag.models import storage
@@ -111,6 +112,7 @@ class DensityResults(RiskMethods, Continuation, Recalibrating, metaclass=_SeesTh
         horizon: int = 1,
         cumulative: bool = False,
         paths: int = DEFAULT_PATHS,
+        exclude: Foreign = None,
         **options: Unpack[RunKeywords],
     ) -> DiagnosticResults:
         """Test whether the forecast distributions are right.
@@ -146,6 +148,9 @@ class DensityResults(RiskMethods, Continuation, Recalibrating, metaclass=_SeesTh
             Test those of the sum of `horizon` rows instead.
         paths : int
             Simulated paths a forecast, where the model has no formula at that horizon.
+        exclude : date, (first, last) or list of those, optional
+            Rows that leave the tests, the misfit, the coverage and the plots, in the data and in
+            the draws. The model still runs through them, and is estimated as before.
         rng : int or Generator, optional
             The same one gives the same numbers for any `n_jobs`.
         n_jobs : int, optional
@@ -161,7 +166,8 @@ class DensityResults(RiskMethods, Continuation, Recalibrating, metaclass=_SeesTh
         DiagnosticResults
         """
         ahead = self.experiment(refit, order, horizon=horizon, cumulative=cumulative, paths=paths)
-        return DiagnosticResults(execute(ahead, RunOptions(tests, **options)))
+        kept = excluding(ahead, exclude, horizon if cumulative else 1)
+        return DiagnosticResults(execute(kept, RunOptions(tests, **options)))
 
     diagnostics = density_diagnostics
 
