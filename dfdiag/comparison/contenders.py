@@ -11,10 +11,12 @@ import pandas as pd
 from dfdiag import inputs
 from dfdiag.arrays import Array, Data, Foreign
 from dfdiag.diagnostics.misfit import misfit_of
+from dfdiag.diagnostics.results import DiagnosticResults
 from dfdiag.distributions import Distribution
 from dfdiag.exceptions import DataError, OptionError
 from dfdiag.inputs.containers import to_pandas
 from dfdiag.inputs.labels import conversion, is_positions, listed, row_name, row_span, same_rows
+from dfdiag.transforms.layout import PanelSample
 from dfdiag.transforms.sample import LastSteps, Sample
 
 ALL_SERIES = "all series"
@@ -103,13 +105,13 @@ def read_contender(
         misfit = misfit_of(own, in_sample)
         found = replace(_of_sample(own, in_sample), tests=tests)
         return replace(found, misfit=misfit.total, misfit_se=misfit.se, fitted=True)
-    if hasattr(sample, "predictive"):
+    if isinstance(given, DiagnosticResults):
         verdict = {key: getattr(given, key) for key in VERDICT}
         return replace(_of_sample(given.sample, in_sample), **verdict, tests=partial(_tests, given))
     if hasattr(given, "forecasts") and hasattr(given, "alpha"):
         settings = {key: getattr(given, key) for key in ("alpha", "tail", "horizon", "pvalue")}
         forecasts = given.forecasts
-        for level, own in getattr(given, "forecasts_by_level", {}).items():
+        for level, own in given.forecasts_by_level.items():
             if alpha is not None and np.isclose(alpha, level, atol=0):
                 forecasts, settings["alpha"] = own, alpha
         found = _of_columns(name, forecasts, forecasts["outcome"])
@@ -209,7 +211,7 @@ def _run_tests(results: Foreign, horizon: int, seed: int) -> pd.Series:
     return _tests(results.diagnostics(horizon=horizon, rng=seed))
 
 
-def _tests(diagnostics: Foreign) -> pd.Series:
+def _tests(diagnostics: DiagnosticResults) -> pd.Series:
     return _listed_pvalues(diagnostics.pvalue, diagnostics.table, diagnostics.series_pvalues())
 
 
@@ -230,7 +232,7 @@ def _is_pair(given: Any) -> bool:
 
 
 def _of_sample(sample: Sample, in_sample: bool) -> Contender:
-    layout = getattr(sample, "layout", None)
+    layout = sample.layout if isinstance(sample, PanelSample) else None
     units = None if layout is None or layout.shape[1] == 1 else layout.columns[layout.units]
     labels = sample.index, sample.columns, tuple(sample.names)
     return Contender(

@@ -15,6 +15,9 @@ class UnknownChoice(OptionError):
     """A value that an option never takes, whatever the other options are."""
 
 
+MOST_LAGS = 10_000
+
+
 def check_choice(name: str, value: Choice, choices: Iterable[object]) -> Choice:
     """Return `value` if it is one of `choices`, which the error lists otherwise."""
     allowed = list(choices)
@@ -59,3 +62,21 @@ def check_tail_probability(alpha: object) -> float:
             f"For {100 * value:g}% confidence use alpha={1 - value:.6g}."
         )
     return value
+
+
+def read_flag(name: str, value: object) -> bool:
+    """True or False."""
+    return bool(check_choice(name, value, (True, False, np.True_, np.False_)))
+
+
+def read_lags(name: str, lags: int | Iterable[int]) -> tuple[int, ...]:
+    """The lags in use, from an order or a list of lags."""
+    if isinstance(lags, str) or not isinstance(lags, Iterable):
+        order = check_integer(name, lags)
+        if order > MOST_LAGS:
+            raise OptionError(f"{name}={order:,} is beyond the limit of {MOST_LAGS:,}. Use fewer.")
+        return tuple(range(1, order + 1))
+    listed = sorted(check_integer(f"Each of {name}", lag, 1) for lag in lags)
+    if len(set(listed)) < len(listed):
+        raise OptionError(f"{name} repeats a lag: {listed}.")
+    return tuple(listed)

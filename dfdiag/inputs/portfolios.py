@@ -37,11 +37,11 @@ def read_portfolios(weights: Foreign, columns: pd.Index, index: pd.Index) -> Por
     return portfolios
 
 
-def read_signs(signs: Weights, columns: pd.Index) -> Array:
-    """+1 for each long position and -1 for each short one."""
+def read_signs(signs: Weights, columns: pd.Index, count: int) -> Array:
+    """+1 for each long position and -1 for each short one. A draw may not ask pandas to `count`."""
     if signs is None:
-        return np.ones(len(columns))
-    read = isinstance(signs, np.ndarray) and signs.shape == (len(columns),)
+        return np.ones(count)
+    read = isinstance(signs, np.ndarray) and signs.shape == (count,)
     values = np.asarray(signs) if read else read_weights(signs, columns, pd.RangeIndex(1))[0]
     if not (np.abs(values) == 1).all():
         raise OptionError(f"signs must be +1 or -1 for each series, not {signs!r}.")

@@ -13,7 +13,7 @@ from dfdiag.arrays import Data
 from dfdiag.exceptions import OptionError
 from dfdiag.inputs import Dataset
 from dfdiag.inputs.keywords import argument_names, check_keywords, lists_keywords
-from dfdiag.models.core import ModelCore
+from dfdiag.models.core import ModelCore, Recipe
 from dfdiag.models.estimation.idle import check_first_window
 from dfdiag.models.estimation.optimize import Estimate
 from dfdiag.models.estimation.plan import Holdout, Params, Scheme, make_plan, read_params
@@ -194,8 +194,12 @@ class DensityModel(ModelCore):
             return type(self)(endog, *args, **{**kwargs, "exog": exog})
         return type(self)(endog, *args, **kwargs)
 
-    def on_data(self, dataset: Dataset, nobs_fit: int) -> Self:
-        """A clone on data that need no checking, whose window is their first `nobs_fit` rows."""
+    def on_data(self, dataset: Dataset, nobs_fit: int, recipe: Recipe | None = None) -> Self:
+        """The model on other data, by replaying its constructor."""
+        if recipe is not None:
+            draft = copy.copy(self)
+            draft._replay = ((), dict(recipe.keywords))
+            return DensityModel.on_data(draft, dataset, nobs_fit)
         token = _pending.set((type(self), dataset, nobs_fit))
         try:
             if self._wants_labels():
@@ -225,14 +229,6 @@ class DensityModel(ModelCore):
     def changeable(self) -> Sequence[str]:
         """The constructor's keywords that `respecify` can give."""
         return _parameters(type(self))[1:]
-
-    def rebuilt(self, kind: Any, dataset: Dataset, keywords: Mapping[str, Any]) -> Any:
-        """A model of this `kind` with these `keywords`, on data that were read before."""
-        draft = copy.copy(self)
-        draft._replay = ((), dict(keywords))
-        model = DensityModel.on_data(draft, dataset, len(dataset))
-        model.check_data(model.dataset)
-        return model
 
     def _read(self, endog: Data, exog: Data | None) -> Dataset:
         return inputs.read_data(endog, exog, missing=self.missing)

@@ -15,6 +15,7 @@ from dfdiag.inputs.lazy_index import changed
 from dfdiag.inputs.seasonal import read_seasonal, seasonal_columns
 from dfdiag.inputs.side import SEASONAL, with_side
 from dfdiag.models.base import DensityModel
+from dfdiag.models.core import Recipe
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -92,8 +93,14 @@ class BuiltInModel(DensityModel):
         kind: Any = type(self)
         return kind(endog, exog, **self.spec.keywords(), **side)
 
-    def on_data(self, dataset: Dataset, nobs_fit: int) -> Self:
-        """A clone on data that need no checking, whose window is their first `nobs_fit` rows."""
+    def on_data(self, dataset: Dataset, nobs_fit: int, recipe: Recipe | None = None) -> Self:
+        """The model on other data, from its `spec` and without its constructor."""
+        if recipe is not None and not self.is_its_spec():
+            return super().on_data(dataset, nobs_fit, recipe)
+        if recipe is not None:
+            # The constructor decides which options go with side columns by whether it has any.
+            side = {role: each.values for role, each in dataset.side.items() if role in SIDE_ROLES}
+            return recipe.kind.from_checked(dataset, nobs_fit, {**recipe.keywords, **side})
         if not self.is_its_spec():
             model = super().on_data(dataset, nobs_fit)
             if built := dataset.side.keys() & BUILT_ROLES:
@@ -114,16 +121,6 @@ class BuiltInModel(DensityModel):
     def keywords(self) -> dict[str, Any]:
         """The constructor's keywords, apart from the data."""
         return self.spec.keywords() if self.is_its_spec() else super().keywords()
-
-    def rebuilt(self, kind: Any, dataset: Dataset, keywords: Mapping[str, Any]) -> Any:
-        """A model of this `kind` with these `keywords`, on data that were read before."""
-        if not self.is_its_spec():
-            return super().rebuilt(kind, dataset, keywords)
-        # The constructor decides which options go with side columns by whether it is given any.
-        side = {role: each.values for role, each in dataset.side.items() if role in SIDE_ROLES}
-        model = kind.from_checked(dataset, len(dataset), {**keywords, **side})
-        model.check_data(model.dataset)
-        return model
 
     def is_its_spec(self) -> bool:
         """False for a user's subclass with a constructor or a `clone` of its own."""

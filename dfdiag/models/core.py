@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from functools import cached_property
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -22,6 +22,13 @@ from dfdiag.models.parts import Part
 
 # The package's own model classes by name, for loading and `respecify`, which lie below them.
 CLASSES: dict[str, Any] = {}
+
+
+class Recipe(NamedTuple):
+    """A model's class and its constructor's keywords, apart from the data."""
+
+    kind: type[Any]
+    keywords: Mapping[str, object]
 
 
 class ModelCore(LikelihoodModel):
@@ -310,10 +317,6 @@ class ModelCore(LikelihoodModel):
             if (name := f"{parameter.name}.{series}") in values
         }
 
-    def rebuilt(self, kind: Any, dataset: Dataset, keywords: Mapping[str, Any]) -> Any:
-        """A model of this `kind` with these `keywords`, on data that were read before."""
-        raise NotImplementedError
-
     def new_rows(self, data: Any, exog: Any, horizon: int = 0) -> tuple[Any, Any]:
         """Further outcomes and regressors as the user has them, in the model's columns.
 
@@ -328,8 +331,12 @@ class ModelCore(LikelihoodModel):
         raw = isinstance(exog, pd.DataFrame | Mapping) and not built
         return data, design.exog(exog) if raw else exog
 
-    def on_data(self, dataset: Dataset, nobs_fit: int) -> Self:
-        """A clone on data that need no checking, whose window is their first `nobs_fit` rows."""
+    def on_data(self, dataset: Dataset, nobs_fit: int, recipe: Recipe | None = None) -> Self:
+        """The one hook that rebuilds a model, for draws, windows, new rows and `respecify`.
+
+        The data need no checking, and their first `nobs_fit` rows are the window. With a `recipe`
+        the class and the keywords are those, and otherwise the model's own.
+        """
         raise NotImplementedError
 
     @cached_property

@@ -1,30 +1,14 @@
 """The vector-autoregressive mean that VAR and DCC models share."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from dfdiag.arrays import Array
-from dfdiag.exceptions import OptionError
-from dfdiag.inputs import Dataset, check_choice, check_integer
+from dfdiag.inputs import Dataset, check_choice
 
 TREND_TERMS = {"n": (), "c": ("const",), "ct": ("const", "trend")}
-MOST_LAGS = 10_000
-
-
-def read_lags(name: str, lags: int | Iterable[int]) -> tuple[int, ...]:
-    """The lags in use, from an order or a list of lags."""
-    if isinstance(lags, str) or not isinstance(lags, Iterable):
-        order = check_integer(name, lags)
-        if order > MOST_LAGS:
-            raise OptionError(f"{name}={order:,} is beyond the limit of {MOST_LAGS:,}. Use fewer.")
-        return tuple(range(1, order + 1))
-    listed = sorted(check_integer(f"Each of {name}", lag, 1) for lag in lags)
-    if len(set(listed)) < len(listed):
-        raise OptionError(f"{name} repeats a lag: {listed}.")
-    return tuple(listed)
 
 
 @dataclass(frozen=True, eq=False)

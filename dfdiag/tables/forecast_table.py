@@ -24,6 +24,7 @@ from dfdiag.inputs.keywords import lists_keywords
 from dfdiag.inputs.labels import column_name, listed
 from dfdiag.inputs.long.keys import members, spellings
 from dfdiag.inputs.long.table import LongTable, read_long_table
+from dfdiag.inputs.options import read_seed
 from dfdiag.postprocessing import Postprocessed
 from dfdiag.report.canvas import render
 from dfdiag.report.plots import Targets
@@ -34,7 +35,7 @@ from dfdiag.tables.forms import FORMS, SHAPES, distribution
 from dfdiag.tables.groups import By
 from dfdiag.tables.recalibration import TableRecalibration
 from dfdiag.tables.results import GroupedResults
-from dfdiag.transforms.noise import Noise, read_seed
+from dfdiag.transforms.noise import Noise
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

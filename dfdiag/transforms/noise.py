@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from dfdiag.arrays import Array
-from dfdiag.inputs.options import read_seed as read_seed
 
 
 @dataclass(frozen=True)

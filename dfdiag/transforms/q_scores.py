@@ -48,7 +48,7 @@ def q_score(
         return sample.z("marginal")[:, 0]
     z = residual_vector(sample, method) if named == "principal" else None
     if z is not None:
-        largest = (z * read_signs(signs, sample.columns)).max(axis=1)
+        largest = (z * read_signs(signs, sample.columns, sample.nseries)).max(axis=1)
         below = log_ndtr(largest)
         powers = logsumexp(np.arange(sample.nseries)[:, None] * below, axis=0)
         return z_from_logs(sample.nseries * below, log_ndtr(-largest) + powers)
@@ -56,7 +56,9 @@ def q_score(
     def apply(forecasts: Distribution, v: Array | None) -> Array:
         if named == "standardised":
             with suppress(NoClosedForm):
-                return _standardised_score(sample, forecasts, read_signs(signs, sample.columns), v)
+                return _standardised_score(
+                    sample, forecasts, read_signs(signs, sample.columns, sample.nseries), v
+                )
         centre, axes = q_frame(sample, forecasts, coordinates, signs)
         return forecasts.orthant_scan(sample.outcomes, centre, axes, v)
 
@@ -108,7 +110,7 @@ def q_frame(
 ) -> tuple[Array, Array]:
     """The `centre` and `axes` of `Distribution.orthant_scan` for these coordinates."""
     nobs, nseries = sample.outcomes.shape
-    flips = read_signs(signs, sample.columns)
+    flips = read_signs(signs, sample.columns, sample.nseries)
     if not isinstance(coordinates, str):
         axes = flips[:, None] * read_rotation(coordinates, sample.columns, COORDINATES)[None]
         return centre_and_sd(sample, forecasts)[0], every_row(axes, nobs)

@@ -99,7 +99,7 @@ def orthant_threshold(sample: Sample, alpha: float, coordinates: Data, signs: We
     principal = isinstance(coordinates, str) and coordinates == "principal"
     z = residual_vector(sample, "exact") if principal and sample.nseries > 1 else None
     if z is not None:
-        outcomes = (z * read_signs(signs, sample.columns)).max(axis=1)
+        outcomes = (z * read_signs(signs, sample.columns, sample.nseries)).max(axis=1)
         values = np.full(sample.nobs, ndtri(alpha ** (1 / sample.nseries)))
         return Threshold(outcomes, values, outcomes < values, ndtr(outcomes) ** sample.nseries, 0)
 

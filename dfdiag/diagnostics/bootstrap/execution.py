@@ -15,7 +15,8 @@ from dfdiag.diagnostics.bootstrap.randomisation import AVERAGED, choose_randomis
 from dfdiag.diagnostics.experiment import Experiment
 from dfdiag.diagnostics.families.base import Family
 from dfdiag.exceptions import BootstrapWarning, DataError, OptionError, warn
-from dfdiag.transforms.noise import Noise, read_seed
+from dfdiag.inputs.options import read_seed
+from dfdiag.transforms.noise import Noise
 from dfdiag.transforms.sample import Sample
 
 MOST_DRAWS = 10**7

@@ -83,7 +83,7 @@ class QTests(Family):
         if self.bins is not None and self.bins > sample.nobs:
             raise OptionError(f"bins={self.bins} is more than the {sample.nobs} evaluation rows.")
         if self.signs is not None:
-            prepared.signs = read_signs(self.signs, sample.columns)
+            prepared.signs = read_signs(self.signs, sample.columns, sample.nseries)
         return prepared
 
     def blocks(self, sample: Sample) -> Iterator[Block]:
@@ -105,7 +105,10 @@ class QTests(Family):
         orthant = {"coordinates": self.coordinates, "method": "exact" if self.exact else "fast"}
         return {
             "Q": ("q", {**orthant, "signs": self.signs}),
-            "Q opposite": ("q", {**orthant, "signs": -read_signs(self.signs, sample.columns)}),
+            "Q opposite": (
+                "q",
+                {**orthant, "signs": -read_signs(self.signs, sample.columns, sample.nseries)},
+            ),
             "MN": ("mn", units),
             "MN1": ("mn1", units),
             "D": ("stacked", {}),

@@ -24,7 +24,8 @@ from dfdiag.diagnostics.outside.given import Order, read_forecasts
 from dfdiag.diagnostics.results import DiagnosticResults
 from dfdiag.diagnostics.studies.results import Replication, StudyResults
 from dfdiag.exceptions import BootstrapError, EstimationError, OptionError
-from dfdiag.transforms.noise import Noise, read_seed
+from dfdiag.inputs.options import read_seed
+from dfdiag.transforms.noise import Noise
 
 
 @takes_study_options

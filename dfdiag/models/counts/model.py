@@ -16,6 +16,7 @@ from dfdiag.distributions.copulas.cells import Cells
 from dfdiag.distributions.joint import CopulaJoint
 from dfdiag.exceptions import DataError, OptionError
 from dfdiag.inputs import Dataset
+from dfdiag.inputs.options import read_flag, read_lags
 from dfdiag.inputs.seasonal import Seasonal
 from dfdiag.models.base import Estimate
 from dfdiag.models.built_in import BuiltInModel
@@ -32,7 +33,6 @@ from dfdiag.models.counts.recursion import Recursion
 from dfdiag.models.counts.results import CountResults, residual_table
 from dfdiag.models.counts.second_stage import fit_copula, guesses
 from dfdiag.models.counts.stationarity import ON_LIMIT, persistence
-from dfdiag.models.mean import read_lags
 from dfdiag.models.parts import Part
 
 
@@ -119,7 +119,7 @@ class CountCopulaModel(BuiltInModel):
         seasonal: Seasonal = None,
         missing: Literal["raise", "drop"] = "raise",
     ) -> None:
-        inflated, entries = options.read_flag("zero_inflated", zero_inflated), read_copula(copula)
+        inflated, entries = read_flag("zero_inflated", zero_inflated), read_copula(copula)
         if zero_terms and not inflated:
             raise OptionError("zero_terms moves the share of extra zeros: add zero_inflated=True.")
         varying = "dispersion_terms" * bool(dispersion_terms)
@@ -127,7 +127,7 @@ class CountCopulaModel(BuiltInModel):
         spec = options.CountSpec(
             lags=read_lags("lags", lags),
             feedback=read_lags("feedback", feedback),
-            cross=options.read_flag("cross", cross),
+            cross=read_flag("cross", cross),
             family=options.read_family(family, inflated, varying),
             zero_inflated=inflated,
             link=LINKS.read(link).name,

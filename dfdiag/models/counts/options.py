@@ -41,11 +41,6 @@ class CountSpec(Spec):
     zero_terms: Seasonal = None
 
 
-def read_flag(name: str, value: object) -> bool:
-    """True or False."""
-    return bool(inputs.check_choice(name, value, (True, False, np.True_, np.False_)))
-
-
 def read_family(value: object, zero_inflated: bool, varying: str) -> str | CountFamily:
     """A built-in family's name, or a user's own; `varying` is what moves its dispersion, if any."""
     family = FAMILIES.read(value)

@@ -13,6 +13,7 @@ from dfdiag.arrays import Array, Data
 from dfdiag.distributions import Distribution
 from dfdiag.exceptions import DataError, OptionError
 from dfdiag.inputs import Dataset
+from dfdiag.inputs.options import read_lags
 from dfdiag.inputs.seasonal import Seasonal
 from dfdiag.models.built_in import BuiltInModel, Spec
 from dfdiag.models.dcc.correlation import dynamics_on_bound
@@ -27,7 +28,7 @@ from dfdiag.models.dependence.targets import Targets
 from dfdiag.models.errors import CopulaName, Dist, read_errors
 from dfdiag.models.estimation.bias import corrected_coefficients, root_cautions
 from dfdiag.models.estimation.optimize import Estimate
-from dfdiag.models.mean import LinearMean, read_lags
+from dfdiag.models.mean import LinearMean
 from dfdiag.models.parts import Part
 from dfdiag.models.var.estimation import least_squares
 from dfdiag.models.volatility import VOLATILITIES, Volatility

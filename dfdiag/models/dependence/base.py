@@ -1,4 +1,4 @@
-"""What a choice of correlation dynamics declares."""
+"""The choices of correlation dynamics."""
 
 from dfdiag.models.parts import Parameter, Part
 
@@ -21,3 +21,29 @@ class Dependence(Part):
 
     label: str
     targets: tuple[str, ...]
+
+
+class DCC(Dependence):
+    """Engle (2002): ``Q' = (1 - a - b) Qbar + a z z' + b Q``."""
+
+    name, label = "dcc", "DCC"
+    parameters = (REACTION, DECAY)
+    targets = ("corr", "qbar")
+    neighbours = {"dependence": ("adcc",), "simpler": ("constant",)}  # noqa: RUF012
+
+
+class Asymmetric(Dependence):
+    """Cappiello et al. (2006): DCC plus ``g (n n' - Nbar)``, with ``n = min(z, 0)``."""
+
+    name, label = "adcc", "aDCC"
+    parameters = (REACTION, DECAY, ASYMMETRY)
+    targets = ("corr", "qbar", "nbar")
+    neighbours = {"simpler": ("dcc", "constant")}  # noqa: RUF012
+
+
+class Constant(Dependence):
+    """Bollerslev (1990): ``Q = Qbar``, with a unit diagonal."""
+
+    name, label = "constant", "CCC"
+    targets = ("corr",)
+    neighbours = {"dependence": ("dcc", "adcc")}  # noqa: RUF012

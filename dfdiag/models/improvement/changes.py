@@ -10,7 +10,7 @@ from dfdiag.exceptions import OptionError, warn
 from dfdiag.inputs.dataset import SIDE_ROLES
 from dfdiag.inputs.keywords import argument_names
 from dfdiag.inputs.labels import listed
-from dfdiag.models.core import CLASSES, ModelCore
+from dfdiag.models.core import CLASSES, ModelCore, Recipe
 from dfdiag.models.estimation.plan import Plan
 
 Changes = dict[str, Any]
@@ -73,7 +73,8 @@ def changed_model(model: ModelCore, changes: Mapping[str, Any]) -> Any:
             given = {name: value for name, value in given.items() if value is not None}
             changed = kind(dataset.endog_frame(), **given, **settings)
         else:
-            changed = model.rebuilt(kind, dataset, settings)
+            changed = model.on_data(dataset, len(dataset), Recipe(kind, settings))
+            changed.check_data(changed.dataset)
         if "exog" not in data:
             changed.formula_design = model.formula_design
         return changed

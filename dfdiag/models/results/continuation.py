@@ -8,6 +8,7 @@ import pandas as pd
 from dfdiag import inputs
 from dfdiag.arrays import Array, Data, Seed
 from dfdiag.inputs import Dataset
+from dfdiag.inputs.options import read_seed
 from dfdiag.inputs.side import continued, takes_side, with_future
 from dfdiag.models.core import ModelCore
 from dfdiag.models.estimation.plan import Holdout, make_plan
@@ -19,7 +20,7 @@ from dfdiag.models.estimation.schemes import (
 from dfdiag.models.results.estimates import Estimates
 from dfdiag.models.results.experiment import checked_rows
 from dfdiag.models.results.forecasting import Forecast, last_labels, make_forecast
-from dfdiag.transforms.noise import Noise, read_seed
+from dfdiag.transforms.noise import Noise
 
 MOST_ROWS_AHEAD = 10**7
 

@@ -18,6 +18,7 @@ from dfdiag.diagnostics.bootstrap.options import RunKeywords, RunOptions, Tests,
 from dfdiag.diagnostics.exclusion import excluding
 from dfdiag.diagnostics.results import DiagnosticResults
 from dfdiag.inputs.keywords import lists_keywords
+from dfdiag.inputs.options import read_seed
 from dfdiag.models import storage
 from dfdiag.models.improvement.changes import respecify
 from dfdiag.models.improvement.outcome import Improvement
@@ -28,7 +29,7 @@ from dfdiag.models.results.horizons import DEFAULT_PATHS, at_horizon
 from dfdiag.models.results.recalibrating import Recalibrating
 from dfdiag.models.results.risk import RiskMethods
 from dfdiag.risk.monitoring.watch import Forecaster
-from dfdiag.transforms.noise import Noise, read_seed
+from dfdiag.transforms.noise import Noise
 from dfdiag.transforms.sample import Sample
 
 

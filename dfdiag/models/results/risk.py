@@ -11,6 +11,7 @@ from scipy.special import ndtr
 from dfdiag.arrays import Array, Seed
 from dfdiag.diagnostics.experiment import Experiment
 from dfdiag.exceptions import NoClosedForm, NotApplicable
+from dfdiag.inputs.options import read_seed
 from dfdiag.inputs.risk.columns import Alphas
 from dfdiag.inputs.risk.violations import Tail, Violations
 from dfdiag.models.estimation.plan import Plan
@@ -22,7 +23,7 @@ from dfdiag.risk.backtesting import forecasts
 from dfdiag.risk.backtesting.forecasts import Weights
 from dfdiag.risk.backtesting.results import BacktestResult
 from dfdiag.risk.monitoring.watch import Forecaster, Monitor, monitor_results
-from dfdiag.transforms.noise import Noise, read_seed
+from dfdiag.transforms.noise import Noise
 from dfdiag.transforms.sample import Sample
 
 if TYPE_CHECKING:

@@ -13,6 +13,7 @@ from dfdiag.distributions import Distribution
 from dfdiag.distributions.elliptical import spherical_draws
 from dfdiag.exceptions import DataError, NoClosedForm, OptionError
 from dfdiag.inputs import Dataset
+from dfdiag.inputs.options import read_lags
 from dfdiag.inputs.seasonal import Seasonal
 from dfdiag.models.base import Estimate
 from dfdiag.models.built_in import BuiltInModel, Spec
@@ -20,7 +21,7 @@ from dfdiag.models.errors import CopulaName, Dist, error_distribution, read_erro
 from dfdiag.models.estimation.bias import corrected_coefficients, root_cautions
 from dfdiag.models.innovations.joint import from_copula, linear_correlations
 from dfdiag.models.innovations.student import NU, NU_BOUNDS
-from dfdiag.models.mean import TREND_TERMS, LinearMean, read_lags
+from dfdiag.models.mean import TREND_TERMS, LinearMean
 from dfdiag.models.parts import Parameter, Part
 from dfdiag.models.var import expected, two_step
 from dfdiag.models.var.estimation import least_squares, student_regression

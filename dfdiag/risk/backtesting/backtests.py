@@ -8,6 +8,7 @@ from dfdiag.arrays import Data, Seed
 from dfdiag.diagnostics.bootstrap.parallel import check_jobs
 from dfdiag.diagnostics.experiment import Description
 from dfdiag.diagnostics.remedy import recalibrating
+from dfdiag.inputs.options import read_seed
 from dfdiag.inputs.risk.columns import (
     Forecasts,
     read_alphas,
@@ -20,7 +21,6 @@ from dfdiag.risk.backtesting.battery import Levels
 from dfdiag.risk.backtesting.desks import DeskResults, backtest_desks
 from dfdiag.risk.backtesting.results import BacktestResult
 from dfdiag.risk.backtesting.run import Source, check_rows, read_settings, run_backtest
-from dfdiag.transforms.noise import read_seed
 
 __all__ = ["BacktestResult", "backtest"]
 

@@ -14,6 +14,7 @@ from dfdiag.diagnostics.bootstrap.parallel import run_tasks
 from dfdiag.diagnostics.bootstrap.pvalues import step_down
 from dfdiag.diagnostics.findings.explanation import Finding
 from dfdiag.inputs.labels import column_name, counted, listed
+from dfdiag.inputs.options import read_seed
 from dfdiag.report import risk as pictures
 from dfdiag.report.canvas import Panel, render
 from dfdiag.report.page import provenance
@@ -23,7 +24,7 @@ from dfdiag.report.text import format_pvalue, list_names, span_of_rows
 from dfdiag.report.verdict import LEVEL, state_verdict
 from dfdiag.risk.backtesting.results import BacktestResult
 from dfdiag.risk.backtesting.run import COSTLY_DRAWS, read_reps
-from dfdiag.transforms.noise import Noise, read_seed
+from dfdiag.transforms.noise import Noise
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -16,6 +16,7 @@ from dfdiag.diagnostics.bootstrap.parallel import check_jobs
 from dfdiag.diagnostics.experiment import Description, Experiment
 from dfdiag.diagnostics.results import DiagnosticResults
 from dfdiag.exceptions import DataWarning, NoClosedForm, NotApplicable, warn
+from dfdiag.inputs.options import read_seed
 from dfdiag.inputs.risk.columns import Alphas, read_alphas
 from dfdiag.inputs.risk.doubts import overlap_doubt
 from dfdiag.inputs.risk.violations import Tail, Violations, tail_sign
@@ -26,7 +27,6 @@ from dfdiag.risk.backtesting.results import BacktestResult
 from dfdiag.risk.backtesting.run import Refitting, Source, read_settings, run_backtest
 from dfdiag.stats.exceedances import PARETO_SHAPE
 from dfdiag.transforms.layout import PanelSample
-from dfdiag.transforms.noise import read_seed
 from dfdiag.transforms.sample import Sample
 from dfdiag.transforms.thresholds import (
     Threshold,

@@ -14,6 +14,7 @@ from dfdiag.diagnostics.bootstrap.execution import MOST_DRAWS
 from dfdiag.diagnostics.bootstrap.pvalues import adjusted_pvalues, pvalues, tail_scores
 from dfdiag.diagnostics.experiment import Description, Experiment
 from dfdiag.exceptions import DataError
+from dfdiag.inputs.options import read_seed
 from dfdiag.inputs.risk.doubts import lag_correlation
 from dfdiag.inputs.risk.violations import Violations, read_violations
 from dfdiag.postprocessing.value_at_risk import RiskLearner
@@ -32,7 +33,7 @@ from dfdiag.risk.backtesting.results import BacktestResult
 from dfdiag.risk.backtesting.table import make_table
 from dfdiag.risk.backtesting.zones import describe_zone, zone_history
 from dfdiag.stats.exceedances import PARETO_SHAPE
-from dfdiag.transforms.noise import Noise, read_seed
+from dfdiag.transforms.noise import Noise
 from dfdiag.transforms.sample import Sample
 
 CHEAP_DRAWS, COSTLY_DRAWS = 1999, 499

@@ -14,6 +14,7 @@ from dfdiag.arrays import Data, Seed
 from dfdiag.exceptions import DataError, OptionError
 from dfdiag.inputs.grids import PitGrid
 from dfdiag.inputs.labels import counted, row_name
+from dfdiag.inputs.options import read_seed
 from dfdiag.inputs.risk.feed import Feed
 from dfdiag.report.canvas import WIDE_SIZE, render
 from dfdiag.report.record import Record, Table
@@ -24,7 +25,6 @@ from dfdiag.risk.monitoring.alarms import Alarm
 from dfdiag.risk.monitoring.residuals import Grids
 from dfdiag.risk.monitoring.state import State
 from dfdiag.risk.monitoring.storage import write_state
-from dfdiag.transforms.noise import read_seed
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

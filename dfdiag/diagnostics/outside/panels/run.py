@@ -36,9 +36,9 @@ from dfdiag.distributions import Distribution
 from dfdiag.exceptions import OptionError
 from dfdiag.inputs import Dataset
 from dfdiag.inputs.labels import column_names
+from dfdiag.inputs.options import read_seed
 from dfdiag.inputs.pairing import read_panel_keys
 from dfdiag.transforms.layout import Layout
-from dfdiag.transforms.noise import read_seed
 
 INEXACT = "it needs exact PITs of one series"
 TIED_ROUTE = "quantiles of counts: what they promise"
