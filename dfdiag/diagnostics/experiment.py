@@ -4,10 +4,9 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
-from statsmodels.iolib.summary import Summary
-
 from dfdiag.arrays import Array
 from dfdiag.diagnostics.remedy import Remedy, Symptom, in_words
+from dfdiag.report.reported import RecordSummary
 from dfdiag.transforms.noise import Noise
 from dfdiag.transforms.sample import Sample
 
@@ -37,6 +36,8 @@ class Description:
         How many rows ahead the forecasts were made.
     own_simulator : bool
         Whether draws run the user's code, which may change between runs.
+    made_elsewhere : bool
+        Whether the forecasts were given, without their model.
     remedy : callable
         What to try for a finding, given the model in hand.
     """
@@ -49,6 +50,7 @@ class Description:
     null: str = "the one-step forecast distributions are right"
     horizon: int = 1
     own_simulator: bool = False
+    made_elsewhere: bool = False
     remedy: Callable[[Symptom], Remedy] = in_words
 
 
@@ -85,7 +87,7 @@ class Experiment(Protocol):
     def description(self) -> Description:
         """The model, the sample and the scheme in words."""
 
-    def model_summary(self) -> Summary | None:
+    def model_summary(self) -> RecordSummary | None:
         """The estimates, if there is a model."""
 
     def identity(self) -> list[Array]:

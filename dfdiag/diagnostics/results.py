@@ -1,24 +1,23 @@
 """The diagnostics: the table, the grids behind it and the verdict."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import cached_property, partial
-from os import PathLike
 
 import numpy as np
 import pandas as pd
 from scipy.special import ndtr
-from statsmodels.iolib.summary import Summary
 
 from dfdiag.arrays import Array
 from dfdiag.diagnostics.bootstrap.battery import forced_zeros
 from dfdiag.diagnostics.bootstrap.choice import row_weights
 from dfdiag.diagnostics.bootstrap.execution import Run
 from dfdiag.diagnostics.bootstrap.options import Tests
-from dfdiag.diagnostics.bootstrap.pvalues import adjusted_pvalues, pvalues, too_few_draws
-from dfdiag.diagnostics.families.base import Family
+from dfdiag.diagnostics.bootstrap.pvalues import adjusted_pvalues, pvalues
+from dfdiag.diagnostics.families.base import Family, headings_of
 from dfdiag.diagnostics.families.curves import Curves
 from dfdiag.diagnostics.families.stability import Stability
-from dfdiag.diagnostics.findings.evidence import LEVEL, DirectedFamily, Evidence
+from dfdiag.diagnostics.findings.evidence import DirectedFamily, Evidence
 from dfdiag.diagnostics.findings.explanation import Finding, explain
 from dfdiag.diagnostics.findings.uncertainty import hidden_fault, run_as_given
 from dfdiag.diagnostics.intervals import coverage_table
@@ -26,15 +25,17 @@ from dfdiag.diagnostics.misfit import Misfit, misfit_of
 from dfdiag.diagnostics.plot_data import Grid, PlotData, describe_data
 from dfdiag.exceptions import NotApplicable
 from dfdiag.moved import LazyMethod
-from dfdiag.report.document import Contents, document
-from dfdiag.report.page import deliver, provenance
+from dfdiag.report import summary
+from dfdiag.report.page import provenance
 from dfdiag.report.panels import Panels
 from dfdiag.report.plots import PlotMethods
-from dfdiag.report.summary import misfit_sentence, printed_table, table_key
-from dfdiag.report.text import list_names, make_summary
+from dfdiag.report.record import Record, Table
+from dfdiag.report.reported import RecordSummary, Reported
+from dfdiag.report.text import list_names
+from dfdiag.report.verdict import LEVEL, state_verdict
 
 
-class DiagnosticResults(PlotMethods):
+class DiagnosticResults(PlotMethods, Reported):
     """The result of `DensityResults.diagnostics` or `evaluate`.
 
     ``diag["gacr"]`` gives a family's full grid as a tidy DataFrame, with pointwise p-values.
@@ -165,24 +166,23 @@ class DiagnosticResults(PlotMethods):
     @property
     def verdict(self) -> str:
         """The overall result in a sentence or two."""
-        if not self.reps and self.table["pvalue_asymptotic"].isna().all():
-            return "No verdict: with reps=0 there are no p-values. Leave out reps= to get them."
-        if not self.reps:
-            return (
-                "No verdict: without bootstrap draws there are only asymptotic p-values, which "
-                "ignore estimation error."
+        if self.reps:
+            untested = "none of these tests applies"
+        elif self.table["pvalue_asymptotic"].isna().all():
+            untested = "with reps=0 there are no p-values. Leave out reps= to get them"
+        else:
+            untested = (
+                "without bootstrap draws there are only asymptotic p-values, which ignore "
+                "estimation error"
             )
-        if np.isnan(self.pvalue):
-            return "No verdict: none of these tests applies."
-        stated = f"Overall p-value {self.pvalue:.3g}"
-        if self.pvalue <= LEVEL:
-            return f"{stated}: the forecast distributions are rejected at 5%."
-        if reason := too_few_draws(self.reps):
-            return f"{stated}. {reason}"
-        if self._hidden_by_estimation:
-            reason = "but only because the estimates are so uncertain"
-            return f"{stated}: not rejected at 5%, {reason}."
-        return f"{stated}: not rejected at 5%. This does not prove the model right."
+        return state_verdict(
+            self.pvalue,
+            self.reps,
+            "the forecast distributions are",
+            subject="the model",
+            untested=untested,
+            only_because="the estimates are so uncertain" * bool(self._hidden_by_estimation),
+        )
 
     @property
     def notes(self) -> list[str]:
@@ -204,44 +204,7 @@ class DiagnosticResults(PlotMethods):
             notes.append(f"No directed test finds a fault in {list_names(sound)}.")
         return [*notes, self._hidden_by_estimation] if self._hidden_by_estimation else notes
 
-    def summary(self) -> Summary:
-        """The table, the verdict and the findings, as a statsmodels summary."""
-        bootstrapped = bool(self.reps)
-        shown = printed_table(self.table, self._names(), bootstrapped)
-        found = [f"{number}. {finding}" for number, finding in enumerate(self.findings, 1)]
-        lead = "The evidence points to:" if found else ""
-        notes = [table_key(self.table, bootstrapped), *self.notes]
-        notes += [self.verdict, self._misfit_sentence(), lead, *found]
-        tables = [table for table in (shown, *self._extra_tables().values()) if len(table)]
-        return make_summary("Density forecast diagnostics", self.facts, tables, notes)
-
-    def to_html(self, path: str | PathLike[str] | None = None) -> str | None:
-        """Write a report to `path`, or without one return it as text.
-
-        It is one file that loads nothing: the verdict, the misfit, the findings, the model, the
-        data, the tables, the figures, what each test means, the seed and the versions. A file
-        that is already there is replaced only once the new one is complete.
-        """
-        estimates = self.model_summary()
-        contents = Contents(
-            verdict=self.verdict,
-            rejected=self.pvalue <= LEVEL,
-            misfit=self._misfit_sentence(),
-            findings=[str(finding) for finding in self.findings],
-            facts=self.facts,
-            notes=self.notes,
-            estimates="" if estimates is None else estimates.as_text(),
-            data=self._data_table(),
-            table=self.table,
-            grids={family.name: self[family.name] for family in self.families},
-            tables=self._extra_tables(),
-            figures=self._figures(),
-            meanings={each.name: each.description for each in self.families if each.description},
-            provenance=provenance(self.seed, self.reps),
-        )
-        return deliver(document(contents), path)
-
-    def model_summary(self) -> Summary | None:
+    def model_summary(self) -> RecordSummary | None:
         """The summary of the model behind the forecasts, if there is one."""
         return self._run.experiment.model_summary()
 
@@ -251,12 +214,6 @@ class DiagnosticResults(PlotMethods):
         A family of this run, given by name, keeps its settings.
         """
         return DiagnosticResults(self._run.again(tests, reps))
-
-    def __repr__(self) -> str:
-        return self.summary().as_text()
-
-    def _repr_html_(self) -> str:
-        return self.summary().as_html()
 
     def headline_magnitudes(self) -> Array:
         """The table's statistics, large values rejecting: the data's, then each draw's."""
@@ -295,11 +252,45 @@ class DiagnosticResults(PlotMethods):
             "in the margins alone": not self._misfit.joint,
         }
         applying = [words for words, applies in qualifiers.items() if applies]
-        return misfit_sentence(self._misfit.by_series, self.misfit_se, applying)
+        return summary.misfit_sentence(self._misfit.by_series, self.misfit_se, applying)
 
-    def _extra_tables(self) -> dict[str, pd.DataFrame]:
-        """Further tables for the summary and the report, by heading."""
-        return {}
+    def _record(self) -> Record:
+        headings = headings_of(self.families)
+        tests = summary.tests_table(self.table, headings, self._names(), bool(self.reps))
+        meanings = {headings[f.name]: f.description for f in self.families if f.description}
+        return Record(
+            title="Density forecast diagnostics",
+            facts=self.facts,
+            verdict=self.verdict,
+            rejected=self.pvalue <= LEVEL,
+            lead=[self._misfit_sentence(), "The evidence points to:" * bool(self.findings)],
+            findings=[str(finding) for finding in self.findings],
+            coverage=self._coverage_table(),
+            tables=[tests, *self._extra_tables()],
+            notes=self.notes,
+            figures=self._figures(),
+            details=self._details(),
+            glossary={**meanings, **summary.TERMS},
+            provenance=provenance(self.seed, self.reps),
+        )
+
+    def _coverage_table(self) -> Table | None:
+        if not self._description.made_elsewhere:
+            return None
+        return summary.intervals_table(self.coverage, len(self._names()))
+
+    def _extra_tables(self) -> list[Table]:
+        return []
+
+    def _details(self) -> Iterator[Table | Record]:
+        if (estimates := self.model_summary()) is not None:
+            yield replace(estimates.record, title=f"Estimates: {estimates.record.title}")
+        yield Table("The evaluated rows of each series", self._data_table())
+        idle = self.table.loc[self.table["statistic"].isna(), ["family", "test", "note"]]
+        if len(idle):
+            yield Table("Tests that cannot apply", idle)
+        for name, heading in headings_of(self.families).items():
+            yield summary.grid_table(heading, self[name])
 
     def _data_table(self) -> pd.DataFrame:
         losses = [f"{loss:.1f}" for loss in self.misfit_by_series]

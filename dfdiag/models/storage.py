@@ -18,9 +18,9 @@ from dfdiag.models import pickles
 from dfdiag.models.core import CLASSES, ModelCore
 from dfdiag.models.estimation.plan import Plan
 from dfdiag.models.estimation.schemes import Window
+from dfdiag.models.results.summary import estimates_summary
 from dfdiag.postprocessing import results as learnt
 from dfdiag.postprocessing.recalibration import Recalibration
-from dfdiag.report.text import TextSummary
 from dfdiag.risk.backtesting.run import RiskRecalibration
 from dfdiag.risk.monitoring import storage as monitoring
 from dfdiag.risk.monitoring.watch import Monitor
@@ -80,7 +80,8 @@ def _write(target: Any, header: dict[str, Any], arrays: dict[str, Any]) -> None:
 
 def estimates_of(results: Any) -> tuple[dict[str, Any], dict[str, Any]]:
     """The header and the arrays of what is left without the data."""
-    text: Any = results.summary()
+    shown = results.summary().record
+    bodies = [table.rows() for table in shown.tables]
     header = {
         "plan": asdict(results.plan),
         "param_names": list(results.model.param_names),
@@ -88,7 +89,7 @@ def estimates_of(results: Any) -> tuple[dict[str, Any], dict[str, Any]]:
         "burn": int(results.model.burn),
         "converged": bool(results.converged),
         "llf": results.llf,
-        "summary": [text.title, {k[:-1]: v for k, v in text.facts}, text.bodies, text.notes],
+        "summary": [shown.title, shown.facts, bodies, shown.remarks()],
     }
     if len(results.params) > MOST_COVARIANCES or np.isnan(results.llf):
         return header, {"params": results.params, "bse": results.bse}
@@ -113,7 +114,9 @@ def from_estimates(header: dict[str, Any], arrays: dict[str, Any]) -> Any:
         results.bse = arrays["bse"]
     else:
         results.cov_params_default = arrays["cov_params"]
-    results.kept_summary = TextSummary(*header["summary"])
+    title, facts, bodies, notes = header["summary"]
+    frames = [pd.DataFrame(rows, columns=columns) for columns, *rows in bodies]
+    results.kept_summary = estimates_summary(title, facts, frames, notes)
     return results
 
 

@@ -1,4 +1,4 @@
-"""A self-contained HTML page. Every argument is text or a table, and is escaped here."""
+"""A self-contained HTML page. Every argument is text, and is escaped here."""
 
 import base64
 import html
@@ -11,11 +11,9 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import pandas as pd
-
 from dfdiag.archive import write_atomically
 from dfdiag.report.canvas import BLUE, GREY, SHADE, VERMILION, detached_figure
-from dfdiag.report.text import as_rows, html_table, printable
+from dfdiag.report.text import printable
 from dfdiag.version import __version__
 
 if TYPE_CHECKING:
@@ -23,9 +21,6 @@ if TYPE_CHECKING:
 
 # Forbids every request, whatever a label may contain.
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
-# The page's width over that of a monospace character of size 1.
-_PRE_PIXELS = 1700
-_UNFOLDED_LINES = 50
 _LIBRARIES = ("numpy", "scipy", "pandas", "statsmodels", "numba", "matplotlib")
 _STYLE = f"""
 body {{ font: 15px/1.5 system-ui, sans-serif; color: #1a1a1a; background: #fff;
@@ -44,7 +39,6 @@ dd {{ margin: 0; }}
 figure {{ margin: 1.6em 0; break-inside: avoid; }}
 img {{ max-width: 100%; }}
 figcaption {{ color: {GREY}; font-size: .92em; }}
-pre {{ line-height: 1.3; }}
 summary {{ cursor: pointer; margin: .3em 0; }}
 .verdict {{ border-left: 6px solid {BLUE}; background: #f4f6f8; padding: .7em 1em;
   font-size: 1.1em; }}
@@ -107,14 +101,6 @@ def paragraphs(texts: Iterable[str]) -> str:
     return "\n".join(f"<p>{escape(text)}</p>" for text in texts if text)
 
 
-def preformatted(heading: str, text: str) -> str:
-    """Aligned text, in smaller type if it is wide, and folded under `heading` if it is long."""
-    lines = text.splitlines()
-    pixels = max(8, min(13, _PRE_PIXELS // max(map(len, lines))))
-    block = f'<pre style="font-size:{pixels}px">{html.escape(text)}</pre>'
-    return folded(heading, block) if len(lines) > _UNFOLDED_LINES else block
-
-
 def numbered(items: Iterable[str]) -> str:
     """A numbered list, or nothing."""
     entries = "".join(f"<li>{escape(item)}</li>" for item in items)
@@ -125,11 +111,6 @@ def definitions(terms: Mapping[str, str]) -> str:
     """Terms beside their values."""
     entries = (f"<dt>{escape(term)}</dt><dd>{escape(text)}</dd>" for term, text in terms.items())
     return f"<dl>{''.join(entries)}</dl>" if terms else ""
-
-
-def table(frame: pd.DataFrame) -> str:
-    """A table without its index."""
-    return html_table(as_rows(frame))
 
 
 def folded(heading: str, *fragments: str) -> str:

@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike
 
 from dfdiag.exceptions import OptionError
 from dfdiag.report.canvas import WIDE_SIZE, render
-from dfdiag.report.document import Picture
 from dfdiag.report.overview import draw_overview
 from dfdiag.report.panels import EVIDENCE, Band, Panels, Series
+from dfdiag.report.record import Picture
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

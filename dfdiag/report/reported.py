@@ -91,7 +91,8 @@ class RecordSummary(Summary):
     def add_extra_txt(self, etext: Iterable[str]) -> None:
         """Add lines under the tables."""
         self.record = replace(self.record, notes=[*self.record.notes, *etext])
-        self.extra_txt = "\n".join([*self.record.conclusions(), *self.record.remarks()])
+        self.notes = [*self.record.remarks(), *self.record.conclusions()]
+        self.extra_txt = "\n".join(self.notes)
 
     def as_text(self) -> str:
         """The summary as plain text."""

@@ -3,13 +3,13 @@
 from dataclasses import dataclass, field
 
 import pandas as pd
-from statsmodels.iolib.summary import Summary
 
-from dfdiag.report.text import make_summary
+from dfdiag.report.record import Record, Table
+from dfdiag.report.reported import Reported
 
 
 @dataclass(frozen=True, eq=False)
-class StatResult:
+class StatResult(Reported):
     """A statistic, its p-value and the null hypothesis that it tests.
 
     Attributes
@@ -45,18 +45,16 @@ class StatResult:
     table: pd.DataFrame | None = field(default=None, repr=False)
     note: str = ""
 
-    def summary(self) -> Summary:
-        """The result as a statsmodels summary."""
+    def _record(self) -> Record:
         facts = {
             "Statistic": f"{self.statistic:.4f}",
             "P-value": f"{self.pvalue:.4f}",
             "Reference": self.distribution,
             "Observations": str(self.nobs),
+            "Null": self.null,
         }
-        return make_summary(self.name, facts, [], [f"Null: {self.null}", self.note])
+        details = [] if self.table is None else [Table("The detail", self.table)]
+        return Record(title=self.name, facts=facts, notes=[self.note], details=details)
 
     def __str__(self) -> str:
         return self.summary().as_text()
-
-    def _repr_html_(self) -> str:
-        return self.summary().as_html()

@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Any, Literal, Self
 
 import numpy as np
 import pandas as pd
-from statsmodels.iolib.summary import Summary
 
 from dfdiag import inputs
 from dfdiag.arrays import Array, Data, Foreign, Seed
@@ -28,8 +27,9 @@ from dfdiag.inputs.options import read_seed
 from dfdiag.postprocessing import Postprocessed
 from dfdiag.report.canvas import render
 from dfdiag.report.plots import Targets
+from dfdiag.report.record import Record
+from dfdiag.report.reported import Reported
 from dfdiag.report.table_plots import draw_calibration, draw_lines
-from dfdiag.report.text import make_summary
 from dfdiag.tables import groups, scoring
 from dfdiag.tables.forms import FORMS, SHAPES, distribution
 from dfdiag.tables.groups import By
@@ -44,7 +44,7 @@ if TYPE_CHECKING:
 _BYTES_A_DRAW = 200
 
 
-class ForecastTable:
+class ForecastTable(Reported):
     """Forecasts of many models, units and horizons in one long table.
 
     It recognises the layouts of the hubverse, of scoringutils (quantiles and samples) and of
@@ -340,7 +340,7 @@ class ForecastTable:
         panels.append(lines(score, RULES[score].label, caption, None))
         return render(panels, ax, fig, (3.4, 3.8))
 
-    def summary(self) -> Summary:
+    def _record(self) -> Record:
         """What was read, and what was left out."""
         table = self._table
         horizons, group = groups.grouped(table, "horizon", table.rows)
@@ -357,13 +357,7 @@ class ForecastTable:
             **self._facts(),
             "Overlap": "; ".join(shown if len(shown) < 6 else [*shown[:2], "...", shown[-1]]),
         }
-        return make_summary("Forecast table", facts, [], self._notes())
-
-    def __repr__(self) -> str:
-        return self.summary().as_text()
-
-    def _repr_html_(self) -> str:
-        return self.summary().as_html()
+        return Record(title="Forecast table", facts=facts, notes=self._notes())
 
     def _with(self, table: LongTable) -> Self:
         """A table like this one, of other forecasts: see `LongTable.take` and `changed`."""

@@ -1,25 +1,26 @@
 """The diagnostics of many groups of forecasts, with one verdict."""
 
 from collections.abc import Hashable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
-from os import PathLike
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-from statsmodels.iolib.summary import Summary
 
 from dfdiag.arrays import Array
-from dfdiag.diagnostics.bootstrap.pvalues import adjusted_pvalues, too_few_draws
+from dfdiag.diagnostics.bootstrap.pvalues import adjusted_pvalues
 from dfdiag.diagnostics.outside.panels.results import PooledResults, has_little_power
-from dfdiag.diagnostics.results import LEVEL
 from dfdiag.inputs.labels import column_name, counted, listed
 from dfdiag.inputs.long.keys import spelling
-from dfdiag.report import page
 from dfdiag.report.canvas import render
+from dfdiag.report.page import provenance
 from dfdiag.report.plots import Targets
+from dfdiag.report.record import Record, Table
+from dfdiag.report.reported import Reported
 from dfdiag.report.table_plots import draw_group_coverage, draw_group_pvalues
-from dfdiag.report.text import format_pvalue, make_summary, shortened
+from dfdiag.report.text import format_pvalue, format_share
+from dfdiag.report.verdict import FEWEST_DRAWS, LEVEL, state_verdict
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -28,14 +29,12 @@ GROUPS_SHOWN = 40
 GROUPS_EXPLAINED = 3
 GROUPS_IN_DETAIL = 8
 TITLE = "Calibration of a table of forecasts"
-KEY = (
-    "Forecasts fewer than 'overlap' dates apart may be dependent, and so may the series of one "
-    "date."
-)
+KEY = "The worst come first. A column such as 90% says how often that interval held."
+OVERLAP_KEY = " Forecasts fewer than 'overlap' dates apart may be dependent."
 PVALUE_KEY = " p is for a group alone; adj. p allows for all the groups."
 
 
-class GroupedResults(Mapping[Hashable, PooledResults]):
+class GroupedResults(Mapping[Hashable, PooledResults], Reported):
     """The result of `ForecastTable.diagnostics`. ``diag[key]`` is one group's own diagnostics.
 
     Attributes
@@ -115,14 +114,11 @@ class GroupedResults(Mapping[Hashable, PooledResults]):
         tested = table[table["pvalue"].notna()]
         if tested.empty:
             return self._groups[int(table["dates"].argmax())].verdict
-        if reason := too_few_draws(self.reps):
-            return f"Overall p-value {self.pvalue:.3g}. {reason}"
         rejected = int((tested["pvalue_adjusted"] <= LEVEL).sum())
-        text = f"Overall p-value {self.pvalue:.3g}: "
-        if rejected:
-            text += f"{rejected} of {counted(len(tested), 'group')} rejected at 5%."
-        else:
-            text += "no group is rejected at 5%. This does not prove the forecasts right."
+        faulty = f"{rejected} of {counted(len(tested), 'group')}"
+        text = state_verdict(self.pvalue, self.reps, faulty, sound="no group is")
+        if self.reps < FEWEST_DRAWS:
+            return text
         if untested := len(table) - len(tested):
             text += f" Too few dates for a verdict in {counted(untested, 'group')}."
         weak = np.array([has_little_power(self._groups[at].sample) for at in tested.index])
@@ -133,18 +129,9 @@ class GroupedResults(Mapping[Hashable, PooledResults]):
             )
         return text
 
-    def summary(self) -> Summary:
-        """The groups, the verdict and the worst groups' findings, as a statsmodels summary."""
-        notes = [self._key(), *self.notes]
-        if len(self) > GROUPS_SHOWN:
-            notes.append(f"These are the {GROUPS_SHOWN} worst of {len(self)} groups; see .table.")
-        found = [f"{n}. {text}" for n, text in enumerate(self._findings(GROUPS_EXPLAINED), 1)]
-        shown = self._shown(np.sort(self._worst(GROUPS_SHOWN)), wide=False)
-        return make_summary(TITLE, self._header(), [shown], [*notes, self.verdict, *found])
-
     def plot(self, *, ax: Targets = None, fig: "Figure | None" = None) -> "Figure":
-        """Plot each group's coverage and adjusted p-value; of many groups, the worst."""
-        rows = np.sort(self._worst(GROUPS_SHOWN))
+        """Plot each group's coverage and adjusted p-value, the worst first; at most 40."""
+        rows = self._worst(GROUPS_SHOWN)
         table, names = self._columns.iloc[rows], [self._names[at] for at in rows]
         panels = [
             partial(draw_group_coverage, names=names, coverage=self._coverage().iloc[rows]),
@@ -152,47 +139,27 @@ class GroupedResults(Mapping[Hashable, PooledResults]):
         ]
         return render(panels, ax, fig, (5.2, 2.0 + 0.2 * len(rows)))
 
-    def to_html(self, path: str | PathLike[str] | None = None) -> str | None:
-        """Write one page for all the groups, or without a path return its text."""
-        details = [
-            page.folded(
-                self._names[at],
-                page.preformatted("Summary", self._groups[at].summary().as_text()),
-                page.figure(self._groups[at].plot_fan, "The worst series: intervals and outcomes."),
-            )
-            for at in self._worst(GROUPS_IN_DETAIL)
-        ]
+    def _record(self) -> Record:
+        draws = f"{self.reps} draws a group; seed {self.seed}" if self.reps else "none (reps=0)"
         caption = "Coverage against its nominal level, and the verdicts."
         if len(self) > GROUPS_SHOWN:
             caption += f" These are the {GROUPS_SHOWN} worst of {len(self)} groups."
-        sections = {
-            "Verdict": [
-                page.verdict(self.verdict, self.pvalue <= LEVEL),
-                page.numbered(self._findings(GROUPS_SHOWN)),
-            ],
-            "The forecasts": [page.definitions(self._header()), page.paragraphs(self.notes)],
-            "Groups": [
-                page.figure(self.plot, caption),
-                page.table(self._shown(np.arange(len(self)), wide=True)),
-                page.paragraphs([self._key()]),
-            ],
-            "The worst groups": details,
-            "Provenance": [page.definitions(page.provenance(self.seed, self.reps))],
-        }
-        return page.deliver(page.page(TITLE, sections), path)
+        return Record(
+            title=TITLE,
+            facts={**self._facts, "Bootstrap": draws},
+            verdict=self.verdict,
+            rejected=self.pvalue <= LEVEL,
+            findings=self._findings(GROUPS_EXPLAINED),
+            tables=[self._shown()],
+            notes=self.notes,
+            figures=[(self.plot, caption)],
+            details=map(self._detail, self._worst(GROUPS_IN_DETAIL)),
+            provenance=provenance(self.seed, self.reps),
+        )
 
-    def __repr__(self) -> str:
-        return self.summary().as_text()
-
-    def _repr_html_(self) -> str:
-        return self.summary().as_html()
-
-    def _key(self) -> str:
-        return KEY + PVALUE_KEY * bool(self.reps)
-
-    def _header(self) -> dict[str, str]:
-        draws = f"{self.reps} draws a group; seed {self.seed}" if self.reps else "none (reps=0)"
-        return {**self._facts, "Bootstrap": draws}
+    def _detail(self, at: int) -> Record:
+        fan = (self._groups[at].plot_fan, "The worst series: intervals and outcomes.")
+        return replace(self._groups[at]._record(), title=self._names[at], figures=[fan])
 
     def _coverage(self) -> pd.DataFrame:
         """The 50% and 90% intervals; without them, the narrowest and the widest."""
@@ -210,22 +177,22 @@ class GroupedResults(Mapping[Hashable, PooledResults]):
         rows = [at for at in self._worst(count) if self._columns["cause"][at]]
         return [f"{self._names[at]}: {self._groups[at].findings[0].sentence}" for at in rows]
 
-    def _shown(self, rows: Array, wide: bool) -> pd.DataFrame:
-        table, labels = self._columns.iloc[rows], self._labels.iloc[rows].map(column_name)
-        room = max(8, 32 - 7 * (labels.shape[1] - 1))
+    def _shown(self) -> Table:
+        table = self._columns
         shown = {
-            **table[["dates", "series", "overlap"] if wide else ["dates", "overlap"]],
-            **{
-                f"{nominal:g}%": [f"{x:.0%}" if x == x else "-" for x in shares]
-                for nominal, shares in self._coverage().iloc[rows].items()
-            },
+            **table[["dates", "overlap"]],
+            **{f"{nominal:g}%": x.map(format_share) for nominal, x in self._coverage().items()},
             "p": table["pvalue"].map(format_pvalue),
             "adj. p": table["pvalue_adjusted"].map(format_pvalue),
             "cause": table["cause"],
         }
-        labels = labels if wide else labels.map(partial(shortened, length=room))
-        unused = [] if self.reps else ["p", "adj. p", "cause"]
-        return pd.concat([labels, pd.DataFrame(shown).drop(columns=unused)], axis=1)
+        overlaps = bool(table["overlap"].gt(1).any())
+        unused = ["p", "adj. p"] * (not self.reps) + ["overlap"] * (not overlaps)
+        unused += ["cause"] * table["cause"].eq("").all().item()
+        parts = [self._labels.map(column_name), pd.DataFrame(shown).drop(columns=unused)]
+        key = KEY + OVERLAP_KEY * overlaps + PVALUE_KEY * bool(self.reps)
+        frame = pd.concat(parts, axis=1).iloc[self._worst(len(self))]
+        return Table("Groups", frame, key, most=GROUPS_SHOWN)
 
 
 def _across_groups(groups: Sequence[PooledResults]) -> Array:

@@ -5,7 +5,8 @@ import numpy as np
 import pandas as pd
 
 import dfdiag
-from dfdiag.report.text import make_summary, short_names
+from dfdiag.models.results.summary import estimates_summary
+from dfdiag.report.text import short_names
 
 NAMES = ["<b>", "a_b & 5%", "=1+1", "$x$ $"]
 
@@ -26,19 +27,19 @@ def test_column_names_stay_text_in_every_format():
 
 def test_numbers_stay_numbers_in_csv():
     table = pd.DataFrame({"name": ["-x"], "value": [-1.5], "small": [2e-7], "none": [np.nan]})
-    assert "'-x,-1.5000,2.000e-07,-" in make_summary("Title", {}, [table], []).as_csv()
+    assert "'-x,-1.5000,2.000e-07,-" in estimates_summary("Title", {}, [table], []).as_csv()
 
 
 def test_control_characters_reach_no_format():
     name = "a\x1b[31m\x00\r\nb\u202e"
-    summary = make_summary(name, {name: name}, [pd.DataFrame({name: [name]})], [name])
+    summary = estimates_summary(name, {name: name}, [pd.DataFrame({name: [name]})], [name])
     for text in (summary.as_text(), summary.as_csv(), summary.as_html(), summary.as_latex()):
         assert text.replace("\n", "").isprintable()
 
 
 def test_a_long_note_continues_in_its_column():
     table = pd.DataFrame({"test": ["x" * 60], "note": ["a remark " * 6 + "to the end"]})
-    text = make_summary("Title", {}, [table], []).as_text()
+    text = estimates_summary("Title", {}, [table], []).as_text()
     assert max(map(len, text.splitlines())) <= 88 and "the end" in text
 
 

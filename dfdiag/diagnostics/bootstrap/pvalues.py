@@ -16,11 +16,6 @@ def pvalues(observed: Array, draws: Array) -> Array:
     return np.where(np.isnan(observed), np.nan, (1 + at_least) / (len(draws) + 1))
 
 
-def too_few_draws(reps: int) -> str:
-    """Why so few draws give no verdict; empty if they can reject at 5%."""
-    return f"No verdict: with reps={reps} no p-value can reach 0.05; that takes 19." * (reps < 19)
-
-
 def just_below(values: Array) -> Array:
     """The lowest numbers that tie with `values`; indicator statistics tie up to rounding."""
     return values * (1 - TIE_TOLERANCE * np.sign(values))

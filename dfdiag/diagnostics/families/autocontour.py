@@ -35,6 +35,7 @@ class Autocontour(ContourFamily):
     """
 
     name = "autocontour"
+    heading = "Autocontours (Gonzalez-Rivera and Yoldas 2011)"
     description = (
         "Counts pairs of quantile residuals inside spheres around zero. Sees a wrong scale, "
         "wrong tails and volatility clustering, but not the direction of an error."

@@ -21,6 +21,8 @@ class Family(ABC):
     ----------
     name : str
         The key in ``tests=`` and ``diag[name]``.
+    heading : str
+        What stands above its rows, in words and with its authors; by default the name.
     description : str
         What the family looks at and which faults it sees, for the report.
     min_rows : int
@@ -32,6 +34,7 @@ class Family(ABC):
     """
 
     name: str
+    heading: str = ""
     description: str = ""
     min_rows = 8
     lags = 0
@@ -65,6 +68,11 @@ class Family(ABC):
             for block in self.blocks(sample)
             if block.headline
         }
+
+
+def headings_of(families: Sequence[Family]) -> dict[str, str]:
+    """Each family's heading by name. It ends with that name, which ``tests=`` takes."""
+    return {f.name: f"{f.heading} [{f.name}]" if f.heading else f.name for f in families}
 
 
 def unless_inapplicable(headlines: Sequence[str], blocks: Iterator[Block]) -> Iterator[Block]:

@@ -39,6 +39,7 @@ class Calibration(Family):
     """
 
     name = "calibration"
+    heading = "Calibration of all the forecasts together"
     min_rows = 1
     # A bias is the commonest fault, and the one that overlap hides most.
     row_weights = MappingProxyType({"location": 2.0})

@@ -54,6 +54,7 @@ class Dynamics(Family):
     """
 
     name = "dynamics"
+    heading = "Dynamics, breaks and seasons of all the series"
     min_rows = 1
     description = (
         "Asks whether each series' errors, or their sizes, follow its own past, and whether the "

@@ -37,6 +37,7 @@ class GACR(ContourFamily):
     """
 
     name = "gacr"
+    heading = "Generalised autocontours, G-ACR (Gonzalez-Rivera and Sun 2014)"
     description = (
         "Counts pairs of PITs inside cubes at the origin. Sees a wrong location, skewness, "
         "autocorrelation and wrong dependence between the series."

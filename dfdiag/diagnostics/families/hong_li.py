@@ -32,6 +32,7 @@ class HongLi(Family):
     """
 
     name = "hong_li"
+    heading = "Kernel density of pairs of PITs (Hong and Li 2005)"
     description = (
         "Compares a kernel estimate of the density of pairs of PITs with the uniform. Sees a "
         "wrong shape and serial dependence of any form, such as a nonlinear mean."

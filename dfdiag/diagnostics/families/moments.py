@@ -76,6 +76,7 @@ class Moments(Family):
     """
 
     name = "moments"
+    heading = "Directed tests, one for each kind of fault"
     description = (
         "Directed tests on the quantile residuals, which are independent standard normal if "
         "the forecasts are right. Each looks for one fault: a wrong centre, width, skew or "

@@ -55,6 +55,7 @@ class QTests(Family):
     """
 
     name = "q"
+    heading = "Orthants and principal components (Polanski and Stoja 2009)"
     description = (
         "Tests the probability of orthants, where all series are low or high together, and of "
         "principal components. Sees a wrong joint shape, even when every margin is right."
@@ -120,7 +121,14 @@ class QTests(Family):
         bins, axes = self.bins or uniformity.default_bins(z.size), {"score": score}
         ad, ks, chi2 = uniformity.uniformity_statistics(z, bins)
         if score in HEADLINES:
-            yield Block(HEADLINES[score], ad, asymptotic=uniformity.ad_pvalue, headline=True)
+            yield Block(
+                HEADLINES[score],
+                ad,
+                {},
+                uniformity.ad_pvalue,
+                headline=True,
+                note="Anderson-Darling",
+            )
         yield Block("Pearson", chi2, axes, upper_chi2(bins - 1))
         yield Block("KS", ks, axes, partial(uniformity.ks_pvalue, nobs=z.size))
         yield Block("AD", ad, axes, uniformity.ad_pvalue)

@@ -23,6 +23,7 @@ class QuantileCalibration(Calibration):
     The draws have no ties, which makes every promise bind: the least favourable null.
     """
 
+    heading = "The promises of the quantiles"
     row_weights = MappingProxyType({"location": 3.0})
     description = (
         "Tests only what a quantile promises where outcomes can equal it: that no more than its "

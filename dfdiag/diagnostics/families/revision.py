@@ -50,6 +50,7 @@ class Revision(Family):
     """
 
     name = "revision"
+    heading = "Forecast revisions (Hoogerheide, Ravazzolo and van Dijk 2011)"
     description = (
         "Asks whether the last revision of a forecast could have been predicted from earlier "
         "forecasts. Sees missing lags in the mean or the variance, but not a wrong scale or shape."

@@ -54,7 +54,7 @@ class Scanning(Family):
 
     Each scan reduces an outcome to one number, and has that number's PIT. The defaults are the
     major and minor axes of the predictive correlation matrix, and the density contour. The table
-    gets each scan's largest J over p = 1 to 4; the grid has every J and the Kolmogorov-Smirnov
+    gets each scan's largest of J1 to J4; the grid has every J and the Kolmogorov-Smirnov
     test. See `dfdiag.stats.duan` for the formulas.
 
     Parameters
@@ -88,6 +88,7 @@ class Scanning(Family):
     """
 
     name = "scanning"
+    heading = "Scans of the joint density (Ishida 2005), by Duan's tests"
     description = (
         "Views the joint density along its principal axes and across its contours. Sees a wrong "
         "correlation, a wrong scale or tails, and dependence between neighbouring rows."
@@ -190,7 +191,7 @@ class Scanning(Family):
     def _largest(self, label: str, scans: list[str], j: Array) -> Block:
         """The row for J of (scans, ranks tried, powers)."""
         at, power = divmod(int(j[:, 0].argmax()), len(POWERS))
-        note = f"at p = {power + 1}"
+        note = f"from J{power + 1}"
         if len(scans) > 1:
             note += f", {scans[at].removeprefix('weights ')}"
         if self.corrected and scans[0] in ROUGH_SCANS:

@@ -63,6 +63,7 @@ class Stability(Family):
     """
 
     name = "stability"
+    heading = "Breaks, seasons and outliers"
     description = (
         "Looks for faults that belong to some rows only: a break in bias, spread or correlation, "
         "a pattern that follows the calendar, and a single outlier."

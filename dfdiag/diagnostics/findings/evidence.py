@@ -16,10 +16,10 @@ from dfdiag.diagnostics.families.portfolios import Portfolios
 from dfdiag.diagnostics.families.residuals import ALL_SERIES, residuals_of
 from dfdiag.diagnostics.findings.directed import DIRECTED, Directed
 from dfdiag.diagnostics.findings.effects import Effect, Subject
+from dfdiag.report.verdict import LEVEL
 from dfdiag.stats.breaks import step_pvalue
 from dfdiag.stats.moments import standardised
 
-LEVEL = 0.05
 DirectedFamily: TypeAlias = Moments | Stability
 
 

@@ -12,7 +12,7 @@ from dfdiag.diagnostics.families.residuals import ALL_SERIES
 from dfdiag.diagnostics.families.stability import Cycle
 from dfdiag.diagnostics.findings.directed import DIRECTED, Directed
 from dfdiag.diagnostics.findings.effects import Effect, Subject
-from dfdiag.diagnostics.findings.evidence import LEVEL, Evidence
+from dfdiag.diagnostics.findings.evidence import Evidence
 from dfdiag.diagnostics.findings.ordering import (
     MOST_FINDINGS,
     OF_THE_DATA,
@@ -23,6 +23,7 @@ from dfdiag.diagnostics.findings.ordering import (
 from dfdiag.diagnostics.findings.patterns import Pattern, find_patterns
 from dfdiag.diagnostics.remedy import ASYMMETRY, Remedy, Symptom, in_words
 from dfdiag.report.text import printable
+from dfdiag.report.verdict import LEVEL
 from dfdiag.transforms.sample import Sample
 
 

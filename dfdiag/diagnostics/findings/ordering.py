@@ -10,9 +10,10 @@ from dfdiag.arrays import Array
 from dfdiag.diagnostics.findings import attribution
 from dfdiag.diagnostics.findings.attribution import CLEAR
 from dfdiag.diagnostics.findings.directed import BEYOND_OVERLAP
-from dfdiag.diagnostics.findings.evidence import LEVEL, Detection, Evidence
+from dfdiag.diagnostics.findings.evidence import Detection, Evidence
 from dfdiag.diagnostics.findings.mimics import CONTESTS
 from dfdiag.diagnostics.findings.outliers import Without, isolation, without_row
+from dfdiag.report.verdict import LEVEL
 
 # A fault that produces the others' symptoms outranks them at a lower strength.
 PRECEDENCE = {

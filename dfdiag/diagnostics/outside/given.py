@@ -82,7 +82,13 @@ class GivenForecasts(Generic[S]):
         notes = [note for note in (*self.notes, self.null.note, assumed) if note]
         remedy = partial(recalibrating, self.repair, linear=self.sample.predictive.elliptical)
         return Description(
-            facts, self.null.draws, notes, remedy=remedy, null=self.hypothesis, horizon=horizon
+            facts,
+            self.null.draws,
+            notes,
+            remedy=remedy,
+            null=self.hypothesis,
+            horizon=horizon,
+            made_elsewhere=True,
         )
 
     def model_summary(self) -> None:

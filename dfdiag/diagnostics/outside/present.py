@@ -23,10 +23,10 @@ from dfdiag.diagnostics.outside.panels.run import (
     panel_run,
     results_by_unit,
 )
-from dfdiag.diagnostics.results import LEVEL
 from dfdiag.distributions import Normal, StudentT
 from dfdiag.distributions.elliptical import Elliptical
 from dfdiag.distributions.scores import gamma_z, ratio_z
+from dfdiag.report.verdict import LEVEL
 from dfdiag.transforms.axes import Geometry
 from dfdiag.transforms.sample import Sample
 
@@ -88,7 +88,7 @@ class PresentSeries:
 class PresentScans(Family):
     """The default scans, each on the series that its date has."""
 
-    name, description = Scanning.name, Scanning.description
+    name, heading, description = Scanning.name, Scanning.heading, Scanning.description
 
     def __init__(self, null: PresentSeries) -> None:
         self.joint, self.present = null.joint, null.present

@@ -5,13 +5,16 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from statsmodels.iolib.summary import Summary
 
 from dfdiag.arrays import Array
 from dfdiag.diagnostics.bootstrap.battery import ROUNDING_NOISE, Battery
 from dfdiag.diagnostics.bootstrap.choice import row_weights
 from dfdiag.diagnostics.bootstrap.pvalues import adjusted_pvalues, just_below
-from dfdiag.report.text import make_summary
+from dfdiag.diagnostics.families.base import headings_of
+from dfdiag.inputs.labels import counted
+from dfdiag.report.record import Record, Table
+from dfdiag.report.reported import Reported
+from dfdiag.report.text import format_share
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,7 +29,7 @@ class Replication:
     cause: str = ""
 
 
-class StudyResults:
+class StudyResults(Reported):
     """The result of `power_study`. ``study["gacr"]`` gives the rates of a family's full grid.
 
     Attributes
@@ -98,8 +101,7 @@ class StudyResults:
         """One bootstrap draw of those statistics from each replication."""
         return self._draws[:, self._grid(family)[1]]
 
-    def summary(self) -> Summary:
-        """The rejection rates as a statsmodels summary."""
+    def _record(self) -> Record:
         facts = {
             "Method": "warp speed" if self.method == "warp" else "double loop",
             "Level": f"{self.alpha:g}",
@@ -107,11 +109,16 @@ class StudyResults:
             "Seed": str(self.seed),
         }
         overall = f"The overall p-value rejects in {self.rejection:.1%} (error {self.error:.1%})."
-        table = self.table.rename(columns={"rejection_asymptotic": "asymptotic"})
-        return make_summary("Rejection rates", facts, [table], [overall])
-
-    def __repr__(self) -> str:
-        return self.summary().as_text()
+        headings = headings_of(self._layout.families)
+        table = self.table[self.table["replications"] > 0]
+        shown = table.rename(columns={"rejection_asymptotic": "asymptotic"})
+        rates = shown[["rejection", "error", "asymptotic"]].map(format_share)
+        shown = shown.assign(family=shown["family"].map(headings), **rates)
+        key = "error is the Monte Carlo standard error; asymptotic is that test's rejection rate."
+        if hidden := len(self.table) - len(table):
+            key += f" {counted(hidden, 'row')} never applied."
+        tests = Table("Tests", shown, key, grouped=True, symbols=["test"])
+        return Record(title="Rejection rates", facts=facts, verdict=overall, tables=[tests])
 
     def _grid(self, family: str) -> tuple[pd.DataFrame, Array]:
         names = [each.name for each in self._layout.families]

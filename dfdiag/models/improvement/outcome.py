@@ -5,10 +5,11 @@ from dataclasses import asdict, dataclass, fields
 from typing import Any
 
 import pandas as pd
-from statsmodels.iolib.summary import Summary
 
 from dfdiag.models.improvement.changes import call_text
-from dfdiag.report.text import make_summary, span_of_rows
+from dfdiag.report.record import Record, Table
+from dfdiag.report.reported import Reported
+from dfdiag.report.text import span_of_rows
 
 CRITERIA = (
     'The gain is the fall in BIC or, for "last rows", the rise in the log score of forecasts of '
@@ -38,7 +39,7 @@ class Trial:
     outcome: str
 
 
-class Improvement:
+class Improvement(Reported):
     """The result of `DensityResults.improve`.
 
     Attributes
@@ -76,7 +77,7 @@ class Improvement:
         rows = [asdict(trial) for trial in (*trials, end)]
         self.steps = pd.DataFrame(rows, columns=[field.name for field in fields(Trial)])
 
-    def summary(self) -> Summary:
+    def _record(self) -> Record:
         """The steps that were taken, the candidates that failed, and why the search stopped."""
         model, plan = self.results.model, self.results.plan
         facts = {
@@ -88,19 +89,17 @@ class Improvement:
         taken = self.steps[self.steps["outcome"] == "taken"].drop(columns="outcome")
         taken = taken.assign(gain=taken["gain"].map("{:.1f}".format))
         trouble = {t.change: t.outcome for t in self._trials if not t.outcome.endswith("taken")}
-        notes = [CRITERIA] * bool(len(taken))
-        notes += [f"{change} {outcome.rstrip('.')}." for change, outcome in trouble.items()]
-        notes.append(f"It stopped because {self.stopped}.")
-        if self.changes:
-            notes.append(f"To repeat it: results.respecify({call_text(self.changes)}).")
-            notes += [POOL] * (plan.nobs_fit < len(model.endog))
-        else:
-            notes.append("The model is unchanged.")
+        notes = [f"{change} {outcome.rstrip('.')}." for change, outcome in trouble.items()]
+        notes += [POOL] * (bool(self.changes) and plan.nobs_fit < len(model.endog))
         notes.append(IGNORES_SEARCH if plan.nobs_fit == len(model.endog) else HONEST)
-        return make_summary("Search for a better model", facts, [taken] * bool(len(taken)), notes)
-
-    def __repr__(self) -> str:
-        return self.summary().as_text()
-
-    def _repr_html_(self) -> str:
-        return self.summary().as_html()
+        verdict = "The model is unchanged."
+        if self.changes:
+            verdict = f"The search chose results.respecify({call_text(self.changes)})."
+        return Record(
+            title="Search for a better model",
+            facts=facts,
+            verdict=verdict,
+            lead=[f"It stopped because {self.stopped}."],
+            tables=[Table("Steps taken", taken, CRITERIA)],
+            notes=notes,
+        )

@@ -7,7 +7,6 @@ from typing import Any, Self
 
 import numpy as np
 import pandas as pd
-from statsmodels.iolib.summary import Summary
 
 from dfdiag.arrays import Array
 from dfdiag.diagnostics.experiment import REVISION, Description
@@ -26,6 +25,7 @@ from dfdiag.models.estimation.schemes import (
 from dfdiag.models.improvement.outcome import IGNORES_SEARCH
 from dfdiag.models.improvement.remedies import Adviser
 from dfdiag.models.results import summary
+from dfdiag.report.reported import RecordSummary
 from dfdiag.transforms.noise import Noise
 from dfdiag.transforms.sample import Sample
 
@@ -129,7 +129,7 @@ class ModelExperiment:
             own_simulator=not type(self.model).__module__.startswith("dfdiag."),
         )
 
-    def model_summary(self) -> Summary:
+    def model_summary(self) -> RecordSummary:
         return self._results().summary()
 
     def identity(self) -> list[Array]:

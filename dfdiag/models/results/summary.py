@@ -1,11 +1,10 @@
 """A fitted model in words and tables."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from statsmodels.iolib.summary import Summary
 
 from dfdiag.arrays import Array
 from dfdiag.inputs.dataset import SIDE_ROLES
@@ -13,7 +12,9 @@ from dfdiag.models.core import ModelCore
 from dfdiag.models.estimation.idle import first_estimand
 from dfdiag.models.estimation.plan import Plan
 from dfdiag.models.estimation.schemes import Window, describe_failures, describe_idle
-from dfdiag.report.text import format_pvalue, list_names, make_summary, span_of_rows
+from dfdiag.report.record import Record, Table
+from dfdiag.report.reported import RecordSummary
+from dfdiag.report.text import format_pvalue, list_names, span_of_rows
 
 MOST_ROWS = 500
 
@@ -51,7 +52,7 @@ def cautions(model: ModelCore, plan: Plan, windows: Sequence[Window]) -> list[st
     return notes
 
 
-def summarize(results: Any, alpha: float) -> Summary:
+def summarize(results: Any, alpha: float) -> RecordSummary:
     """The estimates as a statsmodels summary."""
     model, plan = results.model, results.plan
     evaluation = evaluation_facts(model, plan)
@@ -97,7 +98,15 @@ def summarize(results: Any, alpha: float) -> Summary:
         table = table[shown]
     table = table if table["note"].any() else table.drop(columns="note")
     further = results._first.summary_tables(results.params)
-    return make_summary(model.title(), facts, [table, *further], notes)
+    return estimates_summary(model.title(), facts, [table, *further], notes)
+
+
+def estimates_summary(
+    title: str, facts: Mapping[str, str], frames: Iterable[pd.DataFrame], notes: Sequence[str]
+) -> RecordSummary:
+    """The summary from the four parts that results without their data store."""
+    tables = [Table("", frame) for frame in frames]
+    return RecordSummary(Record(title=title, facts=facts, tables=tables, notes=notes))
 
 
 def _about_one_series(parameters: Sequence[str], names: Sequence[str]) -> Array:

@@ -15,8 +15,9 @@ from dfdiag.diagnostics.bootstrap.execution import execute, families_of, observe
 from dfdiag.diagnostics.bootstrap.options import RunOptions
 from dfdiag.diagnostics.experiment import Experiment
 from dfdiag.diagnostics.outside.given import GivenForecasts, one_step, pair_scores
-from dfdiag.diagnostics.results import LEVEL, DiagnosticResults
+from dfdiag.diagnostics.results import DiagnosticResults
 from dfdiag.inputs import Dataset
+from dfdiag.report.verdict import LEVEL
 from dfdiag.transforms.layout import PanelSample
 from dfdiag.transforms.noise import Noise
 

@@ -15,10 +15,10 @@ from dfdiag.diagnostics.families.dynamics import (
     Dynamics,
     recent_sums,
 )
-from dfdiag.diagnostics.findings.evidence import LEVEL
 from dfdiag.diagnostics.findings.explanation import Finding, worded_finding
 from dfdiag.diagnostics.remedy import Symptom
 from dfdiag.report.text import row_label
+from dfdiag.report.verdict import LEVEL
 from dfdiag.transforms.layout import Layout, PanelSample
 
 # A dependence on the past is a mimic if this much of it goes with another fault.

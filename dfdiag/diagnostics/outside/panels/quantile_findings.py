@@ -6,10 +6,10 @@ import pandas as pd
 from dfdiag.diagnostics.families.bets import BETS, cells_of
 from dfdiag.diagnostics.families.calibration import WORST_UNIT
 from dfdiag.diagnostics.families.quantile_calibration import SIDES, QuantileCalibration, place_name
-from dfdiag.diagnostics.findings.evidence import LEVEL
 from dfdiag.diagnostics.findings.explanation import Finding, worded_finding
 from dfdiag.diagnostics.remedy import Symptom
 from dfdiag.report.text import row_label
+from dfdiag.report.verdict import LEVEL
 from dfdiag.stats.quantile_promises import Tally
 from dfdiag.transforms.layout import PanelSample
 

@@ -42,17 +42,18 @@ from dfdiag.diagnostics.outside.panels.findings import (
 )
 from dfdiag.diagnostics.outside.panels.quantile_findings import broken_promises, unit_promise
 from dfdiag.diagnostics.plot_data import Grid
-from dfdiag.diagnostics.results import LEVEL, DiagnosticResults
+from dfdiag.diagnostics.results import DiagnosticResults
 from dfdiag.exceptions import NotApplicable
 from dfdiag.inputs.labels import counted
 from dfdiag.report.canvas import WIDE_SIZE, Panel, render
-from dfdiag.report.document import Picture
 from dfdiag.report.horizon import draw_coverage
 from dfdiag.report.overview import draw_overview
 from dfdiag.report.panels import Band, Series
 from dfdiag.report.plots import Targets
+from dfdiag.report.record import Picture, Table
 from dfdiag.report.selection import series_position
-from dfdiag.report.text import format_pvalue, shortened
+from dfdiag.report.text import format_pvalue, format_share, format_statistic
+from dfdiag.report.verdict import LEVEL
 from dfdiag.transforms.layout import PanelSample
 
 if TYPE_CHECKING:
@@ -387,23 +388,20 @@ class PooledResults(DiagnosticResults):
         # The PITs of ties are guesses, which right forecasts' bands do not hold.
         return grid, draws[:0] if self.sample.tied else draws
 
-    def _extra_tables(self) -> dict[str, pd.DataFrame]:
-        shares = self.coverage.apply(lambda column: [f"{share:.1%}" for share in column])
-        tables = {"Coverage": shares.rename(columns={"nominal": "interval", "observed": "held"})}
-        if len(self._names()) > 1:
-            worst = self.units.head(UNITS_SHOWN)
-            tables["The worst series"] = pd.DataFrame(
-                {
-                    "worst series": [shortened(name, 28) for name in worst["series"]],
-                    "dates": worst["dates"],
-                    "mean z": worst["mean"].map("{:.2f}".format),
-                    "sd z": worst["sd"].map("{:.2f}".format).replace("nan", "-"),
-                    "90% held": worst["coverage_90"].map("{:.1%}".format),
-                    "p": worst["pvalue"].map(format_pvalue),
-                    "adj. p": worst["pvalue_adjusted"].map(format_pvalue),
-                }
-            )
-        return tables
+    def _extra_tables(self) -> list[Table]:
+        if len(self._names()) == 1:
+            return []
+        worst = self.units.head(UNITS_SHOWN)
+        shown = {
+            **worst[["series", "dates"]],
+            "mean z": worst["mean"].map(format_statistic),
+            "sd z": worst["sd"].map(format_statistic),
+            "90% held": worst["coverage_90"].map(format_share),
+            "p": worst["pvalue"].map(format_pvalue),
+            "adj. p": worst["pvalue_adjusted"].map(format_pvalue),
+        }
+        key = "z is the quantile residual: mean 0 and sd 1 if right. .units has every series."
+        return [Table("The worst series", pd.DataFrame(shown), key)]
 
     def _data_table(self) -> pd.DataFrame:
         return self.units.rename(columns={"mean": "mean of z", "sd": "sd of z"})
