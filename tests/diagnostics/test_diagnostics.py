@@ -35,11 +35,11 @@ def test_the_table_and_the_grids(diag, var_data):
         diag["gcar"]
 
 
-def test_the_summary_states_the_run_on_one_screen(diag):
+def test_the_summary_states_the_run_and_the_verdict_first(diag):
     lines = diag.summary().as_text().splitlines()
     for label in ("Null:", "Sample:", "Scheme:", "Bootstrap: 39", "Overall p-value"):
-        assert any(label in line for line in lines)
-    assert len(lines) <= 56
+        assert any(label in line for line in lines[:10])
+    assert len(lines) <= 56 + len(FAMILIES)  # Each family has a heading.
     assert max(map(len, lines)) <= 88
 
 
