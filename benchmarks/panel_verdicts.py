@@ -138,7 +138,7 @@ def counts(replications):
     return table.assign(error=rate_error(table.iloc[:, 1:], replications).max(axis=1))
 
 
-PARTS = {"large_faults": (large_faults, 30), "designs": (designs, 50), "counts": (counts, 30)}
+PARTS = {"large_faults": (large_faults, 15), "designs": (designs, 50), "counts": (counts, 30)}
 
 if __name__ == "__main__":
     chosen = options(__doc__, list(PARTS))
