@@ -3,12 +3,13 @@
 from functools import lru_cache
 
 import numpy as np
-from scipy import linalg, special
+from scipy import linalg, optimize
 
 from dfdiag.arrays import Array
 
 # The null distribution depends on the lags as a share of the rows, so long samples are scaled down.
 _MOST_POINTS = 300
+_NODES, _MASS = np.polynomial.legendre.leggauss(48)
 
 
 def default_lags(nobs: int, horizon: int) -> int:
@@ -36,13 +37,8 @@ class ScoreDifferences:
         self.statistics = _pairwise_t(np.sqrt(nobs) * losses.mean(axis=0), self._cov)
 
     def pvalues(self) -> Array:
-        """Two-sided, (models, models), by Craig's (1991) integral for the normal tail."""
-        nodes, mass = special.roots_legendre(48)
-        total = np.zeros(self.statistics.shape)
-        for sine, share in zip(np.sin(np.pi / 4 * (nodes + 1)), mass / 2, strict=True):
-            terms = np.log1p((self.statistics[..., None] / sine) ** 2 * self._weights)
-            total += share * np.exp(-terms.sum(axis=-1) / 2)
-        return np.where(self.statistics == 0, 1.0, np.minimum(total, 1))
+        """Two-sided, (models, models)."""
+        return _two_sided(self.statistics, self._weights)
 
     def set_pvalues(self, reps: int, rng: np.random.Generator) -> Array:
         """The model confidence set of Hansen, Lunde and Nason (2011), by the range statistic.
@@ -63,6 +59,22 @@ class ScoreDifferences:
             highest = max(highest, (1 + exceeded.sum()) / (reps + 1))
             pvalues[left.pop(int(worst.argmax()))] = highest
         return pvalues
+
+
+@lru_cache(maxsize=1024)
+def critical_value(nobs: int, lags: int, horizon: int) -> float:
+    """The two-sided 5% point of the t of `ScoreDifferences`."""
+    weights = _variance_weights(nobs, lags, horizon)
+    return optimize.brentq(lambda t: _two_sided(np.array(t), weights) - 0.05, 1, 1e4, rtol=1e-6)
+
+
+def _two_sided(statistics: Array, weights: Array) -> Array:
+    """By Craig's (1991) integral for the normal tail."""
+    total = np.zeros(statistics.shape)
+    for sine, share in zip(np.sin(np.pi / 4 * (_NODES + 1)), _MASS / 2, strict=True):
+        terms = np.log1p((statistics[..., None] / sine) ** 2 * weights)
+        total += share * np.exp(-terms.sum(axis=-1) / 2)
+    return np.where(statistics == 0, 1.0, np.minimum(total, 1))
 
 
 def _pairwise_t(scaled_means: Array, cov: Array) -> Array:

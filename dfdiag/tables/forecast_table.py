@@ -26,6 +26,7 @@ from dfdiag.inputs.long.table import LongTable, read_long_table
 from dfdiag.inputs.options import read_seed
 from dfdiag.postprocessing import Postprocessed
 from dfdiag.report.canvas import render
+from dfdiag.report.leaderboard import Standings
 from dfdiag.report.plots import Targets
 from dfdiag.report.record import Record
 from dfdiag.report.reported import Reported
@@ -33,7 +34,9 @@ from dfdiag.report.table_plots import draw_calibration, draw_lines
 from dfdiag.tables import groups, scoring
 from dfdiag.tables.forms import FORMS, SHAPES, distribution
 from dfdiag.tables.groups import By
+from dfdiag.tables.leaderboard import leaderboard, ranking_score, read_baseline
 from dfdiag.tables.recalibration import TableRecalibration
+from dfdiag.tables.rescaling import Scale, transformed
 from dfdiag.tables.results import GroupedResults
 from dfdiag.transforms.noise import Noise
 
@@ -152,6 +155,28 @@ class ForecastTable(Reported):
         """
         forecasts = self._table.forecasts
         return self._table.changed(FORMS[forecasts.form].written(forecasts.values)).to_frame()
+
+    def transform(self, scale: Scale) -> Self:
+        """The table on another scale, so that small and large series count alike in scores.
+
+        Parameters
+        ----------
+        scale : {"log", "sqrt", "scaled"} or callable
+            Applied to forecasts and outcomes. ``"log"`` is log(1 + x) (Bosse et al. 2023).
+            ``"scaled"`` divides each series by the mean absolute change of its outcomes from one
+            date of the table to the next. A function takes an array, and must never fall.
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> from dfdiag import ForecastTable
+        >>> frame = pd.DataFrame({"date": [1, 2], "y": [4, 9], "0.1": [1, 4], "0.9": [16, 25]})
+        >>> ForecastTable(frame).transform("sqrt").to_frame()
+           date    y  0.1  0.9
+        0     1  2.0  1.0  4.0
+        1     2  3.0  2.0  5.0
+        """
+        return self._with(transformed(self._table, scale))
 
     def recalibrate(self, *, progress: bool | None = None) -> Postprocessed:
         """Correct each model and horizon from its own past, as `dfdiag.recalibrate` does a panel.
@@ -309,6 +334,48 @@ class ForecastTable(Reported):
         notes += [f"Not compared, having one model: {listed(alone)}."] * bool(alone)
         return {key: replace(each, notes=(*each.notes, *notes)) for key, each in found.items()}
 
+    @lists_keywords
+    def leaderboard(self, baseline: Hashable = None, by: By = None) -> pd.DataFrame:
+        r"""Rank the models by pairwise relative skill (Cramer et al. 2022).
+
+        Let :math:`r_{ij}` be the mean score of model i over that of j, on the forecasts and the
+        levels that the two share. The skill of i is the geometric mean of :math:`r_{ij}` over
+        every j that shares any, itself included. The score is the WIS of quantiles, the CRPS of
+        draws and densities, and the Brier or ranked probability score of probabilities.
+
+        Parameters
+        ----------
+        baseline : optional
+            The model whose skill all are divided by.
+        by : str or sequence of str, optional
+            Ranks each group on its own.
+
+        Returns
+        -------
+        DataFrame
+            Best first: the ``model``; its number of ``forecasts``; its ``relative_skill``, where
+            lower is better; a 95% interval from ``low`` to ``high``; ``coverage_50`` and
+            ``coverage_90``; and a ``note``. A model that shares too little comes last, with NaN.
+
+        Examples
+        --------
+        >>> import numpy as np, pandas as pd
+        >>> from dfdiag import ForecastTable
+        >>> rows = {"date": range(200), "y": np.random.default_rng(0).normal(size=200), "mean": 0}
+        >>> frame = pd.concat([pd.DataFrame({**rows, "model": sd, "sd": sd}) for sd in (3, 1)])
+        >>> ForecastTable(frame[50:]).leaderboard(baseline=3).iloc[:, :3].round(1)
+           model  forecasts  relative_skill
+        0      1        200             0.7
+        1      3        150             1.0
+        """
+        return leaderboard(self._table, self._each, baseline, by)
+
+    def plot_leaderboard(
+        self, baseline: Hashable = None, *, ax: Targets = None, fig: "Figure | None" = None
+    ) -> "Figure":
+        """Plot the `leaderboard`: each model's skill with its interval, and its coverage."""
+        return self._standings(baseline).plot(ax=ax, fig=fig)
+
     def plot(
         self, by: By = "model", *, ax: Targets = None, fig: "Figure | None" = None
     ) -> "Figure":
@@ -381,6 +448,10 @@ class ForecastTable(Reported):
     @cached_property
     def _each(self) -> pd.DataFrame:
         return scoring.own_scores(self._table, self._table.rows)
+
+    def _standings(self, baseline: Hashable = None) -> Standings:
+        table, board = self._table, self.leaderboard(baseline)
+        return Standings(board, RULES[ranking_score(table)].label, read_baseline(table, baseline))
 
     def _schedule(self, rows: Array) -> tuple[pd.Index, pd.Index, int]:
         """Each row's date and series in its panel, and the panel's overlap."""

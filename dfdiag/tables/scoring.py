@@ -71,7 +71,7 @@ def compare_models(
     if len(names) < 2:
         raise OptionError(f"compare needs two or more models, and there is only {names[0]!r}.")
     ranking, notes = Ranking.read(*options, len(names)), list[str]()
-    rows, which, task = _tasks(table, rows, which, notes)
+    rows, which, task = one_for_each_task(table, rows, which, notes)
     shared, kept = _shared(table, rows, which, task, names, notes)
     table, shared, facts = _at_shared_levels(table, shared, notes)
     names, sizes, count = names[kept], np.bincount(which)[kept], len(shared)
@@ -111,7 +111,7 @@ def compare_models(
     return replace(result, crps_by_series=by_series)
 
 
-def _tasks(
+def one_for_each_task(
     table: LongTable, rows: Array, which: Array, notes: list[str]
 ) -> tuple[Array, Array, Array]:
     """At most one of `rows` for each model and task, with its model and its task.
@@ -141,9 +141,7 @@ def _shared(
     table: LongTable, rows: Array, which: Array, task: Array, names: pd.Index, notes: list[str]
 ) -> tuple[Array, Array]:
     """The rows of the tasks that every model did, (tasks, models), and which models those are."""
-    task = pd.factorize(task)[0]
-    grid = np.full((task.max() + 1, len(names)), -1)
-    grid[task, which] = rows
+    grid = task_grid(rows, which, task)
     made = grid >= 0
     # A model that shares no task with any other would leave them none.
     kept = made[made.sum(axis=1) > 1].any(axis=0)
@@ -156,13 +154,26 @@ def _shared(
     if not kept.all():
         notes.append(f"Left out, sharing no forecast with the others: {listed(names[~kept])}.")
     shared = grid[complete][:, kept]
-    y = table.observed[shared]
-    differ = ~np.isclose(y, y[:, :1], rtol=1e-6, atol=0).all(axis=1)
+    check_outcomes(table, shared)
+    return shared, kept
+
+
+def task_grid(rows: Array, which: Array, task: Array) -> Array:
+    """The row of each task and model, or -1."""
+    task = pd.factorize(task)[0]
+    grid = np.full((task.max() + 1, which.max() + 1), -1)
+    grid[task, which] = rows
+    return grid
+
+
+def check_outcomes(table: LongTable, grid: Array) -> None:
+    """Refuse a task of `task_grid` whose models have different outcomes."""
+    y, one = table.observed[grid], table.observed[grid.max(axis=1), None]
+    differ = (~np.isclose(y, one, rtol=1e-6, atol=0) & (grid >= 0)).any(axis=1)
     if differ.any():
-        own = shared[differ].ravel()
+        own = grid[differ][grid[differ] >= 0]
         shown = table.keys.iloc[own].assign(observed=table.observed[own])
         refuse(shown, own >= 0, "The models have different outcomes", "Give them the same ones.")
-    return shared, kept
 
 
 def _at_shared_levels(
