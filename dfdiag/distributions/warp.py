@@ -170,7 +170,7 @@ class Warp:
         return found
 
     def _height(self, start: Array, end: Array) -> Array:
-        return mean_height(self.heights, start, end)
+        return _mean_height(self.heights, start, end)
 
     def _mixed(self, original: Array, laws: Array) -> Array:
         with np.errstate(divide="ignore"):
@@ -209,22 +209,44 @@ def law_ratios(laws: Array, reach: Array, low: Array, high: Array) -> tuple[Arra
     return logs, start, ndtr(top)
 
 
-def mean_height(heights: Array, start: Array, end: Array) -> Array:
+def _mean_height(heights: Array, start: Array, end: Array) -> Array:
     """The mean density between two PITs, (rows, ...), given its heights, (rows or 1, knots)."""
-    heights, masses = _pieces(heights)
-    rows = np.arange(len(heights)).reshape(-1, *[1] * (start.ndim - 1))
-
-    def height_and_mass(u: Array) -> tuple[Array, Array]:
-        at = KNOTS.searchsorted(u)
-        first, along = heights[rows, at], u - _EDGES[at]
-        height = first + (heights[rows, at + 1] - first) * along / _WIDTHS[at]
-        return height, masses[rows, at] + along * (first + height) / 2
-
-    height, below = height_and_mass(start)
+    height, below = _height_and_mass(heights, start)
     if end is start:
         return height
-    mass = height_and_mass(end)[1] - below
+    mass = mass_below(heights, end) - below
     return np.divide(mass, end - start, out=height, where=end - start > 1e-7)
+
+
+def mass_below(heights: Array, u: Array) -> Array:
+    """H at the PITs `u`, (rows, ...)."""
+    return _height_and_mass(heights, u)[1]
+
+
+def _height_and_mass(heights: Array, u: Array) -> tuple[Array, Array]:
+    heights, masses = _pieces(heights)
+    rows, at = np.arange(len(heights)).reshape(-1, *[1] * (u.ndim - 1)), KNOTS.searchsorted(u)
+    first, along = heights[rows, at], u - _EDGES[at]
+    height = first + (heights[rows, at + 1] - first) * along / _WIDTHS[at]
+    return height, masses[rows, at] + along * (first + height) / 2
+
+
+def knot_shares(start: Array, end: Array, weights: Array) -> Array:
+    """The weighted sum over each row's cells of PITs of their shares in each knot's height."""
+    if end is not start:
+        hats = [_mean_height(unit[None], start, end) for unit in np.eye(len(KNOTS))]
+        return np.einsum("te,kte->tk", weights, hats)
+    place = np.interp(start, KNOTS, np.arange(len(KNOTS)))
+    left = np.minimum(place.astype(int), len(KNOTS) - 2)
+    at, right = (
+        (left + len(KNOTS) * np.arange(len(start))[:, None]).ravel(),
+        weights * (place - left),
+    )
+    size = len(start) * len(KNOTS)
+    shares = np.bincount(at, (weights - right).ravel(), size) + np.bincount(
+        at + 1, right.ravel(), size
+    )
+    return shares.reshape(len(start), -1)
 
 
 def _pieces(heights: Array) -> tuple[Array, Array]:

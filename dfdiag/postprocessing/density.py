@@ -8,14 +8,14 @@ from scipy.special import ndtr
 
 from dfdiag.arrays import Array
 from dfdiag.distributions.warp import (
-    KNOTS,
     LOG_ROOT_2PI,
     POINT,
     Warp,
+    knot_shares,
     law_ratios,
     log_mean,
     log_normal_mass,
-    mean_height,
+    mass_below,
 )
 from dfdiag.postprocessing.hedge import hedge
 from dfdiag.postprocessing.schedule import Schedule
@@ -30,9 +30,7 @@ SAFETY_DEVIATIONS = 7.0
 SHAPES = ((1.0, 200.0), (0.997, 100.0))
 # The skew and the tails move with the location and the scale, so they need a looser prior.
 SHAPE_PRIOR = 0.15
-_AREAS = np.array(
-    [mean_height(unit[None], np.zeros(1), np.ones(1))[0] for unit in np.eye(len(KNOTS))]
-)
+_AREAS = knot_shares(np.zeros((1, 1)), np.ones((1, 1)), np.ones((1, 1)))[0]
 
 
 class Law(NamedTuple):
@@ -83,7 +81,7 @@ class Setting:
 
 
 class Learnt(NamedTuple):
-    """The new rows' laws and their gain in log score.
+    """The new rows' laws, their gain in log score, and the ends of their new PITs' cells.
 
     `slopes`, (rows, laws, 2, terms), move the laws with the terms that they are conditional on;
     `warp` is for terms of zero.
@@ -92,6 +90,7 @@ class Learnt(NamedTuple):
     warp: Warp
     slopes: Array
     gain: Array
+    pits: Array
 
 
 def learn_density(
@@ -144,8 +143,8 @@ def learn_density(
     plain = log_mean(logs[:, 0], weights)
     # Each law's share of the credit for the outcome, and so the PIT's share near each knot.
     credit = weights * np.exp(logs[:, 0] - np.maximum(plain, -1e300)[:, None])
-    hats = [mean_height(unit[None], start, end)[:, 0] for unit in np.eye(len(KNOTS))]
-    near = np.einsum("te,kte->tk", credit, hats)
+    first = start[:, 0]
+    near = knot_shares(first, first if end is start else end[:, 0], credit)
     heights = _heights(schedule, owners, near, tempering)
     with np.errstate(divide="ignore"):
         corrected = np.where(np.isnan(cells[:, 0]), 0, plain + np.log((heights * near).sum(axis=1)))
@@ -154,7 +153,12 @@ def learn_density(
     gain = log_mean(np.column_stack([0 * kept, corrected]), np.column_stack([kept, 1 - kept]))
     gain = np.where(schedule.known, np.where(kept == 1, 0.0, gain), np.nan)
     warp = Warp(kept, weights, laws - change, heights, reach)
-    return Learnt(warp[new], slopes[new], gain[new])
+    ends = [(low, start)] if end is start else [(low, start), (high, end)]
+    pits = [
+        kept * ndtr(z[:, 0]) + (1 - kept) * (mass_below(heights, u[:, 0]) * weights).sum(axis=1)
+        for z, u in ends
+    ]
+    return Learnt(warp[new], slopes[new], gain[new], np.column_stack([pits[0], pits[-1]])[new])
 
 
 def share_kept(schedule: Schedule, gains: Array, tempering: float = 1.0) -> Array:
@@ -177,9 +181,9 @@ def expected_errors(cells: Array) -> Array:
     return np.column_stack([z.clip(-CLIP, CLIP), np.minimum(size, CLIP) - np.sqrt(2 / np.pi)])
 
 
-def covered(cells: Array, coverage: float) -> Array:
-    """The share of each cell's PIT that lies in the central interval."""
-    start, end = ndtr(cells).T
+def covered(pits: Array, coverage: float) -> Array:
+    """The share of each cell of PITs that lies in the central interval."""
+    start, end = pits.T
     tail = (1 - coverage) / 2
     inside = np.clip(end, tail, 1 - tail) - np.clip(start, tail, 1 - tail)
     point = 1.0 * (np.abs(start - 0.5) <= coverage / 2) + 0 * start

@@ -4,7 +4,7 @@ from contextlib import suppress
 from typing import TypeAlias
 
 import numpy as np
-from scipy.special import ndtri
+from scipy.special import ndtr, ndtri
 
 from dfdiag.arrays import Array
 from dfdiag.distributions import Distribution, Mixture
@@ -12,9 +12,9 @@ from dfdiag.distributions.binned import SMALLEST_TAIL
 from dfdiag.distributions.inversion import marginal_outcomes
 from dfdiag.distributions.recalibrated import Recalibrated, earlier_terms, residual_cells
 from dfdiag.distributions.scores import IMPOSSIBLE
-from dfdiag.distributions.warp import Warp
 from dfdiag.exceptions import NoClosedForm
 from dfdiag.postprocessing.density import (
+    Learnt,
     Setting,
     covered,
     expected_errors,
@@ -52,7 +52,7 @@ def by_margins(
         return _by_quantiles(schedule, setting, y, forecasts, levels)
     cells, spread, reach = (x.reshape(y.size, -1) for x in _read(forecasts, y, joint=False))
     learnt = learn_density(schedule, setting, cells, spread[:, 0], reach[:, 0])
-    columns = _density_columns(learnt.warp, learnt.warp, cells, learnt.gain)
+    columns = _density_columns(learnt, cells)
     if forecasts.binned:
         return forecasts.reweighted(learnt.warp.log_ratio), columns
     warps = [learnt.warp[j :: y.shape[1]] for j in range(y.shape[1])]
@@ -80,11 +80,11 @@ def jointly(
         learnt = learn_density(
             schedule.part(f"series {j}"), setting, own, spread[:, j], reach[:, j], terms
         )
-        moved = learnt.warp.moved(np.einsum("tebk,tbk->teb", learnt.slopes, terms))
-        link = np.einsum("te,tek->t", moved.weights, learnt.slopes[:, :, 0]) * (1 - moved.kept)
+        link = np.einsum("te,tek->t", learnt.warp.weights, learnt.slopes[:, :, 0])
+        link *= 1 - learnt.warp.kept
         warps.append(learnt.warp)
         slopes.append(learnt.slopes)
-        parts.append(_density_columns(learnt.warp, moved, own, learnt.gain) | {"link": link})
+        parts.append(_density_columns(learnt, own) | {"link": link})
     columns = {name: np.column_stack([part[name] for part in parts]) for name in parts[0]}
     new: Distribution = Recalibrated(forecasts, warps, slopes)
     if copula is not None:
@@ -207,10 +207,9 @@ def _centre_and_spread(forecasts: Distribution) -> tuple[Array, Array]:
     return centre, np.where((spread > 0) & (spread < np.inf), spread, np.nan)
 
 
-def _density_columns(warp: Warp, moved: Warp, cells: Array, gain: Array) -> Columns:
+def _density_columns(learnt: Learnt, cells: Array) -> Columns:
+    warp, gain = learnt.warp, learnt.gain
     lowest, low, median, high, highest = warp.average_inverse(np.tile(_SCORES, (len(gain), 1))).T
-    ends = np.nan_to_num(cells if (cells[:, 0] < cells[:, 1]).any() else cells[:, :1])
-    new = np.broadcast_to(moved.scores(ends), cells.shape)
     columns = {
         "gain": gain,
         "shift": median,
@@ -221,6 +220,6 @@ def _density_columns(warp: Warp, moved: Warp, cells: Array, gain: Array) -> Colu
         "error": expected_errors(cells)[:, 0],
     }
     for coverage in COVERAGES:
-        columns[f"old {coverage}"] = covered(cells, coverage)
-        columns[f"new {coverage}"] = covered(new, coverage)
+        columns[f"old {coverage}"] = covered(ndtr(cells), coverage)
+        columns[f"new {coverage}"] = covered(learnt.pits, coverage)
     return columns

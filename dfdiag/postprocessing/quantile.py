@@ -13,6 +13,8 @@ from dfdiag.postprocessing.schedule import Schedule
 OWN_RATES = (0.03, 0.15)
 SHARED_RATES = (0.03, 0.15)
 ERROR_DECAY = 0.96
+# No quantile moves by more than its forecast's width and this many of the recent errors.
+LONGEST_MOVE = 2.0
 # How sharply the weights follow the loss, and how soon they forget it.
 SHARPNESS, FORGETTING = 0.25, 0.01
 # Of the original, the density learner, and the offsets. The second falls with the overlap.
@@ -93,7 +95,9 @@ def _change(
     for number, rate in enumerate(SHARED_RATES):
         rows = np.column_stack([y, unit, slowly * rate / np.sqrt(schedule.peers()), lowest])
         tries.append(_track(schedule.pooled().part(f"shared {number}"), rows, old, levels))
-    candidates = np.stack(tries, axis=1)
+    # What was learnt in narrow forecasts' widths must not be multiplied by a wide one's.
+    longest = (LONGEST_MOVE * error + unit)[:, None, None]
+    candidates = np.stack(tries, axis=1).clip(old[:, None] - longest, old[:, None] + longest)
 
     gaps = np.nan_to_num(y[:, None, None] - candidates)
     # Dividing by the levels' own noise puts a far tail's loss on the scale of the centre's.
@@ -109,8 +113,8 @@ def _change(
     rate = np.divide(2 * noise * SHARPNESS, size, out=np.zeros(len(y)), where=size > 0)
     prior = np.array(PRIOR)
     # It has a guard of its own, which overlap weakens; and one level gives it nothing to work on.
-    prior[1] = prior[1] / setting.overlap**3 if len(levels) > 1 else 0
-    shares = FORGETTING / schedule.peers()
+    prior[1] = max(prior[1] / setting.overlap**3, prior[0]) if len(levels) > 1 else 0
+    shares = FORGETTING / schedule.peers() / setting.overlap
     weights = hedge(pooled, "weights", -rate[:, None] * losses, prior, shares)[new]
     return np.einsum("te,tel->tl", weights, candidates[new] - quantiles[:, None])
 

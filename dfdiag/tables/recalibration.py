@@ -24,7 +24,7 @@ from dfdiag.tables import groups
 from dfdiag.tables.forms import FORMS, distribution
 
 # Forecasts that are learnt at a time, which bounds the memory.
-CHUNK = 10_000
+CHUNK = 5000
 AS_MOMENTS = (
     "The new forecasts have shapes of their own, which scores and tests use. to_frame() can write "
     "only their means and spreads."
@@ -88,21 +88,20 @@ class TableRecalibration(Explained[Corrected]):
         if form.corrected is None:
             raise OptionError(f"A table of {form.words} cannot be recalibrated. Use the original.")
         self.settings["groups"] = [dict(own) for own in self.settings["groups"]]
-        parts, traces = [], []
+        values, later, traces = np.zeros((len(table.keys), 0)), np.zeros(len(table.keys), bool), []
         with progress_bar("forecasts", progress, total=len(table.keys)) as bar:
             for group in self._groups(table):
-                for rows, values, trace in self._run(table, group):
-                    parts.append((rows, values))
+                for rows, part, trace in self._run(table, group):
+                    if part.shape[1] > values.shape[1]:
+                        values = np.pad(values, [(0, 0), (0, part.shape[1] - values.shape[1])])
+                    values[rows, : part.shape[1]], later[rows] = part, True
                     traces.append(trace)
                     bar.update(len(rows))
-        if not parts:
+        if not traces:
             raise DataError("The table has no forecast later than those that were learnt from.")
-        rows = np.sort(np.concatenate([own for own, _ in parts]))
-        values = np.zeros((len(rows), max(own.shape[1] for _, own in parts)))
-        while parts:
-            own, part = parts.pop()
-            values[rows.searchsorted(own), : part.shape[1]] = part
-        old = table if len(rows) == len(table.keys) else table.take(rows)
+        old, values = (
+            (table, values) if later.all() else (table.take(np.flatnonzero(later)), values[later])
+        )
         self.settings["title"] = form.words.format(table.forecasts.values.shape[1])
         self.settings["notes"] = [AS_MOMENTS] * (form.corrected != table.forecasts.form)
         new = replace(old, forecasts=replace(old.forecasts, values=values, form=form.corrected))
