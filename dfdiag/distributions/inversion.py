@@ -25,7 +25,7 @@ def marginal_outcomes(forecasts: Distribution, z: Array) -> Array:
     except NoClosedForm:
         y, sought = np.full(z.shape, np.nan), np.ones(z.shape, dtype=bool)
     sought &= ~np.isnan(z) & ~forecasts.absent()[:, None]
-    for j in np.flatnonzero(sought.any(axis=(0, 1))):
+    for j in np.flatnonzero(sought.any(axis=(0, 1))).tolist():
         rows, draws = np.nonzero(sought[:, :, j])
         y[rows, draws, j] = _search(forecasts.margin(j), rows, z[rows, draws, j, None])[:, 0]
     return y
@@ -76,9 +76,10 @@ def rising_root(function: Rising, target: Array, low: Array, high: Array) -> Arr
 
     By false position with the Illinois rule, and by halving where that stalls.
     """
-    at = np.arange(len(target))
+    at: Array = np.arange(len(target))
     under, over = function(low, at) - target, function(high, at) - target
-    found, side = np.where(over <= 0, high, low), np.zeros(len(at))
+    found = np.where(over <= 0, high, low)
+    side: Array = np.zeros(len(at))
     live = (under < 0) & (over > 0)
     for step in range(_MOST_STEPS):
         at, low, high, under, over, side = (x[live] for x in (at, low, high, under, over, side))

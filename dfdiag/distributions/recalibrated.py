@@ -256,7 +256,7 @@ class Recalibrated(Distribution):
 
     def _quantiles(self, levels: Array, weights: Array) -> Array:
         total = np.zeros((len(self), len(levels)))
-        for j in np.flatnonzero(weights.any(axis=0)):
+        for j in np.flatnonzero(weights.any(axis=0)).tolist():
             weight = np.broadcast_to(weights[:, [j]], total.shape)
             z = np.where(weight < 0, -1, 1) * ndtri(levels)
             values = self.margin(j).inverse_marginal(z[:, :, None])[:, :, 0]

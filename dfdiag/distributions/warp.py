@@ -54,7 +54,7 @@ class Warp:
     heights: Array
     reach: Array
 
-    def __getitem__(self, rows: slice | Array) -> Self:
+    def __getitem__(self, rows: slice | Sequence[int] | Array) -> Self:
         return type(self)(*(getattr(self, field.name)[rows] for field in fields(self)))
 
     @classmethod

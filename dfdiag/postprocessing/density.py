@@ -134,7 +134,7 @@ def learn_density(
     change[..., :2] = np.einsum("tebj,tbj->teb", slopes, given)
 
     low, high = np.nan_to_num(cells[:, :1]), np.nan_to_num(cells[:, 1:])
-    logs, start, end = law_ratios(laws, reach, low, high)
+    logs, start, end = law_ratios(laws + change, reach, low, high)
     logs[np.isnan(cells[:, 0])] = 0.0
     count, tempering = laws.shape[1] - 1, 1 / setting.overlap
     tempered = tempering * np.logaddexp(logs[:, 0, :-1], logs[:, 0, -1:] + np.log(SAFETY))
@@ -152,7 +152,7 @@ def learn_density(
     kept = share_kept(schedule, corrected, tempering)
     gain = log_mean(np.column_stack([0 * kept, corrected]), np.column_stack([kept, 1 - kept]))
     gain = np.where(schedule.known, np.where(kept == 1, 0.0, gain), np.nan)
-    warp = Warp(kept, weights, laws - change, heights, reach)
+    warp = Warp(kept, weights, laws, heights, reach)
     ends = [(low, start)] if end is start else [(low, start), (high, end)]
     pits = [
         kept * ndtr(z[:, 0]) + (1 - kept) * (mass_below(heights, u[:, 0]) * weights).sum(axis=1)

@@ -175,7 +175,8 @@ def scored_law(
     It has two blocks: the skew and the location's coefficients; the log tail weight and the log
     scale's. `terms` is (rows, 2, size), of which `counts` are used, with 0 for the shape. `state`
     is (owners, 2, size + 2, size): the information, then the summed score and the coefficients.
-    `issued` is (rows, 2, 2 or more): the level and the shape, then the last coefficients.
+    `issued` is (rows, 2, 2 or more): the level without the last terms, the shape, and those
+    terms' coefficients.
     """
     size = terms.shape[2]
     score, level = work[size], work[size + 1]
@@ -184,7 +185,7 @@ def scored_law(
         own = state[owners[row]]
         for b in range(2):
             level[b] = 0.0
-            for j in range(1, counts[b]):
+            for j in range(1, counts[b] - (issued.shape[2] - 2) * (step >= 0)):
                 level[b] += own[b, size + 1, j] * terms[row, b, j]
             if step >= 0:
                 issued[row, b, 0], issued[row, b, 1] = level[b], own[b, size + 1, 0]

@@ -196,9 +196,9 @@ class Recalibration(RowMethod, Explained[Stretch]):
         settings["nobs"], known = first + nobs, ~np.isnan(y) & ~old.absent()
         exog = np.zeros((nobs, 0)) if exog is None else exog
         if settings["joint"]:
-            known = known.all(axis=1, keepdims=True)
-        terms = (np.repeat(x, known.shape[1], axis=0) for x in (seasons, exog))
-        setting = Setting(*terms, settings["seasons"]["lag"], horizon, known.shape[1] > 1)
+            known = known.all(axis=1).reshape(-1, 1)
+        seasons, exog = (np.repeat(x, known.shape[1], axis=0) for x in (seasons, exog))
+        setting = Setting(seasons, exog, settings["seasons"]["lag"], horizon, known.shape[1] > 1)
         schedule, y = Schedule.regular(self.memory, known, horizon), np.where(known, y, np.nan)
         new, columns = (jointly if settings["joint"] else by_margins)(schedule, setting, y, old)
         places = {"series": np.tile(np.arange(nseries), nobs), "phase": phases.repeat(nseries)}

@@ -38,7 +38,7 @@ class Table(Protocol):
     _table: LongTable
 
     def _with(self, table: LongTable) -> Self: ...
-    def compare(self, **options: Any) -> object: ...
+    def compare(self, *by: Any, **options: Any) -> object: ...
     def diagnostics(self, *by: Any, **options: Any) -> object: ...
 
 
@@ -192,7 +192,7 @@ class TableRecalibration(Explained[Corrected]):
             new, columns = by_margins(schedule, setting, y[part, None], forecasts[part])
             same = own["seasons"]["cycles"] == self.settings["seasons"]["cycles"]
             columns |= {"series": np.full(len(new), group.number), "phase": phases[at[part]] * same}
-            values = _values(table, group.rows[part], used, new)
+            values = _values(table, group.rows[part], np.flatnonzero(used), new)
             yield group.rows[part], values, as_trace(group.dates[part], columns)
         if settled:
             last = group.target[:settled].argmax()

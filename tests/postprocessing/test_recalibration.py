@@ -232,3 +232,11 @@ def test_the_first_format_opens_and_goes_on():
     np.testing.assert_allclose(
         tomorrow.marginal_quantiles(LEVELS).ravel(), [-1.56, 1, 3.56], atol=0.5
     )
+
+
+def test_what_narrow_forecasts_taught_does_not_blow_up_a_wide_one():
+    widths = np.r_[np.full(99, 0.01), 100]
+    old = widths[:, None] * stats.norm.ppf(LEVELS)
+    new = recalibrate(np.random.default_rng(0).normal(size=100), Quantiles(old, LEVELS)).forecasts
+    assert np.abs(new.values[-1]).max() < 2 * old.max()
+    assert 0.8 < new.values[-2, -1, 0] < 1.8

@@ -97,7 +97,7 @@ class BacktestResult(Reported):
     seed: int = 0
     _facts: Mapping[str, str] | None = None
     _measure: Measure = "VaR"
-    _learner: type[RiskLearner] = RiskLearner
+    _learner: type[RiskLearner] | None = None
     _rows: tuple[Row, ...] = ()
     _levels: tuple[Violations, ...] = ()
     _zones: tuple[pd.DataFrame, ...] = ()
@@ -149,7 +149,7 @@ class BacktestResult(Reported):
         and those for its ``apply`` and ``update``, are tables of ``var`` and ``es`` with the
         outcomes' sign.
         """
-        if self._measure != "VaR":
+        if self._learner is None:
             raise OptionError("An MVaR is a region. Use results.recalibrate() for its forecasts.")
         levels = self.forecasts_by_level
         alpha = check_choice("alpha", self.alpha if alpha is None else alpha, list(levels))

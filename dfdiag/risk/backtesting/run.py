@@ -147,7 +147,7 @@ def run_backtest(
         seed=seed,
         _facts={**source.description.facts, "Draws": f"{simulation}; seed {seed}"},
         _measure=source.measure,
-        _learner=RiskRecalibration,
+        _learner=RiskRecalibration if source.measure == "VaR" else None,
         _rows=tuple(family.rows),
         _levels=tuple(levels),
         _zones=tuple(zones),
