@@ -29,7 +29,7 @@ from dfdiag.models import (
     load,
 )
 from dfdiag.moved import declare_modules as _declare_modules
-from dfdiag.postprocessing import recalibrate
+from dfdiag.postprocessing import combine, recalibrate
 from dfdiag.risk import monitor
 from dfdiag.tables.forecast_table import ForecastTable
 from dfdiag.version import __version__
@@ -56,6 +56,7 @@ __all__ = [
     "VARModel",
     "__version__",
     "check_model",
+    "combine",
     "compare",
     "datasets",
     "diagnostics",

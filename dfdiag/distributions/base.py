@@ -146,6 +146,16 @@ class Distribution(ABC):
         """If `binned`, each cell's probability times a ratio, given the ends of its residual."""
         raise self._no_formula("cells")
 
+    def on_cells_of(self, other: "Distribution") -> "Distribution":
+        """If `binned`, these forecasts with their cells in the order of `other`'s."""
+        raise self._no_formula("cells")
+
+    def pooled_cells(
+        self, parts: Sequence["Distribution"], weights: Array, median: bool = False
+    ) -> "Distribution":
+        """If `binned`, the pool of `parts` like this one; `weights` is (rows, parts)."""
+        raise self._no_formula("cells")
+
     def inverse_marginal(self, z: Array) -> Array:
         """The outcomes whose `marginal` residuals are `z`, (rows, size, series), up to 7."""
         raise self._no_formula("quantile function")

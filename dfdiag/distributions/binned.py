@@ -3,7 +3,7 @@
 import copy
 from abc import abstractmethod
 from collections.abc import Callable, Sequence
-from typing import Self
+from typing import Self, cast
 
 import numpy as np
 from scipy.special import ndtri
@@ -11,6 +11,7 @@ from scipy.special import ndtri
 from dfdiag.arrays import Array, RowKey
 from dfdiag.distributions.base import Distribution
 from dfdiag.distributions.scores import IMPOSSIBLE
+from dfdiag.exceptions import DataError
 
 # The PIT of an outcome beyond all that had any probability: strong evidence, but finite.
 SMALLEST_TAIL = 2.0**-60
@@ -87,6 +88,29 @@ class Binned(Distribution):
         logs = log_ratio(*(end.clip(-IMPOSSIBLE, IMPOSSIBLE) for end in (low, high)))
         other, masses = copy.copy(self), self._masses * np.exp(np.where(masses > 0, logs, 0))
         other._masses = masses / masses.sum(axis=1, keepdims=True)
+        return other
+
+    def on_cells_of(self, other: Distribution) -> Self:
+        """These forecasts, if `other` is of their kind."""
+        if type(other) is not type(self):
+            raise DataError(f"{self.kind_name()} and {other.kind_name()} cannot be pooled.")
+        return self
+
+    def pooled_cells(
+        self, parts: Sequence[Distribution], weights: Array, median: bool = False
+    ) -> Self:
+        """The weighted mean of the probabilities, or the median of the distribution functions."""
+        if len({cast(Binned, part)._masses.shape for part in parts}) > 1:
+            raise DataError("The members have different numbers of bins. Give them the same ones.")
+        masses = np.stack([cast(Binned, part)._masses for part in parts], axis=1)
+        other, pooled = copy.copy(self), np.einsum("tk,tkc->tc", weights, masses)
+        if median:
+            steps = masses if self.unordered else masses.cumsum(axis=2)
+            absent = np.broadcast_to(weights[:, :, None] == 0, steps.shape)
+            middle = np.ma.median(np.ma.array(steps, mask=absent), axis=1).data
+            middle = middle if self.unordered else np.diff(middle, prepend=0)
+            pooled = np.where(middle.any(axis=1, keepdims=True), middle + 0 * pooled, pooled)
+        other._masses = pooled / pooled.sum(axis=1, keepdims=True)
         return other
 
     def _places(self) -> Array:

@@ -1,12 +1,17 @@
 """Probabilities of an event, or of several categories."""
 
+import copy
 from collections.abc import Hashable, Sequence
+from typing import Self, cast
 
 import numpy as np
 
 from dfdiag.arrays import Array, Data
 from dfdiag.distributions import crps
+from dfdiag.distributions.base import Distribution
 from dfdiag.distributions.binned import Binned
+from dfdiag.exceptions import DataError
+from dfdiag.inputs.labels import listed
 from dfdiag.inputs.options import check_choice
 from dfdiag.inputs.probabilities import category_codes, read_categories
 
@@ -59,6 +64,17 @@ class Categorical(Binned):
     def coded(self, outcomes: Data) -> Data:
         """Each outcome's position among the categories."""
         return category_codes(outcomes, self.categories)
+
+    def on_cells_of(self, other: Distribution) -> Self:
+        """With the categories in the order of `other`, which must have the same ones."""
+        part, wanted = copy.copy(super().on_cells_of(other)), cast(Categorical, other).categories
+        if set(wanted) != set(self.categories):
+            raise DataError(
+                f"One member has the categories {listed(wanted)}, and another "
+                f"{listed(self.categories)}. Give them the same ones."
+            )
+        part._masses, part.categories = self._masses[:, self.categories.get_indexer(wanted)], wanted
+        return part
 
     def default_scores(self) -> tuple[str, ...]:
         """The log score; and the ranked probability score if order matters, or else Brier's."""

@@ -106,10 +106,12 @@ class Ensemble(Distribution):
         return cls(values.reshape(-1, *values.shape[2:]).swapaxes(0, 1).copy())
 
     @classmethod
-    def unchecked(cls, draws: Array) -> Self:
+    def unchecked(cls, draws: Array, weights: Array | None = None) -> Self:
         """The ensemble of a float array, (rows, members, series), that dfdiag made itself."""
         ensemble = cls.__new__(cls)
         ensemble.draws, ensemble.nseries = draws, draws.shape[2]
+        if weights is not None:
+            ensemble._weigh(weights)
         return ensemble
 
     @cached_property

@@ -1,12 +1,14 @@
 """Probabilities of bins, as surveys of forecasters collect them."""
 
-from typing import Self
+from collections.abc import Sequence
+from typing import Self, cast
 
 import numpy as np
 
 from dfdiag.arrays import Array, Data, RowKey
+from dfdiag.distributions.base import Distribution
 from dfdiag.distributions.binned import Binned
-from dfdiag.exceptions import NoClosedForm
+from dfdiag.exceptions import DataError, NoClosedForm
 from dfdiag.inputs.probabilities import read_bins
 
 
@@ -55,6 +57,21 @@ class Histogram(Binned):
         part = super().__getitem__(rows)
         part.edges = np.atleast_2d(self.edges[rows])
         return part
+
+    def pooled_cells(
+        self, parts: Sequence[Distribution], weights: Array, median: bool = False
+    ) -> Self:
+        """The pool of histograms that have the same edges on each row where they have weight."""
+        pool = super().pooled_cells(parts, weights, median)
+        edges = np.stack([cast(Histogram, part).edges for part in parts], axis=1)
+        pool.edges = edges[np.arange(len(self)), np.nan_to_num(weights).argmax(axis=1)]
+        same = np.isclose(edges, pool.edges[:, None], 1e-9, 0, equal_nan=True).all(axis=2)
+        if (differ := (~same & (weights > 0)).any(axis=1)).any():
+            raise DataError(
+                f"The members' bins differ, first on row {differ.argmax()}. Merge them into the "
+                "same ones."
+            )
+        return pool
 
     def default_scores(self) -> tuple[str, ...]:
         """The log and ranked probability scores of the bins."""

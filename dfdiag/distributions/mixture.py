@@ -108,7 +108,7 @@ class Mixture(Distribution):
     def marginal(self, y: Array, v: Array | None = None) -> Array:
         """The quantile residual of each series under its own margin."""
         residuals = [part.marginal(y, v if part.discrete else None) for part in self.components]
-        return _pool(residuals, self._logs()[:, :, None])
+        return pooled_residuals(residuals, self._logs()[:, :, None])
 
     def rosenblatt(self, y: Array, v: Array | None = None) -> Array:
         """The components' conditional PITs, weighted by how well each fits the earlier series."""
@@ -119,19 +119,19 @@ class Mixture(Distribution):
         evidence = np.array([part.leading_logpdf(y) for part in self.components])
         logs = self._logs()[:, :, None] + evidence
         residuals = [part.rosenblatt(y, v) for part in self.components]
-        return _pool(residuals, logs - logsumexp(logs, axis=0))
+        return pooled_residuals(residuals, logs - logsumexp(logs, axis=0))
 
     def linear_scan(self, y: Array, weights: Array, v: Array | None = None) -> Array:
         """The quantile residual of ``w'y``."""
         scans = [p.linear_scan(y, weights, v if p.discrete else None) for p in self.components]
-        return _pool(scans, self._logs())
+        return pooled_residuals(scans, self._logs())
 
     def orthant_scan(self, y: Array, centre: Array, axes: Array, v: Array | None = None) -> Array:
         """The quantile residual of ``max(axes @ (y - centre))``."""
         residuals = [
             p.orthant_scan(y, centre, axes, v if p.discrete else None) for p in self.components
         ]
-        return _pool(residuals, self._logs())
+        return pooled_residuals(residuals, self._logs())
 
     def quantile(self, probability: float, weights: Array) -> Array:
         """The quantile of ``w'y``, by bisection between the components' quantiles."""
@@ -255,7 +255,7 @@ def _component(given: Foreign, nseries: int) -> Distribution:
     )
 
 
-def _pool(residuals: Sequence[Array], log_weights: Array) -> Array:
+def pooled_residuals(residuals: Sequence[Array], log_weights: Array) -> Array:
     """The normal score of the weighted average of the components' PITs."""
     z = np.array(residuals)
     below, above = (logsumexp(log_ndtr(side) + log_weights, axis=0) for side in (z, -z))

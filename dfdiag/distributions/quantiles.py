@@ -95,6 +95,13 @@ class Quantiles(Distribution):
         forecasts.index, forecasts.columns = index, columns
         return forecasts
 
+    @classmethod
+    def unchecked(cls, values: Array, levels: Array) -> Self:
+        """From a float array, (rows, levels, series), that dfdiag made itself; both rise."""
+        forecasts = cls.__new__(cls)
+        forecasts.values, forecasts.levels, forecasts.nseries = values, levels, values.shape[2]
+        return forecasts
+
     def __len__(self) -> int:
         return len(self.values)
 

@@ -20,6 +20,7 @@ from dfdiag.models.estimation.plan import Plan
 from dfdiag.models.estimation.schemes import Window
 from dfdiag.models.results.summary import estimates_summary
 from dfdiag.postprocessing import results as learnt
+from dfdiag.postprocessing.combination import Combination
 from dfdiag.postprocessing.recalibration import Recalibration
 from dfdiag.risk.backtesting.run import RiskRecalibration
 from dfdiag.risk.monitoring import storage as monitoring
@@ -29,7 +30,7 @@ from dfdiag.tables.recalibration import TableRecalibration
 FORMAT = 2
 BUILT_IN = ("VARModel", "DCCModel", "CountCopulaModel")
 # What a saved recalibration or combination may name.
-METHODS = (Recalibration, RiskRecalibration, TableRecalibration)
+METHODS = (Recalibration, RiskRecalibration, TableRecalibration, Combination)
 # Without the data, results of more parameters keep their standard errors but not their covariance.
 MOST_COVARIANCES = 3000
 # statsmodels' users expect `statsmodels.api.load` to open a file with such a name.

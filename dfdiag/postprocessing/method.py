@@ -16,13 +16,14 @@ from dfdiag.diagnostics.outside.pairs import Pairs
 from dfdiag.diagnostics.results import DiagnosticResults
 from dfdiag.distributions import Distribution
 from dfdiag.distributions.stack import Stack, concatenate
-from dfdiag.exceptions import DataError
+from dfdiag.exceptions import DataError, OptionError
 from dfdiag.inputs import Dataset
 from dfdiag.inputs.extending import labels_after
 from dfdiag.inputs.labels import is_positions, listed, numbered
 from dfdiag.inputs.pairing import read_outcomes, read_with_gaps
 from dfdiag.postprocessing.schedule import Memory
 from dfdiag.report.canvas import Panel
+from dfdiag.report.record import Record
 
 Batch = TypeVar("Batch")
 # Enough of the latest labels to tell their frequency.
@@ -92,6 +93,22 @@ class Method(ABC, Generic[Batch]):
         """What the summary's table shows of each series besides its gain, and what that means."""
         return {}, ""
 
+    def series_names(self) -> pd.Index:
+        """What the trace's ``series`` stand for."""
+        return self.labels["series"]
+
+    def judged(self, trace: pd.DataFrame) -> pd.DataFrame:
+        """The trace as described above, where its gain is settled only in hindsight."""
+        return trace
+
+    def worded(self, record: Record, trace: pd.DataFrame) -> Record:
+        """The summary, with whatever this method says otherwise."""
+        return record
+
+    def recalibrate(self, batches: Sequence[Batch], **options: Any) -> object:
+        """The recalibration of the new forecasts."""
+        raise OptionError("These forecasts have been recalibrated already.")
+
     def weights(self, trace: pd.DataFrame) -> pd.DataFrame:
         """The weight of each member on each date."""
         raise AttributeError("Only the result of combine() has weights.")
@@ -116,6 +133,11 @@ class Upcoming(ABC):
 
 class Evaluated(ABC):
     """A fitted model, which has its own outcomes and forecasts."""
+
+    @property
+    @abstractmethod
+    def in_sample(self) -> bool:
+        """Whether its evaluation rows were also used for estimation."""
 
     @abstractmethod
     def _pairs(self, horizon: int) -> Pairs:
@@ -179,10 +201,10 @@ class RowMethod(Dated[Stretch]):
         return self.next_labels(data.index), order
 
     def forecasts(self, batches: Sequence[Stretch]) -> Distribution:
-        return _joined([each.new for each in batches], _outcomes(batches))
+        return _joined([each.new for each in batches], outcomes_of(batches))
 
     def compare(self, batches: Sequence[Stretch], **options: Any) -> Comparison:
-        y = _outcomes(batches)
+        y = outcomes_of(batches)
         field = {name: [each.old[name] for each in batches] for name in batches[0].old}
         field[self.product] = [each.new for each in batches]
         pooled = self.settings["kind"] == "marginal" or self.settings["horizon"] > 1
@@ -196,7 +218,7 @@ class RowMethod(Dated[Stretch]):
     def diagnostics(
         self, batches: Sequence[Stretch], *tests: Any, **options: Any
     ) -> DiagnosticResults:
-        return self._evaluate(_outcomes(batches), self.forecasts(batches), *tests, **options)
+        return self._evaluate(outcomes_of(batches), self.forecasts(batches), *tests, **options)
 
     def _evaluate(
         self, y: pd.DataFrame, forecasts: Distribution, *tests: Any, **options: Any
@@ -205,7 +227,8 @@ class RowMethod(Dated[Stretch]):
         return evaluate(y, forecasts, *tests, **{"missing": "drop", **own, **options})
 
 
-def _outcomes(batches: Sequence[Stretch]) -> pd.DataFrame:
+def outcomes_of(batches: Sequence[Stretch]) -> pd.DataFrame:
+    """Those of all the batches."""
     first, *others = (each.data for each in batches)
     index = first.index.append([each.index for each in others]) if others else first.index
     return pd.DataFrame(np.vstack([each.data.endog for each in batches]), index, first.columns)

@@ -31,8 +31,9 @@ LOG_SCORE = "log score"
 class Postprocessed(Reported):
     """New forecasts, each made from the given ones and the outcomes known at the time.
 
-    `dfdiag.recalibrate` returns it. The summary gives the gain in a proper score first, since a
-    learner can pass tests of calibration by chasing its own errors (Foster and Vohra 1998).
+    `dfdiag.recalibrate` and `dfdiag.combine` return it. The summary gives the gain in a proper
+    score first, since a learner can pass tests of calibration by chasing its own errors (Foster and
+    Vohra 1998). For a combination, the old forecasts are those of the best member in hindsight.
 
     Examples
     --------
@@ -63,7 +64,7 @@ class Postprocessed(Reported):
     @property
     def gain(self) -> float:
         """The total gain: log score won, or loss saved."""
-        return float(self._trace()["gain"].sum())
+        return float(self._judged()["gain"].sum())
 
     @property
     def table(self) -> pd.DataFrame:
@@ -71,18 +72,18 @@ class Postprocessed(Reported):
 
         A loss also has its ``ratio`` to the old one.
         """
-        trace = self._trace()
+        trace = self._judged()
         groups = trace.groupby("series")
         table = pd.DataFrame({"forecasts": groups.size(), "gain": groups["gain"].sum()})
         if "before" in trace:
             table["ratio"] = 1 - table["gain"] / groups["before"].sum()
         table = table.assign(**self._method.columns(trace)[0])
-        return table.set_axis(self._method.labels["series"][table.index])
+        return table.set_axis(self._method.series_names()[table.index])
 
     @property
     def coverage(self) -> pd.DataFrame:
         """The share of outcomes in central intervals ``before`` and ``after``, by nominal share."""
-        trace = self._trace()
+        trace = self._judged()
         names = [name.removeprefix("old ") for name in trace if name.startswith("old ")]
         shares = [[trace[f"{age} {name}"].mean() for age in ("old", "new")] for name in names]
         nominal = pd.Index(list(map(float, names)), name="nominal")
@@ -100,6 +101,10 @@ class Postprocessed(Reported):
     def diagnostics(self, *tests: Any, **options: Any) -> Any:
         """Test the new forecasts, taken as given, as the old ones would be tested."""
         return self._method.diagnostics(self._rows(), *tests, **options)
+
+    def recalibrate(self, **options: Any) -> Any:
+        """Recalibrate a combination's forecasts; `options` are those of `dfdiag.recalibrate`."""
+        return self._method.recalibrate(self._rows(), **options)
 
     def apply(self, predictive: object, *, exog: Data | None = None) -> Any:
         """Correct the forecasts of the next rows, whose outcomes are not known yet.
@@ -137,9 +142,11 @@ class Postprocessed(Reported):
 
     def plot(self, *, ax: "Axes | None" = None, fig: "Figure | None" = None) -> "Figure":
         """Plot what was learnt over time, and the cumulative gain."""
-        trace, score = self._trace(), self._method.settings["score"]
+        trace, score = self._judged(), self._method.settings["score"]
         gain = partial(draw_gain, gains=trace["gain"].groupby(trace.index).sum(), score=score)
-        return render([*self._method.panels(trace), gain], ax, fig, STRIP_SIZE, stacked=True)
+        return render(
+            [*self._method.panels(self._trace()), gain], ax, fig, STRIP_SIZE, stacked=True
+        )
 
     def _rows(self) -> list[object]:
         if not self._batches:
@@ -154,8 +161,11 @@ class Postprocessed(Reported):
             self._traces = [pd.concat([each for each in self._traces if len(each)] or self._traces)]
         return self._traces[0]
 
+    def _judged(self) -> pd.DataFrame:
+        return self._method.judged(self._trace())
+
     def _record(self) -> Record:
-        method, trace, table = self._method, self._trace(), self.table
+        method, trace, table = self._method, self._judged(), self.table
         names, dates = list(map(column_name, table.index)), trace.index.unique().sort_values()
         facts = {
             "Forecasts": method.settings["title"],
@@ -182,16 +192,17 @@ class Postprocessed(Reported):
         coverage = self.coverage.reset_index().map("{:.1%}".format)
         shown = table.round(3).astype(str).set_axis(pd.Index(names, name=method.unit)).reset_index()
         key = method.columns(trace)[1]
-        return Record(
+        record = Record(
             title=_headline(method, trace),
             facts=facts,
             lead=lead,
-            findings=method.findings(trace) if (table["gain"] > 0).any() else (),
+            findings=method.findings(self._trace()) if (table["gain"] > 0).any() else (),
             coverage=Table("Coverage", coverage),
             tables=[Table(f"By {method.unit}", shown, key, most=30)] * (len(table) > 1),
             notes=method.settings.get("notes", ()),
             figures=[(self.plot, "What was learnt over time, and the gain so far.")],
         )
+        return method.worded(record, self._trace())
 
 
 def _headline(method: Method[Any], trace: pd.DataFrame) -> str:
