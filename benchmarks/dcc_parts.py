@@ -23,8 +23,6 @@ PARTS |= {f"dist={dist}": {"dist": dist} for dist in ("skewt", "ged", "jsu", "em
 PARTS["t, Gaussian copula"] = {"dist": "t", "copula": "gaussian"}
 PARTS["variance_exog"] = {}
 PARTS["method=moments"] = {"dist": "t"}
-# Multiples of the usual replications, where those left the size in doubt.
-MORE = {"vol=component": 4}
 RETURNS = dfdiag.datasets.equity_returns().to_numpy()
 
 
@@ -79,9 +77,7 @@ def main():
     rows = []
     for seed, name in enumerate(names):
         truth = fitted(name, RETURNS[:4000])
-        row = size(name, truth, sizes * MORE.get(name, 1), seed) | recovery(
-            name, truth, recoveries, seed
-        )
+        row = size(name, truth, sizes, seed) | recovery(name, truth, recoveries, seed)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", dfdiag.exceptions.BootstrapWarning)
             row["draw"] = draw_seconds(fitted(name, RETURNS[:5000], 1000)) / draw_seconds(base)
