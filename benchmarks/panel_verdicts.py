@@ -119,6 +119,7 @@ def geometric(mean):
 DEMANDS = {
     "Poisson 0.1-0.8, two intervals, 60 x 10": (stats.poisson, INTERVALS, (60, 10), (0.1, 0.8), 0),
     "geometric 0.05-5, deciles, 30 x 100": (geometric, DECILES, (30, 100), (0.05, 5), 0),
+    "Poisson 5-50, deciles, 20 x 1000": (stats.poisson, DECILES, (20, 1000), (5, 50), 0),
     "Poisson 1-20, 40% zeros, 23 levels, 40 x 20": (
         stats.poisson,
         HUB_LEVELS,
@@ -138,7 +139,7 @@ def counts(replications):
     return table.assign(error=rate_error(table.iloc[:, 1:], replications).max(axis=1))
 
 
-PARTS = {"large_faults": (large_faults, 15), "designs": (designs, 50), "counts": (counts, 30)}
+PARTS = {"large_faults": (large_faults, 60), "designs": (designs, 150), "counts": (counts, 100)}
 
 if __name__ == "__main__":
     chosen = options(__doc__, list(PARTS))

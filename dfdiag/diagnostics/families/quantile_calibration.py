@@ -15,12 +15,15 @@ from dfdiag.transforms.layout import PanelSample
 
 # Each row's two sides: where too many outcomes fall for a positive statistic, and a negative one.
 SIDES = {"location": ("above", "below"), "scale": ("outside", "inside")}
+# A promise that the data keep by this many standard errors does not bind (Andrews and Soares 2010).
+SLACK = 2.5
 
 
 class QuantileCalibration(Calibration):
     """One-sided tests of the shares beyond each quantile, and of each central interval.
 
-    The draws have no ties, which makes every promise bind: the least favourable null.
+    The draws have no ties, which makes every promise bind: the least favourable null. They leave
+    out those that the data cannot break, or keep by far.
     """
 
     heading = "The promises of the quantiles"
@@ -31,11 +34,13 @@ class QuantileCalibration(Calibration):
         "a large fault, even a brief one."
     )
 
-    def __init__(self, levels: Array, by_unit: bool, worst_unit: bool, bets: Bets) -> None:
-        super().__init__(by_unit, worst_unit, bets)
+    def __init__(self, sample: PanelSample, levels: Array, by_unit: bool, worst_unit: bool) -> None:
+        super().__init__(by_unit, worst_unit, Bets(sample))
         self.levels = levels
         self.lower, self.upper = np.nonzero(np.triu(np.isclose(levels[:, None], 1 - levels), 1))
         self.intervals = (levels[self.upper] - levels[self.lower]).round(9)
+        observed = self.statistics_by_side(sample).items()
+        self.binding = {side: (t > -SLACK) & (t != 0) for side, t in observed}
 
     def statistics_by_side(self, sample: PanelSample) -> dict[str, Array]:
         """The t of each level's excess above and below, and each interval's outside and inside."""
@@ -75,8 +80,9 @@ class QuantileCalibration(Calibration):
                 yield Block(test, np.nan, headline=True, note="needs a central interval")
                 continue
             both = np.array([t[side] for side in sides])
-            side, at = divmod(int(both.argmax()), len(places))
-            largest = max(both[side, at], 0) * (1 - 2 * side) + 0.0
+            binding = both * [self.binding[side] for side in sides]
+            side, at = divmod(int(binding.argmax()), len(places))
+            largest = max(binding[side, at], 0) * (1 - 2 * side) + 0.0
             note = f"{sides[side]} {place_name(test, places[at])}" if largest else ""
             yield Block(test, largest, signed=True, headline=True, note=note)
             yield Block(test, both, {"outcomes": sides, "level": places})

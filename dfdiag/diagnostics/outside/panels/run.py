@@ -145,7 +145,7 @@ def panel_run(
     exact = panel.revision >= FIRST_WITH_BETS and not sample.shared_variance
     families: list[Family] = [Calibration(by_unit, enough, Bets(sample) if exact else None)]
     if sample.tied and (levels := sample.predictive.given_levels()) is not None:
-        families = [QuantileCalibration(levels, by_unit, enough, Bets(sample))]
+        families = [QuantileCalibration(sample, levels, by_unit, enough)]
     elif exact and horizon == 1 and enough and options.tests is None:
         families.append(Dynamics(layout, options.period))
     families += others
