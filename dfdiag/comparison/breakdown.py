@@ -37,6 +37,7 @@ class Breakdown:
     lags: int
     contenders: Mapping[Hashable, Contender]
     settings: Settings
+    means_by_part: Mapping[str, pd.DataFrame]
 
     @cached_property
     def tests(self) -> pd.DataFrame:
@@ -61,9 +62,10 @@ class Breakdown:
         are differences. `score` is by default the first that has ratios.
         """
         score, benchmark = self._chosen(score, benchmark, ratios=True)
-        parts = self.by_horizon or {self.overlap: self}
-        means = {h: each._means_by_series(score) for h, each in parts.items()}
-        frame = pd.concat(means, names=["horizon", "series"])
+        if (frame := self.means_by_part.get(score)) is None:
+            parts = self.by_horizon or {self.overlap: self}
+            means = {h: each._means_by_series(score) for h, each in parts.items()}
+            frame = pd.concat(means, names=["horizon", "series"])
         own = frame.iloc[:, list(self.table.index).index(benchmark)]
         return frame.div(own, axis=0) if RULES[score].has_ratios else frame.sub(own, axis=0)
 

@@ -17,7 +17,7 @@ from dfdiag.report.reported import Reported
 from dfdiag.report.text import format_pvalue, format_statistic, list_names, row_label
 
 # Beyond this many models the pairs are not printed, and beyond this many series their rows.
-MOST_FOR_PAIRS, SERIES_SHOWN = 3, 12
+MOST_FOR_PAIRS, SERIES_SHOWN, ROWS_SHOWN = 3, 12, 80
 # A gap is said to rest on a few dates if at most this share of them make half of its movement.
 FEW_DATES, FEWEST_FOR_FEW = 0.02, 20
 
@@ -62,6 +62,7 @@ class Comparison(Breakdown, Reported):
     lags: int = 0
     contenders: Mapping[Hashable, Contender] = field(default_factory=dict)
     settings: Settings = field(default_factory=lambda: Settings(0))
+    means_by_part: Mapping[str, pd.DataFrame] = field(default_factory=dict)
 
     @property
     def confidence_set(self) -> list[Hashable]:
@@ -145,7 +146,9 @@ class Comparison(Breakdown, Reported):
     def _relative_table(self) -> list[Table]:
         """By horizon and series, if there are several of either and few enough models."""
         series = self.crps_by_series.shape[1]
-        if len(self.by_horizon) < 2 and not (1 < series <= SERIES_SHOWN):
+        parts = (len(each.index.unique("horizon")) for each in self.means_by_part.values())
+        horizons = max(parts, default=len(self.by_horizon))
+        if horizons < 2 and not (1 < series <= SERIES_SHOWN):
             return []
         try:
             score, benchmark = self._chosen(None, None, ratios=True)
@@ -153,12 +156,15 @@ class Comparison(Breakdown, Reported):
             return []
         frame = self.relative(benchmark, score)
         frame = frame.loc[:, [name != benchmark for name in frame.columns]]
-        frame = frame if series <= SERIES_SHOWN else frame.groupby(level="horizon").head(1)
+        each = 1 < series <= SERIES_SHOWN and len(frame) <= ROWS_SHOWN
+        frame = frame if each else frame.groupby(level="horizon").head(1)
         cells = frame.map(lambda x: f"{x:.3f}" if abs(x) < 1e3 else format_statistic(x)).set_axis(
             list(map(column_name, frame.columns)), axis=1
         )
         cells = cells.rename_axis(["Horizon", "Series"]).reset_index(allow_duplicates=True)
-        cells = cells.loc[:, [bool(self.by_horizon), series > 1, *[True] * frame.shape[1]]]
+        cells = cells.loc[
+            :, [horizons > 1 or bool(self.by_horizon), series > 1, *[True] * frame.shape[1]]
+        ]
         how = "over" if RULES[score].has_ratios else "less"
         key = f"Each model's mean {RULES[score].label} {how} that of {column_name(benchmark)}."
         return [Table("Relative scores", cells, key)]

@@ -259,11 +259,16 @@ def _beyond_a_threshold(
             series = each.columns if each.weights is None else pd.Index(["portfolio"])
             limits = np.tile(read_thresholds(options.threshold, series), (len(each.index), 1))
         field[name] = each = replace(each, limits=limits)
+    return field, settings, {**facts, "Threshold": threshold_in_words(each, limits, tail)}
+
+
+def threshold_in_words(each: Contender, limits: Array, tail: str) -> str:
+    """Where the tail begins, and the share of the outcomes in it."""
     outcomes = each.outcomes if each.weights is None else each.portfolio[:, None]
     share = np.mean(TAIL_SIGNS[tail] * (outcomes - limits) < 0)
     side, bound = "below" if tail == "lower" else "above", f"{limits[0, 0]:g}"
     bound = bound if np.ptp(limits) == 0 else "each series' own"
-    return field, settings, {**facts, "Threshold": f"{side} {bound}; {share:.1%} of the outcomes"}
+    return f"{side} {bound}; {share:.1%} of the outcomes"
 
 
 def _for_a_tail(

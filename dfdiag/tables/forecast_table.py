@@ -4,6 +4,7 @@ import copy
 from collections.abc import Hashable, Mapping
 from dataclasses import replace
 from functools import cached_property, partial
+from os import PathLike
 from typing import TYPE_CHECKING, Any, Literal, Self
 
 import numpy as np
@@ -238,7 +239,8 @@ class ForecastTable(Reported):
         notes = [*kept._notes(), *left_out, *_reported(unusable, labels, bool(results))]
         coverage = kept._each.filter(like="coverage_").groupby(group).mean()
         labels, coverage = (x.iloc[[*results]].reset_index(drop=True) for x in (labels, coverage))
-        return GroupedResults(labels, [*results.values()], coverage, kept._facts(), notes, seed)
+        found, facts = [*results.values()], kept._facts()
+        return GroupedResults(labels, found, coverage, facts, notes, seed, kept._standings)
 
     @lists_keywords
     def scores(self, by: By = "model", *, pinball: bool = False, joint: By = None) -> pd.DataFrame:
@@ -286,6 +288,8 @@ class ForecastTable(Reported):
         by: By = None,
         *,
         joint: By = None,
+        threshold: Foreign = None,
+        tail: Literal["lower", "upper"] | None = None,
         exclude: Foreign = None,
         size: float = 0.1,
         lags: int | None = None,
@@ -303,6 +307,8 @@ class ForecastTable(Reported):
             A group that cannot be compared is named in a warning and in the others' notes.
         joint : str or sequence of str, optional
             As in `scores`.
+        threshold, tail
+            As in `dfdiag.compare`. A dict has a threshold for each unit.
         exclude : date, (first, last) or list of those, optional
             As in `diagnostics`.
         size, lags, reps, rng
@@ -313,9 +319,12 @@ class ForecastTable(Reported):
         Comparison
         """
         kept, left_out = self._without(exclude)
-        table, options = kept._table, (size, lags, reps, read_seed(rng))
+        table, seed = kept._table, read_seed(rng)
+        tests = RunOptions(reps=499, rng=seed, n_jobs=1, progress=False)
+        diagnose = partial(kept._diagnose, options=tests, independent=False, notes=left_out)
+        options = scoring.Options(joint, threshold, tail, (size, lags, reps, seed), diagnose)
         if not groups.columns_of(table, by):
-            whole = scoring.compare_models(table, table.rows, joint, options)
+            whole = scoring.compare_models(table, table.rows, options)
             return replace(whole, notes=(*whole.notes, *left_out))
         labels, group = groups.grouped(table, by, table.rows)
         keys = [row[0] if len(row) == 1 else row for row in labels.itertuples(False, None)]
@@ -325,7 +334,7 @@ class ForecastTable(Reported):
                 alone.append(keys[number])
                 continue
             try:
-                found[keys[number]] = scoring.compare_models(table, rows, joint, options)
+                found[keys[number]] = scoring.compare_models(table, rows, options)
             except (DataError, OptionError) as error:
                 unusable[number] = error
         notes = [*left_out, *_reported(unusable, labels, bool(found))]
@@ -403,9 +412,26 @@ class ForecastTable(Reported):
             panels.append(lines(nominal[level], f"{level:g}% intervals", caption, level / 100))
         panels.append(lines("bias", "Bias", "above 0: forecasts too high", 0))
         unequal = np.ptp(np.bincount(group)) > 0
-        caption = "not on the same forecasts: see compare()" if unequal else "mean; lower is better"
+        caption = "on unlike forecasts: see leaderboard()" if unequal else "mean; lower is better"
         panels.append(lines(score, RULES[score].label, caption, None))
         return render(panels, ax, fig, (3.4, 3.8))
+
+    @lists_keywords
+    def to_html(
+        self,
+        path: str | PathLike[str] | None = None,
+        *,
+        baseline: Hashable = None,
+        reps: int = 499,
+        rng: Seed = 0,
+    ) -> str | None:
+        """Write one page on who is best, who is calibrated and how each model is off.
+
+        It is short for ``diagnostics(reps=reps, rng=rng).to_html(path, baseline=baseline)``.
+        Without a `path` it returns the text.
+        """
+        read_baseline(self._table, baseline)
+        return self.diagnostics(reps=reps, rng=rng).to_html(path, baseline=baseline)
 
     def _record(self) -> Record:
         """What was read, and what was left out."""

@@ -1,8 +1,9 @@
 """The diagnostics of many groups of forecasts, with one verdict."""
 
-from collections.abc import Hashable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
+from os import PathLike
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,10 +12,13 @@ import pandas as pd
 from dfdiag.arrays import Array
 from dfdiag.diagnostics.bootstrap.pvalues import adjusted_pvalues
 from dfdiag.diagnostics.outside.panels.results import PooledResults, has_little_power
+from dfdiag.exceptions import DataError
 from dfdiag.inputs.labels import column_name, counted, listed
 from dfdiag.inputs.long.keys import spelling
 from dfdiag.report.canvas import render
-from dfdiag.report.page import provenance
+from dfdiag.report.document import as_page
+from dfdiag.report.leaderboard import Standings
+from dfdiag.report.page import deliver, provenance
 from dfdiag.report.plots import Targets
 from dfdiag.report.record import Record, Table
 from dfdiag.report.reported import Reported
@@ -66,7 +70,9 @@ class GroupedResults(Mapping[Hashable, PooledResults], Reported):
         facts: Mapping[str, str],
         notes: Sequence[str],
         seed: int,
+        standings: Callable[[Hashable], Standings] | None = None,
     ) -> None:
+        self._standings = standings
         self.reps, self.seed, self.notes = groups[0].reps, seed, list(notes)
         self._labels, self._facts, self._groups = labels, facts, list(groups)
         rows = [tuple(row) for row in labels.itertuples(index=False)] or [()]
@@ -139,6 +145,28 @@ class GroupedResults(Mapping[Hashable, PooledResults], Reported):
         ]
         return render(panels, ax, fig, (5.2, 2.0 + 0.2 * len(rows)))
 
+    def to_html(
+        self, path: str | PathLike[str] | None = None, *, baseline: Hashable = None
+    ) -> str | None:
+        """Write one page to `path`, or without one return it as text.
+
+        The leaderboard heads it, against `baseline` if one is named. Then come the verdicts, and
+        how each model is off in its worst group.
+        """
+        record = self._record()
+        if "model" in self._labels and self._labels["model"].nunique() > 1:
+            worst = self._labels["model"].iloc[self._worst(len(self))].drop_duplicates().index
+            details = map(self._detail, worst[:GROUPS_SHOWN])
+            record = replace(record, findings=self._findings(worst), details=details)
+        try:
+            standings = self._standings and self._standings(baseline)
+        except DataError as error:
+            standings = None
+            record = replace(record, notes=[*record.notes, f"There is no leaderboard. {error}"])
+        if standings and len(standings.frame) > 1:
+            record = standings.heading(record)
+        return deliver(as_page(record), path)
+
     def _record(self) -> Record:
         draws = f"{self.reps} draws a group; seed {self.seed}" if self.reps else "none (reps=0)"
         caption = "Coverage against its nominal level, and the verdicts."
@@ -149,7 +177,7 @@ class GroupedResults(Mapping[Hashable, PooledResults], Reported):
             facts={**self._facts, "Bootstrap": draws},
             verdict=self.verdict,
             rejected=self.pvalue <= LEVEL,
-            findings=self._findings(GROUPS_EXPLAINED),
+            findings=self._findings(self._worst(GROUPS_EXPLAINED)),
             tables=[self._shown()],
             notes=self.notes,
             figures=[(self.plot, caption)],
@@ -173,8 +201,8 @@ class GroupedResults(Mapping[Hashable, PooledResults], Reported):
         gap = (100 * coverage - coverage.columns).abs().sum(axis=1).to_numpy(float)
         return np.lexsort((-gap, self._columns["pvalue_adjusted"].fillna(2)))[:count]
 
-    def _findings(self, count: int) -> list[str]:
-        rows = [at for at in self._worst(count) if self._columns["cause"][at]]
+    def _findings(self, groups: Iterable[int]) -> list[str]:
+        rows = [at for at in groups if self._columns["cause"][at]]
         return [f"{self._names[at]}: {self._groups[at].findings[0].sentence}" for at in rows]
 
     def _shown(self) -> Table:

@@ -1,22 +1,41 @@
 """Scores of a table's forecasts, and the comparison of its models."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
+from typing import Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from dfdiag import scores
-from dfdiag.arrays import Array
+from dfdiag import inputs, scores
+from dfdiag.arrays import Array, Foreign
+from dfdiag.comparison.contenders import ALL_SERIES, Contender, read_contender
 from dfdiag.comparison.ranking import Ranking, by_date
 from dfdiag.comparison.results import Comparison
+from dfdiag.comparison.rules import Settings, scores_of
+from dfdiag.comparison.run import threshold_in_words
+from dfdiag.diagnostics.results import DiagnosticResults
 from dfdiag.exceptions import DataError, OptionError
+from dfdiag.inputs.arguments import read_thresholds
 from dfdiag.inputs.labels import column_name, counted, listed
 from dfdiag.inputs.long.keys import combined, label_codes, members, refuse
 from dfdiag.inputs.long.table import LongTable
+from dfdiag.scores.shortfall import TAIL_SIGNS
 from dfdiag.tables import groups
 from dfdiag.tables.forms import FORMS, distribution, score_each
 
 JOINT_SCORES = {"energy": scores.energy_score, "variogram": scores.variogram_score}
+
+
+class Options(NamedTuple):
+    """Those of `ForecastTable.compare`. `diagnose` tests some of the table's rows."""
+
+    joint: groups.By
+    threshold: Foreign
+    tail: Literal["lower", "upper"] | None
+    ranking: tuple[float, int | None, int, int]
+    diagnose: Callable[[Array], DiagnosticResults]
 
 
 def own_scores(table: LongTable, rows: Array) -> pd.DataFrame:
@@ -63,14 +82,16 @@ def joint_scores(table: LongTable, rows: Array, joint: groups.By) -> tuple[pd.Da
     return pd.DataFrame(found, columns=list(JOINT_SCORES)), np.array(first)
 
 
-def compare_models(
-    table: LongTable, rows: Array, joint: groups.By, options: tuple[float, int | None, int, int]
-) -> Comparison:
+def compare_models(table: LongTable, rows: Array, options: Options) -> Comparison:
     """Compare on the forecasts that all the models made, each at the levels that all give."""
     which, names = pd.factorize(table.keys["model"].iloc[rows], sort=True, use_na_sentinel=False)
     if len(names) < 2:
         raise OptionError(f"compare needs two or more models, and there is only {names[0]!r}.")
-    ranking, notes = Ranking.read(*options, len(names)), list[str]()
+    ranking, notes = Ranking.read(*options.ranking, len(names)), list[str]()
+    joint, threshold, tail = options.joint, options.threshold, options.tail or "lower"
+    inputs.check_choice("tail", tail, TAIL_SIGNS)
+    if (threshold is None and options.tail) or (threshold is not None and joint is not None):
+        raise OptionError("tail= needs threshold=, and neither goes with joint=.")
     rows, which, task = one_for_each_task(table, rows, which, notes)
     shared, kept = _shared(table, rows, which, task, names, notes)
     table, shared, facts = _at_shared_levels(table, shared, notes)
@@ -83,22 +104,36 @@ def compare_models(
     ]:
         notes.append(
             f"Left out, as another model lacks them: {', '.join(left)}. To keep more, compare "
-            "fewer models, or use by=."
+            "fewer models, or use by= or leaderboard()."
         )
     tasks = [*table.forecasts.units, "horizon"]
     series = table.series(shared[:, 0], tasks)[0]
     schedules = [table.times.schedule(own, series) for own in shared.T]
     dates, overlap = max(schedules, key=lambda schedule: schedule[1])
     models = pd.Index(names, name="model")
-    each = own_scores(table, shared.ravel())
-    frames = {
-        name: pd.DataFrame(each[name].to_numpy().reshape(shared.shape), dates, models)
-        for name in FORMS[table.forecasts.form].proper
+    unit, labels = table.series(shared[:, 0], table.forecasts.units)
+    units, proper = labels[unit], FORMS[table.forecasts.form].proper
+    field = {
+        name: _contender(table, own, dates, units, overlap, options)
+        for name, own in zip(models, shared.T, strict=True)
     }
+    settings = Settings(0, tail=tail, levels=_complete_levels(table, shared))
+    if threshold is None:
+        each = own_scores(table, shared.ravel())
+        found = {name: each[name].to_numpy().reshape(shared.shape) for name in proper}
+    else:
+        limits = read_thresholds(threshold, units)[:, None]
+        field = {name: replace(own, limits=limits) for name, own in field.items()}
+        facts["Threshold"] = threshold_in_words(next(iter(field.values())), limits, tail)
+        if settings.levels is not None:
+            facts["Levels"] = f"{len(settings.levels)} that all the forecasts give"
+        found = {s: np.hstack([scores_of(s, x, settings) for x in field.values()]) for s in proper}
+    frames = {name: pd.DataFrame(values, dates, models) for name, values in found.items()}
+    horizons = table.keys["horizon"].to_numpy()[shared[:, 0]]
+    means = {name: _means_by_part(frame, horizons, units) for name, frame in frames.items()}
     by_series = pd.DataFrame(index=models)
     if "crps" in frames:
-        unit, labels = table.series(shared[:, 0], table.forecasts.units)
-        by_series = frames["crps"].groupby(labels[unit]).mean().T
+        by_series = frames["crps"].groupby(units).mean().T
     if joint is not None:
         spans = [joint_scores(table, own, joint) for own in shared.T]
         at = dates[pd.Index(shared[:, 0]).get_indexer(spans[0][1])]
@@ -106,9 +141,54 @@ def compare_models(
             name: pd.DataFrame(np.transpose([found[name] for found, _ in spans]), at, models)
             for name in JOINT_SCORES
         }
+        means = {
+            name: _means_by_part(frame, np.full(len(at), "all"), pd.Index([""] * len(at)))
+            for name, frame in frames.items()
+        }
     frames = {name: by_date(frame).sort_index() for name, frame in frames.items()}
     result = ranking.rank(frames, overlap, facts, notes)
-    return replace(result, crps_by_series=by_series)
+    parts = {"crps_by_series": by_series, "means_by_part": means}
+    return replace(result, **parts, contenders=field, settings=settings)
+
+
+def _contender(
+    table: LongTable, rows: Array, dates: pd.Index, units: pd.Index, overlap: int, options: Options
+) -> Contender:
+    """One model's shared forecasts, as a panel."""
+    panel = units.nunique() > 1
+    name = "y" if panel else units[0]
+    return Contender(
+        table.observed[rows, None],
+        dates,
+        pd.Index([name]),
+        (name,),
+        distribution(table.forecasts, rows),
+        units=units if panel else None,
+        horizon=overlap,
+        tests=partial(_tests, options.diagnose, rows),
+    )
+
+
+def _tests(diagnose: Callable[[Array], DiagnosticResults], rows: Array) -> pd.Series:
+    tests = read_contender(None, diagnose(rows), None, 0).tests
+    assert tests is not None
+    return tests()
+
+
+def _complete_levels(table: LongTable, shared: Array) -> Array | None:
+    """The levels that every shared forecast gives, if there are any."""
+    levels = table.forecasts.levels
+    if levels is None:
+        return None
+    complete = ~np.isnan(table.forecasts.values[shared[:, 0]]).any(axis=0)
+    return levels[complete] if complete.any() else None
+
+
+def _means_by_part(frame: pd.DataFrame, horizons: Array, units: pd.Index) -> pd.DataFrame:
+    """For each horizon, the mean score of all the series, and then of each."""
+    keys = [pd.Index([ALL_SERIES] * len(units)), *[units] * (units.nunique() > 1)]
+    means = pd.concat([frame.groupby([horizons, key]).mean() for key in keys])
+    return means.rename_axis(["horizon", "series"]).sort_values("horizon", kind="stable")
 
 
 def one_for_each_task(
@@ -149,7 +229,7 @@ def _shared(
     if not kept.any() or not complete.any():
         raise DataError(
             f"No forecast is shared by all of {listed(names)}. Compare fewer with "
-            "select(model=[...]), or use by=."
+            "select(model=[...]), or use by= or leaderboard()."
         )
     if not kept.all():
         notes.append(f"Left out, sharing no forecast with the others: {listed(names[~kept])}.")

@@ -161,3 +161,21 @@ def test_mistakes_are_named(frame):
         table.leaderboard(by="model_id")
     with pytest.raises(DataError, match="different outcomes"):
         skills(frame.assign(observed=frame["observed"] + (frame["model_id"] == "wide")))
+
+
+def test_the_page_leads_with_the_leaderboard_and_says_how_each_model_is_off(hub):
+    frame = hub(scales={"right": 1, "<b>$narrow": 0.3, "wide": 4}, horizons=(0,))
+    table = ForecastTable(frame)
+    page = table.to_html(baseline="wide", reps=99)
+    skill = table.leaderboard("wide")["relative_skill"][0]
+    order = [
+        f"right ranks first, with {skill:.2f} times the WIS of wide",
+        "2 of 3 groups rejected",
+        ">Relative skill<",
+        ">adj. p<",
+        "<img",
+    ]
+    assert sorted(order, key=page.index) == order
+    assert "&lt;b&gt;$narrow, horizon 0: " in page
+    assert "wide, horizon 0: " in page
+    assert "<b>$" not in page
