@@ -30,11 +30,11 @@ def main(arguments: Sequence[str] | None = None) -> None:
     """Test a plain model of example data, search for a better one, and compare the two."""
     options = _parse(arguments)
     plain = DEMOS[options.demo]()
-    before = _show("The plain model", plain, options)
+    before = _show(plain, options)
     # A rolling window would multiply the fits in every draw, and the demo's time with them.
     found = plain.improve(hold=["scheme", "method"])
     print(found.summary(), end="\n\n", flush=True)
-    after = _show("The improved model", found.results, options)
+    after = _show(found.results, options, brief="The improved model")
     both = {"plain": (plain, before), "improved": (found.results, after)}
     print(dfdiag.compare(both).summary())
     if options.report is not None:
@@ -43,14 +43,16 @@ def main(arguments: Sequence[str] | None = None) -> None:
 
 
 def _show(
-    name: str, results: dfdiag.DensityResults, options: argparse.Namespace
+    results: dfdiag.DensityResults, options: argparse.Namespace, brief: str = ""
 ) -> DiagnosticResults:
-    """Print the verdict and the findings, or on request the estimates and the whole table."""
+    """Print the diagnostics' summary, or under the heading `brief` only its conclusions."""
     diag = results.diagnostics(reps=options.reps, rng=options.seed)
     if options.tables:
-        print(results.summary(), diag.summary(), sep="\n\n", end="\n\n", flush=True)
+        print(results.summary(), end="\n\n")
+    if options.tables or not brief:
+        print(diag.summary(), end="\n\n", flush=True)
         return diag
-    lines = [f"{name}: {results.model.title()}", diag.verdict]
+    lines = [f"{brief}: {results.model.title()}", diag.verdict]
     lines.append(f"Misfit {diag.misfit:.0f}: the log score lost per 1000 rows.")
     lines += [f"{number}. {finding}" for number, finding in enumerate(diag.findings, 1)]
     wrapped = (textwrap.fill(line, 88, subsequent_indent="   ") for line in lines)

@@ -9,7 +9,7 @@ from scipy.special import ndtri
 from dfdiag.arrays import Array
 from dfdiag.distributions import Distribution
 from dfdiag.exceptions import NoClosedForm
-from dfdiag.report.canvas import Panel, plain
+from dfdiag.report.canvas import Panel, titled
 from dfdiag.report.horizon import draw_fan
 from dfdiag.transforms.sample import Sample
 
@@ -75,5 +75,5 @@ def fan_panel(sample: Sample, position: int = 0) -> Panel:
         outcomes=sample.outcomes[:, position],
         intervals=intervals,
         median=quantile(0.5) if has_median else None,
-        title=f"Forecasts and outcomes: {plain(sample.names[position], 18)}",
+        title=titled("Forecasts and outcomes", sample.names[position]),
     )

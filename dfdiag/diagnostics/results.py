@@ -277,7 +277,9 @@ class DiagnosticResults(PlotMethods, Reported):
     def _coverage_table(self) -> Table | None:
         if not self._description.made_elsewhere:
             return None
-        return summary.intervals_table(self.coverage, len(self._names()))
+        first, *others = self.sample.names
+        whose = f"the {self.sample.nseries} series together" if others else first
+        return summary.intervals_table(self.coverage, whose)
 
     def _extra_tables(self) -> list[Table]:
         return []

@@ -22,6 +22,7 @@ PALETTE = (BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY, BLACK)
 GREY, SHADE = "#555555", "#DCE3EA"
 PANEL_SIZE = (4.6, 3.7)
 WIDE_SIZE = (9.2, 3.7)
+TITLE_LENGTH = 38
 _LABEL_LENGTH = 28
 _LONGEST_BESIDE = 30
 
@@ -34,6 +35,12 @@ def plain(label: object, length: int = _LABEL_LENGTH) -> str:
     # Legends skip labels that start with an underscore.
     guard = "\N{ZERO WIDTH SPACE}" if text.startswith("_") else ""
     return guard + text.replace("$", r"\$")
+
+
+def titled(title: str, name: str) -> str:
+    """A panel's title with the name of its subject, on a second line if one is too short."""
+    gap = " " if len(f"{title}: {name}") <= TITLE_LENGTH else "\n"
+    return f"{title}:{gap}{plain(name, TITLE_LENGTH)}"
 
 
 def new_figure(fig: "Figure | None", size: tuple[float, float]) -> "Figure":

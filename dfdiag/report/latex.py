@@ -3,6 +3,9 @@
 import re
 import unicodedata
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import pandas as pd
 
 from dfdiag.report.fitting import Piece, fitted
 from dfdiag.report.record import Record, Table
@@ -45,7 +48,7 @@ _ACCENTS = dict(
     )
 )
 # A letter that stands alone, with its degrees of freedom or its order if it has them.
-_SYMBOL = re.compile(r"(?<![\w.'-])(chi2|[A-Z]|[ptz])(\d*)(\([\w, ]+\))?(?![\w'-])")
+_SYMBOL = re.compile(r"(?<![\w.'-])(\|?)(chi2|[A-Z]|[ptz])(\d+|_[a-z])?(\([\w, ]+\))?\1(?![\w'-])")
 _DIGITS = re.compile(r"[<>]?[-+]?(\d[\d,]*\.?\d*|\.\d+|inf)(e[-+]\d+)?")
 
 
@@ -66,16 +69,24 @@ def as_latex(record: Record, caption: str | None = None, label: str | None = Non
             parts += _floats(table, caption or title, label)
         else:
             parts += _floats(table, title, f"{label}-{number}")
-    return "\n\n".join([*parts, *map(escape, record.remarks())]) + "\n"
+    body = "\n\n".join([*parts, *map(escape, record.remarks())])
+    # Names and calls cannot be hyphenated.
+    return f"\\begin{{sloppypar}}\n{body}\n\\end{{sloppypar}}\n"
 
 
 def escape(text: str) -> str:
     """Text as LaTeX. A character that pdflatex's fonts lack is written as its code point."""
+    escaped = "".join(map(_character, _settable(text)))
+    return re.sub("-(?=-)", "-{}", escaped).replace("{]}{[}", r"{]}\allowbreak{[}")
+
+
+def _settable(text: str) -> str:
     characters = unicodedata.normalize("NFC", printable(text))
-    return re.sub("-(?=-)", "-{}", "".join(map(_character, characters)))
+    return "".join(c if _character(c) else f"[U+{ord(c):04X}]" for c in characters)
 
 
 def _character(character: str) -> str:
+    """Empty if the fonts lack it."""
     if character in _CHARACTER or character.isascii():
         return _CHARACTER.get(character, character)
     parts = unicodedata.normalize("NFKD", character)
@@ -83,11 +94,13 @@ def _character(character: str) -> str:
         return f"\\{_ACCENTS[parts[1]]}{{{parts[0]}}}"
     if all(part in _CHARACTER or part.isascii() for part in parts):
         return "".join(map(_character, parts))
-    return rf"{{[U+{ord(character):04X}]}}\allowbreak{{}}"
+    return ""
 
 
 def _floats(table: Table, caption: str, label: str) -> Iterator[str]:
     """A float for each pageful of the table; the key is under the last."""
+    header, *rows = ([*map(_settable, row)] for row in table.rows())
+    table = replace(table, frame=pd.DataFrame(rows, columns=header))
     pages = [
         _tabular(piece, piece.lines[start : start + _LINES], table)
         for piece in fitted(table, _CHARACTERS)
@@ -136,9 +149,13 @@ def _with_symbols(text: str, letters: str = ".+") -> str:
     """Text in which those of our symbols that match `letters` are maths."""
     parts, end = [], 0
     for match in _SYMBOL.finditer(text):
-        letter, order, arguments = match.groups("")
+        bar, letter, order, arguments = match.groups("")
         if re.fullmatch(letters, letter):
-            symbol = r"\chi^2" if letter == "chi2" else letter + f"_{{{order}}}" * bool(order)
-            parts += [escape(text[end : match.start()]), f"${symbol}{arguments}$"]
+            symbol = (
+                r"\chi^2"
+                if letter == "chi2"
+                else letter + f"_{{{order.lstrip('_')}}}" * bool(order)
+            )
+            parts += [escape(text[end : match.start()]), f"${bar}{symbol}{arguments}{bar}$"]
             end = match.end()
     return "".join([*parts, escape(text[end:])])

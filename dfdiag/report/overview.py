@@ -1,6 +1,7 @@
 """The overview page: the table's p-values beside the main panels."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -23,15 +24,27 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _SMALLEST = 1e-4
+# So many tests and families fit a panel of the usual size.
+_SHORT_TABLE = 14
 
 
 def draw_overview(
     fig: "Figure | None", title: str, table: pd.DataFrame, panels: Sequence[Panel]
 ) -> "Figure":
-    """The p-values down the left, and `panels` two to a row on the right."""
-    rows = -(-len(panels) // 2)
+    """The p-values down the left and `panels` two to a row; a short table is one more panel."""
+    table = table[table["statistic"].notna()]  # As in the summary, only the rows that apply.
+    short = len(table) + table["family"].nunique() <= _SHORT_TABLE
+    if short and len(table):
+        panels = [partial(draw_pvalues, table=table), *panels]
+    rows = -(-len(panels) // (3 if short else 2))
     fig = new_figure(fig, (13.5, 3.0 * rows + 0.4))
     fig.suptitle(title, fontsize=13, fontweight="bold")
+    if short:
+        strips = fig.subfigures(rows, 1, squeeze=False).flat
+        for strip, own in zip(strips, np.array_split(range(len(panels)), rows), strict=True):
+            for ax, at in zip(strip.subplots(1, len(own), squeeze=False).flat, own, strict=True):
+                panels[at](ax)
+        return fig.figure
     # Grids of their own, so that the long test names do not set the panels' margins.
     left, right = fig.subfigures(1, 2, squeeze=False, width_ratios=(1, 1.9)).flat
     draw_pvalues(left.subplots(), table)
@@ -43,7 +56,6 @@ def draw_overview(
 
 def draw_pvalues(ax: "Axes", table: pd.DataFrame) -> None:
     """Each test's p-value on a log scale, by family; asymptotic ones if there are no others."""
-    table = table[table["statistic"].notna()]  # As in the summary, only the rows that apply.
     bootstrapped = table["pvalue"].notna().any()
     pvalues = table["pvalue" if bootstrapped else "pvalue_asymptotic"].to_numpy(dtype=float)
     starts = (table["family"] != table["family"].shift()).to_numpy()
@@ -61,7 +73,7 @@ def draw_pvalues(ax: "Axes", table: pd.DataFrame) -> None:
     ax.set_xticks(ticks, ["≤.0001", ".001", ".01", ".1", "1"])
     ax.minorticks_off()
     ax.set_xlim(0.6 * np.nanmin([*shown, 0.001]), 1)
-    ax.set_ylim(max(rows.max(initial=0), 20) + 0.7, -0.7)
+    ax.set_ylim(rows.max() + 0.7, -0.7)
     names = [*table["test"], *table["family"][starts]]
     ax.set_yticks([*rows, *(rows[starts] - 1)], [plain(name, 36) for name in names])
     ax.tick_params(axis="y", length=0)

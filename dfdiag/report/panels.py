@@ -15,7 +15,7 @@ from dfdiag.inputs import check_choice, check_probability, read_levels
 from dfdiag.inputs.labels import row_name
 from dfdiag.report import contours, curves
 from dfdiag.report.bands import SIZE, Curve, with_band
-from dfdiag.report.canvas import Panel, plain
+from dfdiag.report.canvas import TITLE_LENGTH, Panel, plain, titled
 from dfdiag.report.selection import series_positions
 from dfdiag.report.text import short_names
 
@@ -34,7 +34,6 @@ BREAKS = {
     "scale": ("moving sd of z", 1.0),
     "correlation": ("moving correlation of z", None),
 }
-_TITLE_NAME = 18
 
 
 @dataclass(frozen=True, eq=False)
@@ -222,5 +221,5 @@ class Panels:
 
     def _titled(self, title: str, name: str) -> str:
         name = name if len(self.names) > 1 else self.names[0]
-        short = short_names(self.names, _TITLE_NAME, "…").get(name, name)
-        return f"{title}: {plain(short, _TITLE_NAME)}"
+        short = short_names(self.names, TITLE_LENGTH, "…").get(name, name)
+        return titled(title, short)

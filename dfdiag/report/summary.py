@@ -67,10 +67,10 @@ def tests_table(
     )
 
 
-def intervals_table(coverage: pd.DataFrame, nseries: int) -> Table:
+def intervals_table(coverage: pd.DataFrame, whose: str) -> Table:
     """How often the central intervals held."""
     shown = coverage.map(format_share).rename(columns={"nominal": "interval", "observed": "held"})
-    return Table("Coverage" + f" of the {nseries} series together" * (nseries > 1), shown)
+    return Table(f"Coverage of {whose}", shown)
 
 
 def grid_table(heading: str, grid: pd.DataFrame) -> Table:

@@ -492,6 +492,12 @@ class ForecastTable(Reported):
         table = self._table
         dates, series, overlap = self._schedule(rows)
         models = table.keys["model"].iloc[rows].unique()
+        varying = {
+            "model": len(models) > 1,
+            "unit": table.series(rows, table.forecasts.units)[0].any(),
+            "horizon": table.keys["horizon"].iloc[rows].nunique() > 1,
+        }
+        noun = "-".join(role for role, varies in varying.items() if varies)
         return diagnose_panel(
             table.observed[rows],
             distribution(table.forecasts, rows),
@@ -500,6 +506,7 @@ class ForecastTable(Reported):
             horizon=overlap,
             options=options,
             notes=notes,
+            noun="series" if noun in ("", "unit") else noun + (" cases" if "-" in noun else "s"),
             # A unit's horizons and models stay dependent.
             independent=table.series(rows, table.forecasts.units)[0] if independent else None,
             title=column_name(models[0]) if len(models) == 1 else f"{len(models)} models",

@@ -143,7 +143,7 @@ class GroupedResults(Mapping[Hashable, PooledResults], Reported):
             partial(draw_group_coverage, names=names, coverage=self._coverage().iloc[rows]),
             partial(draw_group_pvalues, pvalues=table["pvalue_adjusted"].to_numpy(), level=LEVEL),
         ]
-        return render(panels, ax, fig, (5.2, 2.0 + 0.2 * len(rows)))
+        return render(panels, ax, fig, (5.2, 1.5 + 0.2 * len(rows)))
 
     def to_html(
         self, path: str | PathLike[str] | None = None, *, baseline: Hashable = None

@@ -19,6 +19,8 @@ class Layout:
     ----------
     dates, units : ndarray, (forecasts,)
         Positions in `index` and in `columns`.
+    noun : str
+        What the columns are, in the plural: one unit at several horizons has "horizons".
     """
 
     dates: Array
@@ -26,6 +28,7 @@ class Layout:
     index: pd.Index
     columns: pd.Index
     names: Sequence[str]
+    noun: str = "series"
 
     @classmethod
     def complete(cls, ndates: int, nunits: int) -> "Layout":

@@ -17,6 +17,8 @@ from dfdiag.report.reported import RecordSummary
 from dfdiag.report.text import format_pvalue, list_names, span_of_rows
 
 MOST_ROWS = 500
+# With more series, their estimates are a grid of series by parameter.
+FEW_SERIES = 4
 
 
 def evaluation_facts(model: ModelCore, plan: Plan) -> dict[str, str]:
@@ -88,17 +90,24 @@ def summarize(results: Any, alpha: float) -> RecordSummary:
     if len(results.windows) > 1:
         notes.append("These are the first window's estimates; params_path has every window's.")
     table = table[~table[""].isin(folded)]
-    if len(table) > MOST_ROWS:
-        shown = _about_one_series(table[""], model.names)
-        shown &= shown.cumsum() <= MOST_ROWS
+    if (count := len(table)) > MOST_ROWS:
+        table = table[_about_one_series(table[""], model.names)]
+    grids = []
+    if len(model.names) > FEW_SERIES:
+        places = _places(list(table[""]), model.names)
+        own, table = table[table[""].isin(places)], table[~table[""].isin(places)]
+        if len(own):
+            grids, notes = [_grid(own, places, model.names)], [*_grid_notes(own), *notes]
+        count -= len(own)
+    table = table[:MOST_ROWS]
+    if count > len(table):
         notes.append(
-            f"Of {len(table):,} parameters, {shown.sum()} that concern one series each are shown; "
+            f"{count - len(table):,} parameters are not shown, first those that link two series; "
             "params and bse have them all."
         )
-        table = table[shown]
     table = table if table["note"].any() else table.drop(columns="note")
     further = results._first.summary_tables(results.params)
-    return estimates_summary(model.title(), facts, [table, *further], notes)
+    return estimates_summary(model.title(), facts, [*grids, table, *further], notes)
 
 
 def estimates_summary(
@@ -118,6 +127,52 @@ def _about_one_series(parameters: Sequence[str], names: Sequence[str]) -> Array:
             for name in parameters
         ]
     )
+
+
+def _places(parameters: Sequence[str], names: Sequence[str]) -> dict[str, tuple[str, str]]:
+    """The grid's row and column for each parameter whose name ends in a series' name.
+
+    ``L1.x.y`` stands in row y and column ``L1.x``. If no ``L1`` links two series, ``L1.y.y`` stands
+    in the column ``L1.own``.
+    """
+    known = set(names)
+
+    def parted(name: str) -> tuple[str, str]:
+        dots = (at for at, letter in enumerate(name) if letter == "." and name[at + 1 :] in known)
+        at = next(dots, len(name))
+        return name[at + 1 :], name[:at]
+
+    places = {name: place for name in parameters if (place := parted(name))[0] in known}
+    inner = {name: parted(column) for name, (_, column) in places.items()}
+    linking = {kind for name, (other, kind) in inner.items() if other != places[name][0]}
+    for name, (other, kind) in inner.items():
+        if other in known and kind not in linking:
+            places[name] = (other, f"{kind}.own")
+    return places
+
+
+def _grid(
+    table: pd.DataFrame, places: Mapping[str, tuple[str, str]], names: Sequence[str]
+) -> pd.DataFrame:
+    def brief(value: float) -> str:
+        if np.isnan(value):
+            return "-"
+        return f"{value:.3f}" if value == 0 or 1e-3 <= abs(value) < 1e6 else f"{value:.1e}"
+
+    columns: dict[str, dict[str, str]] = {}
+    for name, coef, error in table[["", "coef", "std err"]].itertuples(index=False):
+        series, column = places[name]
+        columns.setdefault(column, {})[series] = f"{brief(coef)} ({brief(error)})"
+    cells = [[name, *(column.get(name, "") for column in columns.values())] for name in names]
+    return pd.DataFrame(cells, columns=["series", *columns])
+
+
+def _grid_notes(table: pd.DataFrame) -> list[str]:
+    flagged = table[table["note"] != ""].groupby("note")[""]
+    return [
+        "Each series' row has standard errors in brackets; see also pvalues and conf_int().",
+        *(f"Parameters {flag}: {list_names(list(names))}." for flag, names in flagged),
+    ]
 
 
 def _estimates(results: Any, alpha: float) -> pd.DataFrame:

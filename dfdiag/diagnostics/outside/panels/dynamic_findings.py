@@ -78,7 +78,9 @@ def _dynamics(sample: PanelSample, test: str, x: Array, lag: int, pvalue: float)
     whole, within = (_persistence(layout, each, lag) for each in (x, layout.within_units(x)))
     if layout.shape[1] > 1 and within < EXPLAINED * whole and whole > 0:
         cause, fault = ("location", "biases") if lag else ("scale", "spreads")
-        words = f"The errors of the {layout.shape[1]} series have lasting {fault} that differ"
+        words = (
+            f"The errors of the {layout.shape[1]} {layout.noun} have lasting {fault} that differ"
+        )
         return worded_finding(Symptom(cause, test), words, name, pvalue, f"unequal {fault}")
     if lag:
         words = (

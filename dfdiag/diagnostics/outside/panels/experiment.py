@@ -64,7 +64,7 @@ def make_panel(
     check_memory(f"A panel of {ndates:,} dates and {nunits:,} series", 64 * ndates * nunits, remedy)
     current = revision >= FIRST_WITH_BETS
     clusters, declared = _clusters_in_use(clusters, layout, horizon)
-    name = layout.names[0] if nunits == 1 else f"the {nunits} series together"
+    name = layout.names[0] if nunits == 1 else f"the {nunits} {layout.noun} together"
     sample = PanelSample(
         *(y, forecasts, layout.index[layout.dates], pd.Index([name]), (name,), Noise(0)),
         horizon=horizon,

@@ -15,7 +15,7 @@ from dfdiag.diagnostics.findings.explanation import Finding, marginal_finding
 from dfdiag.diagnostics.remedy import Remedy
 from dfdiag.inputs.labels import listed
 from dfdiag.stats.legendre import ORDERS, legendre_scores, t_ratios
-from dfdiag.transforms.layout import PanelSample
+from dfdiag.transforms.layout import Layout, PanelSample
 
 # The directed test whose sentence each order of the scores borrows.
 TESTS = ("location", "scale", "skewness", "tails")
@@ -76,7 +76,7 @@ def overlap_finding(sample: PanelSample) -> list[Finding]:
     return [Finding("mean-dynamics", sentence, sample.names[0], remedy=Remedy(question))]
 
 
-def grouped(by_series: Sequence[Sequence[Finding]], total: int) -> list[Finding]:
+def grouped(by_series: Sequence[Sequence[Finding]], layout: Layout) -> list[Finding]:
     """One finding for each fault that leads in some series, the commonest first.
 
     `by_series` has the findings of the rejected series, the worst series first.
@@ -88,14 +88,15 @@ def grouped(by_series: Sequence[Sequence[Finding]], total: int) -> list[Finding]
             groups[key].append(finding)
             leading[key] += rank == 0
     order = sorted(groups, key=lambda key: (-leading[key], -len(groups[key])))
-    return [_merged(groups[key], total) for key in order[:MOST_FINDINGS]]
+    return [_merged(groups[key], layout) for key in order[:MOST_FINDINGS]]
 
 
-def _merged(findings: Sequence[Finding], total: int) -> Finding:
+def _merged(findings: Sequence[Finding], layout: Layout) -> Finding:
     worst = findings[0]
     if len(findings) == 1:
         return worst
     names = listed((finding.series for finding in findings), 3)
     phrase = worst.phrase or worst.cause
-    lead = f"{phrase[0].upper()}{phrase[1:]} in {len(findings)} of {total} series ({names})."
+    total = f"{len(layout.names)} {layout.noun}"
+    lead = f"{phrase[0].upper()}{phrase[1:]} in {len(findings)} of {total} ({names})."
     return replace(worst, sentence=f"{lead} {worst.sentence}")

@@ -252,9 +252,8 @@ class PooledResults(DiagnosticResults):
             shown += [panels.histogram(series, band), panels.qq(series, band)]
         if self.sample.layout.ndates >= Curves.min_rows and not self.sample.tied:
             shown += [panels.evidence(of, series, band) for of in ("location", "scale")]
-        applying = self.table[self.table["statistic"].notna()]
         title = self.verdict.split(". ")[0]
-        return draw_overview(fig, title, applying if len(applying) else self.table[:3], shown)
+        return draw_overview(fig, title, self.table, shown)
 
     def plot_fan(
         self, series: Series = None, *, ax: Targets = None, fig: "Figure | None" = None
@@ -281,7 +280,7 @@ class PooledResults(DiagnosticResults):
             found = broken_promises(sample, calibration, self._rows_of(calibration))
             own = [[unit_promise(sample, calibration, *unit)] for unit in self._wrong_units()]
             said = [finding.phrase for finding in found]
-            further = (each for each in grouped(own, len(self._names())) if each.phrase not in said)
+            further = (each for each in grouped(own, sample.layout) if each.phrase not in said)
             return [*found, *further][:MOST_FINDINGS]
         if self._alone is not None:
             wrong = self._alone.named()
@@ -291,7 +290,7 @@ class PooledResults(DiagnosticResults):
             names = [self._names()[unit] for unit, _ in self._wrong_units()]
             own = [[unit_finding(sample, *unit)] for unit in self._wrong_units()]
             found = overlap_finding(sample)
-        found += self._with_shared(grouped(own, len(self._names())), names)
+        found += self._with_shared(grouped(own, sample.layout), names)
         for family in (each for each in others if isinstance(each, Dynamics)):
             found = with_dynamics(found, dynamic_findings(sample, family, self._rows_of(family)))
         return found if found or self._last_resort is None else self._last_resort(self)
@@ -328,7 +327,9 @@ class PooledResults(DiagnosticResults):
             alike = np.sign(wide.mean()) == np.sign(z.mean())
         else:
             alike = np.sign(wide.std() - 1) == np.sign(z.std() - 1)
-        count = f"The errors lean that way in {alike.sum()} of {len(alike)} series."
+        count = (
+            f"The errors lean that way in {alike.sum()} of {len(alike)} {self.sample.layout.noun}."
+        )
         return replace(finding, sentence=f"{finding.sentence} {count}")
 
     def _unit_table(self) -> pd.DataFrame:
@@ -400,8 +401,8 @@ class PooledResults(DiagnosticResults):
             "p": worst["pvalue"].map(format_pvalue),
             "adj. p": worst["pvalue_adjusted"].map(format_pvalue),
         }
-        key = "z is the quantile residual: mean 0 and sd 1 if right. .units has every series."
-        return [Table("The worst series", pd.DataFrame(shown), key)]
+        key = "z is the quantile residual: mean 0 and sd 1 if right. .units has them all."
+        return [Table(f"The worst {self.sample.layout.noun}", pd.DataFrame(shown), key)]
 
     def _data_table(self) -> pd.DataFrame:
         return self.units.rename(columns={"mean": "mean of z", "sd": "sd of z"})

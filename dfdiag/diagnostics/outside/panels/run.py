@@ -59,11 +59,12 @@ def diagnose_panel(
     repair: str = "",
     notes: Sequence[str] = (),
     independent: ArrayLike | None = None,
+    noun: str = "series",
 ) -> PooledResults:
     """The tests of a long table: an outcome, a forecast, a date and a unit on each row.
 
     Forecasts fewer than `horizon` distinct dates apart may be dependent. Units whose rows differ
-    in the labels `independent` are declared to be so.
+    in the labels `independent` are declared to be so. `noun` is as in `Layout`.
     """
     y = np.asarray(outcomes, dtype=float).reshape(-1, 1)
     missing = forecasts.absent()[:, 0] | ~np.isfinite(y[:, 0])
@@ -71,7 +72,7 @@ def diagnose_panel(
     at, whose, index, columns = read_panel_keys(dates, units, missing)
     check_support(y, forecasts, index[at])
     order, clusters = np.lexsort((whose, at)), None
-    layout = Layout(at[order], whose[order], index, columns, column_names(columns, "units"))
+    layout = Layout(at[order], whose[order], index, columns, column_names(columns, "units"), noun)
     if independent is not None:
         clusters = np.empty(len(columns), dtype=int)
         clusters[whose] = pd.factorize(np.asarray(independent))[0]
