@@ -112,7 +112,7 @@ def _floats(table: Table, caption: str, label: str) -> Iterator[str]:
             title = rf"\addtocounter{{table}}{{-1}}\caption[]{{{escape(caption)} (continued)}}"
         key = rf"\par\smallskip\parbox{{\linewidth}}{{{_with_symbols(table.key, '[ptz]')}}}"
         lines = [r"\begin{table}[htbp]", r"\centering", title]
-        lines += [r"\smallskip\footnotesize\setlength{\tabcolsep}{4pt}", *tabular]
+        lines += [r"\smallskip\footnotesize\setlength{\tabcolsep}{3pt}", *tabular]
         lines += [key] * (bool(table.key) and number == len(pages))
         yield "\n".join([*lines, r"\end{table}"])
 

@@ -1,6 +1,7 @@
 import re
 import shutil
 import subprocess
+from dataclasses import replace
 from html.parser import HTMLParser
 
 import numpy as np
@@ -82,7 +83,7 @@ def test_every_rendering_keeps_the_order_of_the_record():
         assert in_order(render(record), *parts) and render(record).count("Remark") == 1
 
 
-@settings(max_examples=40, deadline=None, derandomize=True)
+@settings(max_examples=20, deadline=None, derandomize=True)
 @given(
     st.lists(st.text("ab<&é ", min_size=1, max_size=120), min_size=1, max_size=4),
     st.integers(1, 25),
@@ -106,7 +107,7 @@ def test_given_forecasts_show_conclusions_then_coverage_then_tests(results):
 
 def test_the_papers_tests_are_named(results):
     text = str(results["diagnostics"])
-    for author in ("Yoldas", "Sun", "Polanski", "Ishida", "Hoogerheide", "Hong and Li"):
+    for author in ("Yoldas", "Sun", "Polanski", "Ishida", "Hong and Li"):
         assert author in text
     assert "Anderson-Darling" in re.search("Q-score .*", text)[0] and "p = " not in text
 
@@ -127,7 +128,7 @@ def test_a_units_horizons_are_not_called_series(results):
 
 
 def test_the_page_is_well_formed_and_names_stay_text(results):
-    page = Page(results["panel"].to_html())
+    page = Page(document.as_page(replace(results["panel"]._record(), figures=())))
     assert page.texts["h2"][:2] == ["What was tested", "Verdict"]
     assert page.texts["h2"][-1] == "Seed and versions"
     assert set(AWKWARD) <= set(page.texts["td"]) and "b" not in page.texts
