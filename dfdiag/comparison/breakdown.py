@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Mapping
 from contextlib import suppress
+from dataclasses import replace
 from functools import cached_property, partial
 from typing import TYPE_CHECKING
 
@@ -13,12 +14,16 @@ from dfdiag.arrays import Array, Foreign
 from dfdiag.comparison.contenders import ALL_SERIES, Contender
 from dfdiag.comparison.rules import RULES, Settings, quantiles_of, scores_of
 from dfdiag.comparison.views import of_series
+from dfdiag.distributions import Distribution
 from dfdiag.exceptions import NoClosedForm, NotApplicable, OptionError
 from dfdiag.inputs.labels import column_name, listed
 from dfdiag.report import comparison as pictures
-from dfdiag.report.canvas import WIDE_SIZE, render
-from dfdiag.scores.decomposition import Decomposition, decompose, isotonic
+from dfdiag.report.bands import with_band
+from dfdiag.report.canvas import WIDE_SIZE, Panel, render
+from dfdiag.report.reliability import draw_curve
+from dfdiag.scores.decomposition import Decomposition, decompose, decompose_cells, isotonic
 from dfdiag.stats.fluctuation import Fluctuation, fluctuation
+from dfdiag.stats.reliability import ReliabilityCurve
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -84,13 +89,19 @@ class Breakdown:
             rows.append((test.path[at], gains.index[at - len(test.path)], *test[1:]))
         return pd.DataFrame(rows, gains.columns, ["statistic", "date", "critical", "pvalue"])
 
-    def decompose(self, level: float | None = None) -> pd.DataFrame:
+    def decompose(self, level: float | None = None, score: str | None = None) -> pd.DataFrame:
         """Each model's ``miscalibration``, ``discrimination``, ``uncertainty`` and ``score``.
 
         They are those of `dfdiag.scores.decompose` for the quantile at `level`, averaged over the
         series. By default they are doubled and averaged over the levels of the WIS too, and so
-        split that score, which is close to the CRPS (Arnold et al. 2024).
+        split that score, which is close to the CRPS (Arnold et al. 2024). For events, categories
+        and bins they are those of `score`.
         """
+        if (cells := self._of_cells(level)) or score is not None:
+            if not cells:
+                raise OptionError("score= is for events, categories and bins, and without level=.")
+            parts = [decompose_cells(*each, score) for each in cells.values()]
+            return pd.DataFrame(parts, self.table.index)
         rows, levels = [], self._levels(level)
         for each in self._field().values():
             parts = [
@@ -127,7 +138,7 @@ class Breakdown:
 
     def plot_reliability(
         self,
-        level: float = 0.5,
+        level: float | None = None,
         series: Hashable = None,
         *,
         ax: Foreign = None,
@@ -136,8 +147,12 @@ class Breakdown:
         """Each model's quantile at `level` against that of the outcomes (Gneiting and Resin 2023).
 
         `series` is by default the first. One-step forecasts of one series that can be drawn from
-        get a pointwise band.
+        get a pointwise band. The level is by default 0.5; but events, categories and bins have how
+        often they happened against their probability, all in one curve.
         """
+        if cells := self._of_cells(level, series):
+            return render([self._cell_panel(name, *each) for name, each in cells.items()], ax, fig)
+        level = 0.5 if level is None else level
         levels, panels = self._levels(level), []
         for name, each in self._field().items():
             if series is not None or (len(each.names) > 1 and each.weights is None):
@@ -148,6 +163,36 @@ class Breakdown:
             shown, what = pictures.Reliability(*curve), f"{100 * level:g}% quantile"
             panels.append(partial(pictures.draw_reliability, name=name, curve=shown, what=what))
         return render(panels, ax, fig)
+
+    def _of_cells(
+        self, level: float | None, series: Hashable = None
+    ) -> dict[Hashable, tuple[Distribution, Array]]:
+        """Each model's forecasts and outcomes, if all are probabilities and no level is asked."""
+        found = {}
+        for name, each in self._field().items():
+            each = each if series is None else of_series(name, each, [column_name(series)])
+            if level is not None or each.predictive is None or not each.predictive.binned:
+                return {}
+            found[name] = each.predictive, each.outcomes
+        return found
+
+    def _cell_panel(self, name: Hashable, forecasts: Distribution, y: Array) -> Panel:
+        def events(outcomes: Array) -> tuple[Array, Array]:
+            p, happened = forecasts.cell_probabilities(outcomes)
+            return (p[:, 1], happened[:, 1]) if p.shape[1] == 2 else (p.ravel(), happened.ravel())
+
+        curve, rng, first = (
+            ReliabilityCurve(events(y)[0]),
+            self.settings.generator(),
+            self._field()[name],
+        )
+        independent = self.overlap == 1 and first.units is None and first.index.is_unique
+        drawn = [forecasts.null_draw(y, rng)[0] for _ in range(_BAND_DRAWS * independent)]
+        x = curve.x[curve.shown]
+        fits = x + np.array([curve.fit(events(each)[1])[1] for each in (y, *drawn)])
+        band = with_band(fits[0], fits[1:], "pointwise")
+        band = band if independent else replace(band, label="for a band, see evaluate()")
+        return partial(draw_curve, x=x, curve=band, title=column_name(name))
 
     def _band(self, each: Contender, x: Array, order: Array, level: float) -> Array | None:
         forecasts = each.predictive

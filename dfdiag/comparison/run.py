@@ -197,6 +197,7 @@ def _compare(
     overlap = max(each.horizon for each in field.values())
     overlap = overlap if horizon is None else inputs.check_integer("horizon", horizon, overlap)
 
+    _check_bins(field)
     values, notes = _score(field, names or _default_scores(field, risk), settings)
     notes += left_out
     labels = pd.Index(list(field), name="model", tupleize_cols=False)
@@ -359,6 +360,20 @@ def _score(
             f"No two models have a score in common. {' '.join(notes)} Change scores=."
         )
     return values, notes
+
+
+def _check_bins(field: Mapping[Any, Contender]) -> None:
+    """Wider bins are easier to hit, so scores of other bins are scores of other questions."""
+    edges = {
+        name: e.predictive.bin_edges() for name, e in field.items() if e.predictive is not None
+    }
+    edges = {name: x[~np.isnan(x)] for name, x in edges.items() if x is not None}
+    first = next(iter(edges), None)
+    if other := [name for name, x in edges.items() if not np.array_equal(x, edges[first])]:
+        raise DataError(
+            f"The histograms of {listed(other)} have other bins than those of {first!r}, so their "
+            "scores cannot be compared. Add up bins until all have the same edges on each row."
+        )
 
 
 def _check_log_scores(

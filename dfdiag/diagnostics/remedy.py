@@ -15,6 +15,7 @@ IN_WORDS = {
     "break": "estimating on the rows since the break, or a dummy for them",
     "outlier": "checking that row for an error in the data; if it is real, heavier tails",
     "seasonality": "seasonal terms in the mean or the variance",
+    "reliability": "refitting the probabilities on rows that the model has not seen",
     "zeros": "a distribution that gives zero a probability of its own",
 }
 WHEN_MOVING = {

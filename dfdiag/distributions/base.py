@@ -46,6 +46,8 @@ class Distribution(ABC):
         Whether nothing is said of the series' dependence, so that several are a panel.
     binned, unordered : bool
         Whether an outcome counts only by its category or bin; and whether those have no order.
+    categories : pandas.Index or None
+        The labels of the outcomes, if they are categories.
     index, columns : pandas.Index or None
         Row and series labels, if the parameters came with them. `evaluate` checks them.
     notes : tuple of str
@@ -78,6 +80,7 @@ class Distribution(ABC):
     margins_only: bool = False
     binned: bool = False
     unordered: bool = False
+    categories: pd.Index | None = None
     index: pd.Index | None = None
     columns: pd.Index | None = None
     notes: tuple[str, ...] = ()
@@ -257,6 +260,22 @@ class Distribution(ABC):
     def cell_probabilities(self, y: Array) -> tuple[Array, Array]:
         """The probabilities of categories or bins, and 1 for that which occurred; (rows, cells)."""
         raise self._no_formula("categories")
+
+    def outcomes_at(self, u: Array) -> Array:
+        """If `binned`, an outcome in the cell where the running probability passes each `u`."""
+        raise self._no_formula("categories")
+
+    def with_probabilities(self, masses: Array) -> "Distribution":
+        """If `binned`, the same cells with probabilities in proportion to `masses`."""
+        raise self._no_formula("categories")
+
+    def bin_edges(self) -> Array | None:
+        """The edges, (rows, bins + 1), if outcomes count only by their bin."""
+        return None
+
+    def as_categories(self) -> "Distribution":
+        """These forecasts; as a `Categorical`, if they are of an event."""
+        return self
 
     def whole_numbers(self) -> bool:
         """Whether every outcome is a whole number. With `marginal_cdf`, the CRPS is then a sum."""

@@ -86,7 +86,11 @@ class Binned(Distribution):
             for under, over in ((below, step + above), (below + step, above))
         )
         logs = log_ratio(*(end.clip(-IMPOSSIBLE, IMPOSSIBLE) for end in (low, high)))
-        other, masses = copy.copy(self), self._masses * np.exp(np.where(masses > 0, logs, 0))
+        return self.with_probabilities(self._masses * np.exp(np.where(masses > 0, logs, 0)))
+
+    def with_probabilities(self, masses: Array) -> Self:
+        """The same cells with other probabilities, laid out as in `cell_probabilities`."""
+        other = copy.copy(self)
         other._masses = masses / masses.sum(axis=1, keepdims=True)
         return other
 
@@ -103,22 +107,25 @@ class Binned(Distribution):
         if len({cast(Binned, part)._masses.shape for part in parts}) > 1:
             raise DataError("The members have different numbers of bins. Give them the same ones.")
         masses = np.stack([cast(Binned, part)._masses for part in parts], axis=1)
-        other, pooled = copy.copy(self), np.einsum("tk,tkc->tc", weights, masses)
+        pooled = np.einsum("tk,tkc->tc", weights, masses)
         if median:
             steps = masses if self.unordered else masses.cumsum(axis=2)
             absent = np.broadcast_to(weights[:, :, None] == 0, steps.shape)
             middle = np.ma.median(np.ma.array(steps, mask=absent), axis=1).data
             middle = middle if self.unordered else np.diff(middle, prepend=0)
             pooled = np.where(middle.any(axis=1, keepdims=True), middle + 0 * pooled, pooled)
-        other._masses = pooled / pooled.sum(axis=1, keepdims=True)
-        return other
+        return self.with_probabilities(pooled)
+
+    def null_draw(self, y: Array, rng: np.random.Generator) -> tuple[Array, Self]:
+        """A cell drawn for each row."""
+        return self.outcomes_at(rng.random((len(self), 1))), self
 
     def _places(self) -> Array:
         """What the cells are ordered by, (rows or 1, cells)."""
         return np.arange(self._masses.shape[1])[None]
 
-    def _drawn_cells(self, size: int, rng: np.random.Generator) -> Array:
-        """(rows, size)."""
+    def _cells_at(self, u: Array) -> Array:
+        """Where the running probability passes `u`; both (rows, size)."""
         passed = self._masses.cumsum(axis=1)
-        u = rng.random((len(self), size)) * passed[:, -1:]
+        u = np.minimum(u, 1 - 2.0**-52) * passed[:, -1:]
         return sum(edge[:, None] <= u for edge in passed.T[:-1]) + np.zeros(u.shape, dtype=int)

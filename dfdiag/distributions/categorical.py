@@ -5,6 +5,7 @@ from collections.abc import Hashable, Sequence
 from typing import Self, cast
 
 import numpy as np
+import pandas as pd
 
 from dfdiag.arrays import Array, Data
 from dfdiag.distributions import crps
@@ -46,6 +47,8 @@ class Categorical(Binned):
     array([-1.204])
     """
 
+    categories: pd.Index
+
     def __init__(
         self,
         probabilities: Data,
@@ -81,8 +84,11 @@ class Categorical(Binned):
         return ("log_score", "brier" if self.unordered or len(self.categories) == 2 else "rps")
 
     def remarks(self) -> list[str]:
-        """What the PITs of unordered categories mean."""
-        note = "The categories have no order, so a low PIT is an outcome that was thought unlikely."
+        """Which column went with which category, and what the PITs of unordered ones mean."""
+        note = (
+            f"The categories, {listed(self.categories)}, are taken to have no order, so a low PIT "
+            "is an outcome that was thought unlikely."
+        )
         return [note] * self.unordered
 
     def impossible(self, y: Array) -> Array:
@@ -91,7 +97,17 @@ class Categorical(Binned):
 
     def sample(self, size: int, rng: np.random.Generator) -> Array:
         """Independent draws of positions, (rows, size, 1)."""
-        return self._drawn_cells(size, rng)[:, :, None].astype(float)
+        return self.outcomes_at(rng.random((len(self), size)))[:, :, None]
+
+    def outcomes_at(self, u: Array) -> Array:
+        """The position at which the running probability passes each `u`."""
+        return self._cells_at(u).astype(float)
+
+    @classmethod
+    def concatenate(cls, parts: Sequence[Self]) -> "Categorical":
+        """The rows of `parts`, which have the same categories."""
+        first, masses = parts[0], np.vstack([part.probabilities for part in parts])
+        return cls(masses, first.categories, not first.unordered)
 
     def means(self) -> Array:
         """The mean position: for an event, its probability."""

@@ -12,6 +12,7 @@ from scipy.special import exprel, ndtr, roots_legendre
 from dfdiag.arrays import Array, Data, Foreign, Numbers, RowKey
 from dfdiag.distributions import crps
 from dfdiag.distributions.base import Distribution
+from dfdiag.distributions.categorical import Categorical
 from dfdiag.distributions.elliptical import Normal, StudentT
 from dfdiag.distributions.foreign import RandomVariableFamily
 from dfdiag.distributions.scores import z_from_logs
@@ -19,6 +20,7 @@ from dfdiag.exceptions import DataError
 from dfdiag.inputs.labels import shown_rows
 from dfdiag.inputs.parameters import read_parameters
 from dfdiag.inputs.predictions import prediction_moments
+from dfdiag.inputs.probabilities import classes_of
 
 # Tails are integrated down to this share of their probability; 1 - p is still accurate there.
 TAIL_DEPTH = 1e-8
@@ -51,6 +53,13 @@ def as_distribution(forecasts: Foreign) -> Distribution:
         "StudentT(mean, cov, df), Ensemble(draws), Quantiles(values, levels), a frozen scipy.stats "
         "distribution such as scipy.stats.gamma(shape, scale=scale), or a subclass of Distribution."
     )
+
+
+def as_forecasts(predictive: Foreign, outcomes: Data | None = None) -> Distribution:
+    """Like `as_distribution`, but Bernoulli trials and bare probabilities are categories."""
+    if (classes := classes_of(predictive, outcomes)) is not None:
+        return Categorical(predictive, classes, ordered=len(classes) == 2)
+    return as_distribution(predictive).as_categories()
 
 
 def _from_prediction(prediction: Foreign) -> Distribution:
@@ -98,6 +107,13 @@ class Frozen(Distribution):
     def stacked(self, rows: Array, series: Array) -> Self:
         """The forecasts of these pairs of a row and a series, as one series."""
         return self._select((rows[:, None], series[:, None]))
+
+    def as_categories(self) -> Distribution:
+        """One series of Bernoulli trials is an event."""
+        if self.kind_name() != "bernoulli" or self.nseries > 1 or self.shift.any():
+            return self
+        (p,) = (*self.args, *self.kwds.values())
+        return Categorical(p[:, 0] if self.index is None else pd.Series(p[:, 0], self.index))
 
     def kind_name(self) -> str:
         """The family's name."""

@@ -79,7 +79,7 @@ class Histogram(Binned):
 
     def remarks(self) -> list[str]:
         """What bins cannot show."""
-        return ["PITs are spread evenly within each bin, so the tests see no fault inside one."]
+        return ["No shape is assumed within a bin, so the tests see no fault inside one."]
 
     def given_levels(self) -> Array:
         """None at all: the levels at the edges differ from row to row."""
@@ -89,11 +89,21 @@ class Histogram(Binned):
         """Bins do not determine a distribution, so there is nothing to draw from."""
         raise NoClosedForm("histogram forecasts cannot be sampled")
 
-    def null_draw(self, y: Array, rng: np.random.Generator) -> tuple[Array, Self]:
-        """A bin drawn for each row, and any point in it: all give the same PIT and scores."""
-        cells = self._drawn_cells(1, rng).clip(1, self.edges.shape[1] - 1)
+    def bin_edges(self) -> Array:
+        """The edges."""
+        return self.edges
+
+    @classmethod
+    def concatenate(cls, parts: Sequence[Self]) -> "Histogram":
+        """The rows of `parts`, whatever their bins."""
+        masses = [row for part in parts for row in part.probabilities]
+        return cls(masses, [row for part in parts for row in part.edges])
+
+    def outcomes_at(self, u: Array) -> Array:
+        """Any point in the bin at each `u`: all give the same PIT and scores."""
+        cells = self._cells_at(u).clip(1, self.edges.shape[1] - 1)
         lower, upper = (np.take_along_axis(self.edges, at, axis=1) for at in (cells - 1, cells))
-        return np.where(np.isinf(lower), np.where(np.isinf(upper), 0, upper - 1), lower), self
+        return np.where(np.isinf(lower), np.where(np.isinf(upper), 0, upper - 1), lower)
 
     def _cells(self, y: Array) -> Array:
         on_last_edge = y[:, 0] == np.fmax.reduce(self.edges, axis=1)

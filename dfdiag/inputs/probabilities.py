@@ -11,9 +11,9 @@ from dfdiag.arrays import Array, Data, Foreign
 from dfdiag.exceptions import DataError
 from dfdiag.inputs.alignment import Axis, Labelled, in_order, labelled
 from dfdiag.inputs.containers import is_xarray, to_pandas
-from dfdiag.inputs.labels import counted, is_positions, listed, shown_rows
+from dfdiag.inputs.labels import counted, is_positions, listed, same_rows, shown_rows
 from dfdiag.inputs.members import as_parameter
-from dfdiag.inputs.tables import with_dates
+from dfdiag.inputs.tables import index_dates, with_dates
 
 # Each probability may have been rounded to two decimals, but no row may miss 1 by more than 0.05.
 ROUNDING, LARGEST_GAP = 0.005, 0.05
@@ -95,6 +95,48 @@ def category_codes(outcomes: Data, categories: pd.Index) -> pd.Series | Array:
     name = given.name if isinstance(given, pd.Series) else None
     has_rows &= given is outcomes or not is_positions(frame.index)
     return pd.Series(codes, frame.index, name=name) if has_rows else codes
+
+
+def classes_of(predictive: Foreign, outcomes: Data | None) -> list[Hashable] | None:
+    """The categories of a bare table of probabilities; None if `predictive` is no such thing.
+
+    Columns without names are a classifier's: the sorted labels of the outcomes, if they have as
+    many, and otherwise 0, 1, ....
+    """
+    if not isinstance(predictive, np.ndarray | pd.Series | pd.DataFrame | list):
+        return None
+    given = labelled(predictive, "predictive")
+    values, names = given.values, given.labels(1)
+    if values.ndim not in (1, 2) or not values.size or ((values < 0) | (values > 1)).any():
+        return None
+    seen = pd.DataFrame([] if outcomes is None else to_pandas(outcomes, "outcomes"))
+    labels = pd.Index(seen.iloc[:, 0].dropna().unique().tolist() if seen.shape[1] == 1 else [])
+    if values.ndim == 1 or values.shape[1] == 1:
+        return None if labels.dtype.kind == "f" and (labels % 1 > 0).any() else [0, 1]
+    if labels.dtype.kind == "f" and (labels % 1 > 0).any():
+        return None
+    if names is not None and not is_positions(names):
+        return list(names)
+    return sorted(labels) if len(labels) == values.shape[1] else list(range(values.shape[1]))
+
+
+def shared_dates(outcomes: Data, forecasts: pd.Index | None) -> pd.Index | None:
+    """The date of each event, if some have the same. Rows then correspond by position."""
+    given = [outcomes.index if isinstance(outcomes, pd.Series) else None, forecasts]
+    labelled_rows = [index for index in given if index is not None and not is_positions(index)]
+    if not labelled_rows or labelled_rows[0].is_unique:
+        return None
+    first, last = (index_dates(labelled_rows[at], "the events") for at in (0, -1))
+    if first is None or last is None:
+        return None
+    if not same_rows(first, last):
+        raise DataError(
+            "Several events share a date, so the outcomes and the forecasts must have the same "
+            "dates in the same order. Take both from one table."
+        )
+    if first.hasnans:
+        raise DataError(f"The event at {shown_rows(first.isna(), None)} has no date. Fill it in.")
+    return first
 
 
 def _text(label: object) -> str:

@@ -2,6 +2,8 @@
 
 The trace has each forecast's ``shift`` in deviations, the log of the factor on its ``width``, and
 its ``error``; for densities also ``tails``, ``skew`` and ``link``; and its ``phase`` in a season.
+For events, categories and bins it has instead the log of the ``power`` of their probabilities, the
+``tilt`` of their log odds, and the weights of the ``warp`` and of the categories' ``counts``.
 """
 
 from collections.abc import Iterator, Sequence
@@ -17,7 +19,6 @@ from dfdiag.report.corrections import draw_paths
 MOST_SERIES = 4
 # The least correction that is worth a sentence.
 SHIFT, WIDTH, TAILS, SLOPE = 0.08, 0.06, 0.05, 0.04
-KEY = "shift (in deviations) and width (a factor) are the corrections on the last quarter of rows."
 
 
 def corrections(trace: pd.DataFrame, names: pd.Index, phases: Sequence[str], lag: int) -> list[str]:
@@ -40,15 +41,32 @@ def latest(trace: pd.DataFrame) -> dict[str, pd.Series]:
         (trace.groupby("series")["gain"].cumcount(ascending=False) * 4).to_numpy()
         < trace.groupby("series")["gain"].transform("size").to_numpy()
     ]
-    means = recent.groupby("series")[["shift", "width"]].mean()
-    return {"shift": means["shift"], "width": np.exp(means["width"])}
+    (added, *_), (factor, *_) = _corrections(trace)
+    means = recent.groupby("series")[[added, factor]].mean()
+    return {added: means[added], factor: np.exp(means[factor])}
+
+
+def key(trace: pd.DataFrame) -> str:
+    """What the columns of `latest` mean."""
+    (added, unit), (factor, _) = _corrections(trace)
+    return (
+        f"{added} ({unit}) and {factor} (a factor) are the corrections on the last quarter of rows."
+    )
+
+
+def _corrections(trace: pd.DataFrame) -> tuple[tuple[str, str], tuple[str, str]]:
+    """The column of what is added and that of the log of a factor, each with its unit."""
+    if "power" in trace:
+        return ("tilt", "added to the log odds"), ("power", "the factor on the log odds")
+    return ("shift", "in the old forecast's deviations"), ("width", "as a multiple of the old")
 
 
 def correction_panels(trace: pd.DataFrame, names: pd.Index) -> list[Panel]:
     """The shift and the width over time: of each series, or their mean if there are many."""
     few = len(names) <= MOST_SERIES
     dates, index = pd.factorize(trace.index, sort=True)
-    means = trace.groupby([dates, trace["series"].to_numpy() * few])[["shift", "width"]].mean()
+    (added, unit), (factor, multiple) = _corrections(trace)
+    means = trace.groupby([dates, trace["series"].to_numpy() * few])[[added, factor]].mean()
 
     def panel(paths: pd.DataFrame, title: str, caption: str, neutral: float) -> Panel:
         paths = paths.set_axis(index).rename(columns=lambda at: column_name(names[at]))
@@ -56,14 +74,17 @@ def correction_panels(trace: pd.DataFrame, names: pd.Index) -> list[Panel]:
         return partial(draw_paths, paths=paths, title=title, caption=caption, neutral=neutral)
 
     return [
-        panel(means["shift"].unstack(), "Shift", "in the old forecast's deviations", 0),
-        panel(np.exp(means["width"].unstack()), "Width", "as a multiple of the old", 1),
+        panel(means[added].unstack(), added.capitalize(), unit, 0),
+        panel(np.exp(means[factor].unstack()), factor.capitalize(), multiple, 1),
     ]
 
 
 def _clauses(trace: pd.DataFrame, phases: Sequence[str], lag: int) -> Iterator[str]:
     dates = trace.groupby(trace.index).mean()
     late = dates.iloc[len(dates) // 2 :]
+    if "power" in trace:
+        yield from _of_probabilities(dates, late)
+        return
     for column, least, words in (("width", WIDTH, _width), ("shift", SHIFT, _shift)):
         size, since = _level(dates[column].dropna(), least)
         if abs(size) > least:
@@ -90,6 +111,20 @@ def _clauses(trace: pd.DataFrame, phases: Sequence[str], lag: int) -> Iterator[s
         yield f"{'wider' if slope > 0 else 'narrower'} after large errors"
     if abs(slope := _slope(late["width"], errors)) > SLOPE / 2:
         yield f"wider after outcomes {'above' if slope > 0 else 'below'} the forecast"
+
+
+def _of_probabilities(dates: pd.DataFrame, late: pd.DataFrame) -> Iterator[str]:
+    size, since = _level(dates["power"], WIDTH)
+    if abs(size) > WIDTH:
+        way = "more" if size > 0 else "less"
+        yield f"{way} confident, with {np.exp(size):.2f} times the log odds{since}"
+    size, since = _level(dates["tilt"], SHIFT)
+    if abs(size) > SHIFT:
+        yield f"log odds {abs(size):.2f} {'higher' if size > 0 else 'lower'}{since}"
+    if late["counts"].mean() > 0.5:
+        yield "more for the categories that came oftener than forecast"
+    if late["warp"].mean() > 0.5:
+        yield "moved and reshaped by the earlier errors"
 
 
 def _level(path: pd.Series, least: float) -> tuple[float, str]:

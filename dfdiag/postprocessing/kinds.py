@@ -13,6 +13,7 @@ from dfdiag.distributions.inversion import marginal_outcomes
 from dfdiag.distributions.recalibrated import Recalibrated, earlier_terms, residual_cells
 from dfdiag.distributions.scores import IMPOSSIBLE
 from dfdiag.exceptions import NoClosedForm
+from dfdiag.postprocessing.cells import learn_cells
 from dfdiag.postprocessing.density import (
     Learnt,
     Setting,
@@ -52,9 +53,10 @@ def by_margins(
         return _by_quantiles(schedule, setting, y, forecasts, levels)
     cells, spread, reach = (x.reshape(y.size, -1) for x in _read(forecasts, y, joint=False))
     learnt = learn_density(schedule, setting, cells, spread[:, 0], reach[:, 0])
-    columns = _density_columns(learnt, cells)
     if forecasts.binned:
-        return forecasts.reweighted(learnt.warp.log_ratio), columns
+        warped = forecasts.reweighted(learnt.warp.log_ratio)
+        return learn_cells(schedule.part("cells"), setting, y, forecasts, warped)
+    columns = _density_columns(learnt, cells)
     warps = [learnt.warp[j :: y.shape[1]] for j in range(y.shape[1])]
     return Recalibrated(forecasts, warps), columns
 

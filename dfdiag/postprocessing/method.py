@@ -21,6 +21,7 @@ from dfdiag.inputs import Dataset
 from dfdiag.inputs.extending import labels_after
 from dfdiag.inputs.labels import is_positions, listed, numbered
 from dfdiag.inputs.pairing import read_outcomes, read_with_gaps
+from dfdiag.inputs.probabilities import shared_dates
 from dfdiag.postprocessing.schedule import Memory
 from dfdiag.report.canvas import Panel
 from dfdiag.report.record import Record
@@ -155,14 +156,14 @@ class Dated(Method[Batch]):
             return data
         self.check_series(data.names)
         earlier, names = self.labels["rows"], tuple(self.settings["names"])
-        index = labels_after(earlier, data.index)
+        index = _dates_after(earlier, data.index)
         self.labels["rows"] = earlier.append(index)[-_RECENT_ROWS:]
         return replace(data, index=index, columns=self.labels["series"], names=names)
 
     def next_labels(self, index: pd.Index) -> pd.Index:
         """Those of the next rows. Positions continue the earlier labels, if those are regular."""
         try:
-            return labels_after(self.labels["rows"], index)
+            return _dates_after(self.labels["rows"], index)
         except DataError:
             if not is_positions(index):
                 raise
@@ -197,6 +198,9 @@ class RowMethod(Dated[Stretch]):
     def next_rows(self, forecasts: Distribution) -> tuple[pd.Index, Array]:
         """The labels of forecasts of the next rows, in time order, and the position of each."""
         labels = pd.RangeIndex(len(forecasts)) if forecasts.index is None else forecasts.index
+        if forecasts.binned and (dates := shared_dates(None, labels)) is not None:
+            order = np.argsort(pd.factorize(dates, sort=True)[0], kind="stable")
+            return self.next_labels(dates[order]), order
         data, order = read_with_gaps(read_outcomes(pd.Series(0.0, labels)), "predictive")
         return self.next_labels(data.index), order
 
@@ -224,7 +228,17 @@ class RowMethod(Dated[Stretch]):
         self, y: pd.DataFrame, forecasts: Distribution, *tests: Any, **options: Any
     ) -> DiagnosticResults:
         own = {key: self.settings[key] for key in ("horizon", "kind")}
+        if forecasts.categories is not None:
+            y = y.iloc[:, 0].map(dict(enumerate(forecasts.categories)))
         return evaluate(y, forecasts, *tests, **{"missing": "drop", **own, **options})
+
+
+def _dates_after(earlier: pd.Index, index: pd.Index) -> pd.Index:
+    """`labels_after`, for rows of which some may share a date."""
+    if index.is_unique:
+        return labels_after(earlier.unique(), index)
+    positions, dates = pd.factorize(index)
+    return labels_after(earlier.unique(), dates)[positions]
 
 
 def outcomes_of(batches: Sequence[Stretch]) -> pd.DataFrame:

@@ -13,6 +13,7 @@ from dfdiag import inputs
 from dfdiag.arrays import Array, Data
 from dfdiag.diagnostics.outside.pairs import Pairs, pair_up
 from dfdiag.distributions import Distribution, Ensemble, as_distribution
+from dfdiag.distributions.frozen import as_forecasts
 from dfdiag.exceptions import DataError, NoClosedForm, OptionError
 from dfdiag.inputs.extending import as_rows
 from dfdiag.inputs.labels import column_names, numbered
@@ -46,7 +47,8 @@ def recalibrate(
     errors, the season and `exog`. By Herbster and Warmuth's (1998) weights, a series' total log
     score one step ahead is at most :math:`\log 2 - n \log(1 - 0.0005)` below the original's, on
     any data. Quantiles and ensembles mix that correction with offsets that track their coverage
-    (Ding, Gibbs and Tibshirani 2025), by past pinball loss.
+    (Ding, Gibbs and Tibshirani 2025), by past pinball loss. Probabilities of events, categories and
+    bins also get a slope and an intercept on their log odds.
 
     Parameters
     ----------
@@ -96,7 +98,7 @@ class Explained(Method[Batch]):
         return explanation.correction_panels(trace, self.labels["series"])
 
     def columns(self, trace: pd.DataFrame) -> tuple[dict[str, pd.Series], str]:
-        return explanation.latest(trace), explanation.KEY
+        return explanation.latest(trace), explanation.key(trace)
 
 
 class Recalibration(RowMethod, Explained[Stretch]):
@@ -126,7 +128,9 @@ class Recalibration(RowMethod, Explained[Stretch]):
             raise OptionError("Give the outcomes and predictive, the forecasts of those rows.")
         if isinstance(predictive, Upcoming):
             predictive = predictive._distribution(self.settings["horizon"])
-        if "names" in self.settings:
+        if "categories" in self.labels:
+            predictive = self._read(predictive)
+        elif "names" in self.settings:
             outcomes = as_rows(outcomes, tuple(self.settings["names"]))
         pairs = pair_up(outcomes, predictive)
         return self.learn_pairs(pairs, self._regressors(exog, pairs.data.index, outcomes))
@@ -146,7 +150,7 @@ class Recalibration(RowMethod, Explained[Stretch]):
         if isinstance(predictive, Upcoming):
             skipped = self.settings["horizon"] - 1
             predictive = predictive._distribution(skipped + 1)
-        given = as_distribution(predictive)
+        given = self._read(predictive)
         old, columns = _workable(given), given.columns
         self.check_series(
             numbered("y", old.nseries) if columns is None else column_names(columns, "predictive")
@@ -168,6 +172,12 @@ class Recalibration(RowMethod, Explained[Stretch]):
         kept = {name: x for name, x in self.memory.items() if name.split(".")[-1] != "kept"}
         self.memory = {k: x & False if k.split(".")[-1] == "ready" else x for k, x in kept.items()}
 
+    def _read(self, predictive: object) -> Distribution:
+        """Bare probabilities are of the categories that were learnt from."""
+        if "categories" not in self.labels:
+            return as_distribution(predictive)
+        return as_forecasts(predictive, self.labels["categories"].to_series())
+
     def _settle(self, pairs: Pairs, drawn: bool) -> None:
         forecasts, settings = pairs.forecasts, self.settings
         several, levels = forecasts.nseries > 1, levels_of(forecasts)
@@ -178,7 +188,9 @@ class Recalibration(RowMethod, Explained[Stretch]):
         settings["joint"] = several and levels is None and settings["kind"] != "marginal"
         settings["score"], settings["levels"] = score_and_levels(forecasts)
         settings["seasons"] = choose_seasons(pairs.data.index, settings["period"])
-        settings["title"] = pairs.title
+        settings["title"], settings["cells"] = pairs.title, _cells_of(forecasts)
+        if forecasts.categories is not None:
+            self.labels["categories"] = forecasts.categories
         settings["notes"] = [*pairs.data.notes, *[AS_MEMBERS] * drawn]
 
     def _regressors(self, exog: Data | None, index: pd.Index, outcomes: object = None) -> Array:
@@ -191,6 +203,11 @@ class Recalibration(RowMethod, Explained[Stretch]):
     ) -> tuple[Distribution, Columns]:
         settings, (nobs, nseries) = self.settings, y.shape
         check_kind(old, settings["score"], settings["levels"])
+        if (cells := settings.get("cells", "")) != _cells_of(old):
+            raise DataError(
+                f"The correction was learnt from {cells or 'densities'}, but these are "
+                f"{_cells_of(old) or 'densities'}. Give that kind, or recalibrate anew."
+            )
         first, horizon = settings.get("nobs", 0), settings["horizon"]
         seasons, phases = seasonal_terms(settings["seasons"], index, first)
         settings["nobs"], known = first + nobs, ~np.isnan(y) & ~old.absent()
@@ -199,7 +216,10 @@ class Recalibration(RowMethod, Explained[Stretch]):
             known = known.all(axis=1).reshape(-1, 1)
         seasons, exog = (np.repeat(x, known.shape[1], axis=0) for x in (seasons, exog))
         setting = Setting(seasons, exog, settings["seasons"]["lag"], horizon, known.shape[1] > 1)
-        schedule, y = Schedule.regular(self.memory, known, horizon), np.where(known, y, np.nan)
+        # Events of one date cannot learn from one another.
+        dates = np.r_[0, np.cumsum(index[1:] != index[:-1])] if old.binned else None
+        schedule = Schedule.regular(self.memory, known, horizon, dates)
+        y = np.where(known, y, np.nan)
         new, columns = (jointly if settings["joint"] else by_margins)(schedule, setting, y, old)
         places = {"series": np.tile(np.arange(nseries), nobs), "phase": phases.repeat(nseries)}
         return new, columns | places
@@ -213,6 +233,12 @@ def check_kind(forecasts: Distribution, score: str, levels: list[float] | None) 
             f"The correction was learnt from {_described(score, levels)}, but these are "
             f"{_described(own, given)}. Give forecasts of that kind, or recalibrate anew."
         )
+
+
+def _cells_of(forecasts: Distribution) -> str:
+    if forecasts.categories is None:
+        return "histograms" * forecasts.binned
+    return f"probabilities of {forecasts.categories.tolist()}"
 
 
 def _described(score: str, levels: list[float] | None) -> str:

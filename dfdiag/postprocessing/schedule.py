@@ -66,10 +66,14 @@ class Schedule:
         ]
 
     @classmethod
-    def regular(cls, memory: Memory, known: Array, horizon: int) -> Self:
-        """The next rows of a table of dates by series, read row by row; `known` has its shape."""
+    def regular(cls, memory: Memory, known: Array, horizon: int, days: Array | None = None) -> Self:
+        """The next rows of a table of dates by series, read row by row; `known` has its shape.
+
+        `days` counts the rows' dates from 0, if some share one.
+        """
         start = memory["target"].max() + 1 if len(memory.get("target", ())) else 0
         dates, series = np.divmod(np.arange(known.size), known.shape[1])
+        dates = dates if days is None else days[dates]
         return cls(memory, series, start + dates, start + dates - horizon + 1, known.ravel())
 
     def part(self, name: str) -> Self:

@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 
 from dfdiag.arrays import Array, Data, Foreign
-from dfdiag.distributions import Distribution, as_distribution
+from dfdiag.distributions import Distribution
+from dfdiag.distributions.frozen import as_forecasts
 from dfdiag.exceptions import DataError
 from dfdiag.inputs.alignment import Axis, in_order, matching
 from dfdiag.inputs.labels import is_positions
@@ -13,7 +14,7 @@ from dfdiag.inputs.scoring import read_outcomes
 
 def paired(y: Data, predictive: Foreign) -> tuple[Array, Distribution]:
     """Outcomes, (rows, series), and a forecast for each, in the order of the outcomes' rows."""
-    forecasts = as_distribution(predictive)
+    forecasts = as_forecasts(predictive, y)
     given = read_outcomes(forecasts.coded(y))
     outcomes = given.values if given.values.ndim == 2 else given.values.reshape(-1, 1)
     if len(forecasts) not in (1, len(outcomes)) or outcomes.shape[1] != forecasts.nseries:

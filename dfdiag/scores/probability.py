@@ -1,8 +1,11 @@
 """Scores of the probabilities of events, categories and bins."""
 
+from scipy.stats.distributions import rv_frozen
+
 from dfdiag.arrays import Array, Data
 from dfdiag.distributions import Categorical, Distribution
 from dfdiag.exceptions import NoClosedForm, NotApplicable
+from dfdiag.inputs.probabilities import classes_of
 from dfdiag.scores.pairing import paired
 
 
@@ -58,9 +61,9 @@ def of_cells(forecasts: Distribution, y: Array, cumulative: bool) -> Array:
 
 
 def _scored(y: Data, given: Data | Distribution, cumulative: bool) -> Array:
-    outcomes, forecasts = paired(
-        y, given if isinstance(given, Distribution) else Categorical(given)
-    )
+    # Bare probabilities are in the order given, and a SciPy distribution is no table of them.
+    bare = not isinstance(given, Distribution | rv_frozen)
+    outcomes, forecasts = paired(y, Categorical(given, classes_of(given, y)) if bare else given)
     try:
         return of_cells(forecasts, outcomes, cumulative)
     except NotApplicable as reason:

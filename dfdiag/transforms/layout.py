@@ -127,6 +127,17 @@ class PanelSample(Sample):
     clusters: Array | None = None
     in_step: Array | None = None
 
+    @cached_property
+    def by_dates(self) -> Layout:
+        """`layout`; but where one series has several events a date, with those as its units."""
+        layout = self.layout
+        if layout.index.is_unique:
+            return layout
+        dates, index = pd.factorize(layout.index[layout.dates])
+        places = np.arange(len(dates)) - dates.searchsorted(dates)
+        columns = pd.RangeIndex(places.max() + 1)
+        return Layout(dates, places, index, columns, list(map(str, columns)))
+
     @property
     def ngroups(self) -> int:
         """How many groups the standard errors rest on: the clusters, or else the dates."""

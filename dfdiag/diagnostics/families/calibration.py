@@ -28,7 +28,7 @@ def dates_needed(horizon: int) -> int:
 
 def has_verdict(sample: PanelSample) -> bool:
     """Whether there are dates enough, or else independent units."""
-    return sample.clusters is not None or sample.layout.ndates >= dates_needed(sample.horizon)
+    return sample.clusters is not None or sample.by_dates.ndates >= dates_needed(sample.horizon)
 
 
 class Calibration(Family):

@@ -8,6 +8,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from dfdiag.arrays import Array
+from dfdiag.distributions import Distribution
 from dfdiag.exceptions import NoClosedForm, NotApplicable
 from dfdiag.stats.moments import excess_count
 from dfdiag.transforms.sample import Sample
@@ -60,6 +61,20 @@ def find_zeros(sample: Sample) -> Zeros:
     raise NotApplicable("few or no outcomes are zero")
 
 
+def has_mass_at_zero(forecasts: Distribution, y: Array) -> bool:
+    """Whether zero has a probability of its own, among outcomes that have a density."""
+    if not forecasts.discrete:
+        return False
+    at_zero, observed = (forecasts.point_masses(x) for x in (np.zeros(y.shape), np.nan_to_num(y)))
+    return bool(at_zero.any() and not observed.all())
+
+
+def point_mass_at_zero(sample: Sample, columns: Array) -> Array:
+    """The probability of exactly zero, where outcomes may also lie below it."""
+    below = _cdf(sample, columns, 0.0, np.full(sample.outcomes.shape, 1e-12))
+    return np.maximum(_mass_at_zero(sample, columns) - below, 0)
+
+
 def _atoms(columns: Array, probabilities: Callable[[Sample, Array], Array]) -> Zeros:
     return Zeros(columns, np.zeros(len(columns)), probabilities)
 
@@ -67,6 +82,10 @@ def _atoms(columns: Array, probabilities: Callable[[Sample, Array], Array]) -> Z
 def _of_counts(sample: Sample) -> Zeros:
     y = sample.outcomes
     sample.predictive[:1].logpdf(y[:1])  # Quantiles break ties too, but have no probabilities.
+    if has_mass_at_zero(sample.predictive, y):
+        columns = np.arange(y.shape[1])
+        expected = point_mass_at_zero(sample, columns).sum(axis=0)
+        return _atoms(columns[expected > _FEWEST_EXPECTED], point_mass_at_zero)
     columns = np.flatnonzero(((y >= 0) & (y == np.round(y))).all(axis=0))
     expected = _mass_at_zero(sample, columns).sum(axis=0)
     matters = (y[:, columns] == 0).any(axis=0) | (expected > _FEWEST_EXPECTED)

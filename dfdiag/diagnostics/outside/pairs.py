@@ -1,17 +1,20 @@
 """Outcomes and forecasts made elsewhere, checked and kept row by row together."""
 
+from copy import copy
 from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from dfdiag.arrays import Array, Data, Foreign
-from dfdiag.distributions import Distribution, as_distribution
+from dfdiag.distributions import Distribution
+from dfdiag.distributions.frozen import as_forecasts
 from dfdiag.exceptions import DataError
 from dfdiag.inputs import Dataset
 from dfdiag.inputs.exclusion import exclusion_note, read_excluded
 from dfdiag.inputs.members import shown_rows
 from dfdiag.inputs.pairing import match_rows, read_outcomes, warn_of_codes
+from dfdiag.inputs.probabilities import shared_dates
 from dfdiag.inputs.reading import complete_rows
 
 
@@ -66,8 +69,11 @@ class Pairs:
 
 def pair_up(outcomes: Data, predictive: object, exclude: Foreign = None) -> Pairs:
     """Read the outcomes, and let the forecasts follow their order."""
-    forecasts = as_distribution(predictive)
-    table = read_outcomes(forecasts.coded(outcomes))
+    forecasts = as_forecasts(predictive, outcomes)
+    coded = forecasts.coded(outcomes)
+    if forecasts.binned and (dates := shared_dates(coded, forecasts.index)) is not None:
+        return _on_shared_dates(coded, forecasts, dates).without(exclude)
+    table = read_outcomes(coded)
     forecasts = forecasts.oriented(table.frame.shape)
     data, rows = match_rows(table, forecasts)
     data = replace(data, notes=(*data.notes, *forecasts.notes))
@@ -78,6 +84,17 @@ def pair_up(outcomes: Data, predictive: object, exclude: Foreign = None) -> Pair
         warn_of_codes(lowest[:, None], ("draws",), data.index)
     check_support(data.endog, paired, data.index)
     return pairs
+
+
+def _on_shared_dates(coded: Data, forecasts: Distribution, dates: pd.Index) -> Pairs:
+    """Events in order of date, and on one date in the order given."""
+    forecasts = copy(forecasts)
+    forecasts.index = None
+    data, rows = match_rows(read_outcomes(pd.Series(coded).reset_index(drop=True)), forecasts)
+    order = np.argsort(pd.factorize(dates, sort=True)[0], kind="stable")
+    data = replace(data, endog=data.endog[order], index=dates[order], notes=forecasts.notes)
+    forecasts.check_parameters(dates)
+    return Pairs(data, forecasts[rows[order]], title_of(forecasts))
 
 
 def title_of(forecasts: Distribution) -> str:

@@ -5,12 +5,15 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
+import numpy as np
+
 from dfdiag.diagnostics.bootstrap.checkpoint import StoredRun, read_run
 from dfdiag.diagnostics.bootstrap.choice import listed_tests
 from dfdiag.diagnostics.bootstrap.execution import execute
 from dfdiag.diagnostics.bootstrap.options import RunOptions
 from dfdiag.diagnostics.experiment import REVISION
 from dfdiag.diagnostics.families.calibration import FEWEST_DATES, Calibration
+from dfdiag.diagnostics.families.zeros import has_mass_at_zero
 from dfdiag.diagnostics.outside.given import one_step
 from dfdiag.diagnostics.outside.pairs import Pairs
 from dfdiag.diagnostics.outside.panels.experiment import FIRST_WITH_BETS, Panel, panel_of
@@ -20,6 +23,12 @@ from dfdiag.diagnostics.outside.panels.run import (
     panel_results,
 )
 from dfdiag.diagnostics.outside.present import come_and_go, diagnose_present
+from dfdiag.diagnostics.outside.probabilities.run import (
+    CELLS_ROUTE,
+    diagnose_point_mass,
+    has_options_of_pits,
+    tests_of_pits,
+)
 from dfdiag.diagnostics.outside.shared_error import many_ties, shares_members
 from dfdiag.diagnostics.results import DiagnosticResults
 from dfdiag.exceptions import OptionError
@@ -55,6 +64,20 @@ class Request:
     def series_come_and_go(self) -> bool:
         plain = not self.is_panel() and self.missing == "raise" and self.order is None
         return plain and come_and_go(self.pairs)
+
+    def is_of_cells(self) -> bool:
+        """Whether these are probabilities, unless tests of their PITs are named and would hold."""
+        forecasts, first = self.pairs.forecasts, np.zeros(1, dtype=int)
+        forecasts = forecasts.stacked(first, first) if self.is_panel() else forecasts
+        if self.revision < FIRST_WITH_BETS or not forecasts.as_categories().binned:
+            return False
+        of_pits = tests_of_pits(self.options) or has_options_of_pits(self.options)
+        return not of_pits or self.overlaps() or not self.pairs.data.index.is_unique
+
+    def has_point_mass(self) -> bool:
+        forecasts, y = self.pairs.forecasts, self.pairs.data.endog
+        plain = forecasts.nseries == 1 and self.options.tests is None
+        return plain and has_mass_at_zero(forecasts, y)
 
     def has_many_ties(self) -> bool:
         # An earlier checkpoint that is not of a panel began with the whole table.
@@ -107,6 +130,12 @@ def _whole_table(request: Request, name: str) -> DiagnosticResults:
     return DiagnosticResults(execute(given, request.options))
 
 
+def _with_point_mass(request: Request, name: str) -> DiagnosticResults:
+    missing = "drop" if request.kind == "marginal" else request.missing
+    given = one_step(request.pairs, request.order, missing).on_route(name)
+    return diagnose_point_mass(given, request.options)
+
+
 def _together(request: Request, name: str) -> DiagnosticResults:
     return panel_results(request.panel.on_route(name), request.options, list_others=True)
 
@@ -123,10 +152,12 @@ def _present(request: Request, name: str) -> DiagnosticResults:
 ROUTES = (
     Route(Request.series_come_and_go, _present, "series that come and go: margins and scans"),
     Route(Request.began_together, _together, "an earlier release's checkpoint: calibration"),
+    Route(Request.is_of_cells, _together, CELLS_ROUTE),
     Route(Request.has_many_ties, _together, TIED_ROUTE),
     Route(Request.overlaps, _together, "overlapping forecasts: calibration"),
     Route(Request.asks_for_calibration, _together, "calibration alone, as asked"),
     Route(Request.has_few_dates, _together, "few dates: calibration"),
+    Route(Request.has_point_mass, _with_point_mass, "a point mass: the whole table, reliability"),
     Route(Request.is_joint, _whole_table, "one-step forecasts: the whole table"),
     Route(Request.shares_members, _together, "a panel that shares members: calibration"),
     Route(Request.is_panel, _by_series, "a one-step panel: together, and each series alone"),

@@ -11,6 +11,7 @@ from dfdiag.diagnostics.experiment import REVISION
 from dfdiag.diagnostics.families.bets import cells_of
 from dfdiag.diagnostics.families.calibration import FEWEST_DATES, dates_needed
 from dfdiag.diagnostics.outside.given import GivenForecasts
+from dfdiag.diagnostics.outside.nulls.cells import null_of_cells
 from dfdiag.diagnostics.outside.nulls.dependent import DependentPITs
 from dfdiag.diagnostics.outside.pairs import Pairs, title_of
 from dfdiag.diagnostics.outside.shared_error import many_ties, shared_variance
@@ -44,6 +45,9 @@ def panel_of(
     if pairs.from_pits:
         forecasts = Normal(np.zeros(len(y)), 1.0)  # It returns the scores to the last digit.
     clusters = np.arange(layout.shape[1]) if independent else None
+    if independent and not layout.index.is_unique:
+        # Events that are declared independent need no dates.
+        layout, clusters = replace(layout, index=pd.RangeIndex(layout.shape[0])), None
     panel = make_panel(y, forecasts, layout, horizon, pairs.title, notes, clusters, revision)
     return replace(panel, repair=pairs.repair(horizon, len(data.names) > 1))
 
@@ -63,6 +67,7 @@ def make_panel(
     remedy = "Test fewer series at a time."
     check_memory(f"A panel of {ndates:,} dates and {nunits:,} series", 64 * ndates * nunits, remedy)
     current = revision >= FIRST_WITH_BETS
+    forecasts = forecasts.as_categories() if current else forecasts
     clusters, declared = _clusters_in_use(clusters, layout, horizon)
     name = layout.names[0] if nunits == 1 else f"the {nunits} {layout.noun} together"
     sample = PanelSample(
@@ -74,12 +79,15 @@ def make_panel(
         tied=current and many_ties(forecasts, y, layout.units),
         clusters=clusters,
     )
-    z = _scores_for_the_null(sample)
-    null = fitted = DependentPITs.fitted(z, layout, horizon, clusters)
-    if current:
-        null = fitted.widened(z, horizon)
-        lead = len(null.autocorrelations) - len(fitted.autocorrelations)
-        sample = replace(sample, reach=horizon + lead)
+    if forecasts.binned:
+        null = null_of_cells(sample)
+    else:
+        z = _scores_for_the_null(sample)
+        null = fitted = DependentPITs.fitted(z, layout, horizon, clusters)
+        if current:
+            null = wider = fitted.widened(z, horizon)
+            lead = len(wider.autocorrelations) - len(fitted.autocorrelations)
+            sample = replace(sample, reach=horizon + lead)
     span = span_of_rows(layout.index) + f"; {len(y):,} forecasts" * (nunits > 1)
     hypothesis = f"the {'one' if horizon == 1 else horizon}-step forecast distributions are right"
     if nunits > 1:

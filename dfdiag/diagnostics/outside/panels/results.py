@@ -67,7 +67,7 @@ SPANS_FOR_POWER = 25
 
 def has_little_power(sample: PanelSample) -> bool:
     """Whether the standard errors rest on so few dates that a moderate fault is usually missed."""
-    return sample.clusters is None and sample.layout.ndates < SPANS_FOR_POWER * sample.horizon
+    return sample.clusters is None and sample.by_dates.ndates < SPANS_FOR_POWER * sample.horizon
 
 
 class OnDemand(Mapping[str, DiagnosticResults]):
@@ -208,7 +208,7 @@ class PooledResults(DiagnosticResults):
     @property
     def verdict(self) -> str:
         """The overall result in a sentence or two."""
-        dates, horizon = self.sample.layout.ndates, self.sample.horizon
+        dates, horizon = self.sample.by_dates.ndates, self.sample.horizon
         held = counted(dates, "date") + f" at horizon {horizon}" * (horizon > 1)
         if not has_verdict(self.sample):
             offer = " If the series share no shocks, independent_units=True gives a verdict."

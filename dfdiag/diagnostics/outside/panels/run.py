@@ -30,6 +30,8 @@ from dfdiag.diagnostics.outside.pairs import Pairs, check_support
 from dfdiag.diagnostics.outside.panels.by_series import SeriesAlone, each_alone
 from dfdiag.diagnostics.outside.panels.experiment import FIRST_WITH_BETS, Panel, make_panel
 from dfdiag.diagnostics.outside.panels.results import Explanation, OnDemand, PooledResults
+from dfdiag.diagnostics.outside.probabilities.results import ProbabilityResults
+from dfdiag.diagnostics.outside.probabilities.run import reliability_run, tests_of_pits
 from dfdiag.diagnostics.outside.shared_error import many_ties
 from dfdiag.diagnostics.results import DiagnosticResults
 from dfdiag.distributions import Distribution
@@ -85,6 +87,10 @@ def diagnose_panel(
 
 def panel_results(panel: Panel, options: RunOptions, list_others: bool = False) -> PooledResults:
     """Run the pooled tests. With `list_others`, the table also names those that do not apply."""
+    if panel.sample.predictive.binned:
+        run, named = reliability_run(panel, options), tests_of_pits(options)
+        others = inapplicable_rows(replace(options, tests=named), panel.sample.horizon)
+        return ProbabilityResults(run, results_by_unit(panel, options, run.seed), others)
     run = panel_run(panel, options)
     others = inapplicable_rows(options, panel.sample.horizon) if list_others else None
     return PooledResults(run, results_by_unit(panel, options, run.seed), others)
@@ -162,7 +168,11 @@ def _unit_results(panel: Panel, options: RunOptions, unit: int) -> DiagnosticRes
     own = panel.sample.of_unit(unit)
     y, forecasts = own.outcomes, own.predictive
     exact = own.horizon == 1 and not many_ties(forecasts, y) and own.nobs >= FEWEST_DATES
-    if exact and options.tests != Calibration.name:
+    if (
+        exact
+        and options.tests != Calibration.name
+        and (tests_of_pits(options) or not forecasts.binned)
+    ):
         data = Dataset(y, None, own.index, own.columns, tuple(own.names))
         given = replace(one_step(Pairs(data, forecasts, panel.title)), repair=panel.repair)
         return DiagnosticResults(execute(given, options))

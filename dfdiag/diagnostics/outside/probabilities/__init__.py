@@ -1,0 +1,1 @@
+"""The diagnostics of events, categories, histograms and point masses."""
