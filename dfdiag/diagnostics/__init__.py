@@ -14,6 +14,7 @@ from dfdiag.diagnostics.families import (
 )
 from dfdiag.diagnostics.findings.explanation import Finding
 from dfdiag.diagnostics.outside.panels.results import PooledResults
+from dfdiag.diagnostics.outside.probabilities.results import ProbabilityResults
 from dfdiag.diagnostics.remedy import Remedy
 from dfdiag.diagnostics.results import DiagnosticResults
 from dfdiag.diagnostics.studies.results import StudyResults
@@ -35,6 +36,7 @@ __all__ = [
     "HongLi",
     "Moments",
     "PooledResults",
+    "ProbabilityResults",
     "QTests",
     "Remedy",
     "Revision",

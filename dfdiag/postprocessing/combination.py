@@ -17,9 +17,16 @@ from dfdiag.distributions import Distribution, Ensemble, Quantiles
 from dfdiag.distributions.pool import Pool, Unstacked
 from dfdiag.exceptions import DataError, DataWarning, NoClosedForm, OptionError, warn
 from dfdiag.inputs.extending import as_rows
-from dfdiag.inputs.labels import is_positions, listed
+from dfdiag.inputs.labels import is_dated, is_positions, listed
 from dfdiag.postprocessing import members as reading
-from dfdiag.postprocessing.method import Evaluated, RowMethod, Stretch, Upcoming, outcomes_of
+from dfdiag.postprocessing.method import (
+    Evaluated,
+    RowMethod,
+    Stretch,
+    Upcoming,
+    as_labels,
+    outcomes_of,
+)
 from dfdiag.postprocessing.pooling import Field, Member, quantiles_at
 from dfdiag.postprocessing.recalibration import MEMBERS, recalibrate
 from dfdiag.postprocessing.results import LOG_SCORE, Postprocessed
@@ -150,7 +157,8 @@ class Combination(Pooled[Stretch], RowMethod):
 
     def recalibrate(self, batches: Sequence[Stretch], **options: Any) -> Postprocessed:
         own = {key: self.settings[key] for key in ("horizon", "kind")}
-        return recalibrate(outcomes_of(batches), self.forecasts(batches), **own | options)
+        forecasts = self.forecasts(batches)
+        return recalibrate(as_labels(outcomes_of(batches), forecasts), forecasts, **own | options)
 
     def series_names(self) -> pd.Index:
         names = self.labels["series"]
@@ -195,7 +203,10 @@ class Combination(Pooled[Stretch], RowMethod):
         known = np.zeros(len(y), dtype=bool)
         known[np.concatenate([each.rows for each in members.values()])] = True
         known &= ~np.isnan(y).any(axis=1)
-        schedule = Schedule.regular(self.memory, known.reshape(nobs, width), settings["horizon"])
+        shared = grid.data.index if is_dated(grid.data.index) else None
+        schedule = Schedule.regular(
+            self.memory, known.reshape(nobs, width), settings["horizon"], shared
+        )
         numbered = {numbers[name]: each for name, each in members.items()}
         sizes = len(self.labels["members"]), settings["method"], settings["horizon"], width > 1
         levels = np.array(settings["levels"])

@@ -228,9 +228,15 @@ class RowMethod(Dated[Stretch]):
         self, y: pd.DataFrame, forecasts: Distribution, *tests: Any, **options: Any
     ) -> DiagnosticResults:
         own = {key: self.settings[key] for key in ("horizon", "kind")}
-        if forecasts.categories is not None:
-            y = y.iloc[:, 0].map(dict(enumerate(forecasts.categories)))
-        return evaluate(y, forecasts, *tests, **{"missing": "drop", **own, **options})
+        return evaluate(
+            as_labels(y, forecasts), forecasts, *tests, **{"missing": "drop", **own, **options}
+        )
+
+
+def as_labels(y: pd.DataFrame, forecasts: Distribution) -> Data:
+    """The outcomes as a user gives them: categories by their labels."""
+    categories = forecasts.categories
+    return y if categories is None else y.iloc[:, 0].map(dict(enumerate(categories)))
 
 
 def _dates_after(earlier: pd.Index, index: pd.Index) -> pd.Index:

@@ -16,7 +16,7 @@ from dfdiag.distributions import Distribution, Ensemble, as_distribution
 from dfdiag.distributions.frozen import as_forecasts
 from dfdiag.exceptions import DataError, NoClosedForm, OptionError
 from dfdiag.inputs.extending import as_rows
-from dfdiag.inputs.labels import column_names, numbered
+from dfdiag.inputs.labels import column_names, is_dated, numbered
 from dfdiag.inputs.regressors import read_known_ahead
 from dfdiag.inputs.time.seasons import check_period
 from dfdiag.postprocessing import explanation
@@ -216,9 +216,8 @@ class Recalibration(RowMethod, Explained[Stretch]):
             known = known.all(axis=1).reshape(-1, 1)
         seasons, exog = (np.repeat(x, known.shape[1], axis=0) for x in (seasons, exog))
         setting = Setting(seasons, exog, settings["seasons"]["lag"], horizon, known.shape[1] > 1)
-        # Events of one date cannot learn from one another.
-        dates = np.r_[0, np.cumsum(index[1:] != index[:-1])] if old.binned else None
-        schedule = Schedule.regular(self.memory, known, horizon, dates)
+        shared = index if old.binned and is_dated(index) else None
+        schedule = Schedule.regular(self.memory, known, horizon, shared)
         y = np.where(known, y, np.nan)
         new, columns = (jointly if settings["joint"] else by_margins)(schedule, setting, y, old)
         places = {"series": np.tile(np.arange(nseries), nobs), "phase": phases.repeat(nseries)}

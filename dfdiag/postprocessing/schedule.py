@@ -4,6 +4,7 @@ import copy
 from typing import Self, TypeAlias
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 
 from dfdiag.arrays import Array
@@ -66,14 +67,16 @@ class Schedule:
         ]
 
     @classmethod
-    def regular(cls, memory: Memory, known: Array, horizon: int, days: Array | None = None) -> Self:
+    def regular(
+        cls, memory: Memory, known: Array, horizon: int, index: pd.Index | None = None
+    ) -> Self:
         """The next rows of a table of dates by series, read row by row; `known` has its shape.
 
-        `days` counts the rows' dates from 0, if some share one.
+        Rows with the same label in `index`, such as one date's events, are issued together.
         """
         start = memory["target"].max() + 1 if len(memory.get("target", ())) else 0
         dates, series = np.divmod(np.arange(known.size), known.shape[1])
-        dates = dates if days is None else days[dates]
+        dates = dates if index is None else pd.factorize(index)[0][dates]
         return cls(memory, series, start + dates, start + dates - horizon + 1, known.ravel())
 
     def part(self, name: str) -> Self:

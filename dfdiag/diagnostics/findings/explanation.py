@@ -36,7 +36,7 @@ class Finding:
     cause : str
         ``location``, ``scale``, ``skew``, ``tails``, ``mean-dynamics``,
         ``volatility-dynamics``, ``dependence``, ``break``, ``outlier``, ``seasonality``,
-        ``zeros``, or ``unexplained``.
+        ``zeros``, ``reliability``, or ``unexplained``.
     sentence : str
         Where the fault shows, how large it is, and what to try.
     series : str or None

@@ -37,10 +37,12 @@ def test_every_route_is_reached_and_named(tmp_path):
     requests = [
         {"outcomes": with_gap(y.copy()), "predictive": joint},
         {**counts(), "checkpoint": shutil.copy(STORED / "checkpoint_2_counts.npz", tmp_path)},
+        {"outcomes": y[:, 0] > 0, "predictive": dfdiag.Categorical(0.5)},
         counts(),
         {"z": y[:, 0], "horizon": 2},
         {"z": y[:, 0], "tests": "calibration"},
         {"z": y[:5, 0]},
+        {"outcomes": y[:, 0].clip(0), "predictive": dfdiag.Censored(stats.norm(), 0)},
         {"z": y[:, 0]},
         {"outcomes": y, "predictive": dfdiag.Ensemble(noise(1, 20, 2, seed=1)), "kind": "marginal"},
         {"z": y, "kind": "marginal"},

@@ -22,7 +22,7 @@ from dfdiag.diagnostics.families.reliability import (
 from dfdiag.diagnostics.findings.evidence import LEVEL
 from dfdiag.diagnostics.findings.explanation import Finding
 from dfdiag.diagnostics.misfit import Misfit
-from dfdiag.diagnostics.outside.panels.results import PooledResults
+from dfdiag.diagnostics.outside.panels.results import UNITS_SHOWN, PooledResults
 from dfdiag.diagnostics.outside.probabilities.findings import Tally, reliability_findings
 from dfdiag.diagnostics.remedy import IN_WORDS, Remedy
 from dfdiag.diagnostics.results import DiagnosticResults
@@ -32,8 +32,9 @@ from dfdiag.report.canvas import Panel, render
 from dfdiag.report.overview import draw_overview
 from dfdiag.report.panels import Band, Series
 from dfdiag.report.plots import Targets
-from dfdiag.report.record import Picture
+from dfdiag.report.record import Picture, Table
 from dfdiag.report.reliability import draw_curve, draw_excess, draw_forecasts
+from dfdiag.report.text import format_pvalue, format_statistic
 from dfdiag.stats.reliability import centred, lost_log_score
 
 if TYPE_CHECKING:
@@ -175,8 +176,20 @@ class ProbabilityResults(WithReliability, PooledResults):
         total = pd.Series(scale * (gain - chance), self.sample.columns, name="misfit")
         return Misfit(total, float(se), joint=True)
 
-    def _extra_tables(self) -> dict[str, pd.DataFrame]:
-        return {"The worst series": self.units.head().round(3)} if len(self._names()) > 1 else {}
+    def _coverage_table(self) -> Table | None:
+        """Categories have no intervals."""
+        return super()._coverage_table() if self._family.cells.names is None else None
+
+    def _extra_tables(self) -> list[Table]:
+        worst = self.units.head(UNITS_SHOWN)
+        shown = {
+            **worst[["series", "dates"]],
+            **worst[self._family.cells.tests[:2]].map(format_statistic),
+            "p": worst["pvalue"].map(format_pvalue),
+            "adj. p": worst["pvalue_adjusted"].map(format_pvalue),
+        }
+        key = "A positive t means forecasts too low, or overconfident. .units has every series."
+        return [Table("The worst series", pd.DataFrame(shown), key)] * (len(self._names()) > 1)
 
     def _figures(self) -> Iterator[Picture]:
         yield self.plot, f"Overview. {READING} Each sum drifts while the forecasts are wrong."
