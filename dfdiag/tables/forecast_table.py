@@ -51,8 +51,8 @@ _BYTES_A_DRAW = 200
 class ForecastTable(Reported):
     """Forecasts of many models, units and horizons in one long table.
 
-    It recognises the layouts of the hubverse, of scoringutils (quantiles and samples) and of
-    statsforecast's cross-validation. Print it to see what it took for the unit, the date, the
+    It recognises the layouts of the hubverse, scoringutils, statsforecast, neuralforecast,
+    AutoGluon, Chronos, sktime and skpro. Print it to see what it took for the unit, the date, the
     horizon and the model.
 
     Parameters
@@ -66,9 +66,11 @@ class ForecastTable(Reported):
         (one column or a list), ``"date"`` (that is forecast), ``"origin"``, ``"horizon"`` and
         ``"observed"``. The forecasts are ``"value"`` with ``"level"`` or ``"sample"``; or
         ``"quantiles"``, a dict from columns to levels; or ``"mean"`` and ``"sd"``; or the Bank of
-        England's ``"mode"``, ``"uncertainty"`` and ``"skew"``.
-    output_type : {"quantile", "sample"}, optional
-        Which rows of a hub's table to read; by default the quantiles.
+        England's ``"mode"``, ``"uncertainty"`` and ``"skew"``. A ``"probability"`` is that of an
+        event, of a ``"category"``, of the bin from ``"lower"`` to ``"upper"``, or of an outcome at
+        or below a ``"threshold"``.
+    output_type : {"quantile", "sample", "pmf", "cdf"}, optional
+        Which rows of a hub's table to read; by default the first of these that it has.
     delay : int, optional
         How many steps before its origin a forecaster's data end. By default 0, unless the model
         forecasts the origin's own date or an earlier one, or the origin is a ``reference_date``.
@@ -95,7 +97,7 @@ class ForecastTable(Reported):
         observed: Data | str | None = None,
         *,
         columns: Mapping[Any, Any] | None = None,
-        output_type: Literal["quantile", "sample"] | None = None,
+        output_type: Literal["quantile", "sample", "pmf", "cdf"] | None = None,
         delay: int | None = None,
         as_of: str | float | pd.Timestamp | None = None,
         crossing: Literal["raise", "sort"] = "raise",
@@ -262,7 +264,8 @@ class ForecastTable(Reported):
             The labels; ``wis`` with its parts for quantiles, or else ``crps``; ``coverage_50``,
             ``coverage_90`` and that of other intervals; ``bias``, positive where forecasts are
             too high; and the number of ``forecasts``. Groups may hold different forecasts, so
-            rank models by `compare`.
+            rank models by `compare`. Probabilities have ``brier`` and ``log_score``, ``rps`` if
+            they are ordered, and no coverage.
         """
         table, rows, each = self._table, self._table.rows, self._each
         if pinball:
@@ -395,22 +398,21 @@ class ForecastTable(Reported):
         means = each.groupby([table.keys["horizon"].to_numpy()[table.rows], group]).mean()
         coverage = each.filter(like="coverage_").groupby(group).mean().dropna(axis=1, how="all")
         nominal = {float(name.split("_")[1]): name for name in coverage}
-        score = FORMS[table.forecasts.form].proper[-1]
+        score = ranking_score(table)
 
         def lines(column: str, title: str, caption: str, ideal: float | None) -> Any:
             values = means[column].unstack().set_axis(names, axis=1)
             return partial(draw_lines, values=values, title=title, caption=caption, ideal=ideal)
 
-        panels = [
-            partial(
-                draw_calibration, coverage=coverage.set_axis(list(nominal), axis=1), names=names
-            )
-        ]
+        panels = []
         if nominal:
+            shares = coverage.set_axis(list(nominal), axis=1)
+            panels.append(partial(draw_calibration, coverage=shares, names=names))
             level = min(nominal, key=lambda percent: abs(percent - 90))
             caption = "share of outcomes inside; dashed: right"
             panels.append(lines(nominal[level], f"{level:g}% intervals", caption, level / 100))
-        panels.append(lines("bias", "Bias", "above 0: forecasts too high", 0))
+        if "bias" in means:
+            panels.append(lines("bias", "Bias", "above 0: forecasts too high", 0))
         unequal = np.ptp(np.bincount(group)) > 0
         caption = "on unlike forecasts: see leaderboard()" if unequal else "mean; lower is better"
         panels.append(lines(score, RULES[score].label, caption, None))
@@ -524,7 +526,7 @@ class ForecastTable(Reported):
     def _notes(self) -> list[str]:
         table = self._table
         absent = np.isnan(table.forecasts.values[table.rows])
-        if not absent.any():
+        if not absent.any() or table.forecasts.edges is not None:
             return list(table.notes)
         noun = "quantiles" if table.forecasts.levels is not None else "draws"
         fewer = (

@@ -10,14 +10,24 @@ from scipy.special import ndtr
 from dfdiag import scores
 from dfdiag.arrays import Array
 from dfdiag.diagnostics.intervals import nominal_coverages
-from dfdiag.distributions import Distribution, Ensemble, Normal, Quantiles, TwoPieceNormal
+from dfdiag.distributions import (
+    Categorical,
+    Distribution,
+    Ensemble,
+    Histogram,
+    Normal,
+    Quantiles,
+    TwoPieceNormal,
+)
 from dfdiag.distributions.inversion import marginal_outcomes
 from dfdiag.distributions.recalibrated import Recalibrated
 from dfdiag.distributions.warp import Warp
 from dfdiag.exceptions import NoClosedForm
+from dfdiag.inputs.long.chances import BINS, CATEGORIES, EVENT, THRESHOLDS
 from dfdiag.inputs.long.forecasts import Gathered
 from dfdiag.inputs.long.shapes import QUANTILES, SAMPLES, Shape, parameters
 from dfdiag.scores.predictive import crps
+from dfdiag.scores.probability import of_cells
 
 ALWAYS_COVERED = (0.5, 0.9)
 
@@ -25,6 +35,7 @@ ALWAYS_COVERED = (0.5, 0.9)
 class Form(NamedTuple):
     """`shape` says how it is read and written, and `build` makes distributions of its values.
 
+    `build` also takes the levels, the edges or the categories, whichever the forecasts have.
     `proper` names the scores that models are compared by, the first of them by default.
     Recalibrated forecasts have the form `corrected`, and `values` takes them apart: into all the
     columns if the form stays the same, and otherwise into those to add. `written` gives the values
@@ -33,7 +44,7 @@ class Form(NamedTuple):
 
     shape: Shape
     words: str
-    build: Callable[[Array, Array | None], Distribution]
+    build: Callable[..., Distribution]
     score: Callable[..., dict[str, Array]]
     proper: tuple[str, ...]
     corrected: str | None = None
@@ -45,13 +56,16 @@ def distribution(forecasts: Gathered, rows: Array) -> Distribution:
     """The forecasts in `rows`, without the levels or the members that none of them has."""
     values = forecasts.values[rows]
     used = ~np.isnan(values).all(axis=0)
-    levels = None if forecasts.levels is None else forecasts.levels[used]
-    return FORMS[forecasts.form].build(values[:, used], levels)
+    axis = forecasts.labels if forecasts.levels is None else forecasts.levels[used]
+    axis = axis if forecasts.edges is None else forecasts.edges[rows]
+    return FORMS[forecasts.form].build(values[:, used], axis)
 
 
 def score_each(form: str, predictive: Distribution, y: Array) -> pd.DataFrame:
     """Each forecast's scores, the coverage of its central intervals, and its bias."""
     found = FORMS[form].score(predictive, y)
+    if predictive.binned:
+        return pd.DataFrame(found)
     bias, ones = found.pop("bias"), np.ones((len(y), 1))
     for coverage in sorted({*ALWAYS_COVERED, *nominal_coverages(predictive)}):
         try:
@@ -83,6 +97,29 @@ def _score_densities(predictive: Distribution, y: Array) -> dict[str, Array]:
     }
 
 
+def _score_cells(predictive: Distribution, y: Array) -> dict[str, Array]:
+    outcomes = y[:, None]
+    masses, occurred = predictive.cell_probabilities(outcomes)
+    found = {
+        "brier": of_cells(predictive, outcomes, False),
+        "log_score": predictive.logpdf(outcomes),
+    }
+    if predictive.unordered:
+        return found
+    passed = occurred.cumsum(axis=1)
+    bias = (masses * (2 * passed - occurred - 1)).sum(axis=1)
+    return {"rps": of_cells(predictive, outcomes, True), **found, "bias": bias}
+
+
+def _score_events(predictive: Distribution, y: Array) -> dict[str, Array]:
+    return {name: x for name, x in _score_cells(predictive, y).items() if name != "rps"}
+
+
+def _from_cumulative(values: Array, edges: Array) -> Histogram:
+    rising = np.maximum.accumulate(np.nan_to_num(values, nan=1), axis=1).clip(0, 1)
+    return Histogram(np.diff(rising, prepend=0, append=1), edges[:, : values.shape[1] + 2])
+
+
 FORMS = {
     "quantile": Form(QUANTILES, "quantiles at {} levels", Quantiles, _score_quantiles, ("wis",)),
     "sample": Form(
@@ -105,6 +142,51 @@ FORMS = {
         lambda x, _: Normal(x[:, :1], x[:, 1, None, None] ** 2),
         _score_densities,
         ("log_score", "crps"),
+    ),
+    "event": Form(
+        EVENT,
+        "probabilities of an event",
+        lambda x, _: Categorical(x[:, 0].clip(0, 1)),
+        _score_events,
+        ("brier", "log_score"),
+        "event",
+        lambda new: new.probabilities[:, 1:],
+    ),
+    "ordinal": Form(
+        CATEGORIES,
+        "probabilities of {} ordered categories",
+        Categorical,
+        _score_cells,
+        ("rps", "log_score"),
+        "ordinal",
+        lambda new: new.probabilities,
+    ),
+    "nominal": Form(
+        CATEGORIES,
+        "probabilities of {} categories",
+        lambda x, labels: Categorical(x, labels, ordered=False),
+        _score_cells,
+        ("brier", "log_score"),
+        "nominal",
+        lambda new: new.probabilities,
+    ),
+    "histogram": Form(
+        BINS,
+        "probabilities of up to {} bins",
+        lambda x, edges: Histogram(x, edges[:, : x.shape[1] + 1]),
+        _score_cells,
+        ("rps", "log_score"),
+        "histogram",
+        lambda new: new.probabilities,
+    ),
+    "cdf": Form(
+        THRESHOLDS,
+        "cumulative probabilities at up to {} thresholds",
+        _from_cumulative,
+        _score_cells,
+        ("rps", "log_score"),
+        "cdf",
+        lambda new: new.probabilities.cumsum(axis=1)[:, :-1].clip(0, 1),
     ),
 }
 SHAPES = {name: form.shape for name, form in FORMS.items()}

@@ -247,7 +247,12 @@ def task_grid(rows: Array, which: Array, task: Array) -> Array:
 
 
 def check_outcomes(table: LongTable, grid: Array) -> None:
-    """Refuse a task of `task_grid` whose models have different outcomes."""
+    """Refuse a task of `task_grid` whose models have different outcomes or bins."""
+    if (edges := table.forecasts.edges) is not None:
+        same = np.isclose(edges[grid], edges[grid.max(axis=1), None], atol=0, equal_nan=True)
+        own = grid[(~same.all(axis=2) & (grid >= 0)).any(axis=1)]
+        own, fault = own[own >= 0], "The models have different bins, whose scores do not compare,"
+        refuse(table.keys.iloc[own], own >= 0, fault, "Add up their bins to the same ones.")
     y, one = table.observed[grid], table.observed[grid.max(axis=1), None]
     differ = (~np.isclose(y, one, rtol=1e-6, atol=0) & (grid >= 0)).any(axis=1)
     if differ.any():

@@ -8,10 +8,11 @@ from typing import Any
 import pandas as pd
 
 from dfdiag.exceptions import DataError, OptionError
-from dfdiag.inputs.cells import check_layout
+from dfdiag.inputs.cells import check_layout, read_column
 from dfdiag.inputs.containers import to_pandas
-from dfdiag.inputs.labels import column_names, listed
+from dfdiag.inputs.labels import column_names, is_dated, listed
 from dfdiag.inputs.long.shapes import Shapes
+from dfdiag.inputs.time.dates import as_dates
 
 # For each role, the names that it goes by, the likeliest first.
 ROLES = {
@@ -29,14 +30,27 @@ ROLES = {
     "value": ("predicted", "value", "prediction"),
     "level": ("quantile_level", "quantile", "level"),
     "sample": ("sample_id", "sample", "member", "draw"),
+    "probability": ("probability", "prob"),
+    "category": ("predicted_label", "category"),
+    "lower": ("lower", "bin_lower", "bin_start", "bin_start_incl"),
+    "upper": ("upper", "bin_upper", "bin_end", "bin_end_notincl"),
+    # Never by its name, which may as well go with the probability of passing it.
+    "threshold": (),
     "output_type": ("output_type",),
     "output_type_id": ("output_type_id",),
     **{name: (name,) for name in ("mean", "sd", "mode", "uncertainty", "skew")},
 }
-UNIT_NAMES = ("unique_id", "location", "target", "target_type", "target_variable", "unit", "series")
+# The column that names which of the outcomes' columns is forecast, as Chronos calls it.
+VARIABLE = "target_name"
+UNIT_NAMES = (
+    *("unique_id", "location", "target", "target_type", "target_variable", "unit", "series"),
+    *("item_id", VARIABLE),
+)
+_OF_CHANCES = {"probability", "category", "lower", "upper", "threshold"}
 _HUB = ("value", "output_type", "output_type_id")
 _OF_EVERY_FORM = ("model", "date", "origin", "horizon", "observed")
 _BOUND = re.compile(r"(.+)-(?:(lo|hi|q)-(\d+(?:\.\d+)?)|median)$")
+_NAMED_LEVEL = re.compile(r"(.+)[-_]ql(0\.\d+)$")
 _LEVEL = re.compile(r"q?(0\.\d+)$")
 _LEVEL_OF = {"lo": lambda x: (1 - x) / 2, "hi": lambda x: (1 + x) / 2, "q": lambda x: x}
 _LAYOUTS = {"output_type_id": "hubverse", "predicted": "scoringutils", "cutoff": "statsforecast"}
@@ -98,15 +112,26 @@ def find_columns(frame: pd.DataFrame, columns: Mapping[Any, Any] | None, shapes:
         {None: quantiles} if quantiles else _intervals(frame)
     )
     needs = {"hub": _HUB, **{form: shape.roles for form, shape in shapes.items()}}
-    forms = [form for form, needed in needs.items() if set(needed) <= set(roles)]
+    chances = [form for form, shape in shapes.items() if shape.chances]
+    forms = [form for form in needs if set(needs[form]) <= set(roles) and form not in chances]
     forms.sort(key=lambda form: -len(set(needs[form]) & set(given)))
+    if _OF_CHANCES & set(given) & set(roles) or not (wide or forms):
+        # Beside a "value", a "prob" may be the level of a quantile.
+        if "probability" in roles and ("probability" in given or "value" not in free):
+            roles["value"] = roles["probability"]
+        else:
+            roles.pop("probability", None)
+        forms = _of_chances(frame, roles, given, {form: needs[form] for form in chances})
+        wide = {}
+    roles = _with_target(frame, free, bool(wide)) | roles if "target" in free else roles
     if not wide and not forms:
         check_layout(frame)
         raise DataError(
             f"No forecasts were recognised among the columns {listed(frame.columns, 12)}. Name "
             'them with columns=, such as {"date": "week", "observed": "cases", "value": "q", '
             '"level": "tau"}; use "sample" for "level" if they are draws, or "mean" and "sd", or '
-            '"quantiles": {"q05": 0.05, "q95": 0.95} if each has a column. '
+            '"quantiles": {"q05": 0.05, "q95": 0.95} if each has a column; or "probability", '
+            'alone for an event, with "category", or with the "lower" and "upper" ends of bins. '
             "Point forecasts have no distribution to test: in statsforecast, pass level= to "
             "cross_validation."
         )
@@ -127,6 +152,41 @@ def find_columns(frame: pd.DataFrame, columns: Mapping[Any, Any] | None, shapes:
     kept = (*_OF_EVERY_FORM, *needs.get(form, ()))
     roles = {role: name for role, name in roles.items() if role in kept}
     return Columns(form, roles, units, wide if form == "wide" else {})
+
+
+def _of_chances(
+    frame: pd.DataFrame,
+    roles: Mapping[str, Hashable],
+    given: Mapping[str, Hashable],
+    needs: Mapping[str, tuple[str, ...]],
+) -> list[str]:
+    """The forms of probabilities that fit, the likeliest first. Point forecasts fit none."""
+    forms = [form for form, needed in needs.items() if set(needed) <= set(roles)]
+    forms.sort(key=lambda form: (-len(set(needs[form]) & set(given)), -len(needs[form])))
+    if not forms or "probability" in roles or _OF_CHANCES & set(given):
+        return forms
+    if str(roles.get("category")).lower() == "predicted_label":
+        return forms
+    values = read_column(frame[roles["value"]])[0]
+    many = "observed" in roles and frame[roles["observed"]].nunique() > 2
+    points = ((values < 0) | (values > 1)).any() or (many and len(needs[forms[0]]) == 1)
+    return [] if points else forms
+
+
+def _with_target(
+    frame: pd.DataFrame, free: Mapping[str, Hashable], wide: bool
+) -> dict[str, Hashable]:
+    """A "target" is AutoGluon's outcome, or the date that a survey's round asks about."""
+    column = frame[free["target"]]
+    if column.dtype.kind in "iuf":
+        library = wide and not {"item_id", VARIABLE}.isdisjoint(free)
+        return {"observed": column.name} if library else {}
+    rounds = [free[name] for name in ("round", "survey") if name in free]
+    if not rounds or not set(free).isdisjoint(ROLES["date"]):
+        return {}
+    labels = pd.Index(column.dropna().unique())
+    dated = is_dated(labels) or as_dates(labels, repr(column.name)) is not None
+    return {"date": column.name, "origin": rounds[0]} if dated else {}
 
 
 def renamed(name: Hashable, model: Hashable, new: Hashable) -> str:
@@ -166,12 +226,14 @@ def _read_mapping(frame: pd.DataFrame, columns: Mapping[Any, Any]) -> dict[str, 
 
 
 def _intervals(frame: pd.DataFrame) -> dict[Hashable, dict[Hashable, float]]:
-    """Columns named as statsforecast does, such as ``AutoETS-lo-80``, or else by their level."""
+    """Columns named like ``AutoETS-lo-80`` or ``NHITS_ql0.1``, or else by their level."""
     found: dict[Hashable, dict[Hashable, float]] = {}
     for name in frame.columns:
         if match := _BOUND.match(str(name)):
             model, side, percent = match.groups()
             level = _LEVEL_OF[side](float(percent) / 100) if side else 0.5
             found.setdefault(model, {})[name] = level
+        elif match := _NAMED_LEVEL.match(str(name)):
+            found.setdefault(match[1], {})[name] = float(match[2])
     plain = {name: float(m[1]) for name in frame.columns if (m := _LEVEL.match(str(name)))}
     return found or ({None: plain} if plain else {})

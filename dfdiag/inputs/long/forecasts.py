@@ -5,14 +5,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
+from scipy.sparse.csgraph import connected_components
 
 from dfdiag.arrays import Array
 from dfdiag.exceptions import DataError, DataWarning, OptionError, warn
 from dfdiag.inputs.labels import counted, listed
 from dfdiag.inputs.levels import as_written, crossings
+from dfdiag.inputs.long.chances import BINS, CATEGORIES
 from dfdiag.inputs.long.columns import Columns
 from dfdiag.inputs.long.keys import combined, first_rows, follows, label_codes, numbers, refuse
-from dfdiag.inputs.long.shapes import QUANTILES, Shape, Shapes, in_order
+from dfdiag.inputs.long.shapes import QUANTILES, Answers, Shape, Shapes, in_order
 from dfdiag.inputs.long.units import find_units, may_label
 from dfdiag.inputs.memory import check_memory
 
@@ -23,8 +25,9 @@ IDENTIFYING = ("model", "date", "origin", "horizon")
 class Gathered:
     """A row of `keys` and of `values` for each forecast.
 
-    `values` holds quantiles at `levels`, draws numbered by `samples`, or parameters. `cells` has
-    the row of the frame that each came from, and -1 for those that it lacks.
+    `values` holds quantiles at `levels`, draws numbered by `samples`, parameters, or probabilities:
+    of the categories `labels`, or of bins with these `edges`. `cells` has the row of the frame that
+    each came from, and -1 for those that it lacks.
     """
 
     form: str
@@ -35,6 +38,8 @@ class Gathered:
     levels: Array | None = None
     samples: Array | None = None
     model: Array | None = None
+    labels: pd.Index | None = None
+    edges: Array | None = None
 
     def take(self, rows: Array) -> "Gathered":
         """The forecasts in `rows`."""
@@ -45,6 +50,7 @@ class Gathered:
             cells=self.cells[rows],
             samples=None if self.samples is None else self.samples[rows],
             model=None if self.model is None else self.model[rows],
+            edges=None if self.edges is None else self.edges[rows],
         )
 
 
@@ -71,7 +77,7 @@ def usable_rows(
             frame[name] = numbers(frame, name)
     empty = frame[names if columns.wide else names[:1]].isna().all(axis=1).to_numpy()
     frame = _without(frame, empty, "with no forecast", notes)
-    for role in ("date", "origin", "horizon", "level"):
+    for role in ("date", "origin", "horizon", "level", "category", "threshold"):
         if role in roles:
             missing = frame[roles[role]].isna().to_numpy()
             frame = _without(frame, missing, f"with no {roles[role]!r}", notes)
@@ -85,9 +91,10 @@ def gather(
     roles, form = columns.roles, columns.form
     names = [roles[role] for role in IDENTIFYING if role in roles]
     base = combined((label_codes(frame[name]) for name in names), len(frame))
-    within, levels = np.zeros(len(frame), dtype=int), None
+    within, axis = np.zeros(len(frame), dtype=int), None
     if shape.axis is not None and shape.within in roles:
-        within, levels = shape.axis(frame, roles[shape.within])
+        within, axis = shape.axis(frame, roles[shape.within])
+    labels = axis.categories if isinstance(axis, pd.CategoricalDtype) else None
     units = columns.units
     if units is None:
         units = find_units(frame, columns, base, within, notes)
@@ -95,19 +102,81 @@ def gather(
     refuse_repeats(frame, combined([forecast, within], len(frame)), [*names, *units])
     first = first_rows(forecast)
     keys = _keys(frame, columns, forecast, first, [*names, *units])
+    if (name := roles.get("observed")) is not None:
+        seen = Answers(frame, name, roles.get(str(shape.within)), forecast, labels)
+        keys[name] = _one_outcome(seen, shape)
     if form == "wide":
         found = _from_columns(frame, keys, units, columns, notes)
     elif shape.within is None:
         values = np.column_stack([numbers(frame, roles[role]) for role in shape.values])
         found = Gathered(form, keys, units, values, np.broadcast_to(first[:, None], values.shape))
     else:
-        cells = _cells(forecast, within if levels is not None else _places(forecast, within))
+        shared = axis is not None and shape.edges is None
+        cells = _cells(forecast, within if shared else _places(forecast, within))
         values = np.where(cells < 0, np.nan, numbers(frame, roles["value"])[cells])
-        found = Gathered(form, keys, units, values, cells, levels)
-        if levels is None:
+        found = Gathered(form, keys, units, values, cells, labels=labels)
+        if shape.edges is not None:
+            found = replace(found, edges=shape.edges(frame, roles, cells))
+        elif isinstance(axis, pd.CategoricalDtype):
+            found = _of_categories(found, axis, roles["category"], notes)
+        elif axis is not None:
+            found = replace(found, levels=axis)
+        else:
             _warn_of_weights(frame, forecast)
             found = replace(found, samples=np.where(cells < 0, -1, within[cells]).astype(np.int32))
     return _checked(found, frame, shape, sort, notes)
+
+
+def refuse_unknown(seen: Answers, outcomes: Array) -> None:
+    """Refuse outcomes that are none of the forecasts' labels."""
+    fault = f"The outcome is none of the categories {listed(seen.labels, 12)}"
+    remedy = "Spell it as the forecasts do, or give it a row with the probability 0."
+    refuse(seen.frame, outcomes == -1, fault, remedy)
+
+
+def _one_outcome(seen: Answers, shape: Shape) -> Array:
+    frame, name, _, forecast, _ = seen
+    outcomes = shape.outcomes(seen)
+    if are_labels(shape, seen.labels):
+        refuse_unknown(seen, outcomes)
+    highest = np.full(forecast.max() + 1, np.nan)
+    with np.errstate(invalid="ignore"):
+        np.fmax.at(highest, forecast, outcomes)
+    remedy = "Give all the rows of a forecast the same outcome."
+    refuse(frame, outcomes < highest[forecast], f"{name!r} differs within a forecast", remedy)
+    return highest
+
+
+def are_labels(shape: Shape, labels: pd.Index | None) -> bool:
+    """Whether outcomes are known by their place among `labels`, and not as numbers."""
+    return labels is not None and (shape.edges is None or labels.dtype.kind not in "iuf")
+
+
+def _of_categories(
+    found: Gathered, axis: pd.CategoricalDtype, name: Hashable, notes: list[str]
+) -> Gathered:
+    labels, present = axis.categories, found.cells >= 0
+    several = present[present.sum(axis=1) > 1].astype(float)
+    sets = connected_components(several.T @ several)[1]
+    if len(apart := np.flatnonzero(np.bincount(sets) > 1)) > 1:
+        first, second = (listed(labels[sets == each]) for each in apart[:2])
+        raise DataError(
+            f"Some forecasts have the categories {first}, and others {second}. Make a table of "
+            "each target's rows."
+        )
+    if len(labels) < 2:
+        raise DataError(
+            f"{name!r} has only the category {listed(labels)}. Give the others' rows too, or for "
+            "an event drop that column, and name the probabilities 'probability'."
+        )
+    ordered = axis.ordered or len(labels) == 2
+    order = "The categories are in the order" if ordered else "No order is known of the categories"
+    hint = f"To give one, make {name!r} an ordered pd.Categorical."
+    notes.append(f"{order} {listed(labels, 12)}." + f" {hint}" * (not ordered))
+    if count := int((~present).any(axis=1).sum()):
+        notes.append(f"In {counted(count, 'forecast')}, a category with no row has probability 0.")
+    form = "ordinal" if ordered else "nominal"
+    return replace(found, form=form, values=np.nan_to_num(found.values))
 
 
 def refuse_repeats(frame: pd.DataFrame, key: Array, names: list[Hashable]) -> None:
@@ -134,6 +203,9 @@ def _checked(
             if found.model is not None:
                 problem += f", for {listed(pd.unique(found.model[cells.any(axis=1)]))},"
             refuse(frame, np.isin(np.arange(len(frame)), found.cells[cells]), problem, remedy)
+    summing = shape in (CATEGORIES, BINS)
+    if summing and (count := int((np.abs(np.nansum(values, axis=1) - 1) > 1e-6).sum())):
+        notes.append(f"Rescaled: {counted(count, 'forecast')} whose sum missed 1 by rounding.")
     return replace(found, values=in_order(values) if shape is QUANTILES else values)
 
 
@@ -184,13 +256,6 @@ def _keys(
             codes = label_codes(frame[name])
             if name in named or follows(codes, forecast):
                 keys[name] = frame[name].array.take(first_rows(codes)[codes[first]])
-    if (name := columns.roles.get("observed")) is not None:
-        outcomes, highest = numbers(frame, name), np.full(len(first), np.nan)
-        with np.errstate(invalid="ignore"):
-            np.fmax.at(highest, forecast, outcomes)
-        remedy = "Give all the rows of a forecast the same outcome."
-        refuse(frame, outcomes < highest[forecast], f"{name!r} differs within a forecast", remedy)
-        keys[name] = highest
     return pd.DataFrame(keys)
 
 

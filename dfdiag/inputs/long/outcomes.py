@@ -11,9 +11,10 @@ from dfdiag.exceptions import DataError, DataWarning, OptionError, warn
 from dfdiag.inputs.cells import check_layout
 from dfdiag.inputs.labels import column_name, listed
 from dfdiag.inputs.long.clock import DAY, Clock, read_clock
-from dfdiag.inputs.long.columns import ROLES, Columns, as_frame
-from dfdiag.inputs.long.forecasts import Gathered
-from dfdiag.inputs.long.keys import combined, first_rows, follows, numbers, refuse, spellings
+from dfdiag.inputs.long.columns import ROLES, VARIABLE, Columns, as_frame
+from dfdiag.inputs.long.forecasts import Gathered, are_labels, refuse_unknown
+from dfdiag.inputs.long.keys import combined, first_rows, follows, refuse, spellings
+from dfdiag.inputs.long.shapes import Answers, Shape
 from dfdiag.inputs.long.times import Seen, Times
 
 VERSION = "as_of"
@@ -92,15 +93,17 @@ class Outcomes:
         return outcomes[key[len(frame) :]], source
 
 
-def read_outcomes(observed: Data, columns: Columns, forecasts: Gathered, as_of: object) -> Outcomes:
+def read_outcomes(
+    observed: Data, columns: Columns, forecasts: Gathered, shape: Shape, as_of: object
+) -> Outcomes:
     """A long table, a Series by date, or a table by date with a column for each unit."""
     frame, keys, units = as_frame(observed, "observed"), forecasts.keys, forecasts.units
     if "output_type" in frame:
-        for kinds in ([forecasts.form], _PLAIN_OUTPUT):
+        for kinds in ([shape.output_type], _PLAIN_OUTPUT):
             if (kept := frame["output_type"].isin(kinds)).any():
                 frame = frame[kept]
                 break
-    frame, roles = _find_roles(frame, columns, keys[units])
+    frame, roles = _find_roles(_by_variable(frame, keys), columns, keys[units])
     can_key = {"origin", "horizon"} <= set(roles)
     by_origin = can_key and not ("date" in roles and "date" in columns.roles)
     if "observed" not in roles or not (by_origin or "date" in roles):
@@ -114,7 +117,11 @@ def read_outcomes(observed: Data, columns: Columns, forecasts: Gathered, as_of: 
     if "origin" in roles and frame[roles["origin"]].hasnans:
         del roles["origin"]
     frame, version = _versions(frame, roles.get(VERSION), as_of)
-    values = numbers(frame, roles["observed"])
+    within = "output_type_id" if "output_type_id" in frame else columns.roles.get(str(shape.within))
+    rest = (pd.factorize(frame[n])[0] + 1 for n in frame if n not in (within, roles["observed"]))
+    group = combined(rest if shape.seen and len(frame) else (), len(frame))
+    answers = Answers(frame, roles["observed"], within, group, forecasts.labels)
+    values = shape.outcomes(answers)
     if np.isnan(values).all():
         raise DataError(f"observed has no row with both {time!r} and {roles['observed']!r}.")
     taken = {*roles.values(), *(name for role, name in columns.roles.items() if role != "model")}
@@ -128,12 +135,28 @@ def read_outcomes(observed: Data, columns: Columns, forecasts: Gathered, as_of: 
         codes = _matched(frame[name], keys[name])
         if _one_each(key, values, version)[1].any() and not follows(codes[: len(frame)], key):
             on, series = [*on, name], combined([series, codes], count)
+    if are_labels(shape, forecasts.labels):
+        refuse_unknown(answers, values * np.isin(*np.split(series, [len(frame)])))
     unmatched = [
         name
         for name in units
         if not follows(pd.factorize(keys[name])[0], pd.factorize(series[len(frame) :])[0])
     ]
     return Outcomes(frame, roles, values, version, on, unmatched, series, by_origin)
+
+
+def _by_variable(frame: pd.DataFrame, keys: pd.DataFrame) -> pd.DataFrame:
+    """A row for each outcome, if the forecasts name the columns that they are for."""
+    if VARIABLE in frame or VARIABLE not in keys:
+        return frame
+    columns = {str(name): name for name in frame}
+    named = {label: columns.get(str(label)) for label in keys[VARIABLE].unique()}
+    if None in named.values():
+        return frame
+    rest = frame.drop(columns=list(named.values()))
+    return pd.concat(
+        rest.assign(**{VARIABLE: label}, observed=frame[name]) for label, name in named.items()
+    )
 
 
 def _find_roles(
@@ -149,6 +172,8 @@ def _find_roles(
         names = (str(columns.roles.get(role)).lower(), *usual)
         if found := [lower[name] for name in names if name in lower]:
             roles[role] = found[0]
+    if "observed" not in roles and "item_id" in lower and "target" in lower:
+        roles["observed"] = lower["target"]
     fixed = {role: roles[role] for role in ("date", VERSION) if role in roles}
     rest = [name for name in frame if name not in fixed.values() and name not in units]
     unit = units.columns[0] if "date" in roles and units.shape[1] == 1 else None

@@ -19,22 +19,46 @@ class Fault(NamedTuple):
     remedy: str
 
 
+class Answers(NamedTuple):
+    """The column `name` of outcomes. Rows of one `group` differ only in the column `within`."""
+
+    frame: pd.DataFrame
+    name: Hashable
+    within: Hashable
+    group: Array
+    labels: pd.Index
+
+
+Axis: TypeAlias = tuple[Array, Array | pd.CategoricalDtype | None]
+
+
 class Shape(NamedTuple):
     """A forecast is one row with the roles `values`, or a row for each label of the role `within`.
 
     `axis` numbers those labels, and gives their values if all forecasts share them, as levels do.
     `faults` checks the matrix of values. A hub calls such rows `output_type`.
+
+    If the values are `chances`, `seen` may turn the outcomes into numbers, with -1 for an unknown
+    label, and `edges` may give each forecast's bins, from the roles `within` and `beside`.
     """
 
     values: tuple[str, ...]
     faults: Callable[[Array], list[Fault]]
     within: str | None = None
-    axis: Callable[[pd.DataFrame, Hashable], tuple[Array, Array | None]] | None = None
+    axis: Callable[[pd.DataFrame, Hashable], Axis] | None = None
     output_type: str | None = None
+    chances: bool = False
+    beside: tuple[str, ...] = ()
+    edges: Callable[[pd.DataFrame, Mapping[str, Hashable], Array], Array] | None = None
+    seen: Callable[[Answers], Array] | None = None
 
     @property
     def roles(self) -> tuple[str, ...]:
-        return self.values if self.within is None else (*self.values, self.within)
+        return self.values if self.within is None else (*self.values, self.within, *self.beside)
+
+    def outcomes(self, answers: Answers) -> Array:
+        """The outcomes as numbers."""
+        return numbers(answers.frame, answers.name) if self.seen is None else self.seen(answers)
 
 
 Shapes: TypeAlias = Mapping[str, Shape]

@@ -15,6 +15,7 @@ from dfdiag.inputs.long.clock import read_clock
 from dfdiag.inputs.long.columns import as_frame, find_columns
 from dfdiag.inputs.long.forecasts import IDENTIFYING, Gathered, gather, refuse_repeats, usable_rows
 from dfdiag.inputs.long.keys import ROWS_SHOWN, combined, label_codes, spelling
+from dfdiag.inputs.long.nested import Nested
 from dfdiag.inputs.long.outcomes import VERSION, read_outcomes
 from dfdiag.inputs.long.shapes import QUANTILES, Shapes
 from dfdiag.inputs.long.times import Faults, Times, read_long_times
@@ -126,6 +127,9 @@ def read_long_table(
     delay = None if delay is None else check_integer("delay", delay)
     if crossing not in ("raise", "sort"):
         raise OptionError(f"crossing must be 'raise' or 'sort', not {crossing!r}.")
+    if nested := Nested.of(data):
+        data = nested.flat(data, observed is None or isinstance(observed, str))
+        columns, observed = {**nested.roles, **(columns or {})}, nested.outcomes(observed)
     frame, notes = as_frame(data, "frame"), list[str]()
     if isinstance(observed, str):
         columns, observed = {**(columns or {}), "observed": observed}, None
@@ -150,7 +154,7 @@ def read_long_table(
     who = label_codes(keys["model"])
     unit = combined((label_codes(keys[name]) for name in forecasts.units), len(keys))
 
-    separate = None if observed is None else read_outcomes(observed, found, forecasts, as_of)
+    separate = None if observed is None else read_outcomes(observed, found, forecasts, shape, as_of)
     own = {role: forecasts.keys[roles[role]] for role in ("date", "origin") if role in roles}
     clock = read_clock(own | (separate.times if separate else {}))
     seen = separate.seen(clock) if separate else None
@@ -175,7 +179,7 @@ def read_long_table(
     )
     index = [name for name in getattr(data, "index", pd.Index([])).names if name in usable]
     index = [name for name in index if name not in data.columns]
-    source = Source(usable.copy(), found, shape, index, outcomes_inside=separate is None)
+    source = Source(usable.copy(), found, shape, index, separate is None, nested)
     table = LongTable(forecasts, keys, outcomes, times, source, origin, ())
     table = table.take(np.flatnonzero(~faults.misdated)) if faults.misdated.any() else table
     return replace(table, notes=(*notes, *_notes_on_outcomes(table)))
@@ -187,7 +191,10 @@ def _dates(times: Times) -> pd.Index:
 
 def _notes_on_steps(roles: Mapping[str, Hashable], by_outcomes: bool) -> list[str]:
     if not {"origin", "horizon"} & set(roles):
-        return ["With no origin or horizon, the forecasts are taken to be one step ahead."]
+        return [
+            "With no origin or horizon, the forecasts are taken to be one step ahead. If one call "
+            "of predict made several steps, add the last date that it knew as a column 'cutoff'."
+        ]
     if {"date", "origin"} <= set(roles):
         return []
     return [

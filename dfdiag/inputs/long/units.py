@@ -8,7 +8,7 @@ import pandas as pd
 from dfdiag.arrays import Array
 from dfdiag.exceptions import DataError
 from dfdiag.inputs.labels import is_dated
-from dfdiag.inputs.long.columns import UNIT_NAMES, Columns
+from dfdiag.inputs.long.columns import UNIT_NAMES, VARIABLE, Columns
 from dfdiag.inputs.long.keys import combined, first_rows, follows, label_codes
 from dfdiag.inputs.time.dates import as_dates
 from dfdiag.inputs.time.names import names_a_unit
@@ -26,7 +26,8 @@ def find_units(
     """
     count = len(frame)
     free = [name for name in frame.columns if name not in {*columns.taken, *columns.wide}]
-    usual = [name for name in free if str(name).strip().lower() in UNIT_NAMES]
+    known = (*UNIT_NAMES, "id") if VARIABLE in free else UNIT_NAMES
+    usual = [name for name in free if str(name).strip().lower() in known]
     units: list[Hashable] = []
     unit = np.zeros(count, dtype=int)
     for name in usual:

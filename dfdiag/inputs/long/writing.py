@@ -11,6 +11,7 @@ from dfdiag.inputs.levels import as_written
 from dfdiag.inputs.long.columns import Columns, renamed
 from dfdiag.inputs.long.forecasts import Gathered
 from dfdiag.inputs.long.keys import first_rows, numbers
+from dfdiag.inputs.long.nested import Nested
 from dfdiag.inputs.long.shapes import Shape
 
 
@@ -23,6 +24,7 @@ class Source:
     shape: Shape
     index: list[Hashable]
     outcomes_inside: bool
+    nested: Nested | None = None
 
     def written(self, forecasts: Gathered, models: pd.Series, observed: Array) -> pd.DataFrame:
         """The rows of `forecasts` in their first order, with these values, models and outcomes."""
@@ -39,14 +41,17 @@ class Source:
         named = "model" in roles and forecasts.model is None
         if named and not models.equals(forecasts.keys[roles["model"]]):
             frame[roles["model"]] = models.array.take(owner)
-        if self.outcomes_inside:
+        if self.outcomes_inside and self.shape.seen is None:
             _put(frame, roles["observed"], observed[owner])
+        if self.nested is not None:
+            return self.nested.restored(frame)
         return frame.set_index(self.index) if self.index else frame
 
     def _by_row(self, forecasts: Gathered, within: Hashable) -> tuple[pd.DataFrame, Array]:
         """A row for each value. One that the table lacked copies another row of its forecast."""
         cells = forecasts.cells
-        owner, place = np.nonzero(~np.isnan(forecasts.values))
+        implied = (cells < 0) & (forecasts.values == 0) & self.shape.chances
+        owner, place = np.nonzero(~np.isnan(forecasts.values) & ~implied)
         new = cells[owner, place] < 0
         rows = np.where(new, cells.max(axis=1)[owner], cells[owner, place])
         order = np.argsort(rows, kind="stable")
@@ -54,7 +59,7 @@ class Source:
         frame = self.frame.take(rows)
         _put(frame, self.columns.roles["value"], forecasts.values[owner, place])
         if new.any():
-            if forecasts.levels is None:
+            if forecasts.samples is not None:
                 frame[within] = place + 1
             else:
                 assert self.shape.axis is not None
