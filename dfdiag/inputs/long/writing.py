@@ -50,7 +50,9 @@ class Source:
     def _by_row(self, forecasts: Gathered, within: Hashable) -> tuple[pd.DataFrame, Array]:
         """A row for each value. One that the table lacked copies another row of its forecast."""
         cells = forecasts.cells
-        implied = (cells < 0) & (forecasts.values == 0) & self.shape.chances
+        # A category with no probability needs no row, and no bin is ever added.
+        needless = ((forecasts.values == 0) & self.shape.chances) | (forecasts.edges is not None)
+        implied = needless & (cells[:, : needless.shape[1]] < 0)
         owner, place = np.nonzero(~np.isnan(forecasts.values) & ~implied)
         new = cells[owner, place] < 0
         rows = np.where(new, cells.max(axis=1)[owner], cells[owner, place])
