@@ -25,12 +25,13 @@ from dfdiag.postprocessing.recalibration import Recalibration
 from dfdiag.risk.backtesting.run import RiskRecalibration
 from dfdiag.risk.monitoring import storage as monitoring
 from dfdiag.risk.monitoring.watch import Monitor
+from dfdiag.tables.combination import TableCombination
 from dfdiag.tables.recalibration import TableRecalibration
 
 FORMAT = 2
 BUILT_IN = ("VARModel", "DCCModel", "CountCopulaModel")
 # What a saved recalibration or combination may name.
-METHODS = (Recalibration, RiskRecalibration, TableRecalibration, Combination)
+METHODS = (Recalibration, RiskRecalibration, TableRecalibration, Combination, TableCombination)
 # Without the data, results of more parameters keep their standard errors but not their covariance.
 MOST_COVARIANCES = 3000
 # statsmodels' users expect `statsmodels.api.load` to open a file with such a name.

@@ -120,8 +120,7 @@ class Pooled(Method[Batch]):
             title = f"Combination did not improve on {against}: {change}"
             lead.append("Which member is best was known only in hindsight.")
         if settings["method"] == "adaptive":
-            guarded = settings["score"] == LOG_SCORE and self.overlap() == 1
-            if guarded and len(self.series_names()) == 1 and not settings.get("panel"):
+            if settings["score"] == LOG_SCORE and self.is_bounded():
                 most = bound(len(trace), 0.5 / len(names))
                 lead.append(f"On any data, the pool could have lost at most {most:.1f} points.")
             if nobs < FEW_ROWS:
@@ -144,9 +143,9 @@ class Pooled(Method[Batch]):
             tables=[Table("By member", shown.reset_index(), key, most=30), *groups],
         )
 
-    def overlap(self) -> int:
-        """The most forecasts of a series that are under way at once."""
-        return int(self.settings["horizon"])
+    def is_bounded(self) -> bool:
+        """Whether one hedge, one step ahead, guards all the rows."""
+        return bool(self.settings["horizon"] == len(self.series_names()) == 1)
 
     def _weights(self, trace: pd.DataFrame) -> pd.DataFrame:
         return (

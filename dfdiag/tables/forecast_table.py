@@ -33,6 +33,7 @@ from dfdiag.report.record import Record
 from dfdiag.report.reported import Reported
 from dfdiag.report.table_plots import draw_calibration, draw_lines
 from dfdiag.tables import groups, scoring
+from dfdiag.tables.combination import TableCombination
 from dfdiag.tables.forms import FORMS, SHAPES, distribution
 from dfdiag.tables.groups import By
 from dfdiag.tables.leaderboard import leaderboard, ranking_score, read_baseline
@@ -190,6 +191,14 @@ class ForecastTable(Reported):
         has the later dates alone.
         """
         return TableRecalibration.recalibrate(self, progress)
+
+    def combine(self, method: Literal["adaptive", "equal", "median"] = "adaptive") -> Postprocessed:
+        """Pool the models that made each forecast, as `dfdiag.combine` does a panel.
+
+        Each horizon has its own weights. The result's ``forecasts`` is a table of one model,
+        "combined"; ``update`` and ``apply`` take a later table, as after `recalibrate`.
+        """
+        return TableCombination.combine(self, method)
 
     @lists_keywords
     def diagnostics(

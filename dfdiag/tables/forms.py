@@ -20,6 +20,7 @@ from dfdiag.distributions import (
     TwoPieceNormal,
 )
 from dfdiag.distributions.inversion import marginal_outcomes
+from dfdiag.distributions.pool import Pool, median_pool
 from dfdiag.distributions.recalibrated import Recalibrated
 from dfdiag.distributions.warp import Warp
 from dfdiag.exceptions import NoClosedForm
@@ -192,30 +193,85 @@ FORMS = {
 SHAPES = {name: form.shape for name, form in FORMS.items()}
 
 
-def _warped(form: Form) -> Form:
-    """The form of recalibrated densities, whose parameters are a location and then scales."""
-    count = len(form.shape.values)
-    nodes, mass = np.polynomial.hermite_e.hermegauss(7)
+def _warped(form: Form, plain: Form, width: Callable[[Array], int]) -> Form:
+    """The form of recalibrated densities. The first `width` columns are those of `form`."""
 
     def build(values: Array, levels: Array | None) -> Recalibrated:
-        return Recalibrated(
-            form.build(values[:, :count], levels), [Warp.unpacked(values[:, count:])]
-        )
+        given, warp = np.hsplit(values, [width(values)])
+        return Recalibrated(form.build(given, levels), [Warp.unpacked(warp)])
 
     def written(values: Array) -> Array:
-        new = build(values, None)
-        z = new.warps[0].average_inverse(np.tile(nodes, (len(new), 1)))
-        y, shares = marginal_outcomes(new.base, z[:, :, None])[:, :, 0], mass / mass.sum()
-        mean = (y @ shares)[:, None]
-        factor = np.sqrt((np.square(y - mean) @ shares)[:, None] / new.base.variances())
-        location = mean - factor * (new.base.means() - values[:, :1])
-        return np.hstack([location, factor * values[:, 1:count]])
+        new, (z, shares) = build(values, None), _nodes(len(values), 7)
+        y = marginal_outcomes(new.base, new.warps[0].average_inverse(z)[:, :, None])[:, :, 0]
+        return _matched(plain, form.written(values[:, : width(values)]), y, shares)
 
     return form._replace(
-        words=f"recalibrated {form.words}",
-        build=build,
-        written=lambda x: np.vstack([*map(written, np.array_split(x, 1 + len(x) // 10_000))]),
+        words=f"recalibrated {form.words}", build=build, written=_in_chunks(written), corrected=None
     )
+
+
+def pool_values(members: Array, weights: Array) -> Array:
+    """A pool's values, from its members', (rows, members, columns), and their weights."""
+    blocks = np.concatenate([weights[:, :, None], members], axis=2)
+    return np.hstack([np.tile(blocks.shape[1:], (len(blocks), 1)), blocks.reshape(len(blocks), -1)])
+
+
+def _pool_width(values: Array) -> int:
+    return 2 + int(values[0, 0] * values[0, 1])
+
+
+def _pooled(form: Form, plain: Form, median: bool) -> Form:
+    """The form of `pool_values`."""
+
+    def blocks(values: Array) -> Array:
+        return values[:, 2:].reshape(len(values), int(values[0, 0]), -1)
+
+    def build(values: Array, levels: Array | None) -> Pool:
+        weights, members = blocks(values)[:, :, 0], blocks(values)[:, :, 1:].swapaxes(0, 1)
+        parts = [form.build(each, levels) for each in members]
+        return median_pool(parts, weights > 0) if median else Pool(parts, weights)
+
+    def written(values: Array) -> Array:
+        (z, shares), own = _nodes(len(values), 21), blocks(values)
+        pool = build(values, None)
+        y = np.hstack([marginal_outcomes(part, z[:, :, None])[:, :, 0] for part in pool.components])
+        shares = (pool.weights[:, :, None] * shares).reshape(y.shape)
+        heaviest = own[np.arange(len(own)), own[:, :, 0].argmax(axis=1), 1:]
+        return _matched(plain, form.written(heaviest), y, shares)
+
+    return form._replace(words=f"pooled {form.words}", build=build, written=_in_chunks(written))
+
+
+def _nodes(nobs: int, count: int) -> tuple[Array, Array]:
+    """Gauss-Hermite points for each row, and their probabilities."""
+    nodes, mass = np.polynomial.hermite_e.hermegauss(count)
+    return np.tile(nodes, (nobs, 1)), mass / mass.sum()
+
+
+def _matched(plain: Form, values: Array, y: Array, shares: Array) -> Array:
+    """A location and scales, moved to the mean and the variance of points with these `shares`."""
+    given, mean = plain.build(values, None), (y * shares).sum(axis=1, keepdims=True)
+    factor = np.sqrt((np.square(y - mean) * shares).sum(axis=1, keepdims=True) / given.variances())
+    return np.hstack([mean - factor * (given.means() - values[:, :1]), factor * values[:, 1:]])
+
+
+def _in_chunks(written: Callable[[Array], Array]) -> Callable[[Array], Array]:
+    return lambda x: np.vstack([*map(written, np.array_split(x, 1 + len(x) // 10_000))])
+
+
+def _add_derived(name: str) -> None:
+    """The forms that recalibration and combination make of a form of parameters."""
+    plain = FORMS[name]
+
+    def add_warped(name: str, width: Callable[[Array], int]) -> None:
+        FORMS[f"recalibrated {name}"] = _warped(FORMS[name], plain, width)
+        FORMS[name] = FORMS[name]._replace(corrected=f"recalibrated {name}")
+
+    add_warped(name, lambda _: len(plain.shape.values))
+    for members in (name, f"recalibrated {name}"):
+        for word, median in (("pooled", False), ("median of", True)):
+            FORMS[f"{word} {members}"] = _pooled(FORMS[members], plain, median)
+            add_warped(f"{word} {members}", _pool_width)
 
 
 FORMS["quantile"] = FORMS["quantile"]._replace(
@@ -224,6 +280,5 @@ FORMS["quantile"] = FORMS["quantile"]._replace(
 FORMS["sample"] = FORMS["sample"]._replace(
     corrected="sample", values=lambda new: new.draws[:, :, 0]
 )
-for _name in ("normal", "fan chart"):
-    FORMS[f"recalibrated {_name}"] = _warped(FORMS[_name])
-    FORMS[_name] = FORMS[_name]._replace(corrected=f"recalibrated {_name}")
+_add_derived("normal")
+_add_derived("fan chart")

@@ -16,6 +16,7 @@ from dfdiag.inputs.long.keys import members, spelling
 from dfdiag.inputs.long.table import LongTable
 from dfdiag.postprocessing.density import Setting
 from dfdiag.postprocessing.kinds import by_margins
+from dfdiag.postprocessing.method import Method
 from dfdiag.postprocessing.recalibration import Explained, check_kind, score_and_levels
 from dfdiag.postprocessing.results import Postprocessed, as_trace
 from dfdiag.postprocessing.schedule import Schedule
@@ -64,49 +65,13 @@ class Group:
     dates: pd.Index
 
 
-class TableRecalibration(Explained[Corrected]):
+class TableMethod(Method[Corrected]):
     """``settings["groups"]`` has each group's kind, units, seasons, overlap and count of dates.
 
     Tables cannot be joined, so the forecasts are those of the latest one.
     """
 
-    name, unit = "recalibration of a table", "group"
-
-    @classmethod
-    def recalibrate(cls, table: Table, progress: bool | None) -> Postprocessed:
-        """Recalibrate every model and horizon."""
-        method = cls({"horizon": 1, "groups": [], "notes": []})
-        batch, trace = method.learn(table, None, None, progress)
-        return Postprocessed(method, [batch], [trace])
-
-    def learn(
-        self, outcomes: object, predictive: object, exog: Data | None, progress: bool | None = None
-    ) -> tuple[Corrected, pd.DataFrame]:
-        if not isinstance(outcomes, Table) or predictive is not None or exog is not None:
-            raise OptionError("Give one ForecastTable, with later forecasts, and nothing else.")
-        table, form = outcomes._table, FORMS[outcomes._table.forecasts.form]
-        if form.corrected is None:
-            raise OptionError(f"A table of {form.words} cannot be recalibrated. Use the original.")
-        self.settings["groups"] = [dict(own) for own in self.settings["groups"]]
-        values, later, traces = np.zeros((len(table.keys), 0)), np.zeros(len(table.keys), bool), []
-        with progress_bar("forecasts", progress, total=len(table.keys)) as bar:
-            for group in self._groups(table):
-                for rows, part, trace in self._run(table, group):
-                    if part.shape[1] > values.shape[1]:
-                        values = np.pad(values, [(0, 0), (0, part.shape[1] - values.shape[1])])
-                    values[rows, : part.shape[1]], later[rows] = part, True
-                    traces.append(trace)
-                    bar.update(len(rows))
-        if not traces:
-            raise DataError("The table has no forecast later than those that were learnt from.")
-        old, values = (
-            (table, values) if later.all() else (table.take(np.flatnonzero(later)), values[later])
-        )
-        self.settings["title"] = form.words.format(table.forecasts.values.shape[1])
-        self.settings["notes"] = [AS_MOMENTS] * (form.corrected != table.forecasts.form)
-        new = replace(old, forecasts=replace(old.forecasts, values=values, form=form.corrected))
-        new = new.changed(note=" ".join(["Recalibrated from the past.", *self.settings["notes"]]))
-        return Corrected(outcomes._with(old), outcomes._with(new)), pd.concat(traces)
+    unit = "group"
 
     def apply(self, predictive: object, exog: Data | None) -> Table:
         return self.learn(predictive, None, exog)[0].new
@@ -116,21 +81,6 @@ class TableRecalibration(Explained[Corrected]):
 
     def diagnostics(self, batches: Sequence[Corrected], *by: Any, **options: Any) -> object:
         return batches[-1].new.diagnostics(*by, **options)
-
-    def compare(self, batches: Sequence[Corrected], **options: Any) -> object:
-        """The table's models become part of the unit, as ``by="of"`` can choose them."""
-        old, new = (each._table for each in batches[-1])
-        count, given = len(old.keys), old.forecasts.values
-        # Zeros stand for no correction.
-        given = np.pad(given, [(0, 0), (0, new.forecasts.values.shape[1] - given.shape[1])])
-        both = new.take(np.tile(np.arange(count), 2))
-        values, units = np.vstack([given, new.forecasts.values]), [*new.forecasts.units, "of"]
-        models = np.repeat(["original", "recalibrated"], count)
-        keys = both.keys.assign(of=both.keys["model"], model=models)
-        forecasts = replace(both.forecasts, values=values, units=units)
-        return (
-            batches[-1].new._with(replace(both, keys=keys, forecasts=forecasts)).compare(**options)
-        )
 
     def _groups(self, table: LongTable) -> Iterator[Group]:
         times, everything = table.times, np.arange(len(table.keys))
@@ -168,25 +118,89 @@ class TableRecalibration(Explained[Corrected]):
             series = _numbered(table, rows, units[rows], own)
             yield Group(number, rows, series, target + own["dates"], unknown_from, labels[rows])
 
+    def _chunks(self, group: Group, y: Array) -> Iterator[tuple[slice, Schedule]]:
+        """The group's rows, some at a time. Those after the last outcome leave no mark."""
+        made, memory, prefix = group.unknown_from, self.memory, f"group {group.number}."
+        settled = made.searchsorted(made[~np.isnan(y)].max(initial=-len(made)), side="right")
+        cuts = np.unique([*made.searchsorted(made[::CHUNK]), settled, len(made)])
+        for part in map(slice, cuts[:-1], cuts[1:]):
+            if part.start == settled:
+                memory = {name: x for name, x in memory.items() if name.startswith(prefix)}
+            times = group.target[part], made[part], ~np.isnan(y[part])
+            yield part, Schedule(memory, group.units[part], *times, prefix)
+        if settled:
+            last = group.target[:settled].argmax()
+            self.labels[f"last of {group.number}"] = group.dates[[last]]
+            self.settings["groups"][group.number]["dates"] = int(group.target[last]) + 1
+
+
+class TableRecalibration(TableMethod, Explained[Corrected]):
+    """The recalibration of each group."""
+
+    name = "recalibration of a table"
+
+    @classmethod
+    def recalibrate(cls, table: Table, progress: bool | None) -> Postprocessed:
+        """Recalibrate every model and horizon."""
+        method = cls({"horizon": 1, "groups": [], "notes": []})
+        batch, trace = method.learn(table, None, None, progress)
+        return Postprocessed(method, [batch], [trace])
+
+    def learn(
+        self, outcomes: object, predictive: object, exog: Data | None, progress: bool | None = None
+    ) -> tuple[Corrected, pd.DataFrame]:
+        if not isinstance(outcomes, Table) or predictive is not None or exog is not None:
+            raise OptionError("Give one ForecastTable, with later forecasts, and nothing else.")
+        table, form = outcomes._table, FORMS[outcomes._table.forecasts.form]
+        if form.corrected is None:
+            raise OptionError(f"A table of {form.words} cannot be recalibrated. Use the original.")
+        self.settings["groups"] = [dict(own) for own in self.settings["groups"]]
+        values, later, traces = np.zeros((len(table.keys), 0)), np.zeros(len(table.keys), bool), []
+        with progress_bar("forecasts", progress, total=len(table.keys)) as bar:
+            for group in self._groups(table):
+                for rows, part, trace in self._run(table, group):
+                    if part.shape[1] > values.shape[1]:
+                        values = np.pad(values, [(0, 0), (0, part.shape[1] - values.shape[1])])
+                    values[rows, : part.shape[1]], later[rows] = part, True
+                    traces.append(trace)
+                    bar.update(len(rows))
+        if not traces:
+            raise DataError("The table has no forecast later than those that were learnt from.")
+        old, values = (
+            (table, values) if later.all() else (table.take(np.flatnonzero(later)), values[later])
+        )
+        self.settings["title"] = form.words.format(table.forecasts.values.shape[1])
+        self.settings["notes"] = [AS_MOMENTS] * (form.corrected != table.forecasts.form)
+        new = replace(old, forecasts=replace(old.forecasts, values=values, form=form.corrected))
+        new = new.changed(note=" ".join(["Recalibrated from the past.", *self.settings["notes"]]))
+        return Corrected(outcomes._with(old), outcomes._with(new)), pd.concat(traces)
+
+    def compare(self, batches: Sequence[Corrected], **options: Any) -> object:
+        """The table's models become part of the unit, as ``by="of"`` can choose them."""
+        old, new = (each._table for each in batches[-1])
+        count, given = len(old.keys), old.forecasts.values
+        # Zeros stand for no correction.
+        given = np.pad(given, [(0, 0), (0, new.forecasts.values.shape[1] - given.shape[1])])
+        both = new.take(np.tile(np.arange(count), 2))
+        values, units = np.vstack([given, new.forecasts.values]), [*new.forecasts.units, "of"]
+        models = np.repeat(["original", "recalibrated"], count)
+        keys = both.keys.assign(of=both.keys["model"], model=models)
+        forecasts = replace(both.forecasts, values=values, units=units)
+        return (
+            batches[-1].new._with(replace(both, keys=keys, forecasts=forecasts)).compare(**options)
+        )
+
     def _run(self, table: LongTable, group: Group) -> Iterator[tuple[Array, Array, pd.DataFrame]]:
-        """Each chunk's rows, new values and trace. Those after the last outcome leave no mark."""
+        """Each chunk's rows, new values and trace."""
         own, y = self.settings["groups"][group.number], table.observed[group.rows]
         forecasts = distribution(table.forecasts, group.rows)
         check_kind(forecasts, *own.setdefault("kind", score_and_levels(forecasts)))
         self.settings.setdefault("score", own["kind"][0])
         _, first, at = np.unique(group.target, True, True)
         seasons, phases = seasonal_terms(own["seasons"], group.dates[first], 0)
-        made = group.unknown_from
-        settled = made.searchsorted(made[~np.isnan(y)].max(initial=-len(made)), side="right")
-        cuts = np.unique([*made.searchsorted(made[::CHUNK]), settled, len(made)])
         panel = own.setdefault("panel", len(own["units"]) > 1)
-        memory, used = self.memory, ~np.isnan(table.forecasts.values[group.rows]).all(axis=0)
-        for part in map(slice, cuts[:-1], cuts[1:]):
-            if part.start == settled:
-                prefix = f"group {group.number}."
-                memory = {name: x for name, x in memory.items() if name.startswith(prefix)}
-            times = group.target[part], made[part], ~np.isnan(y[part])
-            schedule = Schedule(memory, group.units[part], *times, f"group {group.number}.")
+        used = ~np.isnan(table.forecasts.values[group.rows]).all(axis=0)
+        for part, schedule in self._chunks(group, y):
             terms = seasons[at[part]]
             setting = Setting(terms, terms[:, :0], own["seasons"]["lag"], own["overlap"], panel)
             new, columns = by_margins(schedule, setting, y[part, None], forecasts[part])
@@ -194,10 +208,6 @@ class TableRecalibration(Explained[Corrected]):
             columns |= {"series": np.full(len(new), group.number), "phase": phases[at[part]] * same}
             values = _values(table, group.rows[part], np.flatnonzero(used), new)
             yield group.rows[part], values, as_trace(group.dates[part], columns)
-        if settled:
-            last = group.target[:settled].argmax()
-            self.labels[f"last of {group.number}"] = group.dates[[last]]
-            own["dates"] = int(group.target[last]) + 1
 
 
 def _after(dates: pd.Index, last: pd.Index) -> Array:

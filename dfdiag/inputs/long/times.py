@@ -46,6 +46,14 @@ class Times:
         dates, origins = (None if each is None else each[rows] for each in labels)
         return Times(target, origin, unknown_from, horizon, dates, origins, self.known)
 
+    def followed_by(self, other: "Times") -> "Times":
+        """These times, and then the `other` ones of the same table."""
+        arrays = ((t.target, t.origin, t.unknown_from, t.horizon) for t in (self, other))
+        target, origin, unknown_from, horizon = map(np.concatenate, zip(*arrays, strict=True))
+        pairs = (self.target_labels, other.target_labels), (self.origin_labels, other.origin_labels)
+        dates, origins = (None if own is None else own.append(later) for own, later in pairs)
+        return Times(target, origin, unknown_from, horizon, dates, origins, self.known)
+
     def schedule(self, rows: Array, series: Array) -> tuple[pd.Index, int]:
         """The date under which each of `rows` is tested, and the overlap in such dates.
 
