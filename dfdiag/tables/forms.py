@@ -40,7 +40,7 @@ class Form(NamedTuple):
     `proper` names the scores that models are compared by, the first of them by default.
     Recalibrated forecasts have the form `corrected`, and `values` takes them apart: into all the
     columns if the form stays the same, and otherwise into those to add. `written` gives the values
-    for the table's own columns.
+    for the table's own columns, and `in_units` the columns that have the outcome's units.
     """
 
     shape: Shape
@@ -51,6 +51,7 @@ class Form(NamedTuple):
     corrected: str | None = None
     values: Callable[..., Array] = lambda new: new.warps[0].packed()
     written: Callable[[Array], Array] = lambda values: values
+    in_units: Callable[[Array], Array] = lambda values: np.arange(values.shape[1])
 
 
 def distribution(forecasts: Gathered, rows: Array) -> Distribution:
@@ -206,7 +207,11 @@ def _warped(form: Form, plain: Form, width: Callable[[Array], int]) -> Form:
         return _matched(plain, form.written(values[:, : width(values)]), y, shares)
 
     return form._replace(
-        words=f"recalibrated {form.words}", build=build, written=_in_chunks(written), corrected=None
+        words=f"recalibrated {form.words}",
+        build=build,
+        written=_in_chunks(written),
+        in_units=lambda x: form.in_units(x[:, : width(x)]),
+        corrected=None,
     )
 
 
@@ -239,7 +244,12 @@ def _pooled(form: Form, plain: Form, median: bool) -> Form:
         heaviest = own[np.arange(len(own)), own[:, :, 0].argmax(axis=1), 1:]
         return _matched(plain, form.written(heaviest), y, shares)
 
-    return form._replace(words=f"pooled {form.words}", build=build, written=_in_chunks(written))
+    def in_units(values: Array) -> Array:
+        places = np.arange(2, values.shape[1]).reshape(blocks(values).shape[1:])[:, 1:]
+        return places[:, form.in_units(blocks(values)[:, 0, 1:])].ravel()
+
+    words = f"pooled {form.words}"
+    return form._replace(words=words, build=build, written=_in_chunks(written), in_units=in_units)
 
 
 def _nodes(nobs: int, count: int) -> tuple[Array, Array]:

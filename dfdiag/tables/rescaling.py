@@ -30,10 +30,9 @@ def transformed(table: LongTable, scale: Scale) -> LongTable:
         )
     form = FORMS[table.forecasts.form]
     are_outcomes = form.shape in (QUANTILES, SAMPLES)
-    # The parameters of a density are in the units of the outcome, but not those of its correction.
     in_units = are_outcomes or (form.shape.within is None and "crps" in form.proper)
     if scale == "scaled" and in_units:
-        return _scaled(table, slice(None if are_outcomes else len(form.shape.values)))
+        return _scaled(table, form.in_units(table.forecasts.values))
     if not are_outcomes:
         raise OptionError(
             f"This transform needs quantiles or draws, and the table has {table.forecasts.form} "
@@ -65,7 +64,7 @@ def transformed(table: LongTable, scale: Scale) -> LongTable:
     return table.changed(cells[:, :-1], observed=cells[:, -1], note=note)
 
 
-def _scaled(table: LongTable, columns: slice) -> LongTable:
+def _scaled(table: LongTable, columns: Array) -> LongTable:
     unit, names = table.series(np.arange(len(table.keys)), table.forecasts.units)
     outcomes = pd.Series(table.observed).groupby([unit, table.times.target]).median().dropna()
     changes = outcomes.groupby(level=0).diff().abs().groupby(level=0).mean()
