@@ -167,7 +167,7 @@ def _paired(name: Hashable, forecasts: Distribution, outcomes: Data) -> tuple[En
         rows = frame.index.get_indexer_for(labels if dates is None else dates)
         if len(rows) == len(labels) and (rows >= 0).all():
             table = replace(table, frame=frame.iloc[rows], given_index=None)
-    if columns is not None and len(columns) < frame.shape[1] and columns.isin(frame.columns).all():
+    if columns is not None and columns.isin(frame.columns).all():
         table = replace(table, frame=table.frame[columns])
     try:
         data, rows = match_rows(table, forecasts)

@@ -226,10 +226,13 @@ def test_categories_dates_and_series_go_by_their_labels():
     a, b = Categorical([[0.2, 0.8]], ["no", "yes"]), Categorical([[0.6, 0.4]], ["yes", "no"])
     pool = combine({"a": a, "b": b}, ["yes", "no", "yes"], method="equal")
     np.testing.assert_allclose(pool.forecasts.probabilities, [[0.3, 0.7]] * 3)
-    y = pd.DataFrame(np.random.default_rng(5).normal(size=(ROWS, 2)), DATES, ["u", "v"])
-    members = {"all": Normal(0 * y, np.eye(2)), "some": Normal(0 * y[["v"]][10:] + 4, 1.0)}
+    y = pd.DataFrame(np.random.default_rng(5).normal(size=(ROWS, 3)), DATES, list("uvw"))
+    members = {
+        "all": Normal(0 * y, np.eye(3)),
+        "some": Normal(0 * y[["w", "v"]][10:] + [6, 4], np.eye(2)),
+    }
     means = combine(members, y, method="equal").forecasts.means()
-    np.testing.assert_allclose(means, np.outer(np.arange(ROWS) >= 10, [0, 2]))
+    np.testing.assert_allclose(means, np.outer(np.arange(ROWS) >= 10, [0, 2, 3]))
 
 
 def test_a_member_may_rule_out_an_outcome_that_another_allows():
