@@ -119,7 +119,7 @@ def test_too_few_dates_still_give_coverage_and_plots():
     diag = dfdiag.evaluate(z, standard(z), kind="marginal", reps=19, rng=0)
     assert np.isnan(diag.pvalue) and "too few dates" in words(diag)
     assert diag.coverage["observed"][0] == pytest.approx(np.mean(np.abs(z) < stats.norm.ppf(0.75)))
-    assert len(diag.plot(fig=Figure()).axes) == 5
+    assert len(diag.plot(fig=Figure()).axes) == 4  # Without tests, no panel of p-values.
     curve = plot_horizons({1: diag}, fig=Figure()).axes[0].lines[1]
     assert curve.get_ydata()[0] == pytest.approx(100 * diag.coverage["observed"][0])
 
