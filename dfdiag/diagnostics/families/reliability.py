@@ -82,6 +82,7 @@ class Reliability(Family):
     """
 
     name = "reliability"
+    heading = "Reliability of the probabilities (Dimitriadis et al. 2021)"
     min_rows = 1
     # Too much or too little confidence is the commonest fault, and PITs hardly show it.
     row_weights = MappingProxyType({CONFIDENCE: 8.0, BIAS: 3.0, CATEGORY: 2.0})
@@ -164,6 +165,7 @@ class Timing(Family):
     """The scores of one-step probabilities against their own past, and against time."""
 
     name = "timing"
+    heading = "Dynamics, breaks and seasons of the surprises"
     min_rows = 1
     description = (
         "Asks whether the surprises follow their own past, and whether the bias or the confidence "
