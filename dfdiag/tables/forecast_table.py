@@ -144,8 +144,8 @@ class ForecastTable(Reported):
     def to_frame(self) -> pd.DataFrame:
         """The long table again, in the layout and with the column names that it came in.
 
-        It has the forecasts whose outcomes are not known, but no row that was not read as a
-        forecast, such as those of a hub's other output types.
+        It has the forecasts whose outcomes are not known, but not the other rows that the summary
+        lists as left out: misdated or empty ones, and a hub's other output types.
 
         Examples
         --------

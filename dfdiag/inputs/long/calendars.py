@@ -55,7 +55,8 @@ def calendar_of(dates: Array, origins: Array, clock: Clock) -> Calendar:
     if clock.dated and grid.step < WEEK and _closes(dates, grid.step):
         return Calendar(_trading_dates(dates, origins, grid.step), grid.step)
     neighbours = np.mean(np.diff(dates) < 1.5 * grid.step)
-    if neighbours < 0.5 and (not clock.dated or grid.step < WEEK):
+    # Meetings six to eight weeks apart keep to a weekday, and yet are no weekly series.
+    if neighbours < (0.1 if clock.dated and grid.step >= WEEK else 0.5):
         return Calendar(np.union1d(dates, _on_list(origins, dates)), grid.step)
     return grid
 

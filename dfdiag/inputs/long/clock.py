@@ -44,6 +44,8 @@ def read_clock(columns: Mapping[str, pd.Series]) -> Clock:
     read = _read(given, names)
     dated, zoned = all(map(is_dated, read.values())), False
     periods = [read[r].freq for r in _OUTCOME_DATES if isinstance(read.get(r), pd.PeriodIndex)]
+    if dated and not periods and _in_periods_of_origin(read):
+        periods = [read["origin"].freq]
     if dated:
         ticks, zoned = _dated_ticks(read, given, names, periods[0] if periods else None)
     else:
@@ -55,6 +57,17 @@ def read_clock(columns: Mapping[str, pd.Series]) -> Clock:
         zoned,
         bool(periods),
     )
+
+
+def _in_periods_of_origin(read: dict[str, pd.Index]) -> bool:
+    """Whether the origins are periods, and each outcome's date stands for one such period."""
+    origins = read.get("origin")
+    dates = [read[r] for r in _OUTCOME_DATES if isinstance(read.get(r), pd.DatetimeIndex)]
+    if not dates or not isinstance(origins, pd.PeriodIndex):
+        return False
+    numbers = (each.tz_localize(None).to_period(origins.freq).asi8 for each in dates)
+    gaps = np.concatenate([np.diff(np.sort(each)) for each in numbers])
+    return bool(len(gaps) and gaps.min() == 1)
 
 
 def _read(given: dict[str, pd.Index], names: dict[str, str]) -> dict[str, pd.Index]:

@@ -208,7 +208,7 @@ def _notes_on_faults(keys: pd.DataFrame, faults: Faults) -> list[str]:
     notes = []
     for rows, text in (
         (faults.misdated, "Left out: {} whose date, origin and horizon disagree"),
-        (faults.odd & ~faults.misdated, "Kept, but check the dates: {} unlike the model's others"),
+        (faults.odd & ~faults.misdated, "Kept, but check the dates: {} unlike the others"),
     ):
         if rows.any():
             first = keys[rows][:ROWS_SHOWN].astype(object).itertuples(index=False)

@@ -13,7 +13,7 @@ from dfdiag.inputs.cells import read_column
 from dfdiag.inputs.labels import counted
 from dfdiag.inputs.long import calendars
 from dfdiag.inputs.long.calendars import Calendar
-from dfdiag.inputs.long.clock import DAY, Clock
+from dfdiag.inputs.long.clock import DAY, HOUR, Clock
 from dfdiag.inputs.long.keys import combined, first_rows, label_codes, members, refuse
 
 # With fewer dates than this, a series shows no step of its own, and takes the table's.
@@ -21,6 +21,8 @@ _FEWEST_DATES = 3
 # A cut-off may wander between two dates. Further than this many steps from the usual is a fault.
 _LEEWAY = 0.75
 _CLEAR_MAJORITY = 2 / 3
+_LENGTHS = {"minutes": 60, "hours": HOUR, "days": DAY, "months": calendars.MONTH}
+_ADD_DATE = 'Add a column of the date that is forecast, and name it with columns={"date": ...}.'
 
 
 @dataclass(frozen=True)
@@ -117,10 +119,13 @@ def read_long_times(
     misdated, odd, doubt = np.zeros(count, bool), np.zeros(count, bool), np.full(count, np.nan)
     cell = model if given is None else combined([model, label_codes(pd.Series(given))], count)
     unknown_from, behind = np.empty(count), np.zeros(count, dtype=int)
+    lead, pace = np.zeros(count), np.zeros(count)
     for rows, dates in _by_calendar(clock, unit, seen):
         if given is not None:
             own = origin[rows], target[rows], given[rows], cell[rows]
             calendar, misdated[rows], odd[rows] = _checked(_readings(dates, clock), *own)
+            lead[rows] = calendar.position(target[rows]) - calendar.position(origin[rows])
+            pace[rows] = calendar.step if calendar.even else -calendar.step
         elif both:
             calendar = _steadiest(dates, clock, origin[rows], target[rows])
         elif "date" in roles:
@@ -131,6 +136,8 @@ def read_long_times(
             target[rows] = calendar.moved(origin[rows], steps[rows])
         if both:
             steps[rows] = calendar.steps(origin[rows], target[rows])
+        else:
+            _refuse_lengths(steps[rows], calendar, clock, roles)
         series = combined([model[rows], unit[rows]], len(rows))
         behind[rows], lone = _behind(series, np.where(misdated[rows], 1, steps[rows]))
         odd[rows] |= lone
@@ -141,6 +148,8 @@ def read_long_times(
             unseen = _unfinished(calendar, origin[rows], roles["origin"], clock)
             unknown_from[rows] = np.minimum(unknown_from[rows], unseen)
     _refuse_doubts(keys, roles, doubt)
+    if given is not None:
+        odd |= _shifted(steps, lead, given, pace, combined([cell, unit], count))
     behind = np.maximum(behind, unknown_from <= origin)[~misdated]
     labels = clock.labels.get("date"), clock.labels.get("origin")
     horizon = steps if given is None else given
@@ -218,6 +227,12 @@ def _forwards(dates: _Dates, clock: Clock, origin: Array, steps: Array) -> tuple
         # The outcomes may be just those that were forecast, which proves the reading.
         if np.array_equal(np.unique(each.moved(origin, steps)), outcomes):
             return each, doubt
+    if _may_name_periods(origins, calendar, clock):
+        raise DataError(
+            "The origins are the first moments of periods whose outcomes are dated later, so one "
+            "step ahead could be the origin's own period or the next. Date the origins as the "
+            f"outcomes are. Or: {_ADD_DATE}"
+        )
     calendar = calendars.with_empty_dates(calendar, outcomes, dates.empty)
     doubtful = np.r_[
         calendars.doubtful_dates(calendar, outcomes, dates.empty, origins, clock), np.inf
@@ -225,6 +240,21 @@ def _forwards(dates: _Dates, clock: Clock, origin: Array, steps: Array) -> tuple
     target = calendar.moved(origin, steps)
     following = doubtful[np.searchsorted(doubtful, np.minimum(origin, target), side="right")]
     return calendar, np.where(following <= np.maximum(origin, target), following, np.nan)
+
+
+def _may_name_periods(origins: Array, calendar: Calendar, clock: Clock) -> bool:
+    """Whether origins such as 2020-01 could stand for outcomes dated like 2020-01-31."""
+    step, dates = calendar.step, calendar.dates
+    if not clock.dated or (calendar.position(origins) % 1 == 0).any():
+        return False
+    if (np.diff(origins) < _LEEWAY * step).any():
+        return False
+    if isinstance(clock.labels["origin"], pd.PeriodIndex) and not clock.periods:
+        return True
+    if step >= 4 * calendars.WEEK:
+        own, theirs = (each - calendars.month_start(each) for each in (origins, dates))
+        return not own.any() and bool(np.median(theirs) > calendars.WEEK)
+    return step == DAY and not (origins % DAY).any()
 
 
 def _checked(
@@ -253,6 +283,22 @@ def _checked(
     best = min(range(len(readings)), key=lambda at: (off[at].sum(), -exact[at]))
     clear = (np.bincount(cell, ~faulty) >= _CLEAR_MAJORITY * np.bincount(cell))[cell]
     return readings[best], faulty & clear, faulty & ~clear
+
+
+def _shifted(steps: Array, lead: Array, horizon: Array, pace: Array, cell: Array) -> Array:
+    """The forecasts of each `cell` whose horizon leads elsewhere than in others of its `pace`."""
+    own = pd.DataFrame({"steps": steps, "lead": lead}).groupby(cell).median()
+    first = first_rows(cell)
+    alike = [horizon[first], pace[first]]
+    usual = own.groupby(alike).transform("median")
+    if horizon.dtype.kind in "iuf":
+        # However few, those whose steps are their horizon set the standard.
+        exact = own.where(own["steps"] == horizon[first]).groupby(alike).transform("median")
+        usual = exact.fillna(usual)
+    apart = (own - usual).abs()
+    # Of two, each is half their distance from the median.
+    leeway = np.where(usual["steps"] % 1, _LEEWAY / 2, _LEEWAY)
+    return ((apart["steps"] > 0) & (apart["lead"] > leeway)).to_numpy()[cell]
 
 
 def _behind(series: Array, steps: Array) -> tuple[Array, Array]:
@@ -291,8 +337,23 @@ def _refuse_doubts(keys: pd.DataFrame, roles: Mapping[str, Hashable], doubt: Arr
             faulty,
             f"There is no outcome for {when}, which may be a holiday or a gap, so it is unclear "
             f"where {roles['horizon']!r} leads",
-            'Add a column of the date that is forecast, and name it with columns={"date": ...}.',
+            _ADD_DATE,
         )
+
+
+def _refuse_lengths(
+    steps: Array, calendar: Calendar, clock: Clock, roles: Mapping[str, Hashable]
+) -> None:
+    """Horizons of 7, 14 and 21 on weekly dates are likelier to be days than steps."""
+    horizons = np.unique(steps[steps != 0])
+    every = int(np.gcd.reduce(horizons)) if len(horizons) > 1 else 0
+    for name, length in (_LENGTHS if clock.dated else {"units of the dates": 1}).items():
+        if every > 2 and every == round(calendar.step / length):
+            raise DataError(
+                f"{roles['horizon']!r} goes by {every}, and the dates are {every} {name} apart, so "
+                f"it could count {name} or steps. Divide it by {every}, or give both the date that "
+                'is forecast and the origin: columns={"date": ..., "origin": ...}.'
+            )
 
 
 def _known(behind: Array) -> str:
