@@ -22,6 +22,7 @@ from dfdiag.inputs.memory import check_memory
 from dfdiag.inputs.parameters import read_moments
 
 MANY_DRAWS = 30_000  # Fewer do not repay a kernel's compilation.
+_NORMAL_DF = 2e9  # With more degrees of freedom, rounding outweighs the distance to the normal.
 
 
 def spherical_draws(shape: tuple[int, ...], df: Numbers | None, rng: np.random.Generator) -> Array:
@@ -344,7 +345,7 @@ class StudentT(Elliptical):
     mean, cov : array_like
         As for `Normal`.
     df : float or array_like
-        The degrees of freedom, above 2; one value, or one a row.
+        The degrees of freedom, above 2; one value, or one a row. Infinity gives the normal.
 
     Examples
     --------
@@ -356,11 +357,12 @@ class StudentT(Elliptical):
 
     def __init__(self, mean: Data, cov: Data, df: Data) -> None:
         super().__init__(mean, cov, df)
-        if df is None or not np.all((self.df > 2) & (self.df < np.inf)):
+        if df is None or not np.all(self.df > 2):
             raise DataError(
-                "StudentT is given by its covariance, so df must be finite and above 2. "
-                "For other values use Normal or scipy.stats.t."
+                "StudentT is given by its covariance, so df must be above 2. "
+                "For other values use scipy.stats.t."
             )
+        self.df = np.minimum(self.df, _NORMAL_DF)
 
     def marginal_crps(self, y: Array) -> Array:
         """The CRPS of each row and series."""
@@ -370,7 +372,7 @@ class StudentT(Elliptical):
     def logpdf(self, y: Array) -> Array:
         """The log density of each row's outcome."""
         df, half = self.df, self.nseries / 2
-        constant = special.gammaln(df / 2 + half) - special.gammaln(df / 2)
+        constant = special.gammaln(half) - special.betaln(df / 2, half)
         constant = constant - half * np.log(np.pi * (df - 2)) - self._half_log_det()
         return constant - (df / 2 + half) * np.log1p(self._distance(y) / (df - 2))
 

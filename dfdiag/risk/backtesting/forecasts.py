@@ -16,6 +16,7 @@ from dfdiag.diagnostics.bootstrap.parallel import check_jobs
 from dfdiag.diagnostics.experiment import Description, Experiment
 from dfdiag.diagnostics.results import DiagnosticResults
 from dfdiag.exceptions import DataWarning, NoClosedForm, NotApplicable, warn
+from dfdiag.inputs.labels import counted
 from dfdiag.inputs.options import read_seed
 from dfdiag.inputs.risk.columns import Alphas, read_alphas
 from dfdiag.inputs.risk.doubts import overlap_doubt
@@ -26,7 +27,7 @@ from dfdiag.risk.backtesting.desks import DeskResults, backtest_desks
 from dfdiag.risk.backtesting.results import BacktestResult
 from dfdiag.risk.backtesting.run import Refitting, Source, read_settings, run_backtest
 from dfdiag.stats.exceedances import PARETO_SHAPE
-from dfdiag.transforms.layout import PanelSample
+from dfdiag.transforms.layout import Layout, PanelSample
 from dfdiag.transforms.sample import Sample
 from dfdiag.transforms.thresholds import (
     Threshold,
@@ -216,7 +217,17 @@ def backtest_diagnostics(
             "Separate forecasts of several series say nothing of a portfolio of them. Leave out "
             "weights= to backtest each series."
         )
-    return backtest_desks(jobs, reps, seed, n_jobs, progress)
+    return backtest_desks(jobs, reps, seed, n_jobs, progress, _gap_notes(sample.layout))
+
+
+def _gap_notes(layout: Layout) -> list[str]:
+    absent = zip(layout.names, layout.ndates - layout.by_unit, strict=True)
+    if not (gaps := [f"{name} ({counted(int(n), 'date')})" for name, n in absent if n]):
+        return []
+    return [
+        f"Left out, for want of an outcome or a forecast: {list_names(gaps, len(gaps))}. "
+        "dfdiag.risk.basel counts such days as exceptions."
+    ]
 
 
 def default_alphas(alpha: Alphas, confidence: Alphas) -> list[float]:
