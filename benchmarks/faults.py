@@ -115,6 +115,20 @@ def with_typo(truth, size):
     return simulate
 
 
+def with_episode(truth, length, shift=0.0, scale=1.0, series=1, opening=False):
+    """`truth` with `length` held-out rows of so many series moved, in standard deviations."""
+
+    def simulate(rng):
+        y = truth(rng)
+        start = ROWS - HOLDOUT + (0 if opening else rng.integers(HOLDOUT - length))
+        rows, mean, sd = np.s_[start : start + length, :series], y.mean(), y.std()
+        moved = mean + scale * (y[rows] - mean) + shift * sd
+        y[rows] = moved if (y % 1).any() else np.maximum(moved.round(), 0)
+        return y
+
+    return simulate
+
+
 def with_holidays(truth, share):
     """`truth` with this share of its rows set to zero."""
     return lambda rng: truth(rng) * (rng.random((ROWS, 1)) >= share)

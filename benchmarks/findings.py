@@ -1,6 +1,6 @@
 """The confusion matrix of the first finding over planted faults, with 1000 rows held out.
 
-The rules in dfdiag/diagnostics/ranking.py are settled on the `tuning` designs alone. The
+The rules in dfdiag/diagnostics/findings are settled on the `tuning` designs alone. The
 `report` designs, which differ in size, sign or model, give the published figures.
 """
 
@@ -16,6 +16,7 @@ from faults import (
     counts,
     dated,
     returns,
+    with_episode,
     with_holidays,
     with_seasonal_lag,
     with_typo,
@@ -30,7 +31,7 @@ from dfdiag.diagnostics.bootstrap.options import RunOptions
 CAUSES = [
     *("location", "scale", "skew", "tails"),
     *("mean-dynamics", "volatility-dynamics", "dependence"),
-    *("break", "outlier", "seasonality", "zeros", "unexplained"),
+    *("break", "episode", "outlier", "seasonality", "zeros", "unexplained"),
 ]
 DECEMBER, WAVE = np.arange(12) == 11, np.cos(np.arange(12) * np.pi / 6)
 DATE_ERROR = "date off by (% of rows, median)"
@@ -68,6 +69,11 @@ DESIGNS = {
         ("break", "VAR", "shift of 0.4, last 300", var(late_shift=0.4, holdout=300)),
         ("break", "VAR", "spread times 1.3, last 500", var(late_scale=1.3, holdout=500)),
         ("break", "VAR", "correlation to 0.65, last 600", var(late_correlation=0.65, holdout=600)),
+        ("episode", "VAR", "6 rows up 5", with_episode(var(), 6, 5)),
+        ("episode", "VAR", "80 rows of both down 1.5", with_episode(var(), 80, -1.5, series=2)),
+        ("episode", "VAR", "30 rows times 2.5", with_episode(var(), 30, scale=2.5)),
+        ("episode", "DCC", "15 rows up 4", with_episode(dcc(), 15, 4)),
+        ("episode", "counts", "10 rows up 6", with_episode(counts(), 10, 6)),
         ("outlier", "VAR", "typo of 7", with_typo(var(), 7)),
         ("outlier", "DCC", "shock of -12", dcc(shock=-12)),
         ("seasonality", "VAR", "December up 1.5", dated(var(season=(1.5 * DECEMBER, 1)))),
@@ -103,6 +109,11 @@ DESIGNS = {
         ("break", "DCC", "shift of 0.6, last 200", dcc(late_shift=0.6, holdout=200)),
         ("break", "VAR-t", "spread times 0.7, last 700", var(late_scale=0.7, holdout=700, df=8)),
         ("break", "VAR", "correlation to 0.05, last 400", var(late_correlation=0.05, holdout=400)),
+        ("episode", "VAR", "first 10 rows down 4", with_episode(var(), 10, -4, opening=True)),
+        ("episode", "VAR", "20 rows of both times 3", with_episode(var(), 20, scale=3, series=2)),
+        ("episode", "VAR-t", "50 rows up 2", with_episode(var(df=8), 50, 2)),
+        ("episode", "DCC", "25 rows of both down 3", with_episode(dcc(), 25, -3, series=2)),
+        ("episode", "counts", "5 rows of both up 8", with_episode(counts(), 5, 8, series=2)),
         ("outlier", "VAR", "shock of 6.5", var(shock=6.5)),
         ("outlier", "DCC", "typo of 10", with_typo(dcc(), 10)),
         ("outlier", "counts", "typo of 15", with_typo(counts(), 15)),

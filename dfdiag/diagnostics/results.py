@@ -17,11 +17,12 @@ from dfdiag.diagnostics.bootstrap.pvalues import adjusted_pvalues, pvalues
 from dfdiag.diagnostics.families.base import Family, headings_of
 from dfdiag.diagnostics.families.curves import Curves
 from dfdiag.diagnostics.families.stability import Stability
+from dfdiag.diagnostics.findings.episodes import Episode, episode_of, run_without, with_episode
 from dfdiag.diagnostics.findings.evidence import DirectedFamily, Evidence
 from dfdiag.diagnostics.findings.explanation import Finding, explain
 from dfdiag.diagnostics.findings.uncertainty import hidden_fault, run_as_given
 from dfdiag.diagnostics.intervals import coverage_table
-from dfdiag.diagnostics.misfit import Misfit, misfit_of
+from dfdiag.diagnostics.misfit import PER_ROWS, Misfit, misfit_of
 from dfdiag.diagnostics.plot_data import Grid, PlotData, describe_data
 from dfdiag.exceptions import NotApplicable
 from dfdiag.moved import LazyMethod
@@ -149,9 +150,12 @@ class DiagnosticResults(PlotMethods, Reported):
         """The likeliest causes of a rejection at 5%, likeliest first; otherwise none."""
         if not self.pvalue <= LEVEL:
             return []
-        strongest = self.table.loc[self.table["pvalue_adjusted"].idxmin()]
-        lead = f"{strongest['family']}, {strongest['test']}"
-        return explain(self._evidence, self._description, lead)
+        if (episode := self._episode()) is None:
+            return self._causes
+        if (rest := self._without(episode)) is None or np.isnan(rest.pvalue):
+            return with_episode(episode.finding(np.nan), self._causes, first=True)
+        costlier = not rest.misfit * rest.sample.nobs / PER_ROWS > episode.loss
+        return with_episode(episode.finding(rest.pvalue), rest._causes, costlier)
 
     @property
     def facts(self) -> dict[str, str]:
@@ -227,6 +231,23 @@ class DiagnosticResults(PlotMethods, Reported):
             return np.full(len(cells), np.nan)
         magnitudes = self._battery.magnitudes
         return method(magnitudes(self._statistics, cells), magnitudes(self._draws, cells))
+
+    @cached_property
+    def _causes(self) -> list[Finding]:
+        """The findings, were there no episodes."""
+        if not self.pvalue <= LEVEL:
+            return []
+        strongest = self.table.loc[self.table["pvalue_adjusted"].idxmin()]
+        lead = f"{strongest['family']}, {strongest['test']}"
+        return explain(self._evidence, self._description, lead)
+
+    def _episode(self) -> Episode | None:
+        return episode_of(self._run)
+
+    def _without(self, episode: Episode) -> "DiagnosticResults | None":
+        """The results of the other dates, if they can be had."""
+        run = run_without(self._run, episode)
+        return None if run is None else DiagnosticResults(run)
 
     @cached_property
     def _evidence(self) -> Evidence:

@@ -5,7 +5,7 @@ statistic. A second number is added only if it points the same way as printed.
 """
 
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -49,6 +49,7 @@ class Effect:
     """`words` are the first half of a sentence, and `phrase` names the fault in any series.
 
     `sign` is that of the quoted number, which must be that of the statistic if it has one.
+    `by_series` has each series' own, for a break or a season.
     """
 
     words: str
@@ -57,6 +58,7 @@ class Effect:
     date: Hashable | None = None
     before: float = np.nan
     after: float = np.nan
+    by_series: Sequence[float] = ()
 
 
 def location(of: Subject) -> Effect:
@@ -226,7 +228,9 @@ def step(of: Subject, aspect: str) -> Effect:
         "from then on"
     )
     date = label_at(of.sample.index, found.start)
-    return Effect(words, f"a break in {what}", after - before, date, before, after)
+    alone = () if aspect == "correlation" else (replace(found, z=z[None]).levels for z in found.z)
+    each = [later - earlier for earlier, later in alone]
+    return Effect(words, f"a break in {what}", after - before, date, before, after, each)
 
 
 def seasonal_autocorrelation(of: Subject) -> Effect:
@@ -245,12 +249,14 @@ def seasonal_mean(of: Subject) -> Effect:
         f"The bias of {of.name} follows the season, and is {'high' if own > others else 'low'} for "
         f"{label}: errors averaged {first} standard deviations there, and {second} on other rows"
     )
-    return Effect(words, "a seasonal bias", own - others)
+    each = of.z[:, rows].mean(axis=1) - of.z[:, ~rows].mean(axis=1)
+    return Effect(words, "a seasonal bias", own - others, by_series=list(each))
 
 
 def seasonal_spread(of: Subject) -> Effect:
     groups = of.setting.calendar.indicators  # A phase's own bias is no part of its spread.
-    squares = (moments.standardised(of.z - of.z @ groups @ groups.T) ** 2).mean(axis=0)
+    own = moments.standardised(of.z - of.z @ groups @ groups.T) ** 2
+    squares = own.mean(axis=0)
     label, rows = _oddest_phase(of, moments.standardised(np.sqrt(squares)))
     ratio = np.sqrt(squares[rows].mean() / max(squares[~rows].mean(), 1e-300))
     kind = name if isinstance(name := of.setting.season.name, str) else "row"
@@ -258,7 +264,8 @@ def seasonal_spread(of: Subject) -> Effect:
         f"The spread of {of.name} follows the season, and is {'high' if ratio > 1 else 'low'} for "
         f"{label}: errors there had {_apart(ratio, 1)} times the spread of the other {kind}s"
     )
-    return Effect(words, "a seasonal spread", ratio - 1)
+    each = own[:, rows].mean(axis=1) - own[:, ~rows].mean(axis=1)
+    return Effect(words, "a seasonal spread", ratio - 1, by_series=list(each))
 
 
 def zeros(of: Subject) -> Effect:
@@ -320,12 +327,13 @@ def _asymmetry(name: str, sign: float, detail: str) -> Effect:
 
 def _at_seasonal_lag(of: Subject, claim: str, phrase: str) -> Effect:
     lag = of.setting.lag
-    value = lag_t(moments.standardised(of.z), lag).mean() * np.sqrt(of.z.shape[1] - lag)
+    each = lag_t(moments.standardised(of.z), lag)
+    value = each.mean() * np.sqrt(of.z.shape[1] - lag)
     words = (
         f"The errors of {of.name} {claim}: their autocorrelation at lag {lag} is "
         f"{_apart(value / of.z.shape[1], 0)}"
     )
-    return Effect(words, phrase, value)
+    return Effect(words, phrase, value, by_series=list(each))
 
 
 def _sizes(z: Array) -> Array:

@@ -1,7 +1,7 @@
 """What the directed tests of a run found, read from its statistics and draws."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TypeAlias
 
@@ -16,6 +16,7 @@ from dfdiag.diagnostics.families.portfolios import Portfolios
 from dfdiag.diagnostics.families.residuals import ALL_SERIES, residuals_of
 from dfdiag.diagnostics.findings.directed import DIRECTED, Directed
 from dfdiag.diagnostics.findings.effects import Effect, Subject
+from dfdiag.diagnostics.findings.extent import those_of
 from dfdiag.report.verdict import LEVEL
 from dfdiag.stats.breaks import step_pvalue
 from dfdiag.stats.moments import standardised
@@ -40,7 +41,31 @@ class Detection:
     @cached_property
     def effect(self) -> Effect:
         """The fault in words and numbers."""
+        effect = self._as_tested
+        if self.subject.name != ALL_SERIES:
+            return effect
+        # The subject comes first, before any name of the user's that might hold these words.
+        return replace(effect, words=effect.words.replace(ALL_SERIES, self._extent[1], 1))
+
+    @property
+    def series(self) -> str:
+        """The subject's name; but "all series" only if the fault leans one way in each."""
+        return self._extent[0] if self.subject.name == ALL_SERIES else self.subject.name
+
+    @cached_property
+    def _as_tested(self) -> Effect:
         return self.test.describe(self.subject)
+
+    @cached_property
+    def _extent(self) -> tuple[str, str]:
+        effect, subject = self._as_tested, self.subject
+        if "dependence" in (self.test.cause, self.test.aspect):
+            return ALL_SERIES, "the series as a group"
+        signs = effect.by_series
+        if self.test.pools:
+            z, describe = residuals_of(subject.sample).z, DIRECTED[self.test.pools].describe
+            signs = [describe(replace(subject, z=own[None])).sign for own in z]
+        return those_of(subject.sample.names, np.array(signs) * effect.sign > 0)
 
 
 class Evidence:

@@ -8,11 +8,11 @@ import numpy as np
 from dfdiag.arrays import Array
 from dfdiag.diagnostics.bootstrap.overlap import horizon_question
 from dfdiag.diagnostics.experiment import Description
-from dfdiag.diagnostics.families.residuals import ALL_SERIES
 from dfdiag.diagnostics.families.stability import Cycle
 from dfdiag.diagnostics.findings.directed import DIRECTED, Directed
 from dfdiag.diagnostics.findings.effects import Effect, Subject
 from dfdiag.diagnostics.findings.evidence import Evidence
+from dfdiag.diagnostics.findings.extent import OF_SEVERAL
 from dfdiag.diagnostics.findings.ordering import (
     MOST_FINDINGS,
     OF_THE_DATA,
@@ -35,15 +35,16 @@ class Finding:
     ----------
     cause : str
         ``location``, ``scale``, ``skew``, ``tails``, ``mean-dynamics``,
-        ``volatility-dynamics``, ``dependence``, ``break``, ``outlier``, ``seasonality``,
-        ``zeros``, ``reliability``, or ``unexplained``.
+        ``volatility-dynamics``, ``dependence``, ``break``, ``episode``, ``outlier``,
+        ``seasonality``, ``zeros``, ``reliability``, or ``unexplained``.
     sentence : str
         Where the fault shows, how large it is, and what to try.
     series : str or None
-        The series, pair or portfolio in which it shows most, or ``"all series"``.
+        The series, pair or portfolio in which it shows most, or ``"all series"``,
+        ``"most series"`` or ``"some series"``, which the sentence names.
     pvalue : float
         The bootstrap p-value of the table's row `test`; an asymptotic one for a spread or zeros
-        that follow a season or a trend and have no row.
+        that follow a season or a trend and have no row; NaN for an episode.
     remedy : Remedy
         What to try: its ``text``, and ``changes`` for `DensityResults.respecify`.
     test : str
@@ -51,11 +52,16 @@ class Finding:
     phrase : str
         The fault in a few words, such as ``"too narrow"``.
     date : label or None
-        The row of an outlier, or the first row after a break.
+        The row of an outlier, the first row after a break, or the first of an episode.
+    end : label or None
+        The last row of an episode.
+    direction : str
+        What an episode's forecasts were: ``"too low"``, ``"too high"``, ``"too narrow"`` or
+        ``"too wide"``.
     before, after : float
         For a break, the quantile residuals' mean, standard deviation or correlation.
     pvalue_without : float
-        For an outlier, the overall p-value without it.
+        For an outlier or an episode, the overall p-value without it.
 
     Examples
     --------
@@ -76,6 +82,8 @@ class Finding:
     before: float = np.nan
     after: float = np.nan
     pvalue_without: float = np.nan
+    end: Hashable | None = None
+    direction: str = ""
 
     def __str__(self) -> str:
         return f"{self.cause}: {self.sentence}"
@@ -96,7 +104,9 @@ def explain(evidence: Evidence, description: Description, strongest_test: str) -
         return findings
     remedy = description.remedy(Symptom("unexplained"))
     words = f"No one cause stands out; the strongest evidence is from {strongest_test}"
-    return [Finding("unexplained", _sentence(words, remedy), remedy=remedy, phrase="unexplained")]
+    return [
+        Finding("unexplained", worded_sentence(words, remedy), remedy=remedy, phrase="unexplained")
+    ]
 
 
 def marginal_finding(
@@ -111,14 +121,14 @@ def marginal_finding(
     directed = DIRECTED[test]
     effect = directed.describe(Subject(name, np.asarray(z, dtype=float)[None], sample=sample))  # type: ignore[arg-type]
     advice = remedy(_symptom(directed, effect, None))
-    sentence = _sentence(effect.words, advice)
+    sentence = worded_sentence(effect.words, advice)
     return Finding(directed.cause, sentence, name, pvalue, advice, test, effect.phrase)
 
 
 def worded_finding(symptom: Symptom, words: str, name: str, pvalue: float, phrase: str) -> Finding:
     """The finding of the row ``symptom.test``, whose fault is already in `words`."""
     remedy = in_words(symptom)
-    sentence = _sentence(words, remedy)
+    sentence = worded_sentence(words, remedy)
     return Finding(symptom.cause, sentence, name, pvalue, remedy, symptom.test, phrase)
 
 
@@ -141,8 +151,8 @@ def _finding(
         remedy = Remedy(f"{remedy.text}; or {question}") if question else remedy
     return Finding(
         candidate.cause,
-        _sentence(effect.words + _survival(candidate.pvalue_without), remedy),
-        detection.subject.name,
+        worded_sentence(effect.words + survival(candidate.pvalue_without), remedy),
+        detection.series,
         detection.pvalue,
         remedy,
         test=row,
@@ -162,9 +172,9 @@ def _with_patterns(
         if any(finding.phrase == each.phrase for finding in findings):
             continue
         remedy = description.remedy(each.symptom)
-        sentence, cause = _sentence(each.words, remedy), each.symptom.cause
+        sentence, cause = worded_sentence(each.words, remedy), each.symptom.cause
         new = Finding(cause, sentence, each.series, each.pvalue, remedy, phrase=each.phrase)
-        same = (each.series, ALL_SERIES)
+        same = (each.series, *OF_SEVERAL)
         refined = [f.phrase in each.refines and f.series in same for f in findings]
         findings = [finding for finding, gone in zip(findings, refined, strict=True) if not gone]
         findings.insert([*refined, True].index(True), new)
@@ -180,12 +190,14 @@ def _symptom(test: Directed, effect: Effect, setting: object) -> Symptom:
     return Symptom(test.cause, test.pools or test.label, float(sign), season, test.aspect)
 
 
-def _survival(pvalue: float) -> str:
+def survival(pvalue: float) -> str:
+    """What follows a fault's words if `pvalue` is the overall one without it."""
     if np.isnan(pvalue):
         return ""
     fate = "survives" if pvalue <= LEVEL else "does not survive"
     return f". The rejection {fate} without it (overall p-value {pvalue:.3g})"
 
 
-def _sentence(words: str, remedy: Remedy) -> str:
+def worded_sentence(words: str, remedy: Remedy) -> str:
+    """A finding's sentence."""
     return printable(f"{words}; try {remedy}.")

@@ -10,11 +10,11 @@ from dfdiag.diagnostics.bootstrap.choice import row_weights
 from dfdiag.diagnostics.bootstrap.execution import Run
 from dfdiag.diagnostics.bootstrap.pvalues import adjusted_pvalues
 from dfdiag.exceptions import NoClosedForm
+from dfdiag.stats.episodes import fit_student
 from dfdiag.transforms.sample import Sample
 
 # An error in the data also spoils the forecasts that are made from it.
 AFTERMATH, SPOILT = 3, 3.0
-_DEGREES_OF_FREEDOM = np.geomspace(2, 200, 15)[:, None]
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,14 +30,8 @@ def isolation(z: Array) -> float:
     """The chance of so large a maximum under the t distribution that fits the other rows."""
     row = int(np.abs(z).argmax())
     rest = np.delete(z, [row, *_aftermath(z[:, None], row)])
-    centre, df = np.median(rest), _DEGREES_OF_FREEDOM
-    squares = (rest - centre) ** 2
-    variance = np.full(df.shape, max(2 * np.median(squares), 1e-12))
-    for _ in range(12):
-        weighted = (df + 1) * squares / (df + squares / variance)
-        variance = np.maximum(weighted.mean(axis=1, keepdims=True), 1e-12)
-    best = stats.t.logpdf(rest, df, centre, np.sqrt(variance)).sum(axis=1).argmax()
-    beyond = stats.t.sf(abs(z[row] - centre) / np.sqrt(variance[best, 0]), df[best, 0])
+    df, centre, scale = fit_student(rest)
+    beyond = stats.t.sf(abs(z[row] - centre) / scale, df)
     return float(min(2 * len(z) * beyond, 1))
 
 
@@ -48,7 +42,7 @@ def without_row(run: Run, statistics: Array, row: int) -> Without | None:
     in the data, after which the model is estimated again. The reading that fits better counts.
     """
     try:
-        shock = _at_median(run.sample, [row])
+        shock = at_median(run.sample, [row])
         readings = shock, run.experiment.with_outcomes(shock.outcomes, run.sample.noise)
         return max(
             (_verdict(run, statistics, sample, row) for sample in readings),
@@ -59,7 +53,7 @@ def without_row(run: Run, statistics: Array, row: int) -> Without | None:
 
 
 def _verdict(run: Run, statistics: Array, sample: Sample, row: int) -> Without:
-    sample, battery = _at_median(sample, _aftermath(sample.z("marginal"), row)), run.battery
+    sample, battery = at_median(sample, _aftermath(sample.z("marginal"), row)), run.battery
     values = np.where(np.isnan(statistics), np.nan, battery.vector(sample))
     slots = battery.headline_slots([family.name for family in run.families])
     cells = np.array([slot.cells.start for slot in slots])
@@ -73,7 +67,8 @@ def _aftermath(z: Array, row: int) -> list[int]:
     return [later for later in following if np.abs(z[later]).max() > SPOILT]
 
 
-def _at_median(sample: Sample, rows: list[int]) -> Sample:
+def at_median(sample: Sample, rows: list[int]) -> Sample:
+    """The sample with the forecasts' medians for the outcomes of `rows`."""
     outcomes = sample.outcomes.copy()
     if rows:
         rng = sample.noise.generator("outlier", rows[0])

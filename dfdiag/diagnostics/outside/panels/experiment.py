@@ -103,6 +103,19 @@ def make_panel(
     )
 
 
+def without_dates(panel: Panel, dates: Array) -> Panel:
+    """The panel of the dates that this mask leaves, with a null of its own."""
+    sample, whole = panel.sample, panel.sample.layout
+    rows = np.flatnonzero(~dates[whole.dates])
+    kept, units = np.unique(whole.units[rows], return_inverse=True)
+    at, names = (np.cumsum(~dates) - 1)[whole.dates[rows]], [whole.names[unit] for unit in kept]
+    layout = Layout(at, units, whole.index[~dates], whole.columns[kept], names)
+    clusters = None if sample.clusters is None else pd.factorize(sample.clusters[kept])[0]
+    y, forecasts = sample.outcomes[rows], sample.predictive[rows]
+    rest = make_panel(y, forecasts, layout, sample.horizon, panel.title, (), clusters)
+    return replace(rest, repair=panel.repair)
+
+
 def _clusters_in_use(
     clusters: Array | None, layout: Layout, horizon: int
 ) -> tuple[Array | None, str]:

@@ -28,6 +28,7 @@ from dfdiag.diagnostics.families.calibration import (
 from dfdiag.diagnostics.families.curves import Curves
 from dfdiag.diagnostics.families.dynamics import Dynamics
 from dfdiag.diagnostics.families.quantile_calibration import QuantileCalibration
+from dfdiag.diagnostics.findings.episodes import Episode, find_episode
 from dfdiag.diagnostics.findings.explanation import Finding, with_remedy
 from dfdiag.diagnostics.intervals import fan_panel, misses
 from dfdiag.diagnostics.misfit import Misfit, lost_log_score
@@ -135,9 +136,14 @@ class PooledResults(DiagnosticResults):
         *,
         alone: SeriesAlone | None = None,
         last_resort: Explanation | None = None,
+        without: Callable[[Array], "PooledResults"] | None = None,
     ) -> None:
-        """`alone` shares the verdict. `last_resort` explains what the margins do not."""
+        """`alone` shares the verdict. `last_resort` explains what the margins do not.
+
+        `without` runs the same tests without the dates that it is given a mask of.
+        """
         super().__init__(run)
+        self._without_dates = without
         self.by_series, self._alone, self._last_resort = by_series, alone, last_resort
         tables = [self.table]
         if alone is not None:
@@ -200,8 +206,7 @@ class PooledResults(DiagnosticResults):
         return table.iloc[np.lexsort((-size, table["pvalue"].fillna(2)))].reset_index(drop=True)
 
     @cached_property
-    def findings(self) -> list[Finding]:
-        """The likeliest causes of a rejection at 5%, likeliest first; otherwise none."""
+    def _causes(self) -> list[Finding]:
         found = self._findings() if self.pvalue <= LEVEL else []
         return [with_remedy(finding, self._description.remedy) for finding in found]
 
@@ -270,6 +275,16 @@ class PooledResults(DiagnosticResults):
     plot_gacr = _by_unit(DiagnosticResults.plot_gacr, together=False)
     plot_heatmap = _by_unit(DiagnosticResults.plot_heatmap, together=False)
 
+    def _episode(self) -> Episode | None:
+        layout, z = self.sample.layout, self.quantile_residuals.to_numpy()
+        # Where no row of the table tests for a break, a run that has not ended is an episode.
+        to_the_end = not self.table["test"][self.table["statistic"].notna()].eq("break").any()
+        found = find_episode(z, layout.index, layout.names, self.sample.reach, to_the_end)
+        return None if found is None or found.looks_like_an_echo() else found
+
+    def _without(self, episode: Episode) -> "PooledResults | None":
+        return None if self._without_dates is None else self._without_dates(episode.dates)
+
     def _tested_alone(self, family: str) -> SeriesAlone | None:
         together = (each.name for each in self._run.families)
         return None if family in together else self._alone
@@ -285,7 +300,7 @@ class PooledResults(DiagnosticResults):
         if self._alone is not None:
             wrong = self._alone.named()
             names = [name for name in self.units["series"] if name in wrong]
-            own, found = [self.by_series[name].findings for name in names], []
+            own, found = [self.by_series[name]._causes for name in names], []
         else:
             names = [self._names()[unit] for unit, _ in self._wrong_units()]
             own = [[unit_finding(sample, *unit)] for unit in self._wrong_units()]

@@ -1,6 +1,6 @@
 """Tests of forecasts that overlap in time, or of a panel whose units may be dependent."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -9,6 +9,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from dfdiag import inputs
+from dfdiag.arrays import Array
 from dfdiag.diagnostics.bootstrap.checkpoint import read_run
 from dfdiag.diagnostics.bootstrap.choice import DEFAULT_TESTS, listed_tests
 from dfdiag.diagnostics.bootstrap.execution import Run, execute, families_of
@@ -28,7 +29,12 @@ from dfdiag.diagnostics.outside.given import one_step
 from dfdiag.diagnostics.outside.nulls.dependent import DependentPITs
 from dfdiag.diagnostics.outside.pairs import Pairs, check_support
 from dfdiag.diagnostics.outside.panels.by_series import SeriesAlone, each_alone
-from dfdiag.diagnostics.outside.panels.experiment import FIRST_WITH_BETS, Panel, make_panel
+from dfdiag.diagnostics.outside.panels.experiment import (
+    FIRST_WITH_BETS,
+    Panel,
+    make_panel,
+    without_dates,
+)
 from dfdiag.diagnostics.outside.panels.results import Explanation, OnDemand, PooledResults
 from dfdiag.diagnostics.outside.probabilities.results import ProbabilityResults
 from dfdiag.diagnostics.outside.probabilities.run import reliability_run, tests_of_pits
@@ -93,7 +99,8 @@ def panel_results(panel: Panel, options: RunOptions, list_others: bool = False) 
         return ProbabilityResults(run, results_by_unit(panel, options, run.seed), others)
     run = panel_run(panel, options)
     others = inapplicable_rows(options, panel.sample.horizon) if list_others else None
-    return PooledResults(run, results_by_unit(panel, options, run.seed), others)
+    without = partial(_without, panel_results, panel, replace(options, rng=run.seed))
+    return PooledResults(run, results_by_unit(panel, options, run.seed), others, without=without)
 
 
 def diagnose_by_series(
@@ -126,7 +133,20 @@ def diagnose_by_series(
         short = results_by_unit(panel, options, seed)
         by_series = OnDemand(names, lambda at: parts.get(names[at]) or short[names[at]])
     alone = SeriesAlone(parts, share, options, again)
-    return PooledResults(run, by_series, alone=alone, last_resort=last_resort)
+    # Joint tests hold the forecasts of every date.
+    without = (
+        None if joint else partial(_without, diagnose_by_series, panel, replace(options, rng=seed))
+    )
+    return PooledResults(run, by_series, alone=alone, last_resort=last_resort, without=without)
+
+
+def _without(
+    route: Callable[[Panel, RunOptions], PooledResults],
+    panel: Panel,
+    options: RunOptions,
+    dates: Array,
+) -> PooledResults:
+    return route(without_dates(panel, dates), replace(options, checkpoint=None, progress=False))
 
 
 def results_by_unit(panel: Panel, options: RunOptions, seed: int) -> OnDemand:
