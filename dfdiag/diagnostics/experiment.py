@@ -40,6 +40,8 @@ class Description:
         Whether the forecasts were given, without their model.
     remedy : callable
         What to try for a finding, given the model in hand.
+    from_table : bool
+        Whether the forecasts are a `ForecastTable`'s, which takes other keywords.
     """
 
     facts: Mapping[str, str]
@@ -52,6 +54,7 @@ class Description:
     own_simulator: bool = False
     made_elsewhere: bool = False
     remedy: Callable[[Symptom], Remedy] = in_words
+    from_table: bool = False
 
 
 class Experiment(Protocol):

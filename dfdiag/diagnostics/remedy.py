@@ -99,10 +99,7 @@ def in_words(
             "t dependence has one"
         )
     if symptom.cause == "seasonality" and symptom.aspect == "scale" and not advice:
-        return Remedy(
-            "seasonal terms in the variance: variance_terms= in DCCModel, or dispersion_terms= "
-            "for counts"
-        )
+        return Remedy("seasonal terms in the variance")
     words = {**IN_WORDS, **(WHEN_MOVING if moving else {}), **(advice or {})}
     return Remedy(words.get(symptom.cause, UNEXPLAINED))
 

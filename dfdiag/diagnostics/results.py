@@ -33,7 +33,7 @@ from dfdiag.report.plots import PlotMethods
 from dfdiag.report.record import Record, Table
 from dfdiag.report.reported import RecordSummary, Reported
 from dfdiag.report.text import list_names
-from dfdiag.report.verdict import LEVEL, state_verdict
+from dfdiag.report.verdict import LEVEL, few_draws_notes, state_verdict
 
 
 class DiagnosticResults(PlotMethods, Reported):
@@ -192,6 +192,7 @@ class DiagnosticResults(PlotMethods, Reported):
     def notes(self) -> list[str]:
         """What a reader must know about the data and the run."""
         notes = [*self._description.notes, *self._run.notes]
+        notes += few_draws_notes(self.pvalue, self.reps)
         if self._randomised and self.sample.predictive.discrete:
             notes.append(
                 "The PITs are randomised. More bootstrap draws do not remove that noise; "

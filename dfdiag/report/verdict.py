@@ -3,7 +3,16 @@
 import numpy as np
 
 LEVEL = 0.05
-FEWEST_DRAWS = 19
+FEWEST_DRAWS, ENOUGH_DRAWS = 19, 199
+
+
+def few_draws_notes(pvalue: float, reps: int) -> list[str]:
+    """The caution that a pass needs if it rests on few draws."""
+    note = (
+        f"With reps={reps}, a fault that only one row of the table sees can be missed. Use "
+        f"{ENOUGH_DRAWS} draws or more before you trust a pass."
+    )
+    return [note] * bool(pvalue > LEVEL and FEWEST_DRAWS <= reps < ENOUGH_DRAWS)
 
 
 def state_verdict(

@@ -14,6 +14,7 @@ from dfdiag.arrays import Array
 from dfdiag.stats import moments
 
 BOUND = 5.0
+ASPECTS = ("location", "large errors", "small errors")
 # Shares of the dates: the longest episode, and the longest that may open or close the sample.
 LONGEST, LONGEST_OPENING, LONGEST_CLOSING = 0.4, 0.2, 0.02
 BRIEF, FEWEST_OTHERS = 6, 8
@@ -29,7 +30,7 @@ _MOST_FITTED = 4000
 
 
 class Spell(NamedTuple):
-    """The positions of its dates, and whether "location" or "scale" stands apart."""
+    """The positions of its dates, and the one of `ASPECTS` in which it stands apart."""
 
     dates: range
     aspect: str
@@ -57,9 +58,9 @@ def find_spells(z: Array, reach: int, searches: int, to_the_end: bool) -> list[S
     if len(present) < max(FEWEST_OTHERS + 2, 2 * reach):
         return []
     z, found = z[present], []
-    for aspect in ("location", "scale"):
-        sums = np.cumsum([0, *_score(z, aspect)])
-        dates = _best_run(sums, aspect)
+    for aspect in ASPECTS:
+        dates = _best_run(_sums(z, aspect, BOUND), aspect)
+        sums = _sums(z, aspect, 1e6)  # The larger its errors, the plainer that they stopped.
         if _ends(sums, aspect, dates, to_the_end) and _is_wrong(z, dates, aspect):
             over = excess(z, dates, aspect, reach, searches)
             span = range(present[dates[0]], present[dates[-1]] + 1)
@@ -102,7 +103,7 @@ def _strength(z: Array, dates: range, aspect: str, reach: int) -> float:
     inside, rest = score[dates] - rest.mean(), rest - rest.mean()
     inside = np.sort(inside * np.sign(inside.sum()))[:-1]
     length = len(inside)
-    sums = np.cumsum([0, *rest])
+    sums = np.cumsum(np.append(0, rest))
     windows = (sums[length:] - sums[:-length]) / length
     variance = max(np.mean(windows**2), rest.var() * min(reach, length) / length, 1e-300)
     return float(inside.mean() / np.sqrt(variance * (1 + length / len(rest))))
@@ -112,12 +113,12 @@ def _standardised(values: Array, reference: Array) -> Array:
     return ((values - reference.mean()) / max(reference.std(), 1e-300)).clip(-BOUND, BOUND)
 
 
-def _score(z: Array, aspect: str) -> Array:
-    """Each date's bounded mean or mean square, in units of a typical date's."""
+def _sums(z: Array, aspect: str, bound: float) -> Array:
+    """The running sum of the dates' bounded means or mean squares, in units of a typical one."""
     x = np.nanmean(z, axis=1, keepdims=True) if aspect == "location" else z
     x = x - np.nanmedian(x)
-    x = (x / max(np.nanmedian(np.abs(x)) / special.ndtri(0.75), 1e-300)).clip(-BOUND, BOUND)
-    return x[:, 0] if aspect == "location" else np.nanmean(x * x, axis=1)
+    x = (x / max(np.nanmedian(np.abs(x)) / special.ndtri(0.75), 1e-300)).clip(-bound, bound)
+    return np.cumsum(np.append(0, x if aspect == "location" else np.nanmean(x * x, axis=1)))
 
 
 def _gain(sums: Array, aspect: str, start: Array | int, stop: Array | int) -> Array:
@@ -128,7 +129,7 @@ def _gain(sums: Array, aspect: str, start: Array | int, stop: Array | int) -> Ar
         return (part - inside * sums[-1] / count) ** 2 * count / (2 * inside * outside)
     terms = (count, sums[-1]), (inside, part), (outside, sums[-1] - part)
     whole, own, rest = (n * np.log(np.maximum(total / n, 1e-2)) for n, total in terms)
-    return (whole - own - rest) / 2
+    return (whole - own - rest) / 2 * ((part * count > sums[-1] * inside) == (aspect == ASPECTS[1]))
 
 
 def _best_run(sums: Array, aspect: str) -> range:

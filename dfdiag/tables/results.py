@@ -24,7 +24,7 @@ from dfdiag.report.record import Record, Table
 from dfdiag.report.reported import Reported
 from dfdiag.report.table_plots import draw_group_coverage, draw_group_pvalues
 from dfdiag.report.text import format_pvalue, format_share
-from dfdiag.report.verdict import FEWEST_DRAWS, LEVEL, state_verdict
+from dfdiag.report.verdict import FEWEST_DRAWS, LEVEL, few_draws_notes, state_verdict
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -97,6 +97,7 @@ class GroupedResults(Mapping[Hashable, PooledResults], Reported):
         clashes = {name: f"n_{name}" for name in labels.columns}
         self.table = pd.concat([labels, self._columns.rename(columns=clashes)], axis=1)
         self.pvalue = float(self._columns["pvalue_adjusted"].min())
+        self.notes += few_draws_notes(self._columns["pvalue_adjusted"].max(), self.reps)
 
     def __getitem__(self, key: Any) -> PooledResults:
         key = key[0] if isinstance(key, tuple) and len(key) == 1 else key
@@ -186,8 +187,9 @@ class GroupedResults(Mapping[Hashable, PooledResults], Reported):
         )
 
     def _detail(self, at: int) -> Record:
+        where = (self._groups[at].plot_coverage, "Where the intervals miss.")
         fan = (self._groups[at].plot_fan, "The worst series: intervals and outcomes.")
-        return replace(self._groups[at]._record(), title=self._names[at], figures=[fan])
+        return replace(self._groups[at]._record(), title=self._names[at], figures=[where, fan])
 
     def _coverage(self) -> pd.DataFrame:
         """The 50% and 90% intervals; without them, the narrowest and the widest."""

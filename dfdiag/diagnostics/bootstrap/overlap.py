@@ -38,10 +38,11 @@ def under_overlap(family: str, blocks: Iterable[Block]) -> Iterator[Block]:
             yield block if block.asymptotic is None else replace(block, asymptotic=None)
 
 
-def horizon_question(z: Array, horizon: int = 1) -> str:
+def horizon_question(z: Array, horizon: int = 1, from_table: bool = False) -> str:
     """What to try if the residuals of one series overlap further than `horizon`; else nothing.
 
-    Errors of h-step forecasts are positively correlated up to lag h - 1, and not beyond.
+    Errors of h-step forecasts are positively correlated up to lag h - 1, and not beyond. A table
+    takes its horizons from its dates, and can only be told of a delay.
     """
     x = np.clip(z - z.mean(), -4 * z.std(), 4 * z.std())
     lags = range(1, min(LONGEST_HORIZON, len(x) // 3) + 1)
@@ -53,6 +54,9 @@ def horizon_question(z: Array, horizon: int = 1) -> str:
     # Beyond the overlap only noise is left, which is small or has stopped falling.
     level = (np.append(np.diff(acf), -1) > -acf[0] / 50) & (acf < acf[0] / 2)
     faded = np.flatnonzero(((acf < errors) | level)[horizon:])
+    if from_table:
+        by = f" (by about {1 + faded[0]})" if len(faded) else ""
+        return f"a longer delay= in ForecastTable{by}, if the forecasters' data ended that early"
     if not len(faded):
         return "horizon=, if these forecasts look further ahead than was stated"
     return (

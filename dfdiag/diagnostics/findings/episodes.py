@@ -21,7 +21,7 @@ from dfdiag.exceptions import DataError, NoClosedForm, OptionError
 from dfdiag.inputs.exclusion import read_excluded
 from dfdiag.inputs.labels import counted, row_name
 from dfdiag.report.text import row_label
-from dfdiag.stats.episodes import Spell, excess, find_spells
+from dfdiag.stats.episodes import Spell, find_spells
 
 # Of many series, those with the largest residuals are searched alone.
 MOST_SEARCHED = 8
@@ -29,6 +29,8 @@ MOST_SEARCHED = 8
 MOST_REFITS = 199
 # A series takes part in an episode if its errors there are so many standard errors off.
 TAKES_PART = 2.0
+# It is an echo if no more than this share of its later errors is left without the first outcome.
+ECHO = 0.25
 
 
 @dataclass(frozen=True, eq=False)
@@ -191,6 +193,12 @@ def _is_an_echo(run: Run, episode: Episode) -> bool:
         mended = run.experiment.with_outcomes(at_median(sample, [row]).outcomes, sample.noise)
     except (NoClosedForm, ValueError):
         return False
-    z = mended.z("marginal")[:, columns].copy()
-    z[row] = episode.z[row, columns]
-    return excess(z, dates, episode.spell.aspect) < -1
+    later = np.arange(row + 1, dates.stop)
+    before, after = (
+        _excess_squares(each.z("marginal")[later][:, columns]) for each in (sample, mended)
+    )
+    return after < ECHO * before
+
+
+def _excess_squares(z: Array) -> float:
+    return float(np.abs(np.sum(z * z - 1, axis=0)).sum())

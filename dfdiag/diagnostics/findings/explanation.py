@@ -92,7 +92,7 @@ class Finding:
 def explain(evidence: Evidence, description: Description, strongest_test: str) -> list[Finding]:
     """The findings of a run that rejects, then the first fault of each portfolio."""
     # Forecasts from outside may look further ahead than was said.
-    given = evidence.sample.paths_ahead is None and evidence.sample.horizon == 1
+    given = description.made_elsewhere and evidence.sample.horizon == 1
     candidates = rank_causes(evidence)
     findings = [_finding(each, description, each.detection.test.row, given) for each in candidates]
     findings = _with_patterns(findings, list(find_patterns(evidence)), description)
@@ -147,7 +147,7 @@ def _finding(
     detection, effect = candidate.detection, candidate.detection.effect
     remedy = description.remedy(_symptom(detection.test, effect, detection.subject.setting))
     if given and detection.test.label == "autocorrelation":
-        question = horizon_question(detection.subject.z[0])
+        question = horizon_question(detection.subject.z[0], 1, description.from_table)
         remedy = Remedy(f"{remedy.text}; or {question}") if question else remedy
     return Finding(
         candidate.cause,

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from dfdiag.arrays import Array
+from dfdiag.diagnostics.families.residuals import ALL_SERIES
 from dfdiag.diagnostics.findings import attribution
 from dfdiag.diagnostics.findings.attribution import CLEAR
 from dfdiag.diagnostics.findings.directed import BEYOND_OVERLAP
@@ -40,6 +41,8 @@ OVERWHELMING = 3.0
 BY_CHANCE = 0.8
 # A maximum is an outlier if the other rows' tails give it a smaller chance than this.
 ISOLATED = 0.025
+# A series with less than this share of a fault does not speak for the others.
+LARGE_SHARE = 1 / 3
 SHAPES = ("location", "scale", "skew", "tails")
 COPULA_SHAPES = ("joint tails", "asymmetric dependence", "shared asymmetry")
 # These point to the data rather than the model, so they keep a place among the findings.
@@ -100,7 +103,7 @@ def rank_causes(evidence: Evidence) -> list[Candidate]:
     ]
     y = evidence.sample.outcomes
     precedence = FOR_COUNTS if (y == np.round(y)).all() else PRECEDENCE
-    return _shortlist(_ordered([*special, *candidates], precedence))
+    return _shortlist(_shared_first(evidence, _ordered([*special, *candidates], precedence)))
 
 
 def rank_portfolio(evidence: Evidence, detections: list[Detection]) -> list[Candidate]:
@@ -170,8 +173,38 @@ def _weighed(
         strongest = best[candidate.cause]
         if strongest.detection.test.pools == candidate.detection.test.label:
             best[candidate.cause] = replace(strongest, detection=candidate.detection)
+    # But one series among many that have a fault is only its worst case.
+    for candidate in (
+        each for each in ordered if each.strength > CLEAR and each.detection.test.pools
+    ):
+        strongest = best[candidate.cause]
+        if _has_a_small_share(strongest.detection, robust.get(candidate.cause)):
+            alike = (each for each in ordered if each.cause == candidate.cause)
+            shared = [each for each in alike if each.detection.test.pools][-1]
+            best[candidate.cause] = replace(strongest, detection=shared.detection)
     visible = {cause: s.strength for cause, s in best.items() if s.strength > FAINT}
     return [_behind_its_mimics(candidate, visible) for candidate in best.values()]
+
+
+def _has_a_small_share(detection: Detection, strengths: Array | None) -> bool:
+    """Whether it is about one series, which has little of the series' squared `strengths`."""
+    if detection.column is None or strengths is None:
+        return False
+    parts = np.maximum(strengths**2 - 1, 0)
+    return bool(
+        len(parts) * LARGE_SHARE > 1 and parts[detection.column] < LARGE_SHARE * parts.sum()
+    )
+
+
+def _shared_first(evidence: Evidence, ordered: list[Candidate]) -> list[Candidate]:
+    """A fault of all the series goes before that of one with a small share of all the faults."""
+    shared = [each for each in ordered if each.detection.subject.name == ALL_SERIES]
+    if not shared or shared[0] is ordered[0]:
+        return ordered
+    robust = attribution.strengths(np.ascontiguousarray(evidence.sample.z("marginal").T))
+    if not _has_a_small_share(ordered[0].detection, np.linalg.norm([*robust.values()], axis=0)):
+        return ordered
+    return [shared[0], *(each for each in ordered if each is not shared[0])]
 
 
 def _clear_alone(candidate: Candidate) -> bool:

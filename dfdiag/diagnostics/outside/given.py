@@ -18,6 +18,7 @@ from dfdiag.diagnostics.remedy import recalibrating
 from dfdiag.distributions import Normal, as_distribution
 from dfdiag.inputs import Dataset
 from dfdiag.report.text import list_names, span_of_rows
+from dfdiag.transforms.layout import PanelSample
 from dfdiag.transforms.noise import Noise
 from dfdiag.transforms.sample import Sample
 
@@ -43,12 +44,17 @@ class GivenForecasts(Generic[S]):
     revision: int = REVISION
     # The call that recalibrates these forecasts, if there is one.
     repair: str = ""
+    from_table: bool = False
 
     refits = False
 
     def on_route(self, name: str) -> "GivenForecasts[S]":
         """The same, with the route's name among the summary's facts."""
         return replace(self, facts={**self.facts, "Route": name})
+
+    def advised_as(self, other: "GivenForecasts[PanelSample]") -> "GivenForecasts[S]":
+        """The same, with the advice that suits the entry point of `other`."""
+        return replace(self, repair=other.repair, from_table=other.from_table)
 
     def without_refits(self) -> "GivenForecasts[S]":
         return self
@@ -78,7 +84,7 @@ class GivenForecasts(Generic[S]):
             "Scheme": "forecasts given, nothing estimated",
             **self.facts,
         }
-        assumed = AS_GIVEN if horizon > 1 else f"{AS_GIVEN} {ONE_STEP}"
+        assumed = AS_GIVEN if horizon > 1 or self.from_table else f"{AS_GIVEN} {ONE_STEP}"
         notes = [note for note in (*self.notes, self.null.note, assumed) if note]
         remedy = partial(recalibrating, self.repair, linear=self.sample.predictive.elliptical)
         return Description(
@@ -89,6 +95,7 @@ class GivenForecasts(Generic[S]):
             null=self.hypothesis,
             horizon=horizon,
             made_elsewhere=True,
+            from_table=self.from_table,
         )
 
     def model_summary(self) -> None:

@@ -113,7 +113,7 @@ def without_dates(panel: Panel, dates: Array) -> Panel:
     clusters = None if sample.clusters is None else pd.factorize(sample.clusters[kept])[0]
     y, forecasts = sample.outcomes[rows], sample.predictive[rows]
     rest = make_panel(y, forecasts, layout, sample.horizon, panel.title, (), clusters)
-    return replace(rest, repair=panel.repair)
+    return rest.advised_as(panel)
 
 
 def _clusters_in_use(

@@ -60,12 +60,12 @@ def unit_finding(sample: PanelSample, unit: int, pvalue: float) -> Finding:
     return replace(finding, test=WORST_UNIT)
 
 
-def overlap_finding(sample: PanelSample) -> list[Finding]:
+def overlap_finding(sample: PanelSample, from_table: bool) -> list[Finding]:
     """A question about the horizon, if the PITs overlap further than the tests allowed for."""
     layout = sample.layout
     wide = layout.wide(sample.z("marginal")[:, 0])
     means, lag = layout.date_means(wide)[layout.by_date > 0], sample.reach
-    if not (question := horizon_question(means, lag)):
+    if not (question := horizon_question(means, lag, from_table)):
         return []
     x = means - means.mean()
     sentence = (

@@ -4,7 +4,7 @@ import inspect
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property, partial, wraps
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TYPE_CHECKING, Literal, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -30,8 +30,10 @@ from dfdiag.diagnostics.families.dynamics import Dynamics
 from dfdiag.diagnostics.families.quantile_calibration import QuantileCalibration
 from dfdiag.diagnostics.findings.episodes import Episode, find_episode
 from dfdiag.diagnostics.findings.explanation import Finding, with_remedy
+from dfdiag.diagnostics.findings.extent import named
 from dfdiag.diagnostics.intervals import fan_panel, misses
 from dfdiag.diagnostics.misfit import Misfit, lost_log_score
+from dfdiag.diagnostics.outside.panels.breakdown import coverage_by, coverage_panels
 from dfdiag.diagnostics.outside.panels.by_series import SeriesAlone, at_share
 from dfdiag.diagnostics.outside.panels.dynamic_findings import dynamic_findings, with_dynamics
 from dfdiag.diagnostics.outside.panels.findings import (
@@ -260,6 +262,35 @@ class PooledResults(DiagnosticResults):
         title = self.verdict.split(". ")[0]
         return draw_overview(fig, title, self.table, shown)
 
+    def coverage_by(self, by: Literal["date", "unit", "level"]) -> pd.DataFrame:
+        """Where the forecasts fail: how often the central intervals held in each part.
+
+        Parameters
+        ----------
+        by : {"date", "unit", "level"}
+            "level" makes five equal groups by the forecasts' median, which was known in advance.
+            Groups by the outcome would make right forecasts look wrong.
+
+        Returns
+        -------
+        DataFrame
+            The number of ``forecasts``; ``coverage_50``, ``coverage_90`` and so on; and the shares
+            ``below`` and ``above`` the interval that is nearest to 90%.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import dfdiag
+        >>> z = np.zeros((30, 3)) + [0, 0, 3]
+        >>> dfdiag.evaluate(z=z, kind="marginal", reps=0).coverage_by("unit")["above"].tolist()
+        [0.0, 0.0, 1.0]
+        """
+        return coverage_by(self.sample, by)
+
+    def plot_coverage(self, *, ax: Targets = None, fig: "Figure | None" = None) -> "Figure":
+        """Plot the misses of `coverage_by`: by date, by unit and by the forecast's level."""
+        return render(coverage_panels(self.sample), ax, fig, (9.2, 2.8), stacked=True)
+
     def plot_fan(
         self, series: Series = None, *, ax: Targets = None, fig: "Figure | None" = None
     ) -> "Figure":
@@ -304,7 +335,7 @@ class PooledResults(DiagnosticResults):
         else:
             names = [self._names()[unit] for unit, _ in self._wrong_units()]
             own = [[unit_finding(sample, *unit)] for unit in self._wrong_units()]
-            found = overlap_finding(sample)
+            found = overlap_finding(sample, self._description.from_table)
         found += self._with_shared(grouped(own, sample.layout), names)
         for family in (each for each in others if isinstance(each, Dynamics)):
             found = with_dynamics(found, dynamic_findings(sample, family, self._rows_of(family)))
@@ -317,9 +348,9 @@ class PooledResults(DiagnosticResults):
         """The position and the p-value of each unit that the row of the worst one rejects."""
         if not self.table["test"].eq(WORST_UNIT).any():
             return []
-        named = self.units[self.units["pvalue_adjusted"] <= LEVEL]
+        wrong = self.units[self.units["pvalue_adjusted"] <= LEVEL]
         return list(
-            zip(map(self._position, named["series"]), named["pvalue_adjusted"], strict=True)
+            zip(map(self._position, wrong["series"]), wrong["pvalue_adjusted"], strict=True)
         )
 
     def _with_shared(self, own: list[Finding], named: Sequence[str]) -> list[Finding]:
@@ -342,9 +373,9 @@ class PooledResults(DiagnosticResults):
             alike = np.sign(wide.mean()) == np.sign(z.mean())
         else:
             alike = np.sign(wide.std() - 1) == np.sign(z.std() - 1)
-        count = (
-            f"The errors lean that way in {alike.sum()} of {len(alike)} {self.sample.layout.noun}."
-        )
+        others = "" if alike.all() else f" (not {named(self._names(), ~alike.to_numpy())})"
+        noun = self.sample.layout.noun
+        count = f"The errors lean that way in {alike.sum()} of {len(alike)} {noun}{others}."
         return replace(finding, sentence=f"{finding.sentence} {count}")
 
     def _unit_table(self) -> pd.DataFrame:
@@ -417,6 +448,7 @@ class PooledResults(DiagnosticResults):
             "adj. p": worst["pvalue_adjusted"].map(format_pvalue),
         }
         key = "z is the quantile residual: mean 0 and sd 1 if right. .units has them all."
+        key += " .plot_coverage() shows the misses by date, unit and level."
         return [Table(f"The worst {self.sample.layout.noun}", pd.DataFrame(shown), key)]
 
     def _data_table(self) -> pd.DataFrame:
@@ -429,4 +461,6 @@ class PooledResults(DiagnosticResults):
             "U-shaped histogram means forecasts that are too narrow, and a hump ones that are too "
             "wide. Each sum drifts while the forecasts are wrong.",
         )
+        if len(self._names()) > 1:
+            yield self.plot_coverage, "Where the intervals miss."
         yield self.plot_fan, "Each outcome in the intervals that were forecast for it."

@@ -87,7 +87,7 @@ def diagnose_panel(
     horizon = inputs.check_integer("horizon", horizon, 1)
     panel = make_panel(y[order], forecasts[order], layout, horizon, title, notes, clusters)
     route = TIED_ROUTE if panel.sample.tied else "a long table's group: its series together"
-    panel = replace(panel.on_route(route), repair=repair)
+    panel = replace(panel.on_route(route), repair=repair, from_table=True)
     return panel_results(panel, options or RunOptions())
 
 
@@ -194,14 +194,14 @@ def _unit_results(panel: Panel, options: RunOptions, unit: int) -> DiagnosticRes
         and (tests_of_pits(options) or not forecasts.binned)
     ):
         data = Dataset(y, None, own.index, own.columns, tuple(own.names))
-        given = replace(one_step(Pairs(data, forecasts, panel.title)), repair=panel.repair)
+        given = one_step(Pairs(data, forecasts, panel.title)).advised_as(panel)
         return DiagnosticResults(execute(given, options))
     whole = panel.sample.layout
     dates = whole.dates_of(unit)
     index = whole.index[dates[0] : dates[-1] + 1]
     layout = Layout(dates - dates[0], 0 * dates, index, own.columns, own.names)
     alone = make_panel(y, forecasts, layout, own.horizon, panel.title)
-    return panel_results(replace(alone, repair=panel.repair), options)
+    return panel_results(alone.advised_as(panel), options)
 
 
 def inapplicable_rows(options: RunOptions, horizon: int) -> pd.DataFrame | None:
