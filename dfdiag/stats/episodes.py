@@ -17,10 +17,13 @@ BOUND = 5.0
 ASPECTS = ("location", "large errors", "small errors")
 # Shares of the dates: the longest episode, and the longest that may open or close the sample.
 LONGEST, LONGEST_OPENING, LONGEST_CLOSING = 0.4, 0.2, 0.02
+# A run of over this share, and so many dates, has too few like it to be judged by them alone. Its
+# mean must differ by a standard deviation, or its spread by a factor of two.
+LONG, MANY = 0.125, 50
 BRIEF, FEWEST_OTHERS = 6, 8
 # In standard errors, beyond the largest of so many normal variables. Errors that persist on the
 # other dates make striking runs by chance, so the margin grows with the t of that persistence.
-MARGINS, UNREST = (1.0, 3.5), (2.0, 4.0)
+MARGINS, UNREST = (0.7, 3.5), (2.5, 4.5)
 # Two dates with this many times the largest error of the others need no more proof.
 TOWERING = 2.0
 # The log likelihood that shows that the errors came back.
@@ -59,12 +62,17 @@ def find_spells(z: Array, reach: int, searches: int, to_the_end: bool) -> list[S
         return []
     z, found = z[present], []
     for aspect in ASPECTS:
-        dates = _best_run(_sums(z, aspect, BOUND), aspect)
-        sums = _sums(z, aspect, 1e6)  # The larger its errors, the plainer that they stopped.
-        if _ends(sums, aspect, dates, to_the_end) and _is_wrong(z, dates, aspect):
-            over = excess(z, dates, aspect, reach, searches)
-            span = range(present[dates[0]], present[dates[-1]] + 1)
-            found += [Spell(span, aspect)] * (over > 0)
+        # The larger its errors, the plainer it is that they stopped, so that test has no bound.
+        bounded, sums = _sums(z, aspect, BOUND), _sums(z, aspect, 1e6)
+        # A break or a slow swing can hide a short run from the first search.
+        for longest in (len(z) // 2, max(int(LONG * len(z)), 2)):
+            dates = _best_run(bounded, aspect, longest)
+            eligible = _ends(sums, aspect, dates, to_the_end) and _is_wrong(z, dates, aspect)
+            if eligible and excess(z, dates, aspect, reach, searches) > 0:
+                found.append(Spell(range(present[dates[0]], present[dates[-1]] + 1), aspect))
+                break
+            if len(dates) <= LONG * len(z):
+                break
     return found
 
 
@@ -132,18 +140,18 @@ def _gain(sums: Array, aspect: str, start: Array | int, stop: Array | int) -> Ar
     return (whole - own - rest) / 2 * ((part * count > sums[-1] * inside) == (aspect == ASPECTS[1]))
 
 
-def _best_run(sums: Array, aspect: str) -> range:
+def _best_run(sums: Array, aspect: str, longest: int) -> range:
     """Over a grid of lengths, and then moving each end alone."""
     count = len(sums) - 1
-    lengths = np.unique(np.geomspace(2, count // 2, 24).round().astype(int))[:, None]
+    lengths = np.unique(np.geomspace(2, longest, 24).round().astype(int))[:, None]
     starts = np.minimum(np.arange(count), count - lengths)
     best = np.unravel_index(_gain(sums, aspect, starts, starts + lengths).argmax(), starts.shape)
     start = int(starts[best])
     stop = start + int(lengths[best[0], 0])
     for _ in range(2):
-        stops = np.arange(start + 2, min(start + count // 2, count) + 1)
+        stops = np.arange(start + 2, min(start + longest, count) + 1)
         stop = int(stops[_gain(sums, aspect, start, stops).argmax()])
-        firsts = np.arange(max(stop - count // 2, 0), stop - 1)
+        firsts = np.arange(max(stop - longest, 0), stop - 1)
         start = int(firsts[_gain(sums, aspect, firsts, stop).argmax()])
     return range(start, stop)
 
@@ -166,5 +174,6 @@ def _is_wrong(z: Array, dates: range, aspect: str) -> bool:
     if aspect == "location":
         inside, outside = (np.nanmean(part) for part in parts)
     else:
-        inside, outside = (np.log(max(np.nanmean(part**2), 1e-300)) for part in parts)
-    return bool(abs(inside) > 2 * abs(outside))
+        inside, outside = (np.log2(max(np.nanmean(part**2), 1e-300)) / 2 for part in parts)
+    large = len(dates) <= max(LONG * len(z), MANY) or abs(inside - outside) > 1
+    return bool(large and abs(inside) > 2 * abs(outside))

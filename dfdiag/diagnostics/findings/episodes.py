@@ -28,7 +28,7 @@ MOST_SEARCHED = 8
 # The draws of the run without an episode, if each has to be estimated.
 MOST_REFITS = 199
 # A series takes part in an episode if its errors there are so many standard errors off.
-TAKES_PART = 2.0
+TAKES_PART = 3.0
 # It is an echo if no more than this share of its later errors is left without the first outcome.
 ECHO = 0.25
 
@@ -125,12 +125,15 @@ class Episode:
         return above, below, spread
 
     def _taking_part(self) -> Array:
-        """Marks the series whose errors are off in its direction: clearly, unless all lean so."""
+        """Marks the series that are off in its direction: clearly, or half as far as any."""
         z, direction = self.z[self.spell.dates], self.direction
-        score = z if direction in ("too low", "too high") else (z * z - 1) / np.sqrt(2)
-        t = np.nansum(score, axis=0) / np.sqrt(np.maximum((~np.isnan(z)).sum(axis=0), 1))
+        counts = (~np.isnan(z)).sum(axis=0)
+        if direction in ("too low", "too high"):
+            t = np.nansum(z, axis=0) / np.sqrt(np.maximum(counts, 1))
+        else:  # Fisher's root makes a chi-square about normal.
+            t = np.sqrt(2 * np.nansum(z * z, axis=0)) - np.sqrt(2 * counts)
         t *= 1 if direction in ("too low", "too narrow") else -1
-        return (t > min(TAKES_PART, t.max() / 2)) & (t >= t.max() / 10) | (t == t.max())
+        return (t > min(TAKES_PART, t.max() / 2)) | (t == t.max())
 
     def _keyword(self) -> str:
         """The ``exclude=`` that takes out just its dates, spelt out if text or numbers can."""

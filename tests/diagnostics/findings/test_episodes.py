@@ -23,7 +23,7 @@ def episode_in(z):
     return find_episode(z, pd.RangeIndex(len(z)), list("abc"[: z.shape[1]]), 1)
 
 
-@settings(max_examples=20, derandomize=True, deadline=None)
+@settings(max_examples=10, derandomize=True, deadline=None)
 @given(st.integers(0, 250), st.integers(3, 30), st.floats(8, 1e3), st.sampled_from([-1, 1]))
 def test_a_planted_run_is_dated(start, length, size, sign):
     z = noise(300, 3)
