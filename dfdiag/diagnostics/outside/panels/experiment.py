@@ -109,7 +109,7 @@ def without_dates(panel: Panel, dates: Array) -> Panel:
     rows = np.flatnonzero(~dates[whole.dates])
     kept, units = np.unique(whole.units[rows], return_inverse=True)
     at, names = (np.cumsum(~dates) - 1)[whole.dates[rows]], [whole.names[unit] for unit in kept]
-    layout = Layout(at, units, whole.index[~dates], whole.columns[kept], names)
+    layout = Layout(at, units, whole.index[~dates], whole.columns[kept], names, whole.noun)
     clusters = None if sample.clusters is None else pd.factorize(sample.clusters[kept])[0]
     y, forecasts = sample.outcomes[rows], sample.predictive[rows]
     rest = make_panel(y, forecasts, layout, sample.horizon, panel.title, (), clusters)
