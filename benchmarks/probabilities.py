@@ -14,6 +14,13 @@ from dfdiag.diagnostics.bootstrap.pvalues import adjusted_pvalues
 
 EDGES = np.array([-np.inf, -2, -1, -0.5, 0, 0.5, 1, 2, np.inf])
 REPS = 499
+# The kind, the dates, the forecasts on each, and the horizon.
+DESIGNS = (
+    *((kind, 100, 1, 1) for kind in ("events", "1% events", "3 classes", "histogram")),
+    *((kind, 10_000, 1, 1) for kind in ("events", "1% events")),
+    *((kind, 50, 10, 1) for kind in ("events", "1% events")),
+    *((kind, 200, 1, 4) for kind in ("events", "histogram")),
+)
 
 
 def forecasts_of(kind, mean):
@@ -56,9 +63,9 @@ def size(rng, design, replications):
     )
 
 
-def exact_size(rng, kind, nobs, replications):
+def exact_size(rng, design, replications):
     """Independent rows: fresh outcomes of the same forecasts, against one set of draws."""
-    y, forecasts = right(rng, kind, nobs)
+    y, forecasts = right(rng, *design)
     diag = dfdiag.evaluate(y, forecasts, reps=replications, rng=rng, n_jobs=1)
     return 100 * np.mean([verdict(diag, y) <= 0.05 for y in fresh(rng, forecasts, replications)])
 
@@ -99,20 +106,20 @@ def power(rng, centre, sd, slope, replications, repairs):
 
 
 if __name__ == "__main__":
-    chosen, rng = options(__doc__, ("size", "power")), np.random.default_rng(0)
-    quick, kinds = chosen.quick, ("events", "1% events", "3 classes", "histogram")
+    chosen = options(__doc__, ("size", "power"))
+    quick = chosen.quick
     if "size" in chosen.parts:
-        count, rows = 20 if quick else 600, {}
-        for nobs in (100,) if quick else (100, 1000, 10_000):
-            rows[nobs, 1, 1] = [exact_size(rng, kind, nobs, count) for kind in kinds]
-        for design in ((40, 3, 2),) if quick else ((200, 1, 4), (50, 10, 1), (100, 10, 4)):
-            rows[design] = [size(rng, (kind, *design), count // 2) for kind in kinds]
-        table = pd.DataFrame(rows, kinds).T.rename_axis(["dates", "a date", "horizon"])
-        counts = [count if key[1:] == (1, 1) else count // 2 for key in rows]
-        table["error"] = rate_error(5.0, np.array(counts), warp_speed=True)
-        publish(table.reset_index(), "probabilities_size", quick)
+        rng, rows = np.random.default_rng(0), []
+        for design in DESIGNS[::6] if quick else DESIGNS:
+            count = 20 if quick else 400 if design[2:] == (1, 1) else 250
+            measure = exact_size if design[2:] == (1, 1) else size
+            error = rate_error(5.0, count, warp_speed=True)
+            rows.append((*design, measure(rng, design, count), error))
+        columns = ["forecasts", "dates", "a date", "horizon", "rejected", "error"]
+        publish(pd.DataFrame(rows, columns=columns), "probabilities_size", quick)
     if "power" in chosen.parts:
-        designs = ((0, 1),) if quick else ((0, 0.7), (0, 1), (0, 1.5), (-1.5, 1))
-        counts = (10, 1) if quick else (200, 20)
+        rng = np.random.default_rng(0)
+        designs = ((0, 1),) if quick else ((0, 1), (0, 1.5), (-1.5, 1))
+        counts = (10, 1) if quick else (150, 20)
         rows = [power(rng, *each, slope, *counts) for each in designs for slope in (1.3, 0.75)]
         publish(pd.DataFrame(rows), "probabilities_power", quick, decimals=2)

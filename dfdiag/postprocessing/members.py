@@ -11,12 +11,15 @@ from statsmodels.base.wrapper import ResultsWrapper
 
 from dfdiag.arrays import Array, Data
 from dfdiag.comparison.contenders import read_contender
+from dfdiag.diagnostics.outside.pairs import pair_up
 from dfdiag.diagnostics.results import DiagnosticResults
-from dfdiag.distributions import Distribution, as_distribution
+from dfdiag.distributions import Distribution
+from dfdiag.distributions.frozen import as_forecasts
 from dfdiag.exceptions import DataError, OptionError
 from dfdiag.inputs import Dataset
 from dfdiag.inputs.labels import column_names, conversion, is_positions, listed, numbered, row_name
 from dfdiag.inputs.pairing import match_rows, read_outcomes, read_with_gaps
+from dfdiag.inputs.probabilities import shared_dates
 from dfdiag.inputs.tables import index_dates
 from dfdiag.postprocessing.method import Evaluated, Upcoming
 from dfdiag.postprocessing.pooling import Member
@@ -124,7 +127,7 @@ def read_grid(members: Mapping[Hashable, object], outcomes: Data | None, horizon
                 "quantiles. Give a VaR as Quantiles(var, [alpha])."
             )
         else:
-            forecasts = forecasts_of(name, given, horizon)
+            forecasts = forecasts_of(name, given, horizon, outcomes)
             binned = [each.forecasts for each in entries.values() if each.forecasts.binned]
             if binned and forecasts.binned:
                 forecasts = forecasts.on_cells_of(binned[0])
@@ -137,11 +140,17 @@ def read_grid(members: Mapping[Hashable, object], outcomes: Data | None, horizon
     return on_one_grid(entries, frames[:1])
 
 
-def forecasts_of(name: Hashable, given: object, horizon: int) -> Distribution:
+def forecasts_of(
+    name: Hashable, given: object, horizon: int, outcomes: Data | None = None
+) -> Distribution:
     """A distribution, or a model's forecast of the row that lies `horizon` ahead."""
     if isinstance(given, Evaluated):
         raise OptionError(f"{name!r} is a fitted model. Give its results.forecast({horizon}).")
-    return given._distribution(horizon) if isinstance(given, Upcoming) else as_distribution(given)
+    return (
+        given._distribution(horizon)
+        if isinstance(given, Upcoming)
+        else as_forecasts(given, outcomes)
+    )
 
 
 def _diagnosed(name: Hashable, given: DiagnosticResults) -> Entry:
@@ -159,7 +168,11 @@ def _diagnosed(name: Hashable, given: DiagnosticResults) -> Entry:
 
 def _paired(name: Hashable, forecasts: Distribution, outcomes: Data) -> tuple[Entry, list[Dataset]]:
     """A member that is labelled may cover only some of the outcomes, which then come with it."""
-    whole = table = read_outcomes(forecasts.coded(outcomes))
+    coded = forecasts.coded(outcomes)
+    if forecasts.binned and shared_dates(coded, forecasts.index) is not None:
+        pairs = pair_up(outcomes, forecasts)
+        return Entry(pairs.data, pairs.forecasts), []
+    whole = table = read_outcomes(coded)
     forecasts, frame = forecasts.oriented(table.frame.shape), table.frame
     labels, columns = forecasts.index, forecasts.columns
     if labels is not None and not is_positions(labels) and len(labels) <= len(frame):

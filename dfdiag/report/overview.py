@@ -64,7 +64,8 @@ def draw_pvalues(ax: "Axes", table: pd.DataFrame) -> None:
     rejects = (table["pvalue_adjusted"] <= SIZE).to_numpy()
     ax.hlines(rows, shown, 1, color=SHADE, linewidth=2)
     ax.axvline(SIZE, color=GREY, linewidth=0.8, linestyle="--")
-    ax.plot(shown[~rejects], rows[~rejects], "o", color=BLUE, markersize=5, clip_on=False)
+    (dots,) = ax.plot(shown[~rejects], rows[~rejects], "o", color=BLUE, markersize=5, clip_on=False)
+    dots.set_in_layout(False)  # With every row rejected, their empty box would collapse the layout.
     ax.plot(shown[rejects], rows[rejects], "D", color=VERMILION, markersize=5)
     for row in rows[np.isnan(pvalues)]:
         ax.text(0.9, row, "n/a", ha="right", va="center", fontsize=8, color=GREY)

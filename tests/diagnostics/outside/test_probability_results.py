@@ -251,3 +251,21 @@ def test_the_nba_forecasts_favoured_the_home_team_too_much(read_csv):
     games = read_csv("538_nba_games.csv.gz", index_col="date")
     diag = run(games["prob1_outcome"], games["prob1"], reps=39)
     assert diag.findings[0].phrase == "too high"
+
+
+def test_labelled_events_that_share_dates_are_pooled_and_then_recalibrated():
+    won, odds = events(400)
+    y = pd.Series(np.where(won, "yes", "no"), pd.date_range("2020", periods=100).repeat(4))
+    members = {k: Categorical(expit(k * odds), ["no", "yes"]) for k in (-1, 1)}
+    pool = dfdiag.combine(members, outcomes=y)
+    assert pool.weights[1].iloc[-1] > 0.8
+    assert list(pool.recalibrate().forecasts.categories) == ["no", "yes"]
+
+
+def test_the_overview_is_laid_out_when_every_row_rejects():
+    y, odds = events(300)
+    diag = run(y, (odds < 0) * 0.9, horizon=2, reps=19)
+    assert (diag.table["pvalue_adjusted"] <= 0.05).all()
+    figure = diag.plot(fig=Figure(figsize=(13.5, 6.4)))
+    figure.draw_without_rendering()
+    assert min(ax.get_position().width for ax in figure.axes) > 0.15
