@@ -229,6 +229,13 @@ class Combination(Pooled[Stretch], RowMethod):
             raise DataError("Probabilities of categories or bins can be pooled only with the like.")
         for name, (forecasts, rows) in members.items():
             own = _score_of(forecasts)
+            if (given := forecasts.categories) is not None and list(given) != list(
+                earlier := self.labels.setdefault("categories", given)
+            ):
+                raise DataError(
+                    f"{name!r} has the categories {listed(given)}, but the pool {listed(earlier)}. "
+                    "Give the same ones, in that order."
+                )
             if ranks.index(own) > ranks.index(score):
                 raise DataError(
                     f"The pool is of {_KINDS[score]}, but {name!r} has {_KINDS[own]}. Give it "

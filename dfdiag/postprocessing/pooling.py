@@ -142,7 +142,8 @@ def pool_quantiles(field: Field, levels: Array) -> tuple[Distribution, Columns]:
     y, present, members = field.y[:, 0], field.present, field.members.values()
     values = field.gathered([quantiles_at(each.forecasts, levels) for each in members])
     median, weights = medians(values), shares(1.0 * present)
-    found = _mean(values, weights) if field.method == "equal" else median(1.0 * present)
+    plain = _rising(median(1.0 * present))
+    found = _mean(values, weights) if field.method == "equal" else plain
     if field.method == "adaptive":
         own, usual = (_pinball(y, q, levels) for q in (values, found[:, None] + 0 * values))
         quick, slow = weighting.by_skill(field.schedule, own, usual, present)
@@ -156,11 +157,16 @@ def pool_quantiles(field: Field, levels: Array) -> tuple[Distribution, Columns]:
         whole &= ~(values % 1 > 0).any(axis=(1, 2))
         found = np.where(whole[:, None], found.round(), found)
     found = _rising(found)
+    losses = _pinball(y, np.stack([plain, found], axis=1), levels)
     against = [
         quantile_columns(y[each.rows], values[each.rows, number], found[each.rows], levels)
         for number, each in field.members.items()
     ]
-    return Quantiles.unchecked(found[:, :, None], levels), field.columns(weights, against)
+    columns = field.columns(weights, against) | {
+        "median's loss": losses[:, 0],
+        "loss": losses[:, 1],
+    }
+    return Quantiles.unchecked(found[:, :, None], levels), columns
 
 
 def quantiles_at(forecasts: Distribution, levels: Array) -> Array:

@@ -119,6 +119,9 @@ class Pooled(Method[Batch]):
             change = f"it is worse by {size}" if gain < 0 else "they are level"
             title = f"Combination did not improve on {against}: {change}"
             lead.append("Which member is best was known only in hindsight.")
+        if settings["method"] != "median" and "loss" in trace and trace["median's loss"].sum():
+            ratio = trace["loss"].sum() / trace["median's loss"].sum()
+            lead.append(f"The pool's WIS is {ratio:.3f} times that of the members' plain median.")
         if settings["method"] == "adaptive":
             if settings["score"] == LOG_SCORE and self.is_bounded():
                 most = bound(len(trace), 0.5 / len(names))

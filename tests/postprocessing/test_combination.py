@@ -2,6 +2,7 @@
 
 import io
 import warnings
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -196,6 +197,13 @@ def test_a_member_may_join_in_an_update(kind):
         pool.apply({"a": members["a"][:1], "B": members["b"][:1]})
 
 
+def test_a_file_of_format_1_resumes():
+    y, members = made("density", np.random.default_rng(0))
+    pool = dfdiag.load(Path(__file__).parents[1] / "stored" / "combination_1.npz")
+    pool.update(y[25:], part(members, slice(25, None)))
+    np.testing.assert_allclose(pool.weights, combine(members, y, 2).weights)
+
+
 def test_a_mixture_is_found_and_beats_every_member():
     rng = np.random.default_rng(3)
     y = rng.normal(rng.choice([-1.5, 1.5], 1000, p=[0.2, 0.8]))
@@ -226,6 +234,8 @@ def test_categories_dates_and_series_go_by_their_labels():
     a, b = Categorical([[0.2, 0.8]], ["no", "yes"]), Categorical([[0.6, 0.4]], ["yes", "no"])
     pool = combine({"a": a, "b": b}, ["yes", "no", "yes"], method="equal")
     np.testing.assert_allclose(pool.forecasts.probabilities, [[0.3, 0.7]] * 3)
+    with pytest.raises(DataError, match="in that order"):
+        pool.update(["no"], {"b": b, "a": a})
     y = pd.DataFrame(np.random.default_rng(5).normal(size=(ROWS, 3)), DATES, list("uvw"))
     members = {
         "all": Normal(0 * y, np.eye(3)),
