@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from dfdiag.distributions.elliptical import MANY_DRAWS, spherical_draws
+from dfdiag.distributions.elliptical import MANY_DRAWS, Normal, StudentT, spherical_draws
 from dfdiag.distributions.scores import (
     gamma_z,
     log_normal_cdf,
@@ -66,3 +66,13 @@ def test_the_median_is_exact():
     assert normal_cdf(np.zeros(1)) == 0.5
     assert z_from_tail(np.log([0.5]), np.ones(1)) == 0
     assert uniformity_statistics(np.array([-1e-9, 0.0]), bins=2)[2] == 0
+
+
+@pytest.mark.parametrize("df", [np.inf, np.full(50, np.inf)])
+@pytest.mark.parametrize(
+    "method", ["logpdf", "marginal_crps", "spherical_residuals", "contour_scan"]
+)
+def test_a_t_with_infinite_df_is_the_normal(df, method):
+    y, moments = np.random.default_rng(0).normal(size=(50, 3)), (np.zeros((50, 3)), np.eye(3))
+    found, right = (getattr(each, method)(y) for each in (StudentT(*moments, df), Normal(*moments)))
+    np.testing.assert_allclose(found, right, atol=1e-5)

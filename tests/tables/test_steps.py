@@ -77,3 +77,11 @@ def test_dates_that_are_all_shifted_against_the_others_are_shown(role):
         ForecastTable(pd.concat([frame.assign(**{role: "right"}), late.assign(**{role: "late"})]))
     eve = frame.assign(origin=frame["origin"] - WEEK / 7, **{role: "eve"})
     assert len(ForecastTable(pd.concat([frame.assign(**{role: "right"}), eve]))) == 162
+
+
+def test_a_saturday_counts_as_a_step_only_if_forecasts_were_issued_on_it():
+    days, saturday = pd.bdate_range("2021-01-04", periods=60), pd.Timestamp("2021-02-06")
+    frame, outcomes = planted(days.insert(25, saturday))
+    assert_planted(frame.drop(columns="date"), outcomes)
+    with pytest.raises(DataError, match="Saturday, 2021-02-06"):
+        ForecastTable(planted(days)[0].drop(columns="date"), outcomes)

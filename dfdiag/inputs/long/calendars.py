@@ -18,6 +18,7 @@ MONTH = 30.436875 * DAY
 _ON_GRID = 0.9
 _MOST_SLOTS = 5_000_000
 _LONGEST_HOLIDAY = 2 * WEEK
+_STRAY = 0.15
 _SLIVER = 1e-6
 
 
@@ -128,6 +129,12 @@ def doubtful_dates(
     return np.sort(np.r_[own[lacking & (passed_over | issued_anyway)], own[:-1][long] + DAY])
 
 
+def stray_dates(dates: Array, origins: Array) -> Array:
+    """Outcomes among the origins, on a day of the week that has few outcomes and no origin."""
+    rare = ~np.isin(_weekday(dates), np.r_[_usual_weekdays(dates), _weekday(origins)])
+    return dates[rare & (dates > origins[0]) & (dates < origins[-1])]
+
+
 def month_start(times: Array) -> Array:
     """The start of the month of each time."""
     return _start_of(_month(times))
@@ -177,10 +184,11 @@ def _closes(dates: Array, step: float) -> bool:
     gaps = np.diff(dates)
     start, length = dates[:-1][gaps > 1.5 * step], gaps[gaps > 1.5 * step]
     days = np.r_[_weekday(start + step), 7 + _weekday(start + length / 2)]
-    shut = days[~np.isin(days % 7, _weekday(dates))]
+    usual = _usual_weekdays(dates)
+    shut = days[~np.isin(days % 7, usual)]
     hours = (start + step) % DAY
     night = hours[~np.isin(hours, dates % DAY)] if step < DAY else hours[:0]
-    weekend = (shut % 7 > 4).any() and (_weekday(dates) < 5).all()
+    weekend = (shut % 7 > 4).any() and (usual < 5).all()
     return bool(weekend or any(len(np.unique(each)) < len(each) for each in (shut, night)))
 
 
@@ -192,7 +200,7 @@ def _trading_dates(dates: Array, origins: Array, step: float) -> Array:
     hours = np.unique(dates % DAY)[: 1 if step >= DAY else None]
     parts = [dates, issued]
     if len(days) * len(hours) <= _MOST_SLOTS:
-        slots = (days[np.isin(_weekday(days), _weekday(dates)), None] + hours).ravel()
+        slots = (days[np.isin(_weekday(days), _usual_weekdays(dates)), None] + hours).ravel()
         low, high = dates[0], dates[-1]
         earlier, later = issued[issued < low], issued[issued > high]
         # Where forecasts were issued on most slots, they show the holidays.
@@ -213,6 +221,12 @@ def _on_list(origins: Array, dates: Array) -> Array:
 
 def _open(times: Array, dates: Array) -> Array:
     return np.isin(_weekday(times), _weekday(dates)) & np.isin(times % DAY, dates % DAY)
+
+
+def _usual_weekdays(dates: Array) -> Array:
+    """An exchange with one session on a Saturday still closes at weekends."""
+    counts = np.bincount(_weekday(np.unique(dates // DAY) * DAY).astype(int))
+    return np.flatnonzero(counts > _STRAY * counts.max())
 
 
 def _weekday(times: Array) -> Array:

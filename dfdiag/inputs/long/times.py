@@ -233,6 +233,13 @@ def _forwards(dates: _Dates, clock: Clock, origin: Array, steps: Array) -> tuple
             "step ahead could be the origin's own period or the next. Date the origins as the "
             f"outcomes are. Or: {_ADD_DATE}"
         )
+    daily = clock.dated and not calendar.even and calendar.step == DAY
+    if daily and len(strays := calendars.stray_dates(outcomes, origins)):
+        when = pd.Timestamp(strays[0], unit="s")
+        raise DataError(
+            f"There is an outcome for {when:%A, %Y-%m-%d}, when the series is usually closed, so "
+            f"it is unclear whether a horizon counts that day. Drop that outcome. Or: {_ADD_DATE}"
+        )
     calendar = calendars.with_empty_dates(calendar, outcomes, dates.empty)
     doubtful = np.r_[
         calendars.doubtful_dates(calendar, outcomes, dates.empty, origins, clock), np.inf

@@ -6,9 +6,9 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from dfdiag.arrays import Data
+from dfdiag.arrays import Array, Data
 from dfdiag.exceptions import DataError, DataWarning, warn
-from dfdiag.inputs.labels import describe_mismatch, is_dated, row_name, same_rows
+from dfdiag.inputs.labels import counted, describe_mismatch, is_dated, row_name, same_rows
 from dfdiag.inputs.reading import in_time_order
 from dfdiag.inputs.risk.columns import by_desk, desk_table, matched, read_desks
 from dfdiag.inputs.risk.doubts import var_doubt
@@ -16,6 +16,7 @@ from dfdiag.inputs.risk.violations import check_nested
 from dfdiag.inputs.series import align
 
 TAILS = {"var_99": 0.01, "var_975": 0.025}
+_WORKING_WEEK = 5
 
 
 def read_trading_days(
@@ -46,6 +47,12 @@ def _read_days(given: Mapping[str, Data], as_loss: bool) -> tuple[pd.DataFrame, 
     days, notes = pd.DataFrame(values, index, list(given)), list(ordering)
     if empty := [role for role in given if days[role].isna().all()]:
         raise DataError(f"{empty[0]} has no values. Fill that column, or leave the desk out.")
+    if (closed := _closed_days(days)).any():
+        days = days[~closed].copy()
+        notes.append(
+            f"Left out: {counted(int(closed.sum()), 'empty row')} on days of the week that never "
+            "have a value."
+        )
     levels = [role for role in TAILS if role in given]
     days[levels] *= -1.0 if as_loss else 1.0
     for role in levels:
@@ -58,6 +65,15 @@ def _read_days(given: Mapping[str, Data], as_loss: bool) -> tuple[pd.DataFrame, 
     remedy = "Check that var_99 and var_975 are not swapped; if they are losses, pass as_loss=True."
     check_nested({TAILS[role]: days[role].to_numpy() for role in levels}, index, remedy)
     return days, notes
+
+
+def _closed_days(days: pd.DataFrame) -> Array:
+    """The weekends of a table that lists every day, which are no trading days."""
+    if not isinstance(days.index, pd.DatetimeIndex | pd.PeriodIndex):
+        return np.zeros(len(days), dtype=bool)
+    weekday = np.asarray(days.index.dayofweek)
+    trading = np.unique(weekday[days.notna().any(axis=1).to_numpy()])
+    return ~np.isin(weekday, trading) & (len(trading) >= _WORKING_WEEK)
 
 
 def _check_same_days(given: Mapping[str, Data]) -> None:

@@ -189,10 +189,10 @@ def basel(
     """Count the exceptions of the last 250 days, as the Basel Committee's MAR32 does.
 
     An exception is a loss beyond the one-day VaR, or a day on which the P&L or the VaR is
-    missing. Days before a desk's first value of any kind are not counted. A desk stays eligible
-    for its internal model with at most 12 exceptions at 99% and 30 at 97.5%. A bank is green with
-    up to 4 at 99% (multiplier 1.50), amber with 5 to 9 (1.70, 1.76, 1.83, 1.88, 1.92), and
-    otherwise red (2.00).
+    missing. Empty weekends, and days before a desk's first value, are not counted. A desk stays
+    eligible for its internal model with at most 12 exceptions at 99% and 30 at 97.5%. A bank is
+    green with up to 4 at 99% (multiplier 1.50), amber with 5 to 9 (1.70, 1.76, 1.83, 1.88, 1.92),
+    and otherwise red (2.00).
 
     Parameters
     ----------

@@ -414,3 +414,11 @@ def test_the_duration_test_of_a_long_series_is_simulated():
 def test_the_method_of_diagnostics_has_its_signature_and_help():
     method = dfdiag.diagnostics.DiagnosticResults.backtest
     assert "confidence" in inspect.signature(method).parameters and "VaR" in method.__doc__
+
+
+def test_a_panels_backtest_names_its_gaps_by_desk():
+    outcomes = pd.DataFrame(np.random.default_rng(0).normal(size=(120, 2)), columns=["fx", "rates"])
+    outcomes.iloc[50:57, 1] = np.nan
+    forecasts = stats.norm(np.zeros((120, 2)))
+    panel = dfdiag.evaluate(outcomes, forecasts, kind="marginal", reps=0)
+    assert "forecast: rates (7 dates)." in panel.backtest(0.05, reps=19).notes[0]

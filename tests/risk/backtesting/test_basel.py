@@ -92,3 +92,12 @@ def test_data_that_cannot_be_meant_are_named():
         basel(pnl.replace(-3, -np.inf), var)
     with pytest.warns(DataWarning, match=r"basel\(\.\.\., as_loss=True"):
         basel(pnl, -var)
+
+
+def test_each_desks_empty_weekends_are_no_exceptions():
+    gulf = losses(3).set_axis(DAYS - pd.Timedelta(days=1))
+    pnl = pd.DataFrame({"london": losses(2).asfreq("D"), "gulf": gulf.asfreq("D")})
+    pnl.loc[DAYS[-3], "london"] = np.nan
+    result = basel(pnl, 0 * pnl - 2.33)
+    assert result.table["exceptions_99"].tolist() == [3, 3]
+    assert "empty rows on days of the week" in " ".join(result.notes)
