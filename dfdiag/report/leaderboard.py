@@ -73,6 +73,8 @@ class Standings:
                 f"{name} ranks first, with {best['relative_skill']:.2f} times the {self.score} of "
                 f"{self._against} on {best['forecasts']:,} forecasts."
             )
+        if 2 * best["forecasts"] < (most := ranked["forecasts"].max()):
+            text += f" Others made up to {most:,}, so its rank holds for its own part alone."
         if np.isnan(best["high"]):
             return f"{text} There are too few dates to say whether that is chance."
         close = list(map(column_name, rest["model"][rest["low"] <= best["high"]]))

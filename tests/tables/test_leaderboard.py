@@ -179,3 +179,21 @@ def test_the_page_leads_with_the_leaderboard_and_says_how_each_model_is_off(hub)
     assert "&lt;b&gt;$narrow, horizon 0: " in page
     assert "wide, horizon 0: " in page
     assert "<b>$" not in page
+
+
+def test_probabilities_are_ranked_by_the_brier_score():
+    rng = np.random.default_rng(0)
+    p = rng.random(60)
+    y = (rng.random(60) < p).astype(int)
+    rows = {"date": range(60), "observed": y}
+    parts = [
+        pd.DataFrame({**rows, "model": name, "probability": x})
+        for name, x in (("a", p), ("b", 0.5))
+    ]
+    table = ForecastTable(pd.concat(parts))
+    assert table.leaderboard("b")["relative_skill"][0] == pytest.approx(
+        np.mean((p - y) ** 2) / 0.25
+    )
+    assert len(table.plot_leaderboard().axes) == 1
+    with pytest.raises(OptionError, match="needs quantiles or draws"):
+        table.transform("scaled")
