@@ -264,7 +264,7 @@ def test_labelled_events_that_share_dates_are_pooled_and_then_recalibrated():
 
 def test_the_overview_is_laid_out_when_every_row_rejects():
     y, odds = events(300)
-    diag = run(y, (odds < 0) * 0.9, horizon=2, reps=19)
+    diag = run(y, (odds < 2) * 0.3 * expit(-2 * odds), horizon=2, reps=19)
     assert (diag.table["pvalue_adjusted"] <= 0.05).all()
     figure = diag.plot(fig=Figure(figsize=(13.5, 6.4)))
     figure.draw_without_rendering()
