@@ -33,15 +33,17 @@ def draw_calibration(ax: "Axes", coverage: pd.DataFrame, names: Sequence[str]) -
 
 
 def draw_lines(
-    ax: "Axes", values: pd.DataFrame, title: str, caption: str, ideal: float | None
+    ax: "Axes", values: pd.DataFrame, title: str, caption: str, ideal: float | None, legend: bool
 ) -> None:
     """`values` has a row for each horizon and a column for each group."""
     numeric = pd.api.types.is_numeric_dtype(values.index)
     x = values.index if numeric else [plain(label) for label in values.index]
     if ideal is not None:
         ax.axhline(ideal, **_IDEAL)
-    for (_, column), style in zip(values.items(), cycle(_STYLES), strict=False):
-        ax.plot(x, column.to_numpy(), **style)
+    for (name, column), style in zip(values.items(), cycle(_STYLES), strict=False):
+        ax.plot(x, column.to_numpy(), label=plain(name, 24), **style)
+    if legend and 1 < values.shape[1] <= _MOST_IN_A_LEGEND:
+        ax.legend(frameon=False, fontsize=8)
     if numeric:
         ax.locator_params(axis="x", integer=True, min_n_ticks=1)
     label_axes(ax, title, caption, "horizon")
@@ -61,10 +63,11 @@ def draw_group_coverage(ax: "Axes", names: Sequence[str], coverage: pd.DataFrame
         legend_beside(ax, "interval")
 
 
-def draw_group_pvalues(ax: "Axes", pvalues: Array, level: float) -> None:
-    """A dot for each group that has a verdict, in the rows of `draw_group_coverage`."""
+def draw_group_pvalues(ax: "Axes", pvalues: Array, level: float, names: Sequence[str]) -> None:
+    """A dot for each group that has a verdict, in the rows of `draw_group_coverage` or `names`."""
     rows = np.arange(len(pvalues))
-    ax.set(xscale="log", xlim=(np.nanmin([*pvalues, 0.01]) / 1.5, 1.3), yticks=[])
+    ax.set(xscale="log", xlim=(np.nanmin([*pvalues, 0.01]) / 1.5, 1.3))
+    ax.set_yticks(rows[: len(names)], [plain(name, 36) for name in names])
     ax.set_ylim(len(pvalues) - 0.5, -0.5)
     ax.axvline(level, **_IDEAL)
     ax.hlines(rows, pvalues, 1, color=GREY, linewidth=0.4)

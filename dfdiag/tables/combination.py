@@ -86,7 +86,10 @@ class TableCombination(Pooled[Corrected], TableMethod):
             observed=np.r_[old.observed, new.observed],
             times=old.times.followed_by(new.times),
         )
-        both = replace(both, forecasts=replace(both.forecasts, form=new.forecasts.form))
+        bins = [each.forecasts.edges for each in (old, new) if each.forecasts.edges is not None]
+        edges = np.vstack(bins) if bins else None
+        forecasts = replace(both.forecasts, form=new.forecasts.form, edges=edges)
+        both = replace(both, forecasts=forecasts)
         return batches[-1].new._with(both).compare(**options)
 
     def recalibrate(self, batches: Sequence[Corrected], **options: Any) -> object:

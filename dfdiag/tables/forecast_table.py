@@ -411,9 +411,10 @@ class ForecastTable(Reported):
 
         def lines(column: str, title: str, caption: str, ideal: float | None) -> Any:
             values = means[column].unstack().set_axis(names, axis=1)
-            return partial(draw_lines, values=values, title=title, caption=caption, ideal=ideal)
+            words = {"title": title, "caption": caption}
+            return partial(draw_lines, values=values, ideal=ideal, legend=not panels, **words)
 
-        panels = []
+        panels: list[Any] = []
         if nominal:
             shares = coverage.set_axis(list(nominal), axis=1)
             panels.append(partial(draw_calibration, coverage=shares, names=names))

@@ -12,6 +12,7 @@ import pandas as pd
 from dfdiag.arrays import Array
 from dfdiag.diagnostics.bootstrap.pvalues import adjusted_pvalues
 from dfdiag.diagnostics.outside.panels.results import PooledResults, has_little_power
+from dfdiag.diagnostics.outside.probabilities.results import ProbabilityResults
 from dfdiag.exceptions import DataError
 from dfdiag.inputs.labels import column_name, counted, listed
 from dfdiag.inputs.long.keys import spelling
@@ -20,7 +21,7 @@ from dfdiag.report.document import as_page
 from dfdiag.report.leaderboard import Standings
 from dfdiag.report.page import deliver, provenance
 from dfdiag.report.plots import Targets
-from dfdiag.report.record import Record, Table
+from dfdiag.report.record import Picture, Record, Table
 from dfdiag.report.reported import Reported
 from dfdiag.report.table_plots import draw_group_coverage, draw_group_pvalues
 from dfdiag.report.text import format_pvalue, format_share
@@ -33,7 +34,8 @@ GROUPS_SHOWN = 40
 GROUPS_EXPLAINED = 3
 GROUPS_IN_DETAIL = 8
 TITLE = "Calibration of a table of forecasts"
-KEY = "The worst come first. A column such as 90% says how often that interval held."
+KEY = "The worst come first."
+COVERAGE_KEY = " A column such as 90% says how often that interval held."
 OVERLAP_KEY = " Forecasts fewer than 'overlap' dates apart may be dependent."
 PVALUE_KEY = " p is for a group alone; adj. p allows for all the groups."
 
@@ -140,10 +142,12 @@ class GroupedResults(Mapping[Hashable, PooledResults], Reported):
         """Plot each group's coverage and adjusted p-value, the worst first; at most 40."""
         rows = self._worst(GROUPS_SHOWN)
         table, names = self._columns.iloc[rows], [self._names[at] for at in rows]
+        coverage, pvalues = self._coverage().iloc[rows], table["pvalue_adjusted"].to_numpy()
+        alone = coverage.empty
         panels = [
-            partial(draw_group_coverage, names=names, coverage=self._coverage().iloc[rows]),
-            partial(draw_group_pvalues, pvalues=table["pvalue_adjusted"].to_numpy(), level=LEVEL),
-        ]
+            partial(draw_group_coverage, names=names, coverage=coverage),
+            partial(draw_group_pvalues, pvalues=pvalues, level=LEVEL, names=names * alone),
+        ][alone:]
         return render(panels, ax, fig, (5.2, 1.5 + 0.2 * len(rows)))
 
     def to_html(
@@ -171,6 +175,7 @@ class GroupedResults(Mapping[Hashable, PooledResults], Reported):
     def _record(self) -> Record:
         draws = f"{self.reps} draws a group; seed {self.seed}" if self.reps else "none (reps=0)"
         caption = "Coverage against its nominal level, and the verdicts."
+        caption = "The verdicts." if self._coverage().empty else caption
         if len(self) > GROUPS_SHOWN:
             caption += f" These are the {GROUPS_SHOWN} worst of {len(self)} groups."
         return Record(
@@ -187,9 +192,14 @@ class GroupedResults(Mapping[Hashable, PooledResults], Reported):
         )
 
     def _detail(self, at: int) -> Record:
-        where = (self._groups[at].plot_coverage, "Where the intervals miss.")
-        fan = (self._groups[at].plot_fan, "The worst series: intervals and outcomes.")
-        return replace(self._groups[at]._record(), title=self._names[at], figures=[where, fan])
+        group = self._groups[at]
+        figures: list[Picture] = [
+            (group.plot_coverage, "Where the intervals miss."),
+            (group.plot_fan, "The worst series: intervals and outcomes."),
+        ]
+        if isinstance(group, ProbabilityResults):
+            figures = [(group.plot_reliability, "How often the outcomes happened, by probability.")]
+        return replace(group._record(), title=self._names[at], figures=figures)
 
     def _coverage(self) -> pd.DataFrame:
         """The 50% and 90% intervals; without them, the narrowest and the widest."""
@@ -220,7 +230,8 @@ class GroupedResults(Mapping[Hashable, PooledResults], Reported):
         unused = ["p", "adj. p"] * (not self.reps) + ["overlap"] * (not overlaps)
         unused += ["cause"] * table["cause"].eq("").all().item()
         parts = [self._labels.map(column_name), pd.DataFrame(shown).drop(columns=unused)]
-        key = KEY + OVERLAP_KEY * overlaps + PVALUE_KEY * bool(self.reps)
+        key = KEY + COVERAGE_KEY * (not self._coverage().empty)
+        key += OVERLAP_KEY * overlaps + PVALUE_KEY * bool(self.reps)
         frame = pd.concat(parts, axis=1).iloc[self._worst(len(self))]
         return Table("Groups", frame, key, most=GROUPS_SHOWN)
 

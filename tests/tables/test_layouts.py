@@ -123,6 +123,37 @@ def test_probabilities_are_tested_ranked_and_repaired(given):
     assert new.scores()["log_score"][0] > table.scores()["log_score"][0]
 
 
+@pytest.mark.parametrize("given", [*map(LAYOUTS.get, ["pmf", "cdf", "bins"]), nominal(), binary()])
+def test_an_equal_pool_has_the_mean_probabilities(given):
+    frame, observed = given
+    if "lower" in frame:
+        # From the middle on, the last two bins are one.
+        frame = frame.assign(
+            upper=frame["upper"].mask((frame.date > DATES[30]) & (frame.upper == 1), np.inf)
+        )
+        frame = frame.assign(
+            lower=frame["lower"].mask((frame.date > DATES[30]) & (frame.lower == 1), 0)
+        )
+        frame = frame.groupby([*frame.columns.drop("prob")], dropna=False, as_index=False).sum()
+    pool = ForecastTable(frame, observed).combine("equal")
+    value = next(name for name in ("value", "predicted", "prob") if name in frame)
+    keys = [*frame.columns.drop(["model", value])]
+    found, expected = (
+        each.groupby(keys, dropna=False)[value].mean()
+        for each in (pool.forecasts.to_frame(), frame)
+    )
+    pd.testing.assert_series_equal(found, expected)
+    log_score = pool.compare().table.loc["combined", "log_score"]
+    assert log_score == pytest.approx(pool.forecasts.scores()["log_score"].item())
+
+
+def test_figures_of_probabilities_name_the_models_and_show_no_coverage():
+    table = ForecastTable(*nominal())
+    (scores,), (verdicts,) = table.plot().axes, table.diagnostics(reps=19, rng=0).plot().axes
+    assert [text.get_text() for text in scores.get_legend().get_texts()] == ["narrow", "right"]
+    assert len(verdicts.get_yticklabels()) == 2
+
+
 def test_unordered_categories_have_no_ranked_score():
     table = ForecastTable(*nominal())
     assert "rps" not in table.scores()
@@ -142,6 +173,14 @@ def test_an_event_is_the_last_of_two_labels():
     assert table.scores()["brier"][1] == pytest.approx(expected)
     with pytest.raises(DataError, match="Point forecasts"):
         ForecastTable(with_outcomes(frame, Y))
+
+
+def test_named_events_may_share_a_date():
+    p, won = below("right")[:, 1], Y <= 0
+    rows = {"date": DATES[:20].repeat(3), "game": [f"g{at}" for at in range(N)], "prob": p}
+    table = ForecastTable(pd.DataFrame(rows | {"outcome": won}))
+    assert table.scores()["brier"].item() == pytest.approx(((p - won) ** 2).mean())
+    assert "How often the outcomes happened" in table.diagnostics(reps=19, rng=0).to_html()
 
 
 def test_a_category_with_no_row_has_no_probability():

@@ -192,8 +192,8 @@ def _dates(times: Times) -> pd.Index:
 def _notes_on_steps(roles: Mapping[str, Hashable], by_outcomes: bool) -> list[str]:
     if not {"origin", "horizon"} & set(roles):
         return [
-            "With no origin or horizon, the forecasts are taken to be one step ahead. If one call "
-            "of predict made several steps, add the last date that it knew as a column 'cutoff'."
+            "With no origin or horizon, the forecasts are taken to be one step ahead. If they look "
+            "further, add the last date that each one knew as a column 'cutoff'."
         ]
     if {"date", "origin"} <= set(roles):
         return []

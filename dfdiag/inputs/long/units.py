@@ -42,7 +42,8 @@ def find_units(
         if "value" not in columns.roles and not may_label(frame[name]):
             continue
         codes = label_codes(frame[name])
-        if codes.max() + 1 == count:
+        # A label of one row alone is a row number, unless it names an event.
+        if codes.max() + 1 == count and (columns.form != "event" or frame[name].dtype.kind != "O"):
             continue
         if follows(codes, forecast):
             if not _keeps_own_dates(frame, columns, name, codes, unit):
