@@ -262,10 +262,11 @@ def libraries():
         frame = panel([f"NHITS{mark}ql{level}" for level in LEVELS], "unique_id", "ds")
         found[f"NHITS{mark}ql"] = frame.assign(y=truth["target"].to_numpy()).reset_index(), None
     months, rows = pd.period_range("2000-01", periods=N, freq="M"), RNG.permutation(5 * N)[:N]
+    joined = quantiles(nested).join(pd.DataFrame({("y", ""): Y}))
     two = pd.concat({0: quantiles(LEVELS), 1: quantiles(LEVELS, 7)}, axis=1)
     return found | {
         "sktime": (quantiles(nested).set_axis(months), pd.Series(Y, months)),
-        "sktime joined": (quantiles(nested).assign(y=Y).set_axis(months.rename("when")), None),
+        "sktime joined": (joined.set_axis(months.rename("when")), None),
         "sktime of two": (two, pd.DataFrame({1: Y + 7, 0: Y})),
         "skpro": (quantiles(nested).set_axis(rows), pd.DataFrame({"sales": Y}, rows).sort_index()),
     }
