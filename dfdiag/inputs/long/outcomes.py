@@ -136,7 +136,7 @@ def read_outcomes(
         if _one_each(key, values, version)[1].any() and not follows(codes[: len(frame)], key):
             on, series = [*on, name], combined([series, codes], count)
     if are_labels(shape, forecasts.labels):
-        refuse_unknown(answers, values * np.isin(*np.split(series, [len(frame)])))
+        refuse_unknown(answers, values * np.isin(series[: len(frame)], series[len(frame) :]))
     unmatched = [
         name
         for name in units
