@@ -46,14 +46,20 @@ def _search(forecasts: Distribution, rows: Array, z: Array) -> Array:
     """The outcomes of `rows`, series by series, from a few draws outwards."""
     used, rows = np.unique(rows, return_inverse=True)
     forecasts = forecasts[used]
-    draws = np.sort(forecasts.sample(9, np.random.default_rng(0)), axis=1)[rows]
-    y, spans = draws[:, 4].copy(), draws[:, -1] - draws[:, 0]
+    draws = np.sort(forecasts.sample(9, np.random.default_rng(0)), axis=1)
+    y, spans = draws[rows, 4], (draws[:, -1] - draws[:, 0])[rows]
     for j in range(forecasts.nseries):
         start, step = y[:, j].copy(), np.where(spans[:, j] > 0, spans[:, j], 1.0)
         residual = partial(_residual, forecasts, rows, y, j)
         low, high = (_widened(residual, z[:, j], start, side * step) for side in (-1, 1))
-        solve = _least_reaching if forecasts.discrete else rising_root
-        y[:, j] = solve(residual, z[:, j], low, high)
+        if not forecasts.discrete:
+            y[:, j] = rising_root(residual, z[:, j], low, high)
+            continue
+        # Rain has whole draws too, when all of them are zero.
+        halves = (draws[:, 4] + x for x in (-0.5, 0.5))
+        steps = np.all([forecasts.impossible(x) | forecasts.point_masses(x) for x in halves], 0)
+        whole = steps[rows, j] & (low % 1 == 0) & (high % 1 == 0)
+        y[:, j] = _least_reaching(residual, z[:, j], low, high, whole)
     return y
 
 
@@ -99,15 +105,18 @@ def rising_root(function: Rising, target: Array, low: Array, high: Array) -> Arr
     return found
 
 
-def _least_reaching(function: Rising, target: Array, low: Array, high: Array) -> Array:
-    """The least point at which a rising step function reaches `target`, from `low` to `high`."""
+def _least_reaching(
+    function: Rising, target: Array, low: Array, high: Array, whole: Array
+) -> Array:
+    """The least point from `low` to `high`, perhaps `whole`, where `target` is reached."""
     at = np.arange(len(target))
     low, high = low.copy(), np.where(function(low, at) >= target, low, high)
-    # Steps are mostly at whole numbers, which are tried alone if both ends are whole.
-    whole = (low % 1 == 0) & (high % 1 == 0)
     for _ in range(_MOST_STEPS):
         middle = (low[at] + high[at]) / 2
         middle = np.where(whole[at], np.floor(middle), middle)
+        # Halving would come ever nearer to a step at zero, and never land on it.
+        middle[(low[at] < 0) & (high[at] > 0)] = 0.0
+        middle[(high[at] == 0) & ~whole[at]] = -1e-300
         inside = (low[at] < middle) & (middle < high[at])
         at, middle = at[inside], middle[inside]
         if not len(at):

@@ -1,6 +1,7 @@
 """Forecasts whose quantile residuals have been given another law."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from functools import cached_property
 from typing import Self
 
@@ -10,7 +11,7 @@ from scipy.special import ndtri, roots_legendre
 from dfdiag.arrays import Array, RowKey
 from dfdiag.distributions.base import Distribution
 from dfdiag.distributions.inversion import joint_outcomes, marginal_outcomes
-from dfdiag.distributions.stack import concatenate
+from dfdiag.distributions.stack import Stack, concatenate
 from dfdiag.distributions.warp import Warp
 from dfdiag.exceptions import NoClosedForm
 
@@ -82,13 +83,20 @@ class Recalibrated(Distribution):
     def concatenate(cls, parts: Sequence[Self]) -> "Recalibrated":
         """The rows of `parts`, which one learner made, one after another."""
         bases = [part.base for part in parts]
-        if len({type(base) for base in bases}) > 1:
-            raise NoClosedForm("forecasts of different kinds cannot be joined")
+        if len({base.discrete for base in bases}) > 1:
+            raise NoClosedForm("counts and densities cannot be joined")
+        base = concatenate(bases) if len(set(map(type, bases))) == 1 else Stack(bases)
         warps = [Warp.concatenate(each) for each in zip(*(p.warps for p in parts), strict=True)]
         if parts[0].slopes is None:
-            return cls(concatenate(bases), warps)
+            return cls(base, warps)
         slopes = [np.concatenate(each) for each in zip(*(p.slopes for p in parts), strict=True)]
-        return cls(concatenate(bases), warps, slopes)
+        return cls(base, warps, slopes)
+
+    def reorder(self, order: Sequence[int]) -> Distribution:
+        """The forecasts of ``y[:, order]``. Joint ones were corrected in an order of their own."""
+        if self.slopes is not None:
+            return super().reorder(order)
+        return Recalibrated(self.base.reorder(order), [self.warps[j] for j in order])
 
     def margin(self, series: int) -> Distribution:
         """The forecasts of one series."""
@@ -229,6 +237,10 @@ class Recalibrated(Distribution):
                 y = marginal_outcomes(margin[rows], z[:, :, None])[:, :, 0]
                 mean = (y * mass).sum(axis=1)
                 moments[:, rows, j] = mean, (np.square(y - mean[:, None]) * mass).sum(axis=1)
+        with suppress(NoClosedForm):
+            # A moment that the original lacks is lacking still.
+            for found, old in zip(moments, (self.base.means, self.base.variances), strict=True):
+                found += np.where(np.isfinite(values := old()), 0, values)
         return moments
 
     def _shaped(self, y: Array) -> Array:

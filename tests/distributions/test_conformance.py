@@ -5,6 +5,7 @@ import pytest
 from scipy import integrate, stats
 from scipy.special import ndtr
 
+from dfdiag import recalibrate
 from dfdiag.distributions import (
     Categorical,
     Censored,
@@ -27,6 +28,12 @@ def moments(nseries, seed=0):
     rng = np.random.default_rng(seed)
     factors = rng.normal(size=(ROWS, nseries, nseries + 2))
     return rng.normal(size=(ROWS, nseries)), factors @ factors.transpose(0, 2, 1) + np.eye(nseries)
+
+
+def recalibrated(forecasts, **keywords):
+    """What was learnt from outcomes that are twice as large as forecast."""
+    y = 2 * forecasts[:80].sample(1, np.random.default_rng(5))[:, 0]
+    return recalibrate(y, forecasts[:80], **keywords).forecasts[np.arange(ROWS) % 40 + 40]
 
 
 RATES = np.random.default_rng(1).uniform(0.5, 4, (ROWS, 2))
@@ -58,6 +65,11 @@ MAKERS = {
     "joined t": lambda: concatenate([StudentT(*moments(2), df)[:1500] for df in (9, 30)]),
     "copula joint": lambda: CopulaJoint([stats.gamma(r) for r in RATES.T], ClaytonCopula(2.0)),
     "count joint": lambda: CopulaJoint([stats.poisson(r) for r in RATES.T], GaussianCopula(0.6)),
+    "recalibrated": lambda: recalibrated(MAKERS["gamma"]()),
+    "recalibrated panel": lambda: recalibrated(MAKERS["normal 3"](), kind="marginal"),
+    "recalibrated joint": lambda: recalibrated(MAKERS["t 2"]()),
+    "recalibrated counts": lambda: recalibrated(MAKERS["poisson"](), kind="marginal"),
+    "recalibrated censored": lambda: recalibrated(Censored(Normal(RATES[:, 0], 4.0), 0)),
 }
 
 
@@ -78,8 +90,8 @@ def closed_form(method, *arguments):
 def test_rosenblatt_residuals_are_independent_normal(case, assert_uniform):
     forecasts, y, v = case
     reverse = list(range(forecasts.nseries))[::-1]
-    turned = forecasts.reorder(reverse).rosenblatt(y[:, reverse], v)
-    for z in (forecasts.rosenblatt(y, v), turned):
+    turned = [f.rosenblatt(y[:, reverse], v) for f in closed_form(forecasts.reorder, reverse)]
+    for z in (forecasts.rosenblatt(y, v), *turned):
         assert_uniform(ndtr(z))
         for values in (z, np.abs(z)):
             off_diagonal = np.atleast_2d(np.corrcoef(values.T)) - np.eye(forecasts.nseries)
@@ -90,12 +102,12 @@ def test_margins_and_scans_are_uniform(case, assert_uniform):
     forecasts, y, v = case
     weights = np.tile([-1.0, 2.0, 0.5][: forecasts.nseries], (ROWS, 1))
     scans = [
-        forecasts.marginal(y, v),
+        *closed_form(forecasts.marginal, y, v),
         *closed_form(forecasts.linear_scan, y, weights, v[:, 0]),
         *closed_form(forecasts.contour_scan, y, v[:, 0]),
         *closed_form(forecasts.orthant_scan, y, np.ones(y.shape), weights, v[:, 0]),
     ]
-    assert_uniform(ndtr(np.column_stack(scans)))
+    assert_uniform(ndtr(np.column_stack(scans or [forecasts.rosenblatt(y, v)])))
 
 
 def test_moments_and_quantiles_are_those_of_the_draws(case):
