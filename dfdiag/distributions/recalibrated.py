@@ -119,6 +119,10 @@ class Recalibrated(Distribution):
         """Where the original rules the outcome out."""
         return self.base.impossible(y)
 
+    def point_masses(self, y: Array) -> Array:
+        """Where the original has them."""
+        return self.base.point_masses(y)
+
     def kind_name(self) -> str:
         """As in "Recalibrated Normal forecasts"."""
         return f"Recalibrated {self.base.kind_name().removeprefix('Recalibrated ')}"

@@ -65,6 +65,9 @@ class Stack(Distribution):
     def impossible(self, y: Array) -> Array:
         return self._joined("impossible", y)
 
+    def point_masses(self, y: Array) -> Array:
+        return self._joined("point_masses", y)
+
     def sample(self, size: int, rng: np.random.Generator) -> Array:
         return self._joined("sample", size, rng)
 

@@ -128,8 +128,8 @@ class Upcoming(ABC):
     """A model's forecast of the rows after its data."""
 
     @abstractmethod
-    def _distribution(self, horizon: int) -> Distribution:
-        """That of the last row, which must lie `horizon` rows ahead."""
+    def _distribution(self, horizon: int, members: int | None = None) -> Distribution:
+        """That of the last row, `horizon` rows ahead; if simulated, of so many `members`."""
 
 
 class Evaluated(ABC):

@@ -15,6 +15,8 @@ SHARED_RATES = (0.03, 0.15)
 ERROR_DECAY = 0.96
 # No quantile moves by more than its forecast's width and this many of the recent errors.
 LONGEST_MOVE = 2.0
+# An error counts for at most this many of the usual ones, or an outlier would set every step.
+WORST_ERROR = 50.0
 # How sharply the weights follow the loss, and how soon they forget it.
 SHARPNESS, FORGETTING = 0.25, 0.01
 # Of the original, the density learner, and the offsets. The second falls with the overlap.
@@ -77,9 +79,8 @@ def _change(
     width = _width(schedule, quantiles, scores)
 
     misses = np.abs(y[:, None] - old).mean(axis=1)
-    total, weight = schedule.sums(
-        "errors", np.column_stack([misses, 0 * misses + 1]), ERROR_DECAY
-    ).T
+    capped = np.column_stack([_capped(schedule, misses, width), 0 * misses + 1])
+    total, weight = schedule.sums("errors", capped, ERROR_DECAY).T
     error = np.divide(total, weight, out=np.nan_to_num(width), where=weight > 0)
     unit = schedule.joined("unit", np.where(np.isnan(width), error, width))
     error, lowest = schedule.joined("error", error), schedule.joined("floor", floor)
@@ -107,7 +108,7 @@ def _change(
     noise = np.sqrt((present @ (levels * (1 - levels))) / np.maximum(present.sum(axis=1), 1))
     # The score adds rows as they are, so a wide forecast or a large series counts for more.
     pooled = schedule.pooled()
-    total, weight = pooled.sums("errors", np.column_stack([misses, 0 * misses + 1]), 0.99).T
+    total, weight = pooled.sums("errors", capped, 0.99).T
     typical = schedule.joined("typical", np.divide(total, weight, out=0 * total, where=weight > 0))
     size = usual * np.maximum(typical, misses / 30) * np.sqrt(schedule.peers()) * setting.overlap
     rate = np.divide(2 * noise * SHARPNESS, size, out=np.zeros(len(y)), where=size > 0)
@@ -117,6 +118,15 @@ def _change(
     shares = FORGETTING / schedule.peers() / setting.overlap
     weights = hedge(pooled, "weights", -rate[:, None] * losses, prior, shares)[new]
     return np.einsum("te,tel->tl", weights, candidates[new] - quantiles[:, None])
+
+
+def _capped(schedule: Schedule, misses: Array, width: Array) -> Array:
+    """At most a multiple of the forecast's width or of the earlier misses' geometric mean."""
+    logs = np.log(np.where(misses > 0, misses, np.nan))
+    total, weight = schedule.sums("logs", np.column_stack([logs, 0 * logs + 1]), ERROR_DECAY).T
+    usual = np.exp(total / np.where(weight > 0, weight, np.nan))
+    most = schedule.joined("worst error", WORST_ERROR * np.fmax(usual, width))
+    return np.where(misses > most, most, misses)
 
 
 def _filled(quantiles: Array, scores: Array) -> Array:

@@ -127,7 +127,7 @@ class Recalibration(RowMethod, Explained[Stretch]):
         if predictive is None:
             raise OptionError("Give the outcomes and predictive, the forecasts of those rows.")
         if isinstance(predictive, Upcoming):
-            predictive = predictive._distribution(self.settings["horizon"])
+            predictive = self._upcoming(predictive)
         if "categories" in self.labels:
             predictive = self._read(predictive)
         elif "names" in self.settings:
@@ -149,7 +149,7 @@ class Recalibration(RowMethod, Explained[Stretch]):
         skipped = 0
         if isinstance(predictive, Upcoming):
             skipped = self.settings["horizon"] - 1
-            predictive = predictive._distribution(skipped + 1)
+            predictive = self._upcoming(predictive)
         given = self._read(predictive)
         old, columns = _workable(given), given.columns
         self.check_series(
@@ -171,6 +171,11 @@ class Recalibration(RowMethod, Explained[Stretch]):
         """Give the original its prior weight again, so that the bound holds from the next row."""
         kept = {name: x for name, x in self.memory.items() if name.split(".")[-1] != "kept"}
         self.memory = {k: x & False if k.split(".")[-1] == "ready" else x for k, x in kept.items()}
+
+    def _upcoming(self, forecast: Upcoming) -> Distribution:
+        """A model's forecast, with as many of its paths as those that were learnt from had."""
+        members = len(self.settings["levels"]) if self.settings.get("score") == "CRPS" else None
+        return forecast._distribution(self.settings["horizon"], members)
 
     def _read(self, predictive: object) -> Distribution:
         """Bare probabilities are of the categories that were learnt from."""

@@ -56,6 +56,7 @@ class Postprocessed(Reported):
         """The new forecasts, row for row, in the kind that was given.
 
         A loaded file holds the state and the summary; its forecasts are those of later updates.
+        A table's are those of its latest update.
         """
         if self._forecasts is None:
             self._forecasts = self._method.forecasts(self._rows())

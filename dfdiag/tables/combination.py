@@ -149,7 +149,7 @@ class TableCombination(Pooled[Corrected], TableMethod):
         own, y = self.settings["groups"][group.number], tasks.table.observed[group.rows]
         sizes = tasks.rows.shape[1], self.settings["method"], own["overlap"]
         panel = own.setdefault("panel", len(own["units"]) > 1)
-        for part, schedule in self._chunks(group, y):
+        for part, schedule in self._chunks(tasks.table, group):
             grid = tasks.rows[group.rows[part]]
             members = {
                 number: Member(distribution(table.forecasts, rows[made]), made)

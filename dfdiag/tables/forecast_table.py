@@ -37,7 +37,7 @@ from dfdiag.tables.combination import TableCombination
 from dfdiag.tables.forms import FORMS, SHAPES, distribution
 from dfdiag.tables.groups import By
 from dfdiag.tables.leaderboard import leaderboard, ranking_score, read_baseline
-from dfdiag.tables.recalibration import TableRecalibration
+from dfdiag.tables.recalibration import AS_MOMENTS, TableRecalibration
 from dfdiag.tables.rescaling import Scale, transformed
 from dfdiag.tables.results import GroupedResults
 from dfdiag.transforms.noise import Noise
@@ -145,7 +145,8 @@ class ForecastTable(Reported):
         """The long table again, in the layout and with the column names that it came in.
 
         It has the forecasts whose outcomes are not known, but not the other rows that the summary
-        lists as left out: misdated or empty ones, and a hub's other output types.
+        lists as left out: misdated or empty ones, and a hub's other output types. Recalibrated or
+        pooled densities have shapes that the columns cannot hold: it warns, and writes moments.
 
         Examples
         --------
@@ -158,7 +159,10 @@ class ForecastTable(Reported):
         1     2  NaN  0.0  2.0
         """
         forecasts = self._table.forecasts
-        return self._table.changed(FORMS[forecasts.form].written(forecasts.values)).to_frame()
+        values = FORMS[forecasts.form].written(forecasts.values)
+        if values.shape != forecasts.values.shape:
+            warn(AS_MOMENTS, DataWarning)
+        return self._table.changed(values).to_frame()
 
     def transform(self, scale: Scale) -> Self:
         """The table on another scale, so that small and large series count alike in scores.
@@ -187,8 +191,9 @@ class ForecastTable(Reported):
 
         The result's ``forecasts`` is a table, whose `to_frame` has the layout that came in.
         Forecasts with no outcome yet are corrected with the rest. ``update`` and ``apply`` take a
-        later table and pass over the dates that were learnt from; after an update, ``forecasts``
-        has the later dates alone.
+        later table and pass over the dates that were learnt from, with a warning if an outcome has
+        come late. After an update, ``forecasts``, ``compare`` and ``diagnostics`` have the later
+        dates alone.
         """
         return TableRecalibration.recalibrate(self, progress)
 

@@ -10,8 +10,8 @@ import pandas as pd
 from dfdiag.arrays import Array, Data
 from dfdiag.diagnostics.bootstrap.parallel import progress_bar
 from dfdiag.distributions import Distribution
-from dfdiag.exceptions import DataError, OptionError
-from dfdiag.inputs.labels import column_name
+from dfdiag.exceptions import DataError, DataWarning, OptionError, warn
+from dfdiag.inputs.labels import column_name, counted
 from dfdiag.inputs.long.keys import members, spelling
 from dfdiag.inputs.long.table import LongTable
 from dfdiag.postprocessing.density import Setting
@@ -26,6 +26,8 @@ from dfdiag.tables.forms import FORMS, distribution
 
 # Forecasts that are learnt at a time, which bounds the memory.
 CHUNK = 5000
+# So many of a group's latest forecasts without an outcome are watched for a late one.
+MOST_LACKING = 200
 AS_MOMENTS = (
     "The new forecasts have shapes of their own, which scores and tests use. to_frame() can write "
     "only their means and spreads."
@@ -87,7 +89,7 @@ class TableMethod(Method[Corrected]):
         labels = times.origin_labels if times.target_labels is None else times.target_labels
         assert labels is not None
         names, group = groups.grouped(table, ["model", "horizon"], everything)
-        units = table.codes(*table.forecasts.units)
+        units, late = table.codes(*table.forecasts.units), 0
         for (model, horizon), rows in zip(
             names.itertuples(index=False), members(everything, group), strict=True
         ):
@@ -95,7 +97,9 @@ class TableMethod(Method[Corrected]):
             known = list(self.labels.get("series", ()))
             number = known.index(name) if name in known else len(known)
             if f"last of {number}" in self.labels:
-                rows = rows[_after(labels[rows], self.labels[f"last of {number}"])]
+                later = _after(labels[rows], self.labels[f"last of {number}"])
+                late += _late(table, rows[~later], self.settings["groups"][number])
+                rows = rows[later]
             if not len(rows):
                 continue
             rows = rows[np.argsort(times.unknown_from[rows], kind="stable")]
@@ -111,15 +115,21 @@ class TableMethod(Method[Corrected]):
                 self.settings["groups"].append(own)
                 self.settings.setdefault("seasons", seasons)
             own = self.settings["groups"][number]
-            unknown_from = ticks.searchsorted(times.unknown_from[rows])
-            # Which of an earlier table's outcomes were known goes by the overlap.
-            earlier = np.minimum(target + 1 - own["overlap"], 0) * (own["dates"] > 0)
-            unknown_from = np.where(unknown_from > 0, unknown_from, earlier) + own["dates"]
+            waiting, made = np.array(own.get("waiting", [])), times.unknown_from[rows]
+            unknown_from = own["dates"] + ticks.searchsorted(made)
+            unknown_from -= len(waiting) - waiting.searchsorted(made)
             series = _numbered(table, rows, units[rows], own)
             yield Group(number, rows, series, target + own["dates"], unknown_from, labels[rows])
+        if late:
+            warn(
+                f"Not learnt from: {counted(late, 'forecast')} whose outcomes came after others of "
+                "the same or a later date. To use them, recalibrate the whole table anew.",
+                DataWarning,
+            )
 
-    def _chunks(self, group: Group, y: Array) -> Iterator[tuple[slice, Schedule]]:
+    def _chunks(self, table: LongTable, group: Group) -> Iterator[tuple[slice, Schedule]]:
         """The group's rows, some at a time. Those after the last outcome leave no mark."""
+        own, y = self.settings["groups"][group.number], table.observed[group.rows]
         made, memory, prefix = group.unknown_from, self.memory, f"group {group.number}."
         settled = made.searchsorted(made[~np.isnan(y)].max(initial=-len(made)), side="right")
         cuts = np.unique([*made.searchsorted(made[::CHUNK]), settled, len(made)])
@@ -131,7 +141,12 @@ class TableMethod(Method[Corrected]):
         if settled:
             last = group.target[:settled].argmax()
             self.labels[f"last of {group.number}"] = group.dates[[last]]
-            self.settings["groups"][group.number]["dates"] = int(group.target[last]) + 1
+            own["dates"], rows = int(group.target[last]) + 1, group.rows[:settled]
+            # The dates whose outcomes a later table's first forecasts may not have known.
+            dates = np.union1d(own.get("waiting", []), table.times.target[rows])
+            own["waiting"] = dates[dates >= table.times.unknown_from[rows[-1]]].tolist()
+            lacking = _tasks(table, rows[np.isnan(y[:settled])][-MOST_LACKING:])
+            own["lacking"] = [*own.get("lacking", []), *lacking][-MOST_LACKING:]
 
 
 class TableRecalibration(TableMethod, Explained[Corrected]):
@@ -200,7 +215,7 @@ class TableRecalibration(TableMethod, Explained[Corrected]):
         seasons, phases = seasonal_terms(own["seasons"], group.dates[first], 0)
         panel = own.setdefault("panel", len(own["units"]) > 1)
         used = ~np.isnan(table.forecasts.values[group.rows]).all(axis=0)
-        for part, schedule in self._chunks(group, y):
+        for part, schedule in self._chunks(table, group):
             terms = seasons[at[part]]
             setting = Setting(terms, terms[:, :0], own["seasons"]["lag"], own["overlap"], panel)
             new, columns = by_margins(schedule, setting, y[part, None], forecasts[part])
@@ -220,11 +235,28 @@ def _after(dates: pd.Index, last: pd.Index) -> Array:
         ) from None
 
 
+def _late(table: LongTable, rows: Array, group: dict[str, Any]) -> int:
+    """How many of these earlier `rows` have an outcome for the first time."""
+    lacking = [*map(tuple, group.get("lacking", []))]
+    recent = np.isin(table.times.target[rows], [date for date, _ in lacking])
+    found = set(_tasks(table, rows[recent & ~np.isnan(table.observed[rows])]))
+    group["lacking"] = [task for task in lacking if task not in found]
+    return len(lacking) - len(group["lacking"])
+
+
+def _tasks(table: LongTable, rows: Array) -> list[tuple[float, str]]:
+    return list(zip(table.times.target[rows].tolist(), _unit_names(table, rows), strict=True))
+
+
+def _unit_names(table: LongTable, rows: Array) -> list[str]:
+    keys = table.keys[table.forecasts.units].iloc[rows]
+    return [repr([*map(spelling, key)]) for key in keys.to_numpy(dtype=object)]
+
+
 def _numbered(table: LongTable, rows: Array, codes: Array, group: dict[str, Any]) -> Array:
     """Each row's unit, by its place among those that the group has ever had."""
     _, first, at = np.unique(codes, True, True)
-    keys = table.keys[table.forecasts.units].iloc[rows[first]]
-    names = [repr([*map(spelling, key)]) for key in keys.to_numpy(dtype=object)]
+    names = _unit_names(table, rows[first])
     group["units"] = list(dict.fromkeys([*group["units"], *sorted(names)]))
     return pd.Index(group["units"]).get_indexer(names)[at]
 

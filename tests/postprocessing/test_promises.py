@@ -116,6 +116,22 @@ def test_no_run_of_breaks_and_outliers_costs_more_than_the_bound(seed, regimes, 
     assert fixed.gain == pytest.approx(gains.sum(), abs=1e-6)
 
 
+def test_a_huge_outlier_costs_later_quantiles_no_more_than_a_large_one():
+    y, old = np.random.default_rng(0).normal(size=200), stats.norm.ppf(LEVELS)
+
+    def loss_after(outlier):
+        y[50] = outlier
+        new = recalibrate(y, Quantiles(np.tile(old, (200, 1)), LEVELS)).forecasts.values[51:, :, 0]
+        return dfdiag.scores.weighted_interval_score(y[51:], new, LEVELS).wis.mean()
+
+    assert max(map(loss_after, [1e5, 1e8, -1e12])) < 1.01 * loss_after(30.0)
+
+
+def test_a_moment_that_was_lacking_is_not_made_up():
+    new = recalibrate(np.random.default_rng(0).normal(size=30), stats.t(1.5)).forecasts
+    assert np.isfinite(new.means()).all() and not np.isfinite(new.variances()).any()
+
+
 @pytest.mark.parametrize("kind", ["counts", "copula", "joint"])
 def test_right_forecasts_lose_less_than_the_bound(kind):
     rng = np.random.default_rng(0)
@@ -163,6 +179,17 @@ def test_counts_stay_counts_with_exact_probabilities():
     assert np.isin(draws, counts).all()
     z = last[[0] * 5000].marginal(draws, rng.random((5000, 1)))
     assert stats.kstest(z[:, 0], "norm").pvalue > 0.001
+
+
+@pytest.mark.parametrize("dry", [0.3, 0.999])
+@pytest.mark.parametrize("unit", [1e-6, 1.0])
+def test_rain_keeps_its_exact_zeros_and_its_fractions(dry, unit):
+    rng, wet = np.random.default_rng(0), stats.gamma(2.0, scale=unit)
+    y = unit * rng.gamma(2.0, size=100) * (rng.random(100) < 0.5)
+    last = recalibrate(y, dfdiag.Mixture([0, wet], [dry, 1 - dry])).forecasts[[-1]]
+    low, high = last.marginal_quantiles(np.array([0.1, 0.9]))[0]
+    assert low == 0
+    assert ndtr(last.marginal(high[None], np.ones((1, 1)))) == pytest.approx(0.9)
 
 
 @pytest.mark.parametrize("kind", ["joint", "copula"])

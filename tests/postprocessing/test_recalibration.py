@@ -1,6 +1,7 @@
 """What recalibration learns, what it says, and its ways in."""
 
 import io
+from contextlib import nullcontext
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +11,7 @@ from scipy import stats
 
 import dfdiag
 from dfdiag import ForecastTable, Normal, Quantiles, recalibrate
-from dfdiag.exceptions import DataError, OptionError
+from dfdiag.exceptions import DataError, DataWarning, OptionError
 from dfdiag.postprocessing.hedge import hedge
 from dfdiag.postprocessing.schedule import Schedule
 
@@ -182,7 +183,8 @@ def hub(form):
 
 
 def repaired(frame):
-    return ForecastTable(frame).recalibrate().forecasts.to_frame()
+    with pytest.warns(DataWarning, match="means and spreads") if "sd" in frame else nullcontext():
+        return ForecastTable(frame).recalibrate().forecasts.to_frame()
 
 
 @pytest.mark.parametrize("form", ["quantile", "sample", "normal"])
@@ -190,7 +192,7 @@ def test_a_table_comes_back_in_its_layout_with_no_look_ahead(form):
     frame = hub(form)
     values, day = ["mean", "sd"] if form == "normal" else ["predicted"], "2024-06-01"
     fixed = ForecastTable(frame).recalibrate()
-    new = fixed.forecasts.to_frame()
+    new = repaired(frame)
     pd.testing.assert_frame_equal(new.drop(columns=values), frame.drop(columns=values))
     assert (new[values] != frame[values])[frame["observed"].isna()].all(axis=None)
     assert fixed.compare().confidence_set == ["recalibrated"]
@@ -219,6 +221,40 @@ def test_a_table_resumes_from_a_file_and_in_chunks(tmp_path, monkeypatch):
         np.testing.assert_allclose(new["predicted"], whole["predicted"][~early])
     monkeypatch.setattr("dfdiag.tables.recalibration.CHUNK", 40)
     np.testing.assert_allclose(repaired(frame)["predicted"], whole["predicted"])
+
+
+def test_a_table_resumes_after_a_pause_knowing_all_the_earlier_outcomes():
+    frame = hub("quantile")
+    frame = frame[~frame["forecast_date"].between("2024-05-01", "2024-06-01")]
+    early = frame["forecast_date"] < "2024-05-01"
+    new = ForecastTable(frame[early]).recalibrate().apply(ForecastTable(frame[~early])).to_frame()
+    np.testing.assert_allclose(new["predicted"], repaired(frame)["predicted"][~early])
+
+
+def test_a_table_tells_of_outcomes_that_came_too_late(tmp_path):
+    frame = hub("quantile")
+    early = frame[frame["target_end_date"] <= "2024-06-01"]
+    late = (early["target_end_date"] == "2024-06-01") & (early["location"] == 0)
+    ForecastTable(early.assign(observed=early["observed"].mask(late))).recalibrate().save(
+        tmp_path / "state"
+    )
+    with pytest.warns(DataWarning, match=f"Not learnt from: {late.sum() // 3} forecasts"):
+        dfdiag.load(tmp_path / "state").update(ForecastTable(frame))
+
+
+def test_simulated_forecasts_of_several_steps_go_on_to_tomorrow():
+    y = dfdiag.datasets.equity_returns().iloc[-300:, 0]
+    results = dfdiag.DCCModel(y).fit(holdout=20)
+    assert results.recalibrate(horizon=2).apply(results.forecast(2, rng=0)).draws.shape[1] == 99
+
+
+def test_a_panel_stays_one_when_the_family_changes():
+    y = np.random.default_rng(0).normal(0, 2, (40, 2))
+    whole = recalibrate(y, stats.norm(0 * y), kind="marginal").forecasts
+    parts = recalibrate(y[:20], stats.norm(0 * y[:20]), kind="marginal")
+    new = parts.update(y[20:], Normal(0 * y[20:], np.eye(2))).forecasts
+    assert new.margins_only
+    np.testing.assert_allclose(new.quantile(0.1), whole.quantile(0.1))
 
 
 def test_the_first_format_opens_and_goes_on():

@@ -140,13 +140,13 @@ class Forecast(Upcoming):
         panels = [partial(panel, columns.index(name)) for name in chosen]
         return render(panels, ax, fig, WIDE_SIZE, stacked=True)
 
-    def _distribution(self, horizon: int) -> Distribution:
+    def _distribution(self, horizon: int, members: int | None = None) -> Distribution:
         if len(self.mean) != horizon:
             raise OptionError(
                 f"What was learnt is for forecast({horizon}), not forecast({len(self.mean)}). For "
                 f"that one's last row, use results.recalibrate(horizon={len(self.mean)})."
             )
-        row: Distribution = Ensemble.unchecked(self.paths[None, :, -1])
+        row: Distribution = Ensemble.unchecked(self.paths[None, :members, -1])
         with suppress(NoClosedForm):
             row = row if self._exact is None else copy(self._exact(horizon, False))
         row.index = None if self.mean.index.name == "step" else self.mean.index[-1:]
