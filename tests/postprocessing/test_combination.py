@@ -281,6 +281,7 @@ def test_diagnostics_are_pooled_as_their_forecasts_are(kind):
         combine(members)
 
 
+@pytest.mark.filterwarnings("ignore:The new forecasts have shapes")
 @pytest.mark.parametrize("form", ["quantile", "sample", "normal"])
 def test_a_table_is_pooled_written_resumed_and_recalibrated(form):
     frame = hub(np.random.default_rng(7), form)
@@ -301,7 +302,8 @@ def test_a_table_is_pooled_written_resumed_and_recalibrated(form):
 def test_a_table_of_normals_is_written_by_its_moments_and_can_be_scaled():
     frame = hub(np.random.default_rng(8), "normal").query("unit == 'u' and horizon == 1")
     new = dfdiag.ForecastTable(frame).combine("equal").forecasts
-    means, written = frame.groupby("date")["mean"], new.to_frame().sort_values("date")
+    with pytest.warns(DataWarning, match="means and spreads"):
+        means, written = frame.groupby("date")["mean"], new.to_frame().sort_values("date")
     np.testing.assert_allclose(written["mean"], means.mean())
     np.testing.assert_allclose(written["sd"] ** 2, 1 + means.var(ddof=0))
     shift = np.log(written["observed"].diff().abs().mean())
