@@ -191,7 +191,7 @@ class Postprocessed(Reported):
         if self.gain <= 0 and len(trace) >= FEW_ROWS:
             lead.append("Keep the forecasts as they were, unless coverage matters more.")
         coverage = self.coverage.reset_index().map("{:.1%}".format)
-        shown = table.round(3).astype(str).set_axis(pd.Index(names, name=method.unit)).reset_index()
+        shown = table.round(3).map(str).set_axis(pd.Index(names, name=method.unit)).reset_index()
         key = method.columns(trace)[1]
         record = Record(
             title=_headline(method, trace),

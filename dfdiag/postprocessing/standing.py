@@ -128,7 +128,7 @@ class Pooled(Method[Batch]):
                 lead.append(f"On any data, the pool could have lost at most {most:.1f} points.")
             if nobs < FEW_ROWS:
                 lead.append(f"With {counted(nobs, 'outcome')} there was little to learn from.")
-        shown = table.round(3).astype(str).set_axis(pd.Index(names, name="member"))
+        shown = table.round(3).map(str).set_axis(pd.Index(names, name="member"))
         shown = shown.iloc[np.argsort(table.get("ratio", -table["gain"]).to_numpy())[::-1]]
         key = KEY.format("; ratio is the pool's loss over the member's" * ("ratio" in table))
         coverage = record.coverage and Table(
