@@ -1,39 +1,38 @@
 """Makes the printed output and the overview figure that the README and the manual show."""
 
-import contextlib
-import io
 import re
 
 from montecarlo import DOCS, options
 
 import dfdiag
-from dfdiag.__main__ import main as demo
 
-MARKED = re.compile(r"(<!-- summary -->\n```text\n).*?(```\n<!-- end -->)", re.DOTALL)
+TABLE_ROWS = 12
 
 
-def demo_excerpt(reps):
-    """The demo's two verdicts, the search's steps, and the first table of the comparison."""
-    with contextlib.redirect_stdout(io.StringIO()) as printed:
-        demo(["--reps", str(reps)])
-    plain, search, improved, comparison = printed.getvalue().split("\n\n")
-    steps, scores = (re.split(r"\n=+\n", part)[2] for part in (search, comparison))
-    return "\n\n".join([plain, steps, improved, scores]) + "\n"
+def excerpt(summary):
+    """The verdict with its first finding, and the top of the table."""
+    _, _, verdict, table, *_ = re.split(r"\n=+\n", summary)
+    rows = table.splitlines()[:TABLE_ROWS]
+    return "\n".join([verdict.split("\n2. ")[0], "...", *rows, "...", ""])
 
 
 def main():
     quick = options(__doc__).quick
-    reps = 19 if quick else 499
+    run = {"reps": 19 if quick else 499, "rng": 0}
     results = dfdiag.DCCModel(dfdiag.datasets.equity_returns()).fit(holdout=1000)
-    diag = results.diagnostics(reps=reps, rng=0)
-    summary, figure, text = f"{diag.summary()}\n", diag.plot(), demo_excerpt(reps)
-    print(summary, text, sep="\n")
+    diag, fixed = results.diagnostics(**run), results.recalibrate()
+    summary, figure = f"{diag.summary()}\n", diag.plot()
+    gain = re.split(r"\n=+\n", str(fixed))[2].split("\n1. ")[0]
+    misfits = f"{diag.misfit:.0f} {fixed.diagnostics(reps=0).misfit:.0f}"
+    blocks = {"summary": excerpt(summary), "repair": f"{gain}\n...\n{misfits}\n"}
+    print(summary, *blocks.values(), sep="\n")
     if not quick:
         (DOCS / "results" / "summary.txt").write_text(summary, encoding="utf-8")
         figure.savefig(DOCS / "figures" / "overview.png", dpi=90)
         readme = DOCS.parent / "README.md"
-        updated = MARKED.sub(lambda found: found[1] + text + found[2], readme.read_text("utf-8"))
-        readme.write_text(updated, encoding="utf-8")
+        marked = re.compile(r"(<!-- (\w+) -->\n```text\n).*?(```\n)", re.DOTALL)
+        text = marked.sub(lambda m: m[1] + blocks[m[2]] + m[3], readme.read_text("utf-8"))
+        readme.write_text(text, encoding="utf-8")
 
 
 if __name__ == "__main__":
