@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
+from statsmodels.iolib.summary import Summary
 
 from dfdiag.comparison.breakdown import Breakdown
 from dfdiag.comparison.contenders import Contender
@@ -13,11 +14,11 @@ from dfdiag.comparison.rules import RULES, Settings
 from dfdiag.exceptions import NoClosedForm, NotApplicable, OptionError
 from dfdiag.inputs.labels import column_name, row_span
 from dfdiag.report.record import Picture, Record, Table
-from dfdiag.report.reported import Reported
+from dfdiag.report.reported import RecordSummary, Reported
 from dfdiag.report.text import format_pvalue, format_statistic, list_names, row_label
 
-# Beyond this many models the pairs are not printed, and beyond this many series their rows.
-MOST_FOR_PAIRS, SERIES_SHOWN, ROWS_SHOWN = 3, 12, 80
+# The findings are about the closest rivals of the best model, and many series are not listed.
+RIVALS_SHOWN, SERIES_SHOWN, ROWS_SHOWN = 3, 12, 80
 # A gap is said to rest on a few dates if at most this share of them make half of its movement.
 FEW_DATES, FEWEST_FOR_FEW = 0.02, 20
 
@@ -69,20 +70,22 @@ class Comparison(Breakdown, Reported):
         """The models not eliminated at `size`, by the first score that tests them all."""
         return list(self.table.index[~(self.table[f"mcs_{self._basis}"] <= self.size)])
 
-    def _record(self) -> Record:
-        shown = [self._models(), *self._relative_table()]
+    def summary(self, pairs: bool = False) -> Summary:
+        """The verdict and the scores, as a statsmodels summary; with `pairs`, each pair's test."""
+        return RecordSummary(self._record(pairs))
+
+    def _record(self, with_pairs: bool = False) -> Record:
         pairs = self._pairs()
-        few = len(self.table) <= MOST_FOR_PAIRS
-        more = [] if few or not len(pairs.frame) else ["The tests of pairs are in .differences."]
+        more = ["summary(pairs=True) adds each pair's test."] * (len(pairs.frame) > 0)
         return Record(
             title="Comparison of density forecasts",
             facts={"Dates": row_span(self.crps.index), **self.facts},
             verdict=self._verdict(),
             findings=list(self._findings()),
-            tables=[*shown, *[pairs] * few],
-            notes=[*self.notes, *more],
+            tables=[self._models(), *self._relative_table(), *[pairs] * with_pairs],
+            notes=[*self.notes, *more * (not with_pairs)],
             figures=self._figures(),
-            details=self._details(() if few else (pairs,)),
+            details=self._details(pairs),
         )
 
     def _ranked(self) -> pd.Series:
@@ -110,7 +113,7 @@ class Comparison(Breakdown, Reported):
         leads = -self._gains(score, best)
         tests = self._fluctuations(leads, 0.3)
         pairs = sorted(zip(leads.items(), tests, strict=True), key=lambda each: each[0][1].sum())
-        for (other, lead), test in pairs[:MOST_FOR_PAIRS]:
+        for (other, lead), test in pairs[:RIVALS_SHOWN]:
             names = column_name(best), column_name(other)
             if sentence := _few_dates(lead, *names, RULES[score].label):
                 yield sentence
@@ -189,8 +192,8 @@ class Comparison(Breakdown, Reported):
         if np.isfinite(self.table[self._basis]).sum() > 1:
             yield self.plot, "When each model gained on the first, and whether beyond chance."
 
-    def _details(self, tables: tuple[Table, ...]) -> Iterator[Table | Record]:
-        yield from tables
+    def _details(self, pairs: Table) -> Iterator[Table | Record]:
+        yield from [pairs] * (len(pairs.frame) > 0)
         with suppress(NotApplicable, NoClosedForm):
             parts = self.decompose().rename(index=column_name).reset_index()
             key = "The WIS is the miscalibration, less the discrimination, plus the uncertainty."
