@@ -2,7 +2,6 @@
 
 from typing import TYPE_CHECKING
 
-import numpy as np
 import pandas as pd
 
 from dfdiag.arrays import Array
@@ -28,7 +27,7 @@ def draw_curve(ax: "Axes", x: Array, curve: Curve, title: str) -> None:
 
 def draw_forecasts(ax: "Axes", x: Array) -> None:
     """How many forecasts lie behind each part of the diagram."""
-    ax.hist(x, np.linspace(0, min(1.0, 1.1 * x.max(initial=0.01)), 21), color=BLUE, rwidth=0.9)
+    ax.hist(x, 20, range=(0, min(1.0, 1.1 * x.max(initial=0.01))), color=BLUE, rwidth=0.9)
     caption = "sharper forecasts lie nearer 0 and 1"
     label_axes(ax, "The probabilities given", caption, "forecast probability", "forecasts")
 
