@@ -105,7 +105,7 @@ def test_too_few_dates_give_scores_and_no_verdict(hub):
 def test_the_report_and_the_plots(hub):
     table = ForecastTable(hub(origins=20, scales={"<b>$": 0.3}, horizons=[0]))
     text = table.diagnostics(reps=39, rng=0).to_html()
-    assert "1 of 1 group rejected" in text and "<b>" not in text and text.count("<img") == 2
+    assert "1 of 1 group rejected" in text and "<b>" not in text and text.count("<img") == 3
     lines = table.plot(fig=Figure()).axes[1].lines
     assert lines[-1].get_ydata() == table.scores()["coverage_90"].item()
 

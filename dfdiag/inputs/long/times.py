@@ -324,7 +324,7 @@ def _behind(series: Array, steps: Array) -> tuple[Array, Array]:
 
 def _unfinished(calendar: Calendar, origin: Array, name: Hashable, clock: Clock) -> Array:
     """The date of an outcome that is dated by the origin and yet was not known, or infinity."""
-    if str(name).lower() == "reference_date":
+    if str(name).lower() in ("reference_date", "round", "survey"):
         return origin
     last = calendar.moved(origin, 0)
     by_start = clock.dated and calendar.step >= calendars.MONTH and str(name).lower() != "cutoff"
