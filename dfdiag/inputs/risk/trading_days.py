@@ -71,7 +71,7 @@ def _closed_days(days: pd.DataFrame) -> Array:
     """The weekends of a table that lists every day, which are no trading days."""
     if not isinstance(days.index, pd.DatetimeIndex | pd.PeriodIndex):
         return np.zeros(len(days), dtype=bool)
-    weekday = np.asarray(days.index.dayofweek)
+    weekday = np.asarray(days.index.day_of_week)
     trading = np.unique(weekday[days.notna().any(axis=1).to_numpy()])
     return ~np.isin(weekday, trading) & (len(trading) >= _WORKING_WEEK)
 
