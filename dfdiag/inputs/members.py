@@ -76,7 +76,12 @@ def read_member_weights(weights: Foreign, members: Members, every_row: bool = Tr
             f"{shape[1]} members, or a row of them for each forecast: {shape}."
         )
     values = given.values[:, :, 0]
-    own, theirs = Axis(labels=given.labels, renamed=True), Axis(labels=members.labels)
+    # Weights that were sorted keep their members' numbers, which must not pass for positions.
+    numbered = pd.RangeIndex(shape[1]) if members.labels is None else members.labels
+    labels = given.labels
+    if labels is None and isinstance(weights, pd.DataFrame) and weights.shape[1] == shape[1]:
+        labels = weights.columns
+    own, theirs = Axis(labels=labels, renamed=True), Axis(labels=numbered)
     values = in_order(values, 1, own, "weights", theirs, "the ensemble")
     if len(values) == shape[0]:
         own, theirs = Axis(labels=given.index), Axis(labels=members.index)
@@ -144,6 +149,9 @@ def _from_frame(data: Foreign, role: str, noun: str) -> Members:
     notes = (f"Left out {listed(clocks)} of {role}: labels, not {noun}s.",) if clocks else ()
     index = frame.index if has_rows else None
     labels = frame.columns if table.has_names else None
+    backwards = pd.RangeIndex(frame.shape[1])[::-1]
+    if len(backwards) > 1 and isinstance(data, pd.DataFrame) and data.columns.equals(backwards):
+        labels = data.columns
     return Members(values[:, :, None], index, labels, None, notes)
 
 

@@ -107,7 +107,7 @@ def _quantile_table(outcomes: Labelled, quantiles: Data, taus: Array) -> list[Ar
 
 def _read_beside(outcomes: Labelled, data: Data, role: str, noun: str) -> Members:
     """A table with labels is read as `Ensemble` and `Quantiles` read it; an array, as it is."""
-    if not (is_xarray(data) or hasattr(data, "columns")) or len(np.shape(data)) < 2:
+    if not (is_xarray(data) or hasattr(data, "columns")) or len(getattr(data, "shape", ())) < 2:
         flat = labelled(data, role)
         return Members(flat.values, labels=flat.labels(0))
     given = read_members(data, role, noun, [axis.name for axis in outcomes.axes])

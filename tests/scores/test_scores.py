@@ -161,3 +161,17 @@ def test_quantiles_cross_by_one_rule():
         use([1, 1 - 1e-14])
         with pytest.raises(DataError):
             use([1, 1 - 1e-9])
+
+
+def test_reordered_weights_of_numbered_members_are_not_taken_by_position():
+    draws, weights = pd.DataFrame([[0.0, 1.0, 5.0]] * 2), pd.Series([0.7, 0.1, 0.2])
+    by_row = pd.DataFrame([weights] * 2)
+    for members, given in [
+        (draws, weights.sort_values()),
+        (draws, by_row.iloc[:, ::-1]),
+        (draws.iloc[:, ::-1], by_row),
+    ]:
+        with pytest.raises(DataError, match="weights has the columns"):
+            scores.crps_ensemble([0.0, 0.0], members, weights=given)
+    alike = scores.crps_ensemble([0.0, 0.0], draws.iloc[:, ::-1], weights=by_row.iloc[:, ::-1])
+    assert_allclose(alike, scores.crps_ensemble([0.0, 0.0], draws, weights=weights))
