@@ -37,9 +37,7 @@ class RiskLearner(Explained[pd.DataFrame], Dated[pd.DataFrame]):
     name = "recalibration of VaR"
 
     @classmethod
-    def recalibrate(
-        cls, rows: pd.DataFrame, alpha: float, tail: str, horizon: int
-    ) -> Postprocessed:
+    def run(cls, rows: pd.DataFrame, alpha: float, tail: str, horizon: int) -> Postprocessed:
         """Recalibrate the columns ``var`` and perhaps ``es``, given the ``outcome``."""
         measures = [name for name in ("var", "es") if name in rows]
         method = cls(

@@ -195,7 +195,7 @@ class ForecastTable(Reported):
         come late. After an update, ``forecasts``, ``compare`` and ``diagnostics`` have the later
         dates alone.
         """
-        return TableRecalibration.recalibrate(self, progress)
+        return TableRecalibration.run(self, progress)
 
     def combine(self, method: Literal["adaptive", "equal", "median"] = "adaptive") -> Postprocessed:
         """Pool the models that made each forecast, as `dfdiag.combine` does a panel.

@@ -155,7 +155,7 @@ class TableRecalibration(TableMethod, Explained[Corrected]):
     name = "recalibration of a table"
 
     @classmethod
-    def recalibrate(cls, table: Table, progress: bool | None) -> Postprocessed:
+    def run(cls, table: Table, progress: bool | None) -> Postprocessed:
         """Recalibrate every model and horizon."""
         method = cls({"horizon": 1, "groups": [], "notes": []})
         batch, trace = method.learn(table, None, None, progress)

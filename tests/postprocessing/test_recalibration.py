@@ -210,6 +210,8 @@ def test_a_table_of_densities_gains_what_it_says():
     fixed = table.recalibrate()
     old, new = (each.scores(by=None)["log_score"].sum() for each in (table, fixed.forecasts))
     assert new - old == pytest.approx(fixed.gain)
+    with pytest.raises(OptionError, match="recalibrated already"):
+        fixed.recalibrate()
 
 
 def test_a_table_resumes_from_a_file_and_in_chunks(tmp_path, monkeypatch):

@@ -153,7 +153,7 @@ class BacktestResult(Reported):
             raise OptionError("An MVaR is a region. Use results.recalibrate() for its forecasts.")
         levels = self.forecasts_by_level
         alpha = check_choice("alpha", self.alpha if alpha is None else alpha, list(levels))
-        return self._learner.recalibrate(levels[alpha], alpha, self.tail, self.horizon)
+        return self._learner.run(levels[alpha], alpha, self.tail, self.horizon)
 
     def plot(self, *, ax: "Axes | None" = None, fig: "Figure | None" = None) -> "Figure":
         """Plot the outcomes against VaR and ES, the violations, the zones, and the tests."""
