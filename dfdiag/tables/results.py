@@ -195,7 +195,7 @@ class GroupedResults(Mapping[Hashable, PooledResults], Reported):
         group = self._groups[at]
         figures: list[Picture] = [
             (group.plot_coverage, "Where the intervals miss."),
-            (group.plot_fan, "The worst series: intervals and outcomes."),
+            (group.plot_fan, "Intervals and outcomes, where they are worst."),
         ]
         if isinstance(group, ProbabilityResults):
             figures = [(group.plot_reliability, "How often the outcomes happened, by probability.")]

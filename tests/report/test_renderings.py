@@ -122,6 +122,8 @@ def test_groups_are_one_table_with_the_worst_first(results):
 def test_a_units_horizons_are_not_called_series(results):
     group = results["groups"][AWKWARD[1]]
     assert "the 3 horizons together" in str(group) and "3 series" not in str(group)
+    assert "Horizons" in group.facts and "series" not in str(group.facts).lower().split("route")[0]
+    assert "model:" not in str(results["groups"]) and "none:" not in str(results["groups"])
     titles = [ax.get_title("left") for ax in group.plot(fig=Figure()).axes]
     assert any(title.endswith("the 3 horizons together") for title in titles)
     assert not any("…" in title for title in titles)

@@ -121,7 +121,7 @@ def test_unknown_labels_are_refused(frame, diag):
 
 def test_the_european_hub(read_csv):
     table = ForecastTable(read_csv("euro_hub_quantiles.csv.gz"))
-    assert len(table) == 887 and "location, target_type: 8 series" in str(table)
+    assert len(table) == 887 and "8 series (from location, target_type)" in str(table)
     assert table.diagnostics("horizon", reps=0).table["overlap"].tolist() == [1, 2, 3]
 
 

@@ -54,7 +54,7 @@ class Dynamics(Family):
     """
 
     name = "dynamics"
-    heading = "Dynamics, breaks and seasons of all the series"
+    heading = "Dynamics, breaks and seasons of all the forecasts"
     min_rows = 1
     description = (
         "Asks whether each series' errors, or their sizes, follow its own past, and whether the "

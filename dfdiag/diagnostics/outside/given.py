@@ -45,6 +45,7 @@ class GivenForecasts(Generic[S]):
     # The call that recalibrates these forecasts, if there is one.
     repair: str = ""
     from_table: bool = False
+    names_heading: str = "Series"
 
     refits = False
 
@@ -79,7 +80,7 @@ class GivenForecasts(Generic[S]):
         horizon = self.sample.horizon
         facts = {
             "Model": self.title,
-            "Series": list_names(self.sample.names),
+            self.names_heading: list_names(self.sample.names),
             "Sample": span_of_rows(self.sample.index),
             "Scheme": "forecasts given, nothing estimated",
             **self.facts,

@@ -242,19 +242,30 @@ def _facts(table: LongTable) -> dict[str, str]:
     keys = table.keys.iloc[rows]
     roles, units = columns.roles, forecasts.units
     count = len(keys[units].drop_duplicates()) if units else 1
-    unnamed = "none" if forecasts.model is None else "the columns' names"
+    models = _values(keys["model"])
+    if "model" in roles or forecasts.model is not None:
+        models += _source("model", roles.get("model", "the columns' names"))
+    else:
+        models = "one, unnamed"
     facts = {
         "Layout": columns.layout,
-        "Model": f"{roles.get('model', unnamed)}: {_values(keys['model'])}",
-        "Unit": f"{', '.join(map(column_name, units)) or 'none'}: {count} series",
+        "Model": models,
+        "Unit": f"{count} series" + _source("unit", ", ".join(map(column_name, units)) or None),
     }
     for role, labels in (("date", times.target_labels), ("origin", times.origin_labels)):
         if labels is not None:
             dates = labels[rows].unique().sort_values()
             span = " to ".join(row_name(dates, at).removeprefix("row ") for at in (0, -1))
-            facts[role.capitalize()] = f"{roles[role]}: {counted(len(dates), 'date')}, {span}"
-    facts["Horizon"] = f"{roles.get('horizon', 'from the dates')}: {_values(keys['horizon'])}"
+            facts[role.capitalize()] = f"{counted(len(dates), 'date')}, {span}"
+            facts[role.capitalize()] += _source(role, roles[role])
+    source = roles.get("horizon", "the dates")
+    facts["Horizon"] = _values(keys["horizon"]) + _source("horizon", source)
     return facts
+
+
+def _source(role: str, column: Hashable) -> str:
+    """Where a fact was read, unless that goes without saying."""
+    return "" if column in (None, role) else f" (from {column})"
 
 
 def _values(column: pd.Series, most: int = 6) -> str:

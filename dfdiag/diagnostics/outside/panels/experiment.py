@@ -91,15 +91,18 @@ def make_panel(
     span = span_of_rows(layout.index) + f"; {len(y):,} forecasts" * (nunits > 1)
     hypothesis = f"the {'one' if horizon == 1 else horizon}-step forecast distributions are right"
     if nunits > 1:
-        hypothesis += ", each series alone" if clusters is None else ", and the units independent"
+        each = "series" if layout.noun == "series" else f"of the {layout.noun}"
+        hypothesis += f", each {each} alone" if clusters is None else ", and the units independent"
+    heading = layout.noun.capitalize()
     return GivenForecasts(
         sample,
         title or title_of(forecasts),
         null,
         [*notes, *([] if sample.tied else forecasts.remarks()), declared, *_cautions(sample)],
-        {"Series": list_names(layout.names), "Sample": span},
+        {heading: list_names(layout.names), "Sample": span},
         hypothesis,
         revision,
+        names_heading=heading,
     )
 
 
@@ -158,7 +161,7 @@ def _cautions(sample: PanelSample) -> list[str]:
         )
     if lead := sample.reach - sample.horizon:
         notes.append(
-            f"Some series seem to meet shocks up to {counted(lead, 'row')} before others. The "
-            "tests allow for that."
+            f"Some {sample.layout.noun} seem to meet shocks up to {counted(lead, 'row')} before "
+            "others. The tests allow for that."
         )
     return notes

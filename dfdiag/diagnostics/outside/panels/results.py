@@ -224,7 +224,7 @@ class PooledResults(DiagnosticResults):
                 f"test needs {dates_needed(horizon)}. The coverage and the plots still hold."
             ) + offer * (len(self._names()) >= FEWEST_DATES)
         if self.pvalue > LEVEL and has_little_power(self.sample):
-            units = ", however many series there are" * (len(self._names()) > 1)
+            units = f", however many {self.sample.layout.noun} there are" * (len(self._names()) > 1)
             return (
                 f"{super().verdict} With so few dates ({held}) the tests have little power{units}."
             )
