@@ -66,7 +66,7 @@ class PlotData:
         # The grid shows NaN for what is zero in the data and in every draw.
         values = grid["statistic"].fillna(0.0).to_numpy()[rows]
         name = "all series" if column == POOLED else self.names[column]
-        return Points(at.positions(test), values, draws[:, rows], name)
+        return Points(at.positions(test, self._sample), values, draws[:, rows], name)
 
     def angles(self, pair: Sequence[int]) -> Points:
         """The Kolmogorov-Smirnov statistic of a linear scan, from 0 to 180 degrees."""

@@ -1,6 +1,7 @@
 """Bands around a curve, from its bootstrap draws."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -27,23 +28,28 @@ class Curve:
         return (self.values < self.lower) | (self.values > self.upper)
 
 
-def with_band(values: Array, draws: Array, band: str, upper_only: bool = False) -> Curve:
+def with_band(
+    values: Array, draws: Array, band: str, upper_only: bool = False, among: int = 1
+) -> Curve:
     """`values` with a "pointwise" or "simultaneous" band from `draws`, (draws, points).
 
     Bands are order statistics, and the label gives the level that this many draws achieve.
-    With `upper_only`, the statistic is non-negative and only large values reject.
+    With `upper_only`, the statistic is non-negative and only large values reject. A simultaneous
+    band `among` several holds together with the others, by Bonferroni's bound.
     """
     defined = np.isfinite(values)
     usable = draws[np.isfinite(draws[:, defined]).all(axis=1)][:, defined]
     if len(usable) < MIN_DRAWS or not defined.any():
         return Curve(values)
-    build = _pointwise if band == "pointwise" else _simultaneous
+    among = 1 if band == "pointwise" else among
+    build = _pointwise if band == "pointwise" else partial(_simultaneous, size=SIZE / among)
     lower, upper = np.full((2, len(values)), np.nan)
     lower[defined], upper[defined], missed = build(values[defined], usable, upper_only)
     if upper_only:
         lower[defined] = 0.0
-    level = 1 - missed / (len(usable) + 1)
-    return Curve(values, lower, upper, f"shaded: {level:.0%} {band} band")
+    level = 1 - among * missed / (len(usable) + 1)
+    shared = f", over {among} panels" * (among > 1)
+    return Curve(values, lower, upper, f"shaded: {level:.0%} {band} band{shared}")
 
 
 def _pointwise(values: Array, draws: Array, upper_only: bool) -> tuple[Array, Array, int]:
@@ -53,7 +59,9 @@ def _pointwise(values: Array, draws: Array, upper_only: bool) -> tuple[Array, Ar
     return ordered[rank - 1], ordered[-rank], sides * rank
 
 
-def _simultaneous(values: Array, draws: Array, upper_only: bool) -> tuple[Array, Array, int]:
+def _simultaneous(
+    values: Array, draws: Array, upper_only: bool, size: float
+) -> tuple[Array, Array, int]:
     """Rank each curve by its largest scaled distance from the median.
 
     The scales come from data and draws pooled, so the data's rank is uniform for any number
@@ -70,6 +78,6 @@ def _simultaneous(values: Array, draws: Array, upper_only: bool) -> tuple[Array,
     distance = (draws - centre) / above
     if not upper_only:
         distance = np.maximum(distance, (centre - draws) / below)
-    rank = max(1, int(SIZE * (len(draws) + 1)))
+    rank = max(1, int(size * (len(draws) + 1)))
     reach = np.sort(distance.max(axis=1))[-rank]
     return centre - reach * below - rounding, centre + reach * above + rounding, rank

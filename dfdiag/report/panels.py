@@ -45,10 +45,10 @@ class Points:
     draws: Array
     name: str = ""
 
-    def banded(self, band: Band, upper_only: bool = False) -> Curve:
+    def banded(self, band: Band, upper_only: bool = False, among: int = 1) -> Curve:
         """The values with their band."""
         check_choice("band", band, ("simultaneous", "pointwise"))
-        return with_band(self.values, self.draws, band, upper_only)
+        return with_band(self.values, self.draws, band, upper_only, among)
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,14 +89,14 @@ class Panels:
     def __init__(self, source: Source) -> None:
         self.source, self.names = source, source.names
 
-    def histogram(self, series: Series, band: Band) -> Panel:
+    def histogram(self, series: Series, band: Band, among: int = 1) -> Panel:
         points = self.source.curve("histogram", series)
         title = self._titled("PIT histogram", points.name)
-        return partial(curves.draw_histogram, density=points.banded(band), title=title)
+        return partial(curves.draw_histogram, density=points.banded(band, among=among), title=title)
 
-    def qq(self, series: Series, band: Band) -> Panel:
+    def qq(self, series: Series, band: Band, among: int = 1) -> Panel:
         points = self.source.curve("quantiles", series)
-        title, quantiles = self._titled("QQ plot", points.name), points.banded(band)
+        title, quantiles = self._titled("QQ plot", points.name), points.banded(band, among=among)
         return partial(curves.draw_qq, expected=points.x, quantiles=quantiles, title=title)
 
     def correlograms(self, series: Series, band: Band) -> list[Panel]:
@@ -108,14 +108,14 @@ class Panels:
             )
         ]
 
-    def evidence(self, of: str, series: Series, band: Band) -> Panel:
+    def evidence(self, of: str, series: Series, band: Band, among: int = 1) -> Panel:
         ylabel, title = EVIDENCE[check_choice("of", of, EVIDENCE)]
         points, found = self.source.curve(of, series), self.source.found_break()
         return partial(
             curves.draw_over_time,
             index=self.source.index,
             rows=points.x,
-            curve=points.banded(band),
+            curve=points.banded(band, among=among),
             title=self._titled(f"{title} over time", points.name),
             ylabel=ylabel,
             start=found.start if found is not None and found.aspect == of else None,

@@ -7,7 +7,7 @@ import pandas as pd
 
 from dfdiag.inputs.labels import column_name, counted
 from dfdiag.report.record import Table
-from dfdiag.report.text import format_pvalue, format_share, format_statistic, short_names
+from dfdiag.report.text import format_pvalue, format_share, format_statistic, separated, short_names
 
 _LONGEST_NAME = 20
 _SERIES_SHOWN = 4
@@ -104,7 +104,7 @@ def misfit_sentence(by_series: pd.Series, se: float, qualifiers: Sequence[str]) 
         parts = [
             f"{short[name]} {_rounded(loss)}" for name, loss in zip(names, largest, strict=True)
         ]
-        text += f"; {'most in ' * (len(by_series) > _SERIES_SHOWN)}{', '.join(parts)}"
+        text += f"; {'most in ' * (len(by_series) > _SERIES_SHOWN)}{separated(parts)}"
     return f"{text}."
 
 

@@ -88,7 +88,12 @@ def numeric_columns(rows: Rows) -> list[bool]:
 def list_names(names: Sequence[str], most: int = 6) -> str:
     """The names, or the first few and a count."""
     more = f" and {len(names) - most} more" if len(names) > most else ""
-    return ", ".join(names[:most]) + more
+    return separated(names[:most]) + more
+
+
+def separated(items: Sequence[str]) -> str:
+    """A list with commas, or with semicolons if its items hold commas."""
+    return ("; " if any(", " in item for item in items) else ", ").join(items)
 
 
 def span_of_rows(index: pd.Index) -> str:

@@ -16,6 +16,7 @@ from dfdiag.comparison import Comparison
 from dfdiag.comparison.rules import RULES
 from dfdiag.diagnostics.bootstrap.options import RunOptions
 from dfdiag.diagnostics.bootstrap.parallel import progress_bar
+from dfdiag.diagnostics.outside.panels.experiment import INDEPENDENT, NOT_INDEPENDENT
 from dfdiag.diagnostics.outside.panels.results import PooledResults
 from dfdiag.diagnostics.outside.panels.run import diagnose_panel
 from dfdiag.exceptions import DataError, DataWarning, OptionError, warn
@@ -253,6 +254,7 @@ class ForecastTable(Reported):
                     unusable[number] = error
                 bar.update()
         notes = [*kept._notes(), *left_out, *_reported(unusable, labels, bool(results))]
+        notes += _independence_notes([*results.values()]) * independent_units
         coverage = kept._each.filter(like="coverage_").groupby(group).mean()
         labels, coverage = (x.iloc[[*results]].reset_index(drop=True) for x in (labels, coverage))
         found, facts = [*results.values()], kept._facts()
@@ -509,9 +511,11 @@ class ForecastTable(Reported):
         table = self._table
         dates, series, overlap = self._schedule(rows)
         models = table.keys["model"].iloc[rows].unique()
+        units, targets = table.series(rows, table.forecasts.units)[0], table.times.target_labels
+        by_origin = targets is not None and not targets[rows].equals(dates)
         varying = {
             "model": len(models) > 1,
-            "unit": table.series(rows, table.forecasts.units)[0].any(),
+            "unit": units.any(),
             "horizon": table.keys["horizon"].iloc[rows].nunique() > 1,
         }
         noun = "-".join(role for role, varies in varying.items() if varies)
@@ -525,7 +529,9 @@ class ForecastTable(Reported):
             notes=notes,
             noun="series" if noun in ("", "unit") else noun + (" cases" if "-" in noun else "s"),
             # A unit's horizons and models stay dependent.
-            independent=table.series(rows, table.forecasts.units)[0] if independent else None,
+            independent=units if independent else None,
+            distinct_units=len(np.unique(units)),
+            targets=targets[rows] if targets is not None and by_origin else None,
             title=column_name(models[0]) if len(models) == 1 else f"{len(models)} models",
             repair="table.recalibrate()" if FORMS[table.forecasts.form].corrected else "",
         )
@@ -549,6 +555,13 @@ class ForecastTable(Reported):
             f"{absent.sum():,} in all are absent."
         )
         return [*table.notes, fewer]
+
+
+def _independence_notes(results: list[PooledResults]) -> list[str]:
+    """What became of ``independent_units=True``."""
+    unused = sum(each.sample.clusters is None for each in results)
+    some = f"In {unused} of {len(results)} groups, " * (unused < len(results))
+    return [INDEPENDENT] * (unused < len(results)) + [some + NOT_INDEPENDENT] * bool(unused)
 
 
 def _reported(errors: Mapping[int, ValueError], labels: pd.DataFrame, others: bool) -> list[str]:

@@ -11,7 +11,11 @@ import pandas as pd
 
 from dfdiag.arrays import Array
 from dfdiag.diagnostics.bootstrap.pvalues import adjusted_pvalues
-from dfdiag.diagnostics.outside.panels.results import PooledResults, has_little_power
+from dfdiag.diagnostics.outside.panels.results import (
+    PooledResults,
+    has_little_power,
+    offer_of_independence,
+)
 from dfdiag.diagnostics.outside.probabilities.results import ProbabilityResults
 from dfdiag.exceptions import DataError
 from dfdiag.inputs.labels import column_name, counted, listed
@@ -130,12 +134,14 @@ class GroupedResults(Mapping[Hashable, PooledResults], Reported):
             return text
         if untested := len(table) - len(tested):
             text += f" Too few dates for a verdict in {counted(untested, 'group')}."
+            text += offer_of_independence([g.sample for g in self._groups if np.isnan(g.pvalue)])
         weak = np.array([has_little_power(self._groups[at].sample) for at in tested.index])
         if weak := int((weak & (tested["pvalue_adjusted"] > LEVEL)).sum()):
             text += (
                 f" With so few dates, the tests of {counted(weak, 'group')} not rejected have "
-                "little power, however many series there are."
+                "little power"
             )
+            text += ", however many series there are." if table["series"].gt(1).any() else "."
         return text
 
     def plot(self, *, ax: Targets = None, fig: "Figure | None" = None) -> "Figure":

@@ -21,6 +21,10 @@ class Layout:
         Positions in `index` and in `columns`.
     noun : str
         What the columns are, in the plural: one unit at several horizons has "horizons".
+    distinct_units : int, optional
+        How many units the columns are of, where a unit may have several.
+    targets : Index, (forecasts,), optional
+        The date that each forecast is for, where `index` holds the origins.
     """
 
     dates: Array
@@ -29,6 +33,8 @@ class Layout:
     columns: pd.Index
     names: Sequence[str]
     noun: str = "series"
+    distinct_units: int | None = None
+    targets: pd.Index | None = None
 
     @classmethod
     def complete(cls, ndates: int, nunits: int) -> "Layout":
@@ -147,6 +153,10 @@ class PanelSample(Sample):
     def group_reach(self) -> int:
         """How far apart independent groups are."""
         return self.reach if self.clusters is None else 1
+
+    def whole_dates(self, stops: Array) -> Array:
+        ends = np.cumsum(self.layout.by_date)
+        return np.unique(ends[ends.searchsorted(stops)])
 
     def group_means(self, wide: Array) -> Array:
         """(..., dates, units), with zeros in the gaps, as (..., groups)."""

@@ -96,6 +96,10 @@ class Sample:
         """The names of the Rosenblatt residuals' columns."""
         return self.names if self.order is None else [self.names[at] for at in self.order]
 
+    def whole_dates(self, stops: Array) -> Array:
+        """These numbers of rows, each raised until it parts no date."""
+        return stops
+
     def z(self, kind: str = "rosenblatt", **options: object) -> Array:
         """The quantile residuals of a `kind`; see `DensityResults.pit`. Cached and read-only."""
         key = (kind, *options, *map(_cache_key, options.values()))

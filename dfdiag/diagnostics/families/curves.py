@@ -33,14 +33,15 @@ class Layout:
         self.ranks = np.unique((count * shares).astype(int))
         self.quantiles = special.ndtri((self.ranks + 0.625) / (count + 0.25))
         self.lags = np.arange(1, min(20, max(1, nobs // 4)) + 1)
-        stops = np.unique(np.ceil(np.linspace(0, nobs, 61)).astype(int))
-        self.starts, self.stops, self.rows = stops[:-1], stops[1:], stops[1:] - 1
+        self.stops = np.unique(np.ceil(np.linspace(0, nobs, 61)).astype(int))[1:]
+        self.rows = self.stops - 1
 
-    def positions(self, curve: str) -> Array:
+    def positions(self, curve: str, sample: "Sample") -> Array:
         """The x values of a curve."""
         if curve.endswith("autocorrelation"):
             return self.lags
-        return {"histogram": self.edges, "quantiles": self.quantiles}.get(curve, self.rows)
+        rows = sample.whole_dates(self.stops) - 1
+        return {"histogram": self.edges, "quantiles": self.quantiles}.get(curve, rows)
 
 
 layout = lru_cache(maxsize=16)(Layout)
@@ -65,9 +66,11 @@ class Curves(Family):
         return self.columns or range(POOLED, sample.nseries if few else 0)
 
     def blocks(self, sample: "Sample") -> Iterator[Block]:
+        # Within a date, a sum would depend on the order of the units.
+        stops = sample.whole_dates(layout(sample.nobs, 1).stops)
         for column in self.columns_of(sample):
             z = _pooled_residuals(sample) if column == POOLED else sample.z("marginal")[:, [column]]
-            for test, values in curves(z).items():
+            for test, values in curves(z, stops).items():
                 yield Block(test, values, {"column": column, "point": range(len(values))})
 
 
@@ -79,10 +82,11 @@ def _pooled_residuals(sample: "Sample") -> Array:
         return sample.z("marginal")
 
 
-def curves(z: Array) -> dict[str, Array]:
-    """Each curve of the columns of `z` together."""
+def curves(z: Array, stops: Array | None = None) -> dict[str, Array]:
+    """Each curve of the columns of `z` together; the sums are of the first `stops` rows."""
     nobs, nseries = z.shape
     at = layout(nobs, nseries)
+    stops = at.stops if stops is None else stops
     # Zeros after each series let one pass correlate them all without pairing two of them.
     padded = np.zeros((nseries, nobs + len(at.lags)))
     values = padded[:, :nobs]
@@ -95,15 +99,16 @@ def curves(z: Array) -> dict[str, Array]:
     np.square(z.T, out=values)
     values.sum(axis=0, out=sums[1])
     (values > _TAIL_SQUARE).sum(axis=0, out=sums[2])
-    location, scale, tails = np.add.reduceat(sums, at.starts, axis=1).cumsum(axis=1) / nseries
+    starts = np.append(0, stops[:-1])
+    location, scale, tails = np.add.reduceat(sums, starts, axis=1).cumsum(axis=1) / nseries
     return {
         "histogram": (below[1:] - below[:-1]) * ((len(below) - 1) / z.size),
         "quantiles": ordered[at.ranks],
         "autocorrelation": linear,
         "squared autocorrelation": _autocorrelations(padded, nobs),
         "location": location,
-        "scale": scale - at.stops,
-        "tails": tails - TAIL_SHARE * at.stops,
+        "scale": scale - stops,
+        "tails": tails - TAIL_SHARE * stops,
     }
 
 

@@ -35,13 +35,17 @@ ECHO = 0.25
 
 @dataclass(frozen=True, eq=False)
 class Episode:
-    """A `spell` in the `columns` of the residuals `z`, whose axes are `index` and `names`."""
+    """A `spell` in the `columns` of the residuals `z`, whose axes are `index` and `names`.
+
+    Where `index` holds origins, `targets` has the dates that are forecast, and marks its own.
+    """
 
     spell: Spell
     columns: Array
     z: Array
     index: pd.Index
     names: Sequence[str]
+    targets: tuple[pd.Index, Array] | None = None
 
     @property
     def dates(self) -> Array:
@@ -89,9 +93,10 @@ class Episode:
         else:
             sizes = (f"{np.sqrt(np.nanmean(each**2)):.2f}" for each in (inside, outside))
             size = "errors had {} times the forecast spread, against {}".format(*sizes)
+        rows = counted(len(dates), "date" if self.targets is None else "origin")
         words = (
             f"The forecasts of {who} were {direction} from {row_name(index, first)} to "
-            f"{row_name(index, last)} ({counted(len(dates), 'date')}): {size} on other dates"
+            f"{row_name(index, last)} ({rows}): {size} on other dates"
         )
         remedy = Remedy(
             f"{self._keyword()} to judge the other dates, and allowing for what happened "
@@ -137,12 +142,13 @@ class Episode:
 
     def _keyword(self) -> str:
         """The ``exclude=`` that takes out just its dates, spelt out if text or numbers can."""
-        index, ends = self.index, (self.spell.dates[0], self.spell.dates[-1])
+        index, dates = self.targets or (self.index, self.dates)
+        ends = np.flatnonzero(dates)[[0, -1]]
         labels = tuple(label_at(index, row) for row in ends)
         spellings = [tuple(row_label(index, row) for row in ends), tuple(map(str, labels))]
         for pair in [labels] if pd.api.types.is_numeric_dtype(index) else spellings:
             with suppress(OptionError):
-                if np.array_equal(read_excluded(pair, index), self.dates):
+                if np.array_equal(read_excluded(pair, index), dates):
                     return f"exclude={pair!r}"
         return "exclude= with those dates"
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from dfdiag.arrays import Array
 from dfdiag.diagnostics.families.residuals import ALL_SERIES
+from dfdiag.report.text import separated
 
 MOST_SERIES, SOME_SERIES = "most series", "some series"
 OF_SEVERAL = (ALL_SERIES, MOST_SERIES, SOME_SERIES)
@@ -29,4 +30,4 @@ def named(names: Sequence[str], chosen: Array) -> str:
     shown = [names[at] for at in np.flatnonzero(chosen)]
     if len(shown) > _NAMED:
         shown[_NAMED - 1 :] = [f"{len(shown) - _NAMED + 1} others"]
-    return " and ".join(filter(None, [", ".join(shown[:-1]), shown[-1]]))
+    return " and ".join(filter(None, [separated(shown[:-1]), shown[-1]]))

@@ -107,3 +107,51 @@ def test_independent_units_get_a_verdict_on_three_dates():
 def test_the_misfit_of_a_panel_is_per_forecast():
     diag = dfdiag.evaluate(z=1.5 * noise(500, 6), kind="marginal", tests="calibration", reps=0)
     assert abs(diag.misfit - 220) < 3 * diag.misfit_se
+
+
+def windows(z):
+    """Cross-validation's rows from (origins, units, horizons), whose windows do not overlap."""
+    origin, unit, step = np.indices(z.shape).reshape(3, -1)
+    rows = {"origin": origin * z.shape[2], "date": origin * z.shape[2] + step + 1, "location": unit}
+    return dfdiag.ForecastTable(pd.DataFrame({**rows, "y": z.ravel(), "mean": 0, "sd": 1}))
+
+
+def test_an_episode_among_origins_is_excluded_by_the_dates_forecast():
+    z = noise(40, 2, 5)
+    z[10:14] += 4
+    (group,) = windows(z).diagnostics([], **RUN).values()
+    assert "exclude=(51, 70)" in group.findings[0].sentence
+    assert "(4 origins)" in group.findings[0].sentence
+    assert "0, h=1; 0, h=2" in group.facts["Unit-horizon cases"]
+
+
+@pytest.mark.parametrize(("units", "usable"), [(3, False), (9, True)])
+def test_independence_is_offered_where_it_helps_and_its_fate_is_told(units, usable):
+    table = windows(noise(3, units, 4))
+    assert ("independent_units=True" in table.diagnostics([], **RUN).verdict) == usable
+    declared = table.diagnostics([], independent_units=True, **RUN)
+    assert np.isnan(declared.pvalue) != usable
+    assert ("as declared" if usable else "is not used") in " ".join(declared.notes)
+
+
+def test_a_panels_sums_ignore_the_units_order_and_its_bands_hold_together():
+    def sums(z):
+        fig = dfdiag.evaluate(z=z, horizon=2, kind="marginal", **RUN).plot(fig=Figure())
+        ax = next(ax for ax in fig.axes if ax.get_title("left").startswith("Location"))
+        assert any("96% simultaneous band, over 4 panels" in t.get_text() for t in ax.texts)
+        return next(line.get_ydata() for line in ax.lines if len(line.get_ydata()) == len(z))
+
+    z = noise(12, 4)
+    np.testing.assert_allclose(sums(z[:, ::-1]), z.sum(axis=1).cumsum())
+
+
+def test_a_slight_break_does_not_hide_a_gross_bias():
+    z = noise(60, 5) + 3 + 0.8 * (np.arange(60) >= 30)[:, None]
+    (group,) = table_of(z).diagnostics(**RUN).values()
+    assert group.findings[0].cause == "location"
+
+
+def test_a_tables_autocorrelated_errors_are_also_offered_a_repair():
+    z = signal.lfilter([1, 1], [1], noise(300, 1), axis=0) / 2**0.5
+    (group,) = table_of(z).diagnostics(**RUN).values()
+    assert "table.recalibrate()" in group.findings[0].sentence

@@ -53,9 +53,13 @@ def dynamic_findings(sample: PanelSample, family: Dynamics, table: pd.DataFrame)
     return found or [finding for finding, _, _ in special]
 
 
-def with_dynamics(found: list[Finding], dynamic: list[Finding]) -> list[Finding]:
-    """Both kinds, each cause once. A break or a season comes first, since it mimics the others."""
+def with_dynamics(found: list[Finding], dynamic: list[Finding], bias: float) -> list[Finding]:
+    """Both kinds, each cause once. A break or a season comes first, since it mimics the others.
+
+    A break that is under half the errors' `bias` cannot have mimicked that.
+    """
     first = [each for each in dynamic if each.cause in ("break", "seasonality")]
+    first = [each for each in first if not abs(each.after - each.before) < abs(bias) / 2]
     by_cause = [*first, *(each for each in found if not first or each.cause != "mean-dynamics")]
     return [*by_cause, *(e for e in dynamic if e.cause not in [f.cause for f in by_cause])]
 

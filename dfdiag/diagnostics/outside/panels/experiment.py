@@ -25,6 +25,14 @@ from dfdiag.transforms.noise import Noise
 
 Panel = GivenForecasts[PanelSample]
 FIRST_WITH_BETS = 3
+INDEPENDENT = (
+    "The units are taken to be independent, as declared. If they share shocks, right forecasts "
+    "are rejected too often."
+)
+NOT_INDEPENDENT = (
+    f"independent_units=True is not used: it needs {FEWEST_DATES} units, and more of them than of "
+    "dates that do not overlap."
+)
 
 
 def panel_of(
@@ -61,6 +69,7 @@ def make_panel(
     notes: Sequence[str] = (),
     clusters: Array | None = None,
     revision: int = REVISION,
+    from_table: bool = False,
 ) -> Panel:
     """`clusters` are as in `PanelSample`, and `revision` is that of a checkpoint."""
     ndates, nunits = layout.shape
@@ -89,7 +98,9 @@ def make_panel(
             lead = len(wider.autocorrelations) - len(fitted.autocorrelations)
             sample = replace(sample, reach=horizon + lead)
     span = span_of_rows(layout.index) + f"; {len(y):,} forecasts" * (nunits > 1)
-    hypothesis = f"the {'one' if horizon == 1 else horizon}-step forecast distributions are right"
+    # A table's overlap need not be its horizon.
+    steps = "" if from_table else f"{'one' if horizon == 1 else horizon}-step "
+    hypothesis = f"the {steps}forecast distributions are right"
     if nunits > 1:
         each = "series" if layout.noun == "series" else f"of the {layout.noun}"
         hypothesis += f", each {each} alone" if clusters is None else ", and the units independent"
@@ -102,6 +113,7 @@ def make_panel(
         {heading: list_names(layout.names), "Sample": span},
         hypothesis,
         revision,
+        from_table=from_table,
         names_heading=heading,
     )
 
@@ -128,14 +140,8 @@ def _clusters_in_use(
     count = int(clusters.max()) + 1
     by_dates = layout.ndates / horizon if layout.ndates >= dates_needed(horizon) else 0
     if count < FEWEST_DATES or count <= by_dates:
-        return None, (
-            f"independent_units=True is not used: it needs {FEWEST_DATES} units, and more of them "
-            "than of dates that do not overlap."
-        )
-    return clusters, (
-        f"The {count:,} units are taken to be independent, as declared. If they share shocks, "
-        "right forecasts are rejected too often."
-    )
+        return None, NOT_INDEPENDENT
+    return clusters, INDEPENDENT
 
 
 def _scores_for_the_null(sample: PanelSample) -> Array:
@@ -158,6 +164,10 @@ def _cautions(sample: PanelSample) -> list[str]:
         notes.append(
             "Rows share a pool of members. The standard errors allow for its sampling error; the "
             "bets and the tests of dynamics cannot, and are left out."
+        )
+    if sample.layout.targets is not None:
+        notes.append(
+            "The dates here are the forecasts' origins; exclude= takes the dates forecast."
         )
     if lead := sample.reach - sample.horizon:
         notes.append(

@@ -10,9 +10,10 @@ from scipy.special import ndtr
 
 from dfdiag.arrays import Array
 from dfdiag.diagnostics.bootstrap.overlap import horizon_question
+from dfdiag.diagnostics.experiment import Description
 from dfdiag.diagnostics.families.calibration import ROW_OF_ORDER, WORST_UNIT
 from dfdiag.diagnostics.findings.explanation import Finding, marginal_finding
-from dfdiag.diagnostics.remedy import Remedy
+from dfdiag.diagnostics.remedy import Remedy, Symptom
 from dfdiag.inputs.labels import listed
 from dfdiag.stats.legendre import ORDERS, legendre_scores, t_ratios
 from dfdiag.transforms.layout import Layout, PanelSample
@@ -60,20 +61,23 @@ def unit_finding(sample: PanelSample, unit: int, pvalue: float) -> Finding:
     return replace(finding, test=WORST_UNIT)
 
 
-def overlap_finding(sample: PanelSample, from_table: bool) -> list[Finding]:
+def overlap_finding(sample: PanelSample, description: Description) -> list[Finding]:
     """A question about the horizon, if the PITs overlap further than the tests allowed for."""
     layout = sample.layout
     wide = layout.wide(sample.z("marginal")[:, 0])
     means, lag = layout.date_means(wide)[layout.by_date > 0], sample.reach
-    if not (question := horizon_question(means, lag, from_table)):
+    if not (question := horizon_question(means, lag, description.from_table)):
         return []
     x = means - means.mean()
+    # One-step errors are also correlated like this when the mean is simply wrong.
+    own = f"; or {description.remedy(Symptom('mean-dynamics'))}" * (sample.horizon == 1)
+    remedy = Remedy(question + own)
     sentence = (
         f"The errors of {sample.names[0]} have an autocorrelation of "
         f"{x[lag:] @ x[:-lag] / (x @ x):.2f} at lag {lag}, where right forecasts have none; "
-        f"try {question}."
+        f"try {remedy}."
     )
-    return [Finding("mean-dynamics", sentence, sample.names[0], remedy=Remedy(question))]
+    return [Finding("mean-dynamics", sentence, sample.names[0], remedy=remedy)]
 
 
 def grouped(by_series: Sequence[Sequence[Finding]], layout: Layout) -> list[Finding]:

@@ -73,6 +73,13 @@ def has_little_power(sample: PanelSample) -> bool:
     return sample.clusters is None and sample.by_dates.ndates < SPANS_FOR_POWER * sample.horizon
 
 
+def offer_of_independence(samples: Sequence[PanelSample]) -> str:
+    """For samples without a verdict: the keyword that would give some of them one, if any."""
+    counts = (each.layout.distinct_units or each.layout.shape[1] for each in samples)
+    offer = " If the series share no shocks, independent_units=True gives a verdict."
+    return offer * any(count >= FEWEST_DATES for count in counts)
+
+
 class OnDemand(Mapping[str, DiagnosticResults]):
     """Each unit's own results, which are computed when they are first asked for."""
 
@@ -218,11 +225,10 @@ class PooledResults(DiagnosticResults):
         dates, horizon = self.sample.by_dates.ndates, self.sample.horizon
         held = counted(dates, "date") + f" at horizon {horizon}" * (horizon > 1)
         if not has_verdict(self.sample):
-            offer = " If the series share no shocks, independent_units=True gives a verdict."
             return (
                 f"No verdict: too few dates. There {'is' if dates == 1 else 'are'} {held}, and a "
                 f"test needs {dates_needed(horizon)}. The coverage and the plots still hold."
-            ) + offer * (len(self._names()) >= FEWEST_DATES)
+            ) + offer_of_independence([self.sample])
         if self.pvalue > LEVEL and has_little_power(self.sample):
             units = f", however many {self.sample.layout.noun} there are" * (len(self._names()) > 1)
             return (
@@ -255,10 +261,13 @@ class PooledResults(DiagnosticResults):
             partial(draw_coverage, coverage=self.coverage, title="Coverage"),
             self._fan(None),
         ]
+        banded: list[Callable[[Series, Band, int], Panel]] = []
         if self.sample.nobs >= Curves.min_rows and not self.sample.tied:
-            shown += [panels.histogram(series, band), panels.qq(series, band)]
+            banded += [panels.histogram, panels.qq]
         if self.sample.layout.ndates >= Curves.min_rows and not self.sample.tied:
-            shown += [panels.evidence(of, series, band) for of in ("location", "scale")]
+            banded += [partial(panels.evidence, of) for of in ("location", "scale")]
+        # The verdict allows for all its rows, so the bands under it allow for all the panels.
+        shown += [panel(series, band, len(banded)) for panel in banded]
         title = self.verdict.split(". ")[0]
         return draw_overview(fig, title, self.table, shown)
 
@@ -311,7 +320,15 @@ class PooledResults(DiagnosticResults):
         # Where no row of the table tests for a break, a run that has not ended is an episode.
         to_the_end = not self.table["test"][self.table["statistic"].notna()].eq("break").any()
         found = find_episode(z, layout.index, layout.names, self.sample.reach, to_the_end)
-        return None if found is None or found.looks_like_an_echo() else found
+        if found is None or found.looks_like_an_echo():
+            return None
+        if layout.targets is None:
+            return found
+        at, targets = pd.factorize(layout.targets, sort=True)
+        own, positions = at[found.dates[layout.dates]], np.arange(len(targets))
+        return replace(
+            found, targets=(targets, (positions >= own.min()) & (positions <= own.max()))
+        )
 
     def _without(self, episode: Episode) -> "PooledResults | None":
         return None if self._without_dates is None else self._without_dates(episode.dates)
@@ -335,10 +352,11 @@ class PooledResults(DiagnosticResults):
         else:
             names = [self._names()[unit] for unit, _ in self._wrong_units()]
             own = [[unit_finding(sample, *unit)] for unit in self._wrong_units()]
-            found = overlap_finding(sample, self._description.from_table)
+            found = overlap_finding(sample, self._description)
         found += self._with_shared(grouped(own, sample.layout), names)
         for family in (each for each in others if isinstance(each, Dynamics)):
-            found = with_dynamics(found, dynamic_findings(sample, family, self._rows_of(family)))
+            dynamic = dynamic_findings(sample, family, self._rows_of(family))
+            found = with_dynamics(found, dynamic, float(sample.z("marginal").mean()))
         return found if found or self._last_resort is None else self._last_resort(self)
 
     def _rows_of(self, family: Family) -> pd.DataFrame:

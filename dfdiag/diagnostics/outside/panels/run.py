@@ -68,11 +68,13 @@ def diagnose_panel(
     notes: Sequence[str] = (),
     independent: ArrayLike | None = None,
     noun: str = "series",
+    distinct_units: int | None = None,
+    targets: pd.Index | None = None,
 ) -> PooledResults:
     """The tests of a long table: an outcome, a forecast, a date and a unit on each row.
 
     Forecasts fewer than `horizon` distinct dates apart may be dependent. Units whose rows differ
-    in the labels `independent` are declared to be so. `noun` is as in `Layout`.
+    in the labels `independent` are declared to be so. The last three are as in `Layout`.
     """
     y = np.asarray(outcomes, dtype=float).reshape(-1, 1)
     missing = forecasts.absent()[:, 0] | ~np.isfinite(y[:, 0])
@@ -80,14 +82,16 @@ def diagnose_panel(
     at, whose, index, columns = read_panel_keys(dates, units, missing)
     check_support(y, forecasts, index[at])
     order, clusters = np.lexsort((whose, at)), None
-    layout = Layout(at[order], whose[order], index, columns, column_names(columns, "units"), noun)
+    names, targets = column_names(columns, "units"), None if targets is None else targets[order]
+    layout = Layout(at[order], whose[order], index, columns, names, noun, distinct_units, targets)
     if independent is not None:
         clusters = np.empty(len(columns), dtype=int)
         clusters[whose] = pd.factorize(np.asarray(independent))[0]
     horizon = inputs.check_integer("horizon", horizon, 1)
-    panel = make_panel(y[order], forecasts[order], layout, horizon, title, notes, clusters)
+    y, forecasts = y[order], forecasts[order]
+    panel = make_panel(y, forecasts, layout, horizon, title, notes, clusters, from_table=True)
     route = TIED_ROUTE if panel.sample.tied else "a long table's group: its series together"
-    panel = replace(panel.on_route(route), repair=repair, from_table=True)
+    panel = replace(panel.on_route(route), repair=repair)
     return panel_results(panel, options or RunOptions())
 
 
@@ -200,7 +204,7 @@ def _unit_results(panel: Panel, options: RunOptions, unit: int) -> DiagnosticRes
     dates = whole.dates_of(unit)
     index = whole.index[dates[0] : dates[-1] + 1]
     layout = Layout(dates - dates[0], 0 * dates, index, own.columns, own.names)
-    alone = make_panel(y, forecasts, layout, own.horizon, panel.title)
+    alone = make_panel(y, forecasts, layout, own.horizon, panel.title, from_table=panel.from_table)
     return panel_results(alone.advised_as(panel), options)
 
 
