@@ -9,8 +9,10 @@ from pathlib import Path
 from typing import Any
 
 import numba
+import numpy as np
 from numba.core import event
 
+INTERPRETED = bool(vars(numba.config)["DISABLE_JIT"])  # The switch for debuggers and coverage.
 # numba compiles its own library again for each set of options, so kernels share these.
 FUSED: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}, "no_cfunc_wrapper": True}
 # Sums may be taken in any order, so that they vectorise; NaN and infinity keep their meaning.
@@ -40,6 +42,8 @@ def kernel(function: Callable[..., Any] | None = None, **options: Any) -> Any:
     """Compile `function` on first use, without the GIL, and cache it where there is room."""
     if function is None:
         return partial(kernel, **options)
+    if INTERPRETED:  # Compiled code overflows and divides by zero without a word.
+        return np.errstate(all="ignore")(function)
     # numba checks only a kernel's own file, so its cache is named for the shared ones too.
     function.__qualname__ += f"_{_SHARED:x}"
     try:
@@ -56,3 +60,8 @@ def inner(**options: Any) -> Any:
     # Left as a call, its cached copy is optimised again, and may round otherwise than a fresh one.
     options = {"_nrt": False, "no_cpython_wrapper": True, "forceinline": True, **options}
     return numba.njit(**options)
+
+
+def with_twin(native: Any, plain: Any) -> Any:
+    """What kernels compile to machine code, or its `plain` twin without the compiler."""
+    return plain if INTERPRETED else native

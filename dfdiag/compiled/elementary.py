@@ -5,14 +5,16 @@ good to a few units in the last place, except that results below 1e-307 are zero
 """
 
 import math
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numba import types
 from numba.extending import intrinsic
+from numpy.polynomial.polynomial import polyval
 from scipy import special
 
-from dfdiag.compiled import FUSED, inner
+from dfdiag.compiled import FUSED, inner, with_twin
 from dfdiag.polynomials import interpolate, nodes
 
 _LN2_HIGH = 0.693145751953125  # Few bits, so that its whole multiples are exact.
@@ -55,10 +57,11 @@ def _reinterpret(typing: Any, value: Any) -> Any:
     return other(value), generate
 
 
-polynomial: Any = intrinsic(_polynomial)
+polynomial = with_twin(intrinsic(_polynomial), lambda rising, x: polyval(x, rising))
 _bits: Any = intrinsic(_reinterpret)
 
 
+@partial(with_twin, plain=np.exp)
 @inner(**FUSED)
 def exp(x: float) -> float:
     """Infinite from 709 on."""
@@ -69,6 +72,7 @@ def exp(x: float) -> float:
     return 0.0 if x < -707 else math.inf if x > 709 else value
 
 
+@partial(with_twin, plain=np.log)
 @inner(**FUSED)
 def log(x: float) -> float:
     """Minus infinity below 1e-307."""

@@ -8,12 +8,14 @@ import operator
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-from dfdiag.compiled import FUSED, inner
+from dfdiag.arrays import Array
+from dfdiag.compiled import FUSED, inner, with_twin
 
 WIDTH = 8
 _VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
@@ -126,12 +128,17 @@ def _add_up(typing: Any, value: Any) -> Any:
     return types.float64(_LANES), generate
 
 
-load: Any = intrinsic(_load)
-store: Any = intrinsic(_store)
-spread: Any = intrinsic(_spread)
-root: Any = intrinsic(_root)
-with_sign: Any = intrinsic(_with_sign)
-add_up: Any = intrinsic(_add_up)
+def _plain_store(table: Array, row: int, column: int, value: Lanes) -> None:
+    table[row, column : column + WIDTH] = value
+
+
+# Without the compiler, lanes are an array, or one float where they are all equal.
+load = with_twin(intrinsic(_load), lambda table, row, at: table[row, at : at + WIDTH].copy())
+store = with_twin(intrinsic(_store), _plain_store)
+spread = with_twin(intrinsic(_spread), np.float64)
+root = with_twin(intrinsic(_root), np.sqrt)
+with_sign = with_twin(intrinsic(_with_sign), np.copysign)
+add_up = with_twin(intrinsic(_add_up), lambda value: np.broadcast_to(value, WIDTH).sum())
 
 
 @inner(**FUSED)

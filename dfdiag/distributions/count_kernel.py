@@ -4,12 +4,11 @@ SciPy's tails underflow during an outbreak and lose digits as the dispersion van
 computed in logs and written in terms of the dispersion.
 """
 
-import math
-
 import numpy as np
 
 from dfdiag import compiled
 from dfdiag.arrays import Array
+from dfdiag.compiled.maths import math
 
 # Stirling's series is good to 1e-14 once the negative binomial's size is this large.
 STIRLING_SIZE = 16

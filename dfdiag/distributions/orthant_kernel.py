@@ -5,13 +5,12 @@ actual correlations along ``rho(s) = 1 - s**2 (1 - rho)``, 0 < s < 1, only loses
 at a rate that is a sum over pairs of elementary functions (Plackett 1954; Genz 2004 for t).
 """
 
-import math
-
 import numpy as np
 
 from dfdiag.arrays import Array
 from dfdiag.compiled import FUSED, inner, kernel
 from dfdiag.compiled.elementary import exp, log
+from dfdiag.compiled.maths import math
 
 _ROOTS, _WEIGHTS = np.polynomial.legendre.leggauss(10)
 _NODES = (_ROOTS + 1) / 2

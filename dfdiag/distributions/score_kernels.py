@@ -1,13 +1,12 @@
 """The compiled loops behind normal scores. Each takes a vector and fills another."""
 
-import math
-
 import numpy as np
 from scipy import special
 
 from dfdiag.arrays import Array
 from dfdiag.compiled import FUSED, kernel
 from dfdiag.compiled.elementary import exp, log, log1p, normal_tail, polynomial, scaled_tail
+from dfdiag.compiled.maths import math
 from dfdiag.polynomials import interpolate, nodes
 
 _LOG_TINY, _LOG_HALF = math.log(1e-300), math.log(0.5)

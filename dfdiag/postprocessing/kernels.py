@@ -4,10 +4,9 @@ Each follows the `steps` of a `Schedule`: a step ``i`` issues row i from the sta
 and a step ``~i`` lets that state learn from the row's outcome.
 """
 
-import math
-
 from dfdiag.arrays import Array
 from dfdiag.compiled import FUSED, inner, kernel
+from dfdiag.compiled.maths import math
 
 CLIP = 4.0
 # The last z and its averages, then those of its size; the slowest of each come last.

@@ -1,11 +1,10 @@
 """Berkowitz's likelihood ratios of (series, rows) residuals, each a search in one parameter."""
 
-import math
-
 import numpy as np
 
 from dfdiag.arrays import Array
 from dfdiag.compiled import FUSED, inner, kernel
+from dfdiag.compiled.maths import math
 
 # Residuals that are all equal have an unbounded likelihood; the floor keeps the ratio finite.
 _VARIANCE_FLOOR = 1e-12

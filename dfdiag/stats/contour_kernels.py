@@ -1,11 +1,10 @@
 """The compiled loop of the autocontour and G-ACR tests."""
 
-import math
-
 import numpy as np
 
 from dfdiag.arrays import Array
 from dfdiag.compiled import FUSED, kernel
+from dfdiag.compiled.maths import math
 
 
 @kernel(**FUSED)

@@ -1,12 +1,11 @@
 """The compiled pass of Duan's tests."""
 
-import math
-
 import numpy as np
 
 from dfdiag.arrays import Array
 from dfdiag.compiled import FUSED, inner, kernel
 from dfdiag.compiled.elementary import exp, scaled_tail
+from dfdiag.compiled.maths import math
 
 
 @inner(**FUSED)

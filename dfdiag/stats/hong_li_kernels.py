@@ -30,13 +30,12 @@ moves it on by a node. So a row is touched twice, when the sweep enters its kern
 leaves, and not at each of the 2w nodes between.
 """
 
-import math
-
 import numpy as np
 
 from dfdiag.arrays import Array
 from dfdiag.compiled import FUSED, inner, kernel
 from dfdiag.compiled.lanes import WIDTH, Lanes, add_up, load, spread, store, with_sign
+from dfdiag.compiled.maths import math
 
 NODES_PER_BANDWIDTH = 12
 BAND = 2 * NODES_PER_BANDWIDTH

@@ -1,11 +1,10 @@
 """The compiled passes over the rows of the revision regression."""
 
-import math
-
 import numpy as np
 
 from dfdiag.arrays import Array
 from dfdiag.compiled import REORDERED, kernel
+from dfdiag.compiled.maths import math
 
 
 @kernel(**REORDERED)

@@ -4,13 +4,12 @@ LAPACK spends most of its time on eigenvectors. Only two vectors' coordinates in
 so the reflections and rotations that diagonalise a matrix are applied to those two alone.
 """
 
-import math
-
 import numpy as np
 
 from dfdiag.arrays import Array
 from dfdiag.compiled import FUSED, inner, kernel
 from dfdiag.compiled.lanes import WIDTH, add_up, load, root, spread, store, with_sign
+from dfdiag.compiled.maths import math
 
 # The vectors of a work table. The first three are the result.
 VALUES, ERRORS, ONES, BESIDE, IMAGE, SCALES = range(6)

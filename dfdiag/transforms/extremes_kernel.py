@@ -1,11 +1,10 @@
 """The compiled pass behind Q-scores that are ranks."""
 
-import math
-
 import numpy as np
 
 from dfdiag.arrays import Array
 from dfdiag.compiled import kernel
+from dfdiag.compiled.maths import math
 
 
 @kernel(error_model="numpy", fastmath={"nnan", "nsz", "contract"})

@@ -10,12 +10,11 @@ with e_m the coefficient of t^(2m) in prod(sinh(delta_i t / 2) / (delta_i t / 2)
 is positive. In each family |psi^(n)|(s) = front(s) rate(s)^n polynomial_n(x(s)).
 """
 
-import math
-
 import numpy as np
 
 from dfdiag import compiled
 from dfdiag.arrays import Array
+from dfdiag.compiled.maths import math
 
 CLAYTON, GUMBEL, FRANK = range(3)
 CODES = {"clayton": CLAYTON, "gumbel": GUMBEL, "frank": FRANK}

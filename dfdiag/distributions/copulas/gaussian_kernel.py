@@ -7,12 +7,11 @@ so that the weights stay level however far out the box is. The cost is a power o
 this serves up to three sides that are not points.
 """
 
-import math
-
 import numpy as np
 
 from dfdiag import compiled
 from dfdiag.arrays import Array
+from dfdiag.compiled.maths import math
 
 LOG_ROOT_2PI = 0.5 * math.log(2 * math.pi)
 

@@ -6,12 +6,11 @@ and the size of that correction shows how far it can be trusted. Where it is too
 that causes most of it is integrated by quadrature, and the others are treated alike at each node.
 """
 
-import math
-
 import numpy as np
 
 from dfdiag import compiled
 from dfdiag.arrays import Array
+from dfdiag.compiled.maths import math
 
 LOG_ROOT_2PI = 0.5 * math.log(2 * math.pi)
 # The largest sum of the correction's terms that is trusted; what it leaves is about a tenth.

@@ -3,7 +3,6 @@
 The quantile is an argument with a stated type, so one cached kernel serves every family.
 """
 
-import math
 from collections.abc import Callable
 
 import numpy as np
@@ -11,6 +10,7 @@ from numba import types
 
 from dfdiag import compiled
 from dfdiag.arrays import Array
+from dfdiag.compiled.maths import math
 from dfdiag.models.counts.links import LARGEST_MEAN
 
 _REAL, _WHOLE = types.float64, types.int64[::1]
@@ -30,8 +30,9 @@ def _count(
 def _typed(*arguments: types.Type) -> Callable[..., Callable[..., Array]]:
     def compile_now(function: Callable[..., Array]) -> Callable[..., Array]:
         dispatcher = compiled.kernel(function, error_model="numpy")
-        dispatcher.compile((_QUANTILE, *arguments))
-        dispatcher.disable_compile()
+        if not compiled.INTERPRETED:
+            dispatcher.compile((_QUANTILE, *arguments))
+            dispatcher.disable_compile()
         return dispatcher
 
     return compile_now

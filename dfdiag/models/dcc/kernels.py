@@ -1,13 +1,12 @@
 """The compiled sums of the likelihoods. Time runs along the last axis."""
 
-import math
-
 import numpy as np
 
 from dfdiag.arrays import Array
 from dfdiag.compiled import REORDERED, inner, kernel
 from dfdiag.compiled.elementary import log
 from dfdiag.compiled.lanes import WIDTH, add_up, products
+from dfdiag.compiled.maths import math
 
 BLOCK = 256  # Rows at a time, which stay in the cache.
 

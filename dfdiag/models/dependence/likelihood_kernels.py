@@ -5,14 +5,13 @@ once. The recursion is linear, so a cheap first pass finds the state at which ea
 Symmetric matrices are packed: entry (i, j), j <= i, is at i (i + 1) / 2 + j.
 """
 
-import math
-
 import numpy as np
 
 from dfdiag.arrays import Array
 from dfdiag.compiled import FUSED, REORDERED, inner, kernel
 from dfdiag.compiled.elementary import log
 from dfdiag.compiled.lanes import WIDTH, Lanes, load, products, root, spread, store, with_sign
+from dfdiag.compiled.maths import math
 
 # The vectors of a work table, and the results for a row.
 ROOTS, SCALED, SOLVED, RESULTS = range(4)

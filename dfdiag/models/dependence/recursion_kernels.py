@@ -1,11 +1,10 @@
 """The compiled correlation recursion of forecasts and simulations."""
 
-import math
-
 import numpy as np
 
 from dfdiag.arrays import Array
 from dfdiag.compiled import FUSED, REORDERED, kernel
+from dfdiag.compiled.maths import math
 
 
 @kernel(**FUSED)

@@ -1,11 +1,10 @@
 """The compiled step of the Newton climber: a small quadratic programme."""
 
-import math
-
 import numpy as np
 
 from dfdiag.arrays import Array
 from dfdiag.compiled import FUSED, inner, kernel
+from dfdiag.compiled.maths import math
 
 # These matter only along directions that the data leave flat.
 RIDGE = 1e-5

@@ -180,19 +180,19 @@ class Volatility(Part, ABC):
 
     def filter(self, params: Array, errors: Array, first: float) -> Array:
         """The state of each row and of the next, (rows + 1, 1 + nmemory): variance, memory."""
-        from dfdiag.models.volatility.drivers import compiled_step, filter_states
+        from dfdiag.models.volatility.drivers import address_of, filter_states
 
         states = np.empty((len(errors) + 1, 1 + self.nmemory))
         states[0] = first
-        filter_states(compiled_step(self.step).address, _dense(params), _dense(errors), states)
+        filter_states(address_of(self.step), _dense(params), _dense(errors), states)
         return states
 
     def simulate(self, params: Array, shocks: Array, states: Array) -> Array:
         """The errors for standardised `shocks`, (paths, rows); equally many follow each state."""
-        from dfdiag.models.volatility.drivers import compiled_step, scale_shocks
+        from dfdiag.models.volatility.drivers import address_of, scale_shocks
 
         errors = np.array(shocks, dtype=float, order="C")
-        scale_shocks(compiled_step(self.step).address, _dense(params), _dense(states), errors)
+        scale_shocks(address_of(self.step), _dense(params), _dense(states), errors)
         return errors
 
     def expected(self, params: Array, states: Array, shocks: Array, weights: Array) -> Array:
@@ -201,7 +201,7 @@ class Volatility(Part, ABC):
         They are the mean, with `weights`, over the paths of `shocks`, (paths, steps). An `affine`
         process is averaged after every step, so two values of the shock make it exact.
         """
-        from dfdiag.models.volatility.drivers import average_paths, compiled_step
+        from dfdiag.models.volatility.drivers import address_of, average_paths
 
         if self.affine and not self.nmemory and len(states) > 100:
             # The means are linear in the one state, so its two extremes give them all.
@@ -210,7 +210,7 @@ class Volatility(Part, ABC):
             ends = self.expected(params, np.array([[low], [high]]), shocks, weights)
             return ends[:, :1] + np.diff(ends) / (high - low or 1.0) * (variances - low)
         arrays = map(_dense, (params, states, shocks, weights))
-        return average_paths(compiled_step(self.step).address, *arrays, self.affine)
+        return average_paths(address_of(self.step), *arrays, self.affine)
 
 
 def _dense(values: Array) -> Array:

@@ -7,7 +7,6 @@ all processes, are cached, and cannot go stale when a step changes.
 from collections.abc import Callable
 from contextlib import suppress
 from functools import lru_cache
-from math import sqrt
 from typing import Any
 
 import numba
@@ -17,7 +16,7 @@ from numba.core.errors import NumbaError
 from numba.extending import intrinsic
 
 from dfdiag.arrays import Array
-from dfdiag.compiled import FUSED, kernel
+from dfdiag.compiled import FUSED, INTERPRETED, kernel, with_twin
 from dfdiag.exceptions import ModelError
 
 VECTOR = numba.float64[::1]
@@ -43,6 +42,11 @@ def compiled_step(step: Callable[..., float]) -> Any:
         ) from error
 
 
+def address_of(step: Callable[..., float]) -> Any:
+    """What the loops below call `step` by."""
+    return step if INTERPRETED else compiled_step(step).address
+
+
 def _call_step(
     typing: Any, address: Any, variance: Any, error: Any, params: Any, memory: Any
 ) -> Any:
@@ -55,7 +59,14 @@ def _call_step(
     return numba.float64(numba.intp, *STEP.args), generate
 
 
-_step: Any = intrinsic(_call_step)
+def _plain_step(step: Callable[..., float], *arguments: Array | float) -> float:
+    try:
+        return step(*arguments)
+    except (ArithmeticError, ValueError):  # Where compiled `math` gives NaN or infinity.
+        return np.nan
+
+
+_step = with_twin(intrinsic(_call_step), _plain_step)
 
 
 @kernel(**FUSED)
@@ -79,7 +90,7 @@ def scale_shocks(address: int, params: Array, states: Array, shocks: Array) -> N
         for j in range(len(memory)):
             memory[j] = states[path // each, j + 1]
         for t in range(shocks.shape[1]):
-            shocks[path, t] *= sqrt(variance)
+            shocks[path, t] *= np.sqrt(variance)
             variance = _step(address, variance, shocks[path, t], params, memory)
 
 
@@ -102,7 +113,7 @@ def average_paths(
                         paths[path, j] = mean[j]
                 for j in range(width - 1):
                     memory[j] = paths[path, j + 1]
-                error = sqrt(paths[path, 0]) * shocks[path, ahead]
+                error = np.sqrt(paths[path, 0]) * shocks[path, ahead]
                 paths[path, 0] = _step(address, paths[path, 0], error, params, memory)
                 for j in range(width - 1):
                     paths[path, j + 1] = memory[j]

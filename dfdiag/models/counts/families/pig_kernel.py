@@ -9,13 +9,12 @@ multiplier so that no large terms cancel. Tails are integrals over the mean, sin
 mixture of Poissons the derivative of P(Y >= y) by log(mu) is y p(y).
 """
 
-import math
-
 import numpy as np
 from numpy.polynomial import Polynomial
 
 from dfdiag import compiled
 from dfdiag.arrays import Array
+from dfdiag.compiled.maths import math
 
 # The expansion is in powers of 1 / sqrt(y^2 + r / d^2), and good to 1e-13 below 1 / DEBYE_SIZE.
 DEBYE_SIZE, DEBYE_TERMS = 40, 9
