@@ -364,10 +364,10 @@ def _score(
 
 def _check_bins(field: Mapping[Any, Contender]) -> None:
     """Wider bins are easier to hit, so scores of other bins are scores of other questions."""
-    edges = {
+    given = {
         name: e.predictive.bin_edges() for name, e in field.items() if e.predictive is not None
     }
-    edges = {name: x[~np.isnan(x)] for name, x in edges.items() if x is not None}
+    edges = {name: x[~np.isnan(x)] for name, x in given.items() if x is not None}
     first = next(iter(edges), None)
     if other := [name for name, x in edges.items() if not np.array_equal(x, edges[first])]:
         raise DataError(

@@ -223,7 +223,7 @@ class Combination(Pooled[Stretch], RowMethod):
         """The members in the pool's own kind. New levels join its own."""
         if not members:
             raise DataError("No member has a forecast on these rows.")
-        score, ranks, found = self.settings["score"], [*_KINDS], {}
+        score, ranks, found = self.settings["score"], [*_KINDS], dict[Hashable, Member]()
         binned = {each.forecasts.binned for each in members.values()}
         if True in binned and (len(binned) > 1 or score != LOG_SCORE):
             raise DataError("Probabilities of categories or bins can be pooled only with the like.")

@@ -418,8 +418,8 @@ class ForecastTable(Reported):
 
         def lines(column: str, title: str, caption: str, ideal: float | None) -> Any:
             values = means[column].unstack().set_axis(names, axis=1)
-            words = {"title": title, "caption": caption}
-            return partial(draw_lines, values=values, ideal=ideal, legend=not panels, **words)
+            draw = partial(draw_lines, values=values, title=title, caption=caption)
+            return partial(draw, ideal=ideal, legend=not panels)
 
         panels: list[Any] = []
         if nominal:

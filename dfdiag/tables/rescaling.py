@@ -53,7 +53,7 @@ def transformed(table: LongTable, scale: Scale) -> LongTable:
         shown = table.keys.assign(value=cells[np.arange(len(cells)), faulty.argmax(axis=1)])
         remedy = "To count negative values as 0: transform(lambda x: np.log1p(np.maximum(x, 0)))."
         fault = f"The transform, {words}, is not finite for a forecast or an outcome"
-        refuse(shown, faulty.any(axis=1), fault, remedy)
+        refuse(shown, np.asarray(faulty.any(axis=1)), fault, remedy)
     highest = np.maximum.accumulate(new)
     falls = ~np.isclose(new, highest, rtol=1e-12, atol=0)
     if falls.any() or (len(x) > 1 and new[0] == new[-1]):

@@ -135,8 +135,8 @@ class GroupedResults(Mapping[Hashable, PooledResults], Reported):
         if untested := len(table) - len(tested):
             text += f" Too few dates for a verdict in {counted(untested, 'group')}."
             text += offer_of_independence([g.sample for g in self._groups if np.isnan(g.pvalue)])
-        weak = np.array([has_little_power(self._groups[at].sample) for at in tested.index])
-        if weak := int((weak & (tested["pvalue_adjusted"] > LEVEL)).sum()):
+        short = np.array([has_little_power(self._groups[at].sample) for at in tested.index])
+        if weak := int((short & (tested["pvalue_adjusted"] > LEVEL)).sum()):
             text += (
                 f" With so few dates, the tests of {counted(weak, 'group')} not rejected have "
                 "little power"

@@ -154,6 +154,7 @@ class Checkpoint:
         theirs, ours = self._cells(stored.labels), self._cells(self.places)
         self._require(len(theirs) == len(ours), "other settings")
         gaps = _gaps(stored.observed[theirs], self.battery.observed[ours])
+        same: bool | np.bool_
         if earlier and stored.of_panel:
             same = True  # It has no settings, and tied quantiles had other statistics.
         elif earlier:

@@ -70,7 +70,7 @@ class Calibration(Family):
             each = self._each_unit(sample)
             yield Block(EACH_UNIT, each, {"series": list(layout.names)})
             if self.worst_unit:
-                name = layout.names[each.argmax()]
+                name = layout.names[int(each.argmax())]
                 yield Block(WORST_UNIT, each.max(), headline=True, note=name, series=name)
 
     def _together(self, sample: PanelSample) -> Iterator[Block]:

@@ -86,7 +86,7 @@ class Dynamics(Family):
     def by_lag(self, sample: PanelSample) -> Array:
         """The t of the autocorrelation at each of `LAGS`."""
         x = centred_scores(sample)[0]
-        return np.array([_t_of_product(sample, x, x[:-lag], lag) for lag in LAGS])
+        return np.array([_t_of_product(sample, x, x[:-lag], lag) for lag in LAGS.tolist()])
 
     def step(self, sample: PanelSample) -> Step:
         """The largest step in the dates' mean scores, within the middle 80% (Andrews 1993)."""

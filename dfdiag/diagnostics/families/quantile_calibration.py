@@ -50,8 +50,8 @@ class QuantileCalibration(Calibration):
         else:
             tally = Tally.of(cells, self.levels, sample.clusters[layout.units], sample.ngroups)
         # A rare event that never happened has no spread of its own to be judged by.
-        floors = tally.binomial_variance() * self._design_effect(sample)
-        excess, floors = self._by_side(tally.excess()), self._by_side(floors)
+        floors = self._by_side(tally.binomial_variance() * self._design_effect(sample))
+        excess = self._by_side(tally.excess())
         return {side: t_ratios(excess[side], sample.group_reach, floors[side]) for side in excess}
 
     def _by_side(self, values: Array) -> dict[str, Array]:

@@ -55,7 +55,7 @@ class Cells:
         if names is None:
             self.events = {BELOW_AN_EDGE: self._below[self._inner]} if self._inner.any() else {}
         else:
-            self.events = dict(list(zip(names, masses.T, strict=True))[self.event :])
+            self.events = dict(list(zip(map(str, names), masses.T, strict=True))[self.event :])
         self.curves = [ReliabilityCurve(x) for x in self.events.values()]
 
     def happened(self, cells: Array) -> Array:

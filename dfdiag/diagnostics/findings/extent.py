@@ -27,7 +27,7 @@ def those_of(names: Sequence[str], holds: Array) -> tuple[str, str]:
 
 def named(names: Sequence[str], chosen: Array) -> str:
     """Such as "a, b and c", or "a, b, c and 5 others"."""
-    shown = [names[at] for at in np.flatnonzero(chosen)]
+    shown = [names[at] for at in np.flatnonzero(chosen).tolist()]
     if len(shown) > _NAMED:
         shown[_NAMED - 1 :] = [f"{len(shown) - _NAMED + 1} others"]
     return " and ".join(filter(None, [separated(shown[:-1]), shown[-1]]))

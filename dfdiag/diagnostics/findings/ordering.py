@@ -180,8 +180,8 @@ def _weighed(
         strongest = best[candidate.cause]
         if _has_a_small_share(strongest.detection, robust.get(candidate.cause)):
             alike = (each for each in ordered if each.cause == candidate.cause)
-            shared = [each for each in alike if each.detection.test.pools][-1]
-            best[candidate.cause] = replace(strongest, detection=shared.detection)
+            of_all = [each for each in alike if each.detection.test.pools][-1]
+            best[candidate.cause] = replace(strongest, detection=of_all.detection)
     visible = {cause: s.strength for cause, s in best.items() if s.strength > FAINT}
     return [_behind_its_mimics(candidate, visible) for candidate in best.values()]
 

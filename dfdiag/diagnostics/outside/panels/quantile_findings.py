@@ -22,7 +22,7 @@ def broken_promises(
     """The faults of all the series together, from the rows of `table` that reject."""
     rows, t = table.set_index("test"), family.statistics_by_side(sample)
     tally = Tally.of(cells_of(sample, family.levels), family.levels, 0 * sample.layout.dates, 1)
-    excess, found = tally.excess()[:, :, 0], []
+    excess, found = tally.excess()[:, :, 0], list[tuple[float, Finding]]()
     for test, sides in SIDES.items():
         if not rows["pvalue"][test] <= LEVEL:
             continue
