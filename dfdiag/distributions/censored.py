@@ -8,7 +8,7 @@ from typing import Self
 
 import numpy as np
 import pandas as pd
-from scipy.special import log_ndtr, ndtr
+from scipy.special import log_ndtr, ndtr, ndtri
 
 from dfdiag.arrays import Array, Data, Foreign, RowKey
 from dfdiag.distributions import crps
@@ -118,13 +118,13 @@ class Censored(Distribution):
         low, high = self._limit_scores
         cases = [(y < self.lower) | (y > self.upper), y == self.lower, y == self.upper]
         logs = [-np.inf, log_ndtr(low), log_ndtr(-high)]
-        return np.select(cases, logs, self.distribution.logpdf(y)[:, None])[:, 0]
+        return np.select(cases, logs, self.distribution.logpdf(self._askable(y))[:, None])[:, 0]
 
     def marginal(self, y: Array, v: Array | None = None) -> Array:
         """The quantile residuals, randomised at the limits."""
         if v is None:
             raise ValueError("A censored distribution needs uniform numbers v.")
-        z = self.distribution.marginal(y, v if self.distribution.discrete else None)
+        z = self.distribution.marginal(self._askable(y), v if self.distribution.discrete else None)
         low, high = self._limit_scores
         cases = [y < self.lower, y > self.upper, y == self.lower, y == self.upper]
         at_limits = [_within(low, v), -_within(-high, 1 - v)]
@@ -180,10 +180,20 @@ class Censored(Distribution):
         inner, scores = self.distribution, []
         for limit, share in ((self.lower, 1.0), (self.upper, 0.0)):
             finite, ties = np.isfinite(limit), np.full(limit.shape, share)
+            points = np.where(finite, limit, 0)
             with np.errstate(divide="ignore"):
-                z = inner.marginal(np.where(finite, limit, 0), ties if inner.discrete else None)
+                if inner.whole_numbers():
+                    z = _count_scores(inner, np.floor(points) if share else np.ceil(points), ties)
+                else:
+                    z = inner.marginal(points, ties if inner.discrete else None)
             scores.append(np.where(finite, z, 0))
         return scores
+
+    def _askable(self, y: Array) -> Array:
+        """Counts refuse a limit such as 9.5, so any count stands in where the limits decide."""
+        if not self.distribution.whole_numbers():
+            return y
+        return np.where((y <= self.lower) | (y >= self.upper), 0, y)
 
     def _require_independence(self, quantity: str) -> None:
         if self.nseries > 1 and not self.states_independence():
@@ -196,6 +206,15 @@ class Censored(Distribution):
         other.lower, other.upper = self.lower[key], self.upper[key]
         other.index = other.columns = None
         return other
+
+
+def _count_scores(counts: Distribution, points: Array, ties: Array) -> Array:
+    """The residuals at either end of a whole number's step; some counts refuse negative ones."""
+    z = counts.marginal(np.maximum(points, 0), ties)
+    if (points >= 0).all():
+        return z
+    below = [counts.marginal_cdf(x, j) for j, x in enumerate((points + ties - 1).T)]
+    return np.where(points < 0, ndtri(np.column_stack(below)), z)
 
 
 def _within(z: Array, share: Array) -> Array:
