@@ -28,7 +28,7 @@ from dfdiag.comparison.rules import (
     scores_of,
     shared_levels,
 )
-from dfdiag.comparison.views import of_series, on_rows
+from dfdiag.comparison.views import in_order_of, of_series, on_rows
 from dfdiag.exceptions import DataError, NoClosedForm, NotApplicable, OptionError
 from dfdiag.inputs.arguments import read_series, read_thresholds
 from dfdiag.inputs.exclusion import exclusion_note, read_excluded
@@ -171,6 +171,8 @@ def _compare(
         wanted = read_series(series)
         field = {name: of_series(name, each, wanted) for name, each in field.items()}
     field = on_shared_rows(field)
+    remarks = _other_orders(field)
+    field = {name: in_order_of(each, next(iter(field.values()))) for name, each in field.items()}
     if outcomes is not None and all(each.var is None for each in field.values()):
         raise OptionError("outcomes= is for bare VaR and ES columns; these models have their own.")
     settings, facts = Settings(score_seed, levels=shared_levels(field.values())), dict[str, str]()
@@ -185,9 +187,9 @@ def _compare(
         facts["Series"] = ", ".join(wanted)
     (label, first), *_ = field.items()
     orders = [matching_columns(repr(label), first, repr(name), field[name]) for name in field]
-    excluded, left_out = read_excluded(exclude, first.index), []
+    excluded = read_excluded(exclude, first.index)
     if excluded.any():
-        left_out.append(f"{exclusion_note(excluded, first.index)} {_ON_ALL_DATES}")
+        remarks.append(f"{exclusion_note(excluded, first.index)} {_ON_ALL_DATES}")
         field = {name: on_rows(each, np.flatnonzero(~excluded)) for name, each in field.items()}
         first = field[label]
     if len(first.index) < MIN_DATES:
@@ -199,7 +201,7 @@ def _compare(
 
     _check_bins(field)
     values, notes = _score(field, names or _default_scores(field, risk), settings)
-    notes += left_out
+    notes += remarks
     labels = pd.Index(list(field), name="model", tupleize_cols=False)
     frames = {
         name: by_date(
@@ -360,6 +362,15 @@ def _score(
             f"No two models have a score in common. {' '.join(notes)} Change scores=."
         )
     return values, notes
+
+
+def _other_orders(field: Mapping[Any, Contender]) -> list[str]:
+    """A note if models rank the categories differently, since the ranked score needs one order."""
+    given = (each.predictive for each in field.values() if each.predictive is not None)
+    orders = [tuple(p.categories) for p in given if p.categories is not None and not p.unordered]
+    if all(each in (orders[0], orders[0][::-1]) for each in orders):
+        return []
+    return ["The models order the categories differently. All are scored in the first one's order."]
 
 
 def _check_bins(field: Mapping[Any, Contender]) -> None:

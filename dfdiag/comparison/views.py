@@ -7,7 +7,7 @@ import pandas as pd
 
 from dfdiag.arrays import Array
 from dfdiag.comparison.contenders import Contender
-from dfdiag.distributions import Censored, Distribution
+from dfdiag.distributions import Categorical, Censored, Distribution
 from dfdiag.exceptions import NoClosedForm, OptionError
 from dfdiag.inputs.labels import column_name, listed
 
@@ -22,6 +22,34 @@ def on_rows(contender: Contender, kept: Array) -> Contender:
     return replace(
         contender, **parts, rows=kept if contender.rows is None else contender.rows[kept]
     )
+
+
+def in_order_of(contender: Contender, first: Contender) -> Contender:
+    """With the order of categories, and of a panel's series, that `first` has."""
+    if contender.predictive is not None and first.predictive is not None:
+        forecasts, y = recoded(
+            contender.predictive, contender.outcomes, first.predictive.categories
+        )
+        contender = replace(contender, predictive=forecasts, outcomes=y)
+    if contender.units is None or first.units is None or contender.units.equals(first.units):
+        return contender
+    own, wanted = (pd.MultiIndex.from_arrays([e.index, e.units]) for e in (contender, first))
+    if len(own) != len(wanted) or not own.is_unique:
+        return contender
+    rows = own.get_indexer(wanted)
+    return contender if (rows < 0).any() else on_rows(contender, rows)
+
+
+def recoded(
+    forecasts: Distribution, y: Array, categories: pd.Index | None
+) -> tuple[Distribution, Array]:
+    """Forecasts and outcomes by position among `categories`, if theirs differ only in order."""
+    own = forecasts.categories
+    if own is None or categories is None or own.equals(categories) or set(own) != set(categories):
+        return forecasts, y
+    like = Categorical(np.eye(len(categories)), list(categories))
+    places = categories.get_indexer(own)[np.nan_to_num(y).astype(int)]
+    return forecasts.on_cells_of(like), np.where(np.isnan(y), np.nan, places)
 
 
 def of_series(name: object, contender: Contender, series: list[str]) -> Contender:

@@ -107,12 +107,12 @@ class Combination(Pooled[Stretch], RowMethod):
     def learn(
         self, outcomes: object, predictive: object, exog: Data | None
     ) -> tuple[Stretch, pd.DataFrame]:
-        horizon = self.settings["horizon"]
+        known = self.settings["horizon"], self.labels.get("categories")
         if predictive is None:
-            grid = reading.read_grid(self._named(outcomes, exog), None, horizon)
+            grid = reading.read_grid(self._named(outcomes, exog), None, *known)
             return self.learn_grid(grid.after(self.labels["rows"][-1:]))
         outcomes = as_rows(outcomes, tuple(self.settings["names"]))
-        return self.learn_grid(reading.read_grid(self._named(predictive, exog), outcomes, horizon))
+        return self.learn_grid(reading.read_grid(self._named(predictive, exog), outcomes, *known))
 
     def learn_grid(self, grid: reading.Grid) -> tuple[Stretch, pd.DataFrame]:
         """Like `learn`, for members that have been read."""
@@ -132,7 +132,7 @@ class Combination(Pooled[Stretch], RowMethod):
         labels = pd.RangeIndex(len(longest)) if longest.index is None else longest.index
         order, columns = self.next_rows(longest)[1], self.labels["series"]
         blank = pd.DataFrame(np.nan, labels, columns)
-        grid = reading.read_grid(read, blank, horizon)
+        grid = reading.read_grid(read, blank, horizon, self.labels.get("categories"))
         if any(isinstance(each, Upcoming) for each in given.values()):
             self._pass(grid, horizon - 1)
         new = copy(self._run(grid)[1][np.argsort(order)])
@@ -234,7 +234,7 @@ class Combination(Pooled[Stretch], RowMethod):
             ):
                 raise DataError(
                     f"{name!r} has the categories {listed(given)}, but the pool {listed(earlier)}. "
-                    "Give the same ones, in that order."
+                    "Give the same ones."
                 )
             if ranks.index(own) > ranks.index(score):
                 raise DataError(

@@ -11,6 +11,7 @@ from statsmodels.base.wrapper import ResultsWrapper
 
 from dfdiag.arrays import Array, Data
 from dfdiag.comparison.contenders import read_contender
+from dfdiag.comparison.views import recoded
 from dfdiag.diagnostics.outside.pairs import pair_up
 from dfdiag.diagnostics.results import DiagnosticResults
 from dfdiag.distributions import Distribution
@@ -111,8 +112,16 @@ def furthest(members: Mapping[Hashable, object]) -> int:
     return max((each.sample.horizon for each in tested), default=1)
 
 
-def read_grid(members: Mapping[Hashable, object], outcomes: Data | None, horizon: int) -> Grid:
-    """Members with outcomes of their own, or with those given."""
+def read_grid(
+    members: Mapping[Hashable, object],
+    outcomes: Data | None,
+    horizon: int,
+    categories: pd.Index | None = None,
+) -> Grid:
+    """Members with outcomes of their own, or with those given.
+
+    Categories take the order of `categories`, by default that of the first member.
+    """
     entries, frames = {}, []
     for name, given in members.items():
         if isinstance(given, Evaluated):
@@ -132,7 +141,14 @@ def read_grid(members: Mapping[Hashable, object], outcomes: Data | None, horizon
             if binned and forecasts.binned:
                 forecasts = forecasts.on_cells_of(binned[0])
             entries[name], whole = _paired(name, forecasts, outcomes)
-            frames += whole
+            frames += [
+                replace(each, endog=recoded(forecasts, each.endog, categories)[1]) for each in whole
+            ]
+        data, forecasts, cells = entries[name]
+        categories = forecasts.categories if categories is None else categories
+        if categories is not None:
+            forecasts, y = recoded(forecasts, data.endog, categories)
+            entries[name] = Entry(replace(data, endog=y), forecasts, cells)
     if outcomes is not None and all(
         isinstance(each, Evaluated | DiagnosticResults) for each in members.values()
     ):

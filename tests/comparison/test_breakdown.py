@@ -175,3 +175,54 @@ def test_the_diagnostics_pvalues_stand_side_by_side(fits):
     assert tests.iloc[0].tolist() == [each.pvalue for each in runs.values()]
     grid = runs["skewed"]["moments"].set_index(["series", "test"])["pvalue"]
     assert tests.loc[("a", "moments", "scale"), "skewed"] == grid["a", "scale"]
+
+
+@pytest.mark.parametrize("ordered", [True, False])
+def test_the_order_of_the_categories_columns_changes_no_score(ordered):
+    rng = np.random.default_rng(0)
+    p = pd.DataFrame(rng.dirichlet([2, 2, 2], 60), columns=["win", "draw", "loss"])
+    y = pd.Series([rng.choice(p.columns, p=row) for row in p.to_numpy()])
+    moved = p[["loss", "win", "draw"]]
+    a, b = (dfdiag.Categorical(each, ordered=ordered) for each in (p, moved))
+    logs = np.log([p.loc[row, label] for row, label in y.items()])
+    tested = {"a": evaluate(y, a, reps=0), "b": evaluate(y, b, reps=0)}
+    found = compare(tested)
+    for scores in found.scores.values():
+        np.testing.assert_allclose(scores["b"], scores["a"])
+    np.testing.assert_allclose(found.scores["log_score"]["b"], logs)
+    assert ("first one's order" in " ".join(found.notes)) == ordered
+    np.testing.assert_allclose(dfdiag.combine(tested).forecasts.probabilities, p)
+
+    pool = dfdiag.combine({"a": a[:40], "b": b[:40]}, y[:40])
+    later = {"b": b[40:], "a": a[40:]}
+    np.testing.assert_allclose(pool.apply(later).probabilities, p[40:])
+    scores = pool.update(y[40:], later).compare().scores["log_score"]
+    np.testing.assert_allclose(scores["combined"], logs)
+
+
+def test_panels_meet_whatever_the_order_of_their_series():
+    dates, centres = pd.date_range("2020", periods=30), [0.0, 5.0, 10.0]
+    y = pd.DataFrame(np.random.default_rng(0).normal(centres, size=(30, 3)), dates, list("abc"))
+    y.iloc[3:6, 0] = np.nan
+    means = pd.DataFrame([centres] * 30, dates, y.columns)
+    tested = {
+        order: evaluate(
+            y[[*order]], Normal(means[[*order]], np.eye(3)), "moments", kind="marginal", reps=0
+        )
+        for order in ("abc", "cab")
+    }
+    np.testing.assert_allclose(compare(tested, threshold=5).relative(score="log_score"), 0)
+
+
+@pytest.mark.parametrize(
+    ("tail", "between", "whole"), [("lower", 4.5, 5), ("upper", 4.5, 4), ("upper", -0.5, -1)]
+)
+def test_a_threshold_may_lie_between_counts(tail, between, whole):
+    y = np.random.default_rng(0).poisson(5, 80)
+    fit = dfdiag.CountCopulaModel(y).fit(holdout=30)
+    models = {"a": fit, "b": fit}
+    found, expected = (
+        compare(models, scores="log_score", threshold=x, tail=tail).scores["log_score"]
+        for x in (between, whole)
+    )
+    np.testing.assert_allclose(found, expected)

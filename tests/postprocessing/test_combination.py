@@ -234,8 +234,8 @@ def test_categories_dates_and_series_go_by_their_labels():
     a, b = Categorical([[0.2, 0.8]], ["no", "yes"]), Categorical([[0.6, 0.4]], ["yes", "no"])
     pool = combine({"a": a, "b": b}, ["yes", "no", "yes"], method="equal")
     np.testing.assert_allclose(pool.forecasts.probabilities, [[0.3, 0.7]] * 3)
-    with pytest.raises(DataError, match="in that order"):
-        pool.update(["no"], {"b": b, "a": a})
+    with pytest.raises(DataError, match="the same ones"):
+        pool.update(["no"], {"b": Categorical([[0.6, 0.4]], ["maybe", "no"])})
     y = pd.DataFrame(np.random.default_rng(5).normal(size=(ROWS, 3)), DATES, list("uvw"))
     members = {
         "all": Normal(0 * y, np.eye(3)),
