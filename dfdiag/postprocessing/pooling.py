@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import ndtr
 
 from dfdiag.arrays import Array
 from dfdiag.distributions import Distribution, Ensemble, Quantiles
@@ -131,9 +132,9 @@ def _density_scores(forecasts: Distribution, y: Array) -> Columns:
         found["log"][rows] = forecasts.logpdf(y)
         found["masses"][rows] = forecasts.point_masses(y).sum(axis=1)
         with suppress(NoClosedForm):
-            cells = residual_cells(forecasts, y, False).reshape(-1, 2)
+            pits = ndtr(residual_cells(forecasts, y, False).reshape(-1, 2))
             for coverage in COVERAGES:
-                found[f"{coverage}"][rows] = covered(cells, coverage).reshape(y.shape).mean(axis=1)
+                found[f"{coverage}"][rows] = covered(pits, coverage).reshape(y.shape).mean(axis=1)
     return found
 
 

@@ -309,3 +309,10 @@ def test_a_table_of_normals_is_written_by_its_moments_and_can_be_scaled():
     shift = np.log(written["observed"].diff().abs().mean())
     before, after = (each.scores()["log_score"].item() for each in (new, new.transform("scaled")))
     assert after == pytest.approx(before + shift)
+
+
+def test_a_pool_of_densities_counts_the_outcomes_in_its_central_intervals():
+    y = np.random.default_rng(0).normal(size=ROWS)
+    found = combine({"a": Normal(0, 1), "b": Normal(0, 1)}, y).coverage
+    for nominal, edge in ((0.5, 0.6744898), (0.9, 1.6448536)):
+        np.testing.assert_allclose(found.loc[nominal], np.mean(np.abs(y) < edge))
