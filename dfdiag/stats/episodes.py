@@ -85,6 +85,8 @@ def excess(z: Array, dates: range, aspect: str, reach: int = 1, searches: int = 
     scores = np.nanmean(others, axis=1), np.delete(sizes, dates)
     unrest = max(_persistence(score, reach) for score in scores)
     needed = np.sqrt(2 * np.log(len(z) * searches)) + np.interp(unrest, UNREST, MARGINS)
+    # The standard error is estimated from the other dates, so the bound is that of Student's t.
+    needed += (needed**3 + needed) / (4 * len(others))
     return _strength(z, dates, aspect, reach) - float(needed)
 
 
