@@ -6,11 +6,11 @@ from typing import Self, cast
 
 import numpy as np
 import pandas as pd
-from scipy.special import logsumexp
+from scipy.special import logsumexp, ndtri
 
 from dfdiag.arrays import Array, RowKey
 from dfdiag.distributions.base import Distribution
-from dfdiag.distributions.inversion import marginal_outcomes
+from dfdiag.distributions.inversion import marginal_outcomes, rising_root
 from dfdiag.distributions.mixture import Mixture, pooled_residuals
 from dfdiag.distributions.recalibrated import residual_cells
 from dfdiag.distributions.stack import concatenate
@@ -62,8 +62,20 @@ class Pool(Mixture):
         found, rows = np.full(len(self), np.nan), np.flatnonzero(~self.absent()[:, 0])
         if len(rows):
             weights = np.broadcast_to(weights, (len(self), self.nseries))[rows]
-            found[rows] = Mixture.quantile(self[rows], probability, weights)
+            solve = Mixture.quantile if self.discrete else Pool._root
+            found[rows] = solve(cast(Pool, self[rows]), probability, weights)
         return found
+
+    def _root(self, probability: float, weights: Array) -> Array:
+        """By false position, in far fewer steps than halving, as recalibrated parts are dear."""
+        ends = np.array([part.quantile(probability, weights) for part in self.components])
+        direction = weights / np.square(weights).sum(axis=1, keepdims=True)
+
+        def residual(x: Array, at: Array) -> Array:
+            return self[at].linear_scan(x[:, None] * direction[at], weights[at])
+
+        target = np.full(len(self), ndtri(probability))
+        return rising_root(residual, target, ends.min(axis=0), ends.max(axis=0))
 
 
 def median_pool(parts: Sequence[Distribution], present: Array) -> Pool:

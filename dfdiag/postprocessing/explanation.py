@@ -3,7 +3,8 @@
 The trace has each forecast's ``shift`` in deviations, the log of the factor on its ``width``, and
 its ``error``; for densities also ``tails``, ``skew`` and ``link``; and its ``phase`` in a season.
 For events, categories and bins it has instead the log of the ``power`` of their probabilities, the
-``tilt`` of their log odds, and the weights of the ``warp`` and of the categories' ``counts``.
+``tilt`` of their log odds, the weights of the ``warp`` and of the categories' ``counts``, and
+whether the outcome was ``ruled out``.
 """
 
 from collections.abc import Iterator, Sequence

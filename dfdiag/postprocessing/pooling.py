@@ -114,7 +114,8 @@ def pool_densities(field: Field) -> tuple[Distribution, Columns]:
         differ = after["log"] != scores["log"]
         gain = np.subtract(after["log"], scores["log"], out=np.zeros(len(differ)), where=differ)
         ages = {"old": scores, "new": after}.items()
-        inside = {f"{age} {c}": each[f"{c}"] for age, each in ages for c in COVERAGES}
+        coverages = () if new.binned else COVERAGES
+        inside = {f"{age} {c}": each[f"{c}"] for age, each in ages for c in coverages}
         against.append({"gain": gain, **inside})
     return new, field.columns(weights, against)
 

@@ -186,6 +186,11 @@ class Postprocessed(Reported):
                 f"With {counted(len(trace), 'outcome')} there are too few rows to learn much "
                 "from, so the forecasts change only as far as the evidence is strong."
             )
+        if ruled_out := int(np.sum(self._trace().get("ruled out", 0))):
+            lead.append(
+                f"The gain leaves out {counted(ruled_out, 'outcome')} that had no probability, "
+                "before or after. Give every category or bin a small one."
+            )
         if losers and len(losers) < len(names):
             lead.append(f"The score did not improve for {list_names(losers)}.")
         if self.gain <= 0 and len(trace) >= FEW_ROWS:

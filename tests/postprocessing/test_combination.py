@@ -316,3 +316,19 @@ def test_a_pool_of_densities_counts_the_outcomes_in_its_central_intervals():
     found = combine({"a": Normal(0, 1), "b": Normal(0, 1)}, y).coverage
     for nominal, edge in ((0.5, 0.6744898), (0.9, 1.6448536)):
         np.testing.assert_allclose(found.loc[nominal], np.mean(np.abs(y) < edge))
+
+
+def test_a_pool_of_events_shows_no_intervals():
+    pool = combine({"a": Categorical([0.3] * 20), "b": Categorical([0.6] * 20)}, [0, 1] * 10)
+    assert pool.coverage.empty
+    assert "Coverage" not in str(pool.summary())
+
+
+@pytest.mark.parametrize("factor", [1.0, -2.0])
+def test_a_pool_has_the_quantiles_of_its_mixture(factor):
+    members = {"a": Normal(-3, 1), "b": Normal(4, 0.01)}
+    pool = combine(members, np.zeros(5), method="equal").forecasts
+    for level in (0.001, 0.3, 0.9):
+        x = pool.quantile(level, np.full((5, 1), factor)) / factor
+        below = (ndtr(x + 3) + ndtr((x - 4) / 0.1)) / 2
+        np.testing.assert_allclose(below if factor > 0 else 1 - below, level, rtol=1e-8)

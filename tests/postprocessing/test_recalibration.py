@@ -278,3 +278,10 @@ def test_what_narrow_forecasts_taught_does_not_blow_up_a_wide_one():
     new = recalibrate(np.random.default_rng(0).normal(size=100), Quantiles(old, LEVELS)).forecasts
     assert np.abs(new.values[-1]).max() < 2 * old.max()
     assert 0.8 < new.values[-2, -1, 0] < 1.8
+
+
+def test_the_summary_counts_the_outcomes_that_had_no_probability():
+    y, p = np.tile([0.0, 1.0], 20), np.r_[np.zeros(6), np.full(34, 0.5)]
+    y[-1] = np.nan
+    summary = " ".join(str(recalibrate(y, dfdiag.Categorical(p)).summary()).split())
+    assert "leaves out 3 outcomes that had no probability" in summary
