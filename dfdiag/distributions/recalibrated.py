@@ -9,8 +9,10 @@ import numpy as np
 from scipy.special import ndtri, roots_legendre
 
 from dfdiag.arrays import Array, RowKey
+from dfdiag.distributions import crps
 from dfdiag.distributions.base import Distribution
 from dfdiag.distributions.inversion import joint_outcomes, marginal_outcomes
+from dfdiag.distributions.mixture import Mixture
 from dfdiag.distributions.stack import Stack, concatenate
 from dfdiag.distributions.warp import Warp
 from dfdiag.exceptions import NoClosedForm
@@ -214,6 +216,16 @@ class Recalibrated(Distribution):
         nodes, mass = roots_legendre(16)
         roots = (nodes + 1) / 2
         return self._quantiles(probability * roots**6, weights) @ (3 * mass * roots**5)
+
+    def marginal_crps(self, y: Array) -> Array:
+        """By quadrature for a pool with point masses, where every draw would be a long search."""
+        mixed = isinstance(self.base, Mixture) and self.discrete and not self.base.whole_numbers()
+        if self.slopes is not None or not mixed:
+            return super().marginal_crps(y)
+        nodes = np.linspace(-5, 5, 101)
+        mass = np.exp(-nodes * nodes / 2)
+        values = self.inverse_marginal(np.tile(nodes[:, None], (len(self), 1, self.nseries)))
+        return crps.atoms(y, values.swapaxes(1, 2), mass / mass.sum())
 
     def means(self) -> Array:
         """The means, by quadrature."""

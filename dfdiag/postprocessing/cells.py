@@ -37,7 +37,7 @@ def learn_cells(
     """
     masses, occurred = old.cell_probabilities(y)
     own = (masses * occurred).sum(axis=1)
-    ruled_out, own = 1.0 * (own == 0), np.where(own > 0, own, np.nan)
+    ruled_out, own = own == 0, np.where(own > 0, own, np.nan)
 
     def gain(new: Array) -> Array:
         return np.log(np.maximum((new * occurred).sum(axis=1), 1e-300) / own)
@@ -71,6 +71,6 @@ def learn_cells(
     new = np.einsum("tm,mtc->tc", weights, forecasts)
     power, tilt = np.einsum("tm,mtp->pt", weights, points)
     columns = {"gain": gain(new), "power": power, "tilt": tilt * has_order, "warp": weights[:, 0]}
-    columns["ruled out"] = ruled_out
+    columns |= {"gain": np.where(ruled_out, 0, columns["gain"]), "ruled out": 1.0 * ruled_out}
     counted = weights[:, 1:-1].reshape(len(y), len(owners), -1)[:, :, len(LAWS) :]
     return old.with_probabilities(new), columns | {"counts": counted.sum(axis=(1, 2))}

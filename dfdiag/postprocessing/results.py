@@ -186,7 +186,7 @@ class Postprocessed(Reported):
                 f"With {counted(len(trace), 'outcome')} there are too few rows to learn much "
                 "from, so the forecasts change only as far as the evidence is strong."
             )
-        if ruled_out := int(np.sum(self._trace().get("ruled out", 0))):
+        if ruled_out := int(np.sum(trace.get("ruled out", 0))):
             lead.append(
                 f"The gain leaves out {counted(ruled_out, 'outcome')} that had no probability, "
                 "before or after. Give every category or bin a small one."

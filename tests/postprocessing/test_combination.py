@@ -332,3 +332,14 @@ def test_a_pool_has_the_quantiles_of_its_mixture(factor):
         x = pool.quantile(level, np.full((5, 1), factor)) / factor
         below = (ndtr(x + 3) + ndtr((x - 4) / 0.1)) / 2
         np.testing.assert_allclose(below if factor > 0 else 1 - below, level, rtol=1e-8)
+
+
+def test_the_crps_of_recalibrated_pools_of_rain_is_the_integral():
+    y = np.maximum(np.random.default_rng(0).normal(size=30), 0)
+    members = {variance: Censored(Normal(0.5, variance), lower=0) for variance in (0.3, 2.0)}
+    new = combine(members, y).recalibrate().forecasts[-1]
+    x = (np.arange(4000)[:, None] + 0.5) / 200
+    below = ndtr(new[np.zeros(len(x), int)].marginal(x, np.ones(x.shape)))
+    for outcome in (0.0, 1.5):
+        expected = np.sum((below - (outcome <= x)) ** 2) / 200
+        assert new.marginal_crps(np.array([[outcome]])) == pytest.approx(expected, abs=0.003)
