@@ -182,8 +182,8 @@ def panel_powers(replications):
 
 PARTS = {
     "one_step_size": (one_step_sizes, 400),
-    "panel_size": (panel_sizes, 500),
-    "panel_power": (panel_powers, 400),
+    "panel_size": (panel_sizes, 250),
+    "panel_power": (panel_powers, 150),
 }
 
 if __name__ == "__main__":
