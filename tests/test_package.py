@@ -74,7 +74,7 @@ def test_no_imports_go_in_a_circle():
 def test_imports_go_one_way_between_the_rooms_of_the_diagnostics():
     def depth(module):
         room = module.split(".")[2]
-        bottom = room in ("remedy", "intervals")
+        bottom = room in ("remedy", "intervals", "exclusion")
         return ROOMS.index("experiment" if bottom else room if room in ROOMS else "results")
 
     inside = {m: i for m, i in module_graph().items() if m.startswith("dfdiag.diagnostics.")}

@@ -154,8 +154,13 @@ class DiagnosticResults(PlotMethods, Reported):
             return self._causes
         if (rest := self._without(episode)) is None or np.isnan(rest.pvalue):
             return with_episode(episode.finding(np.nan), self._causes, first=True)
-        costlier = not rest.misfit * rest.sample.nobs / PER_ROWS > episode.loss
-        return with_episode(episode.finding(rest.pvalue), rest._causes, costlier)
+        finding, others_loss = (
+            episode.finding(rest.pvalue),
+            rest.misfit * rest.sample.nobs / PER_ROWS,
+        )
+        if episode.is_a_swing(rest._causes, others_loss):
+            return with_episode(finding, self._causes, first=False)
+        return with_episode(finding, rest._causes, not others_loss > episode.loss)
 
     @property
     def facts(self) -> dict[str, str]:

@@ -31,6 +31,8 @@ MOST_REFITS = 199
 TAKES_PART = 3.0
 # It is an echo if no more than this share of its later errors is left without the first outcome.
 ECHO = 0.25
+# A storm is one swing among others unless it costs this many times what they all do.
+SWING = 3.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,6 +81,12 @@ class Episode:
         own = z[:, np.abs(z[0]).argmax()]
         echo = own[0] * own[1:].sum() < 0 and np.abs(own).max() < 1.5 * abs(own[0])
         return bool(echo and len(own) <= 1 + AFTERMATH)
+
+    def is_a_swing(self, others: list[Finding], others_loss: float) -> bool:
+        """Whether it is only a calm or a storm of a volatility that moves on other dates too."""
+        moves = any(finding.cause == "volatility-dynamics" for finding in others)
+        ordinary = self.direction == "too narrow" and self.loss < SWING * others_loss
+        return moves and (self.direction == "too wide" or ordinary)
 
     def finding(self, pvalue_without: float) -> Finding:
         """Given the overall p-value of the other dates."""

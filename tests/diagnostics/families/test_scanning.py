@@ -48,7 +48,7 @@ def test_the_grid_is_each_public_test_of_each_scan(results):
         largest = max(peers[:4], key=lambda peer: peer.statistic)
         assert_allclose(row.statistic, largest.statistic)
         assert_allclose(row.pvalue_asymptotic, min(4 * largest.pvalue, 1))
-        assert largest.name[-5:] in row.note
+        assert row.note == f"from J{largest.name[-1]}"
 
 
 def test_rosenblatt_pits_join_the_grid_and_not_the_table(results):

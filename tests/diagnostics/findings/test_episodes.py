@@ -120,3 +120,9 @@ def test_a_table_is_advised_of_a_delay_and_not_of_a_horizon():
     assert "horizon=" not in str(group.summary())
     told = dfdiag.ForecastTable(frame.assign(sd=2.0), delay=3).diagnostics(reps=99, rng=0)
     assert told.table["overlap"].tolist() == [4]
+
+
+def test_a_calm_year_does_not_hide_a_volatility_that_always_moves():
+    returns = dfdiag.datasets.equity_returns()["sp500"]
+    diag = dfdiag.VARModel(returns, lags=0).fit(holdout=1000).diagnostics(reps=39, rng=0)
+    assert [finding.cause for finding in diag.findings[:2]] == ["volatility-dynamics", "episode"]
