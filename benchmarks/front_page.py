@@ -22,9 +22,9 @@ def main():
     results = dfdiag.DCCModel(dfdiag.datasets.equity_returns()).fit(holdout=1000)
     diag, fixed = results.diagnostics(**run), results.recalibrate()
     summary, figure = f"{diag.summary()}\n", diag.plot()
-    gain = re.split(r"\n=+\n", str(fixed))[2].split("\n1. ")[0]
+    title, _, learnt, *_ = re.split(r"\n=+\n", str(fixed))
     misfits = f"{diag.misfit:.0f} {fixed.diagnostics(reps=0).misfit:.0f}"
-    blocks = {"summary": excerpt(summary), "repair": f"{gain}\n...\n{misfits}\n"}
+    blocks = {"summary": excerpt(summary), "repair": f"{title.strip()}\n{learnt}\n...\n{misfits}\n"}
     print(summary, *blocks.values(), sep="\n")
     if not quick:
         (DOCS / "results" / "summary.txt").write_text(summary, encoding="utf-8")

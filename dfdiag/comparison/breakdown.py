@@ -93,9 +93,9 @@ class Breakdown:
         """Each model's ``miscalibration``, ``discrimination``, ``uncertainty`` and ``score``.
 
         They are those of `dfdiag.scores.decompose` for the quantile at `level`, averaged over the
-        series. By default they are doubled and averaged over the levels of the WIS too, and so
-        split that score, which is close to the CRPS (Arnold et al. 2024). For events, categories
-        and bins they are those of `score`.
+        series, or for a panel pooled. By default they are doubled and averaged over the levels of
+        the WIS too, and so split that score, which is close to the CRPS (Arnold et al. 2024). For
+        events, categories and bins they are those of `score`.
         """
         if (cells := self._of_cells(level)) or score is not None:
             if not cells:

@@ -11,6 +11,7 @@ import pandas as pd
 
 from dfdiag import inputs
 from dfdiag.arrays import Data, Seed
+from dfdiag.diagnostics.results import DiagnosticResults
 from dfdiag.exceptions import DataError, OptionError
 from dfdiag.inputs.grids import PitGrid
 from dfdiag.inputs.labels import counted, row_name
@@ -125,7 +126,9 @@ class Monitor(Reported):
             f"{where}: {fault.words}, since about {row_name(feed.index, alarm.onset)}."
         ) + f" Also raised by {list_names(others, 3)}." * bool(others)
 
-    def update(self, new: Data | Forecaster | None, date: Hashable | None = None) -> Self:
+    def update(
+        self, new: Data | Forecaster | DiagnosticResults | None, date: Hashable | None = None
+    ) -> Self:
         """Add later rows, and return this monitor.
 
         Rows that are refused change nothing. Nor do labelled rows that were given before with
@@ -133,17 +136,20 @@ class Monitor(Reported):
 
         Parameters
         ----------
-        new : array_like or DensityResults
+        new : array_like, DensityResults or DiagnosticResults
             One row or several, of the kind that the monitor was started with. Missing values and
             series are absent, and counted; a series with a new name joins. A model's results give
             the PITs of their rows after the monitor's last, as in
-            ``watch.update(results.append(outcomes))``.
+            ``watch.update(results.append(outcomes))``. Diagnostics give theirs, with a series for
+            each of the events that share a date.
         date : label, optional
             The label of a single row. Unlabelled rows continue the index.
         """
         feed, form = self._state.feed, self._state.feed.form
         if isinstance(new, Forecaster):
             new, form = self._unseen(new), "z"
+        elif isinstance(new, DiagnosticResults):
+            new, form = self._by_date(new), "z"
         if new is None and date is not None:
             new = np.full((1, max(len(feed.names), 1)), np.nan)
         empty = isinstance(new, Sized) and getattr(new, "shape", None) != () and not len(new)
@@ -227,6 +233,19 @@ class Monitor(Reported):
         raised = [(name, alarm) for name, alarm in streams if alarm is not None]
         return sorted(raised, key=lambda each: (each[1].row, -each[1].raised_by))
 
+    def _by_date(self, diagnostics: DiagnosticResults) -> pd.DataFrame:
+        """Its residuals. Events of one date go side by side, since they may be dependent."""
+        if self._state.rate is not None:
+            raise DataError("This monitor takes violations: pass y < var for the new rows.")
+        if (ahead := diagnostics.sample.horizon) > self.horizon:
+            raise OptionError(f"These forecasts overlap: start the monitor with horizon={ahead}.")
+        z = diagnostics.quantile_residuals
+        if z.index.is_unique:
+            return z
+        name, places = z.columns[0], z.groupby(level=0).cumcount()
+        wide = z.set_index(places, append=True)[name].unstack()
+        return wide.rename(columns=lambda at: f"{name} {at + 1}" if at else name)
+
     def _unseen(self, results: Forecaster) -> pd.DataFrame:
         """A model's rows after the last one; that one again, to be checked, if there are none."""
         if self._state.rate is not None:
@@ -244,7 +263,7 @@ class Monitor(Reported):
 
 
 def monitor(
-    pits: Data | None = None,
+    pits: Data | DiagnosticResults | None = None,
     alpha: float = 0.05,
     *,
     z: Data | None = None,
@@ -269,8 +288,9 @@ def monitor(
 
     Parameters
     ----------
-    pits : array_like, optional
-        The PITs so far, of one series or several. There need be none yet.
+    pits : array_like or DiagnosticResults, optional
+        The PITs so far, of one series or several, or the result of `evaluate`. There need be
+        none yet.
     alpha : float
         The largest probability of a false alarm, over all time and all series.
     z : array_like, optional

@@ -312,3 +312,19 @@ def test_overlapping_forecasts_need_their_horizon():
     assert alarms <= stats.binom.isf(1e-3, 20, 0.05)
     hits = overlapping(rng, 2000, 1, 10) * np.repeat([1, 2.5], 1000)[:, None] < -1.645
     assert monitor(violations=hits, rate=0.05, horizon=10).alarm > 1000
+
+
+@pytest.mark.parametrize(("confidence", "alarm"), [(1, False), (3, True)])
+def test_it_watches_events_that_share_their_dates(confidence, alarm):
+    rng, dates = np.random.default_rng(0), pd.date_range("2020-01-01", periods=400).repeat(3)
+    odds = rng.normal(size=len(dates))
+    won = pd.Series(rng.logistic(size=len(dates)) < odds, dates)
+    chances = pd.Series(1 / (1 + np.exp(-confidence * odds)), dates)
+    first, later = (
+        dfdiag.evaluate(
+            won.iloc[rows], dfdiag.Categorical(chances.iloc[rows], ordered=False), reps=0, rng=at
+        )
+        for at, rows in enumerate((slice(600), slice(600, None)))
+    )
+    watch = dfdiag.monitor(first).update(later)
+    assert (watch.nobs, watch.alarm is not None) == (400, alarm)
