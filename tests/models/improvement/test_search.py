@@ -86,7 +86,9 @@ def test_it_reaches_weekend_hours_the_weekly_lag_and_an_hourly_spread():
     hours = pd.date_range("2021-03-01", periods=2500, freq=pd.offsets.Hour())
     wave = np.cos(2 * np.pi * hours.hour.to_numpy() / 24)
     errors = np.random.default_rng(0).normal(0, np.exp(wave / 2))
-    y = lfilter([1], [1, *np.zeros(167), -0.3], errors) + wave * np.where(hours.weekday < 5, 3, 0)
+    y = lfilter([1], [1, *np.zeros(167), -0.3], errors) + wave * np.where(
+        hours.day_of_week < 5, 3, 0
+    )
     start = dfdiag.VARModel(pd.Series(y, hours), lags=0, seasonal=("hour", 1)).fit(holdout=100)
     found = start.improve(hold=["dist", "scheme"], candidates={"vol": ["constant"]}).results
     assert found.model.lags == (168,)
