@@ -197,6 +197,7 @@ def test_a_class_is_not_an_instance():
 
 def test_the_manuals_model_runs_from_a_script_on_two_workers(tmp_path):
     page = (Path(__file__).parents[2] / "docs" / "custom_model.rst").read_text()
+    page = page.split("Checking a model")[0]
     sources = [example.source for example in doctest.DocTestParser().get_examples(page)]
     (definition,) = [source for source in sources if source.startswith("class ")]
     assert len(definition.splitlines()) < 40
