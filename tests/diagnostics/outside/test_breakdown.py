@@ -48,3 +48,12 @@ def test_the_picture_has_each_part(group):
     assert titles == ["By date", "By unit", "By the forecast's median"]
     with pytest.raises(OptionError, match="unit"):
         group.coverage_by("outcome")
+
+
+def test_units_show_the_coverage_of_an_interval_that_was_given():
+    y = np.random.default_rng(0).normal(size=(40, 3))
+    forecasts = dfdiag.Quantiles(np.tile([[-1.0], [1.0]], (40, 1, 3)), [0.1, 0.9])
+    diag = dfdiag.evaluate(y, forecasts, reps=19, rng=0)
+    held = diag.units.sort_values("series")
+    assert held["coverage_80"].tolist() == pytest.approx((np.abs(y) <= 1).mean(axis=0))
+    assert held["coverage_90"].isna().all() and "80% held" in str(diag.summary())

@@ -21,7 +21,7 @@ UNITS_DRAWN = 60
 def coverage_by(sample: PanelSample, by: str) -> pd.DataFrame:
     """See `PooledResults.coverage_by`."""
     group, labels = _groups(sample, check_choice("by", by, PARTS))
-    counts, main = np.bincount(group, minlength=len(labels)), main_interval(sample)
+    counts, main = np.bincount(group, minlength=len(labels)), main_coverage(sample)
 
     def share(marked: Array) -> Array:
         return np.bincount(group, marked[:, 0], len(labels)) / np.maximum(counts, 1)
@@ -33,7 +33,7 @@ def coverage_by(sample: PanelSample, by: str) -> pd.DataFrame:
     return pd.DataFrame({"forecasts": counts, **columns}, labels)[counts > 0]
 
 
-def main_interval(sample: PanelSample) -> float:
+def main_coverage(sample: PanelSample) -> float:
     """The central interval that is nearest to 90%."""
     return min(nominal_coverages(sample.predictive) or USUAL, key=lambda share: abs(share - 0.9))
 
@@ -47,7 +47,7 @@ def coverage_panels(sample: PanelSample) -> list[Panel]:
         missed = (units["below"] + units["above"]).to_numpy()
         tables["unit"] = units.iloc[np.argsort(-missed, kind="stable")[:UNITS_DRAWN]]
         titles["unit"] += f": the {UNITS_DRAWN} that miss most" * (len(units) > UNITS_DRAWN)
-    draw = partial(draw_misses, nominal=main_interval(sample))
+    draw = partial(draw_misses, nominal=main_coverage(sample))
     return [
         partial(draw, table=t, title=titles[by], dated=by == "date") for by, t in tables.items()
     ]

@@ -33,7 +33,7 @@ from dfdiag.diagnostics.findings.explanation import Finding, with_remedy
 from dfdiag.diagnostics.findings.extent import named
 from dfdiag.diagnostics.intervals import fan_panel, misses
 from dfdiag.diagnostics.misfit import Misfit, lost_log_score
-from dfdiag.diagnostics.outside.panels.breakdown import coverage_by, coverage_panels
+from dfdiag.diagnostics.outside.panels.breakdown import coverage_by, coverage_panels, main_coverage
 from dfdiag.diagnostics.outside.panels.by_series import SeriesAlone, at_share
 from dfdiag.diagnostics.outside.panels.dynamic_findings import dynamic_findings, with_dynamics
 from dfdiag.diagnostics.outside.panels.findings import (
@@ -400,9 +400,11 @@ class PooledResults(DiagnosticResults):
         z = self.quantile_residuals
         labels, cells = self._grid(Calibration.name)
         cells = cells[labels["test"] == EACH_UNIT]
-        missed = np.any(misses(self.sample, 0.9), axis=0)[:, 0]
+        nominal = main_coverage(self.sample)
+        missed = np.any(misses(self.sample, nominal), axis=0)[:, 0]
         inside = 1 - np.bincount(self.sample.layout.units, missed) / z.count()
-        columns = {"dates": z.count(), "mean": z.mean(), "sd": z.std(), "coverage_90": inside}
+        columns = {"dates": z.count(), "mean": z.mean(), "sd": z.std()}
+        columns |= {"coverage_90": inside * np.nan, f"coverage_{100 * nominal:g}": inside}
         pvalue = adjusted = np.full(len(self._names()), np.nan)
         if self._alone is not None:
             pvalue = self._alone.pvalues.reindex(self._names()).to_numpy()
@@ -456,12 +458,12 @@ class PooledResults(DiagnosticResults):
     def _extra_tables(self) -> list[Table]:
         if len(self._names()) == 1:
             return []
-        worst = self.units.head(UNITS_SHOWN)
+        worst, percent = self.units.head(UNITS_SHOWN), 100 * main_coverage(self.sample)
         shown = {
             **worst[["series", "dates"]],
             "mean z": worst["mean"].map(format_statistic),
             "sd z": worst["sd"].map(format_statistic),
-            "90% held": worst["coverage_90"].map(format_share),
+            f"{percent:g}% held": worst[f"coverage_{percent:g}"].map(format_share),
             "p": worst["pvalue"].map(format_pvalue),
             "adj. p": worst["pvalue_adjusted"].map(format_pvalue),
         }
