@@ -1,6 +1,7 @@
 """A table's forecasts and outcomes on another scale."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Literal, TypeAlias
 
 import numpy as np
@@ -28,7 +29,7 @@ def transformed(table: LongTable, scale: Scale) -> LongTable:
         raise OptionError(
             f'transform takes "log", "sqrt", "scaled" or a rising function, not {scale!r}.'
         )
-    form = FORMS[table.forecasts.form]
+    form, table = FORMS[table.forecasts.form], _without_points(table)
     are_outcomes = form.shape in (QUANTILES, SAMPLES)
     in_units = are_outcomes or (form.shape.within is None and "crps" in form.proper)
     if scale == "scaled" and in_units:
@@ -62,6 +63,18 @@ def transformed(table: LongTable, scale: Scale) -> LongTable:
     cells[given] = highest[at]
     note = f"Forecasts and outcomes are transformed by {words}."
     return table.changed(cells[:, :-1], observed=cells[:, -1], note=note)
+
+
+def _without_points(table: LongTable) -> LongTable:
+    """A wide table has a column of point forecasts for each model, which would keep its units."""
+    source = table.source
+    if not (points := [model for model in source.columns.wide if model in source.frame]):
+        return table
+    source = replace(source, frame=source.frame.drop(columns=points))
+    note = (
+        f"to_frame() leaves out the point forecasts, which are not transformed: {listed(points)}."
+    )
+    return replace(table, source=source).changed(note=note)
 
 
 def _scaled(table: LongTable, columns: Array) -> LongTable:

@@ -62,3 +62,13 @@ def test_a_transform_that_is_undefined_or_falls_is_refused(frame):
     for scale, message in ((np.square, "falls"), (np.zeros_like, "constant"), ("exp", "takes")):
         with pytest.raises(OptionError, match=message):
             table.transform(scale)
+
+
+def test_point_forecasts_do_not_stay_behind_in_their_old_units():
+    days = pd.date_range("2024-01-01", periods=3)
+    wide = {"y": 16.0, "ETS": 9.0, "ETS-lo-80": 4.0, "ETS-hi-80": 25.0}
+    cv = pd.DataFrame({"unique_id": "a", "ds": days[1:], "cutoff": days[:-1], **wide})
+    rooted = ForecastTable(cv).transform("sqrt")
+    assert rooted.to_frame().iloc[0, 3:].to_dict() == {"y": 4, "ETS-lo-80": 2, "ETS-hi-80": 5}
+    assert "not transformed: 'ETS'" in " ".join(str(rooted).split())
+    assert ForecastTable(cv).to_frame().equals(cv)
