@@ -56,7 +56,7 @@ def exclusion_note(excluded: Array, index: pd.Index) -> str:
     span = " to ".join(dict.fromkeys([row_name(dates, 0), row_name(dates, len(dates) - 1)]))
     return (
         f"Excluded: {counted(len(dates), 'date')} ({span}). A choice of dates made after looking "
-        "at the outcomes flatters the forecasts."
+        "at the outcomes flatters the forecasts. To exclude more, list these dates with the others."
     )
 
 

@@ -328,6 +328,11 @@ def monitor(
     >>> watch.update(stats.norm.cdf(1.5 * z[400:])).cause
     'scale'
     """
+    if pits is not None and (np.ndim(alpha) or not hasattr(alpha, "__float__")):
+        raise OptionError(
+            "The second argument is alpha, such as 0.05. To watch outcomes and their forecasts, "
+            "use monitor(dfdiag.evaluate(outcomes, forecasts, reps=0))."
+        )
     given = {"pits": pits, "z": z, "violations": violations}
     forms = [form for form, data in given.items() if data is not None]
     form = forms[0] if forms else "pits" if rate is None else "violations"

@@ -328,3 +328,9 @@ def test_it_watches_events_that_share_their_dates(confidence, alarm):
     )
     watch = dfdiag.monitor(first).update(later)
     assert (watch.nobs, watch.alarm is not None) == (400, alarm)
+
+
+@pytest.mark.parametrize("forecasts", [stats.norm(), np.zeros((5, 20))])
+def test_outcomes_with_forecasts_are_told_the_way_in(forecasts):
+    with pytest.raises(OptionError, match=r"monitor\(dfdiag.evaluate"):
+        monitor(np.zeros(5), forecasts)
