@@ -254,3 +254,13 @@ def test_a_misread_file_gets_its_option(saved, option):
     frame = pd.DataFrame({"date": pd.date_range("2020", periods=9), "mean": 0.5, "sd": 2, "y": 1})
     with pytest.raises(DataError, match=option):
         ForecastTable(through_csv(frame, index=False, **saved))
+
+
+@pytest.mark.parametrize("column", ["model_id", "location"])
+@pytest.mark.parametrize("slip", [str.swapcase, " {} ".format, "{}\xa0".format])
+def test_labels_that_differ_only_in_case_or_spacing_are_named(frame, column, slip):
+    typed = frame.assign(**{column: "x" + frame[column].astype(str)})
+    typed.loc[typed.index[0], column] = label = slip(typed[column].iloc[0])
+    with pytest.warns(DataWarning, match="differ only in case or spacing") as caught:
+        assert "spell them alike" in " ".join(str(ForecastTable(typed)).split())
+    assert repr(label) in str(caught[0].message)

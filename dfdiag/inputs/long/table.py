@@ -173,6 +173,7 @@ def read_long_table(
         raise DataError(f"No forecast has an outcome ({origin}). Check that the labels match.")
     warn_of_misread_numbers(outcomes[~unknown, None], ("observed",), _dates(times)[~unknown])
 
+    notes += _notes_on_look_alikes(keys[list(dict.fromkeys(["model", *forecasts.units]))])
     notes += _notes_on_steps(roles, seen is not None)
     notes += _notes_on_faults(
         named[["model"] * (named is not forecasts.keys) + identifying], faults
@@ -187,6 +188,23 @@ def read_long_table(
 
 def _dates(times: Times) -> pd.Index:
     return times.origin_labels if times.target_labels is None else times.target_labels
+
+
+def _notes_on_look_alikes(keys: pd.DataFrame) -> list[str]:
+    """A slip of the keyboard makes a model or a series of its own; but "a" and "A" may be two."""
+    notes = []
+    for name, column in keys.items():
+        labels = pd.Series(
+            [label for label in column.unique() if isinstance(label, str)], dtype=str
+        )
+        plain = labels.str.normalize("NFKC").str.casefold().str.replace(r"\s", "", regex=True)
+        if len(alike := labels[plain.duplicated(keep=False)]):
+            notes.append(
+                f"In {name!r}, {listed(alike)} are kept apart, but differ only in case or spacing. "
+                "If they name the same thing, spell them alike."
+            )
+            warn(notes[-1], DataWarning)
+    return notes
 
 
 def _notes_on_steps(roles: Mapping[str, Hashable], by_outcomes: bool) -> list[str]:
