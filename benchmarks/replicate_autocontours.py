@@ -177,8 +177,8 @@ def asymptotic_sizes(nulls):
     chosen = {
         "J_z(1)": ("autocontour", "test == 'J' and lag == 1"),
         "C(1)": ("gacr", "test == 'C' and lag == 1"),
-        "L, level 0.5": ("gacr", "test == 'L' and level == 0.5"),
-        "L, level 0.99": ("gacr", "test == 'L' and level == 0.99"),
+        "L, level 0.5": ("gacr", "test == 'L' and lag == 5 and level == 0.5"),
+        "L, level 0.99": ("gacr", "test == 'L' and lag == 5 and level == 0.99"),
     }
     rows = []
     for holdout, null in nulls.items():

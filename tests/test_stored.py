@@ -64,6 +64,7 @@ def test_a_checkpoint_of_format_2_is_reread_unchanged(tmp_path):
     path = Path(shutil.copy(STORED / "checkpoint_2.npz", tmp_path))
     diag = dfdiag.load(STORED / "results_1_var.npz").diagnostics(reps=19, checkpoint=path)
     assert (diag.seed, diag.pvalue) == (5, 0.3)
+    assert set(diag["gacr"].query("test == 'L'").dropna(subset="pvalue")["lag"]) == {5}
     assert path.read_bytes() == (STORED / "checkpoint_2.npz").read_bytes()
 
 

@@ -1,6 +1,5 @@
 """The generalised autocontour (G-ACR) tests of Gonzalez-Rivera and Sun (2014)."""
 
-from collections.abc import Callable
 from functools import lru_cache
 
 import numpy as np
@@ -38,7 +37,7 @@ def gacr(
     z : array_like, optional
         Quantile residuals in place of `u`.
     lags : int
-        The table holds the lags from 1 to this one, and L combines them.
+        The table holds the lags from 1 to this one. L at lag K combines the lags up to K.
     levels : sequence of float, optional
         The cubes' volumes. By default .01, .05, .1, .2, ..., .9, .95, .99.
 
@@ -68,7 +67,10 @@ def gacr(
 
 
 def gacr_grids(panel: Panel, lags: int, levels: tuple[float, ...]) -> ContourGrids:
-    """t by group, lag and level, L by group and level, and C by group and lag."""
+    """t by group, lag and level, L by group and level, and C by group and lag.
+
+    "L" combines all the lags that leave a pair. "L(K)" follows for each smaller K, largest first.
+    """
     from dfdiag.stats.contour_kernels import shares_inside
 
     scores = panel.scores(np.positive, np.maximum)
@@ -77,31 +79,39 @@ def gacr_grids(panel: Panel, lags: int, levels: tuple[float, ...]) -> ContourGri
     usable = min(lags, panel.rows - 1)
     series, lag, level = {"series": panel.labels}, {"lag": range(1, lags + 1)}, {"level": levels}
     over_lags = _quadratic_form_over_lags(excess[:, :usable], levels)
+    # A lag in a list is no part of a block's label, so checkpoints know this one as plain L.
+    longest = {**series, "lag": [usable], **level}
     grids = {
         "t": Block("t", excess / deviations, {**series, **lag, **level}, two_sided_normal, True),
-        "L": Block("L", over_lags, {**series, **level}, upper_chi2(usable)),
+        "L": Block("L", over_lags[:, -1], longest, upper_chi2(usable)),
+        **{
+            f"L({k})": Block("L", over_lags[:, k - 1], {**longest, "lag": k}, upper_chi2(k))
+            for k in range(usable - 1, 0, -1)
+        },
         "C": Block("C", over_levels, {**series, **lag}, upper_chi2(len(levels))),
     }
     return ContourGrids(shares, grids)
 
 
-def with_bootstrapped_covariance(
-    t: Array, draws: Array
-) -> dict[str, tuple[Array, Callable[[Array], Array]]]:
-    """t, L and C under the covariance of the `draws` of t, each with its asymptotic tail.
+def with_bootstrapped_covariance(t: Array, draws: Array) -> tuple[Array, Array]:
+    """t, L and C under the covariance of the `draws` of t, and their asymptotic p-values.
 
-    `t` is (groups, lags, levels), and `draws` has one more axis in front. A statistic is NaN
-    if its covariance is singular, as it is with too few draws.
+    `t` is (groups, lags, levels), and `draws` has one more axis in front. The results are in the
+    order of `gacr_grids`. A statistic is NaN if its covariance is singular, as with too few draws.
     """
     usable = int(np.isfinite(t).all(axis=(0, 2)).sum())
     draws = np.moveaxis(draws[np.isfinite(draws[:, :, :usable]).all(axis=(1, 2, 3))], 0, -1)
     size = np.sqrt(_mahalanobis(t[..., None], draws[..., None, :]))
-    over_lags = _mahalanobis(t[:, :usable].swapaxes(1, 2), draws[:, :usable].swapaxes(1, 2))
-    return {
-        "t": (np.sign(t) * size, two_sided_normal),
-        "L": (over_lags, upper_chi2(usable)),
-        "C": (_mahalanobis(t, draws), upper_chi2(t.shape[-1])),
-    }
+    found = [
+        (np.sign(t) * size, two_sided_normal),
+        *(
+            (_mahalanobis(t[:, :k].swapaxes(1, 2), draws[:, :k].swapaxes(1, 2)), upper_chi2(k))
+            for k in range(usable, 0, -1)
+        ),
+        (_mahalanobis(t, draws), upper_chi2(t.shape[-1])),
+    ]
+    statistics = np.concatenate([values.ravel() for values, _ in found])
+    return statistics, np.concatenate([tail(values.ravel()) for values, tail in found])
 
 
 def _mahalanobis(values: Array, draws: Array) -> Array:
@@ -117,16 +127,16 @@ def _mahalanobis(values: Array, draws: Array) -> Array:
 
 
 def _quadratic_form_over_lags(excess: Array, levels: tuple[float, ...]) -> Array:
-    """L without an inverse: Lambda is `own` times the identity, plus `common` everywhere."""
+    """L up to each lag, with no inverse: Lambda is `own` times the identity, plus `common`."""
     of_squares, of_sum = _lambda_weights(excess.shape[1], levels)
-    return of_squares * (excess * excess).sum(axis=1) - of_sum * excess.sum(axis=1) ** 2
+    return of_squares * (excess * excess).cumsum(axis=1) - of_sum * excess.cumsum(axis=1) ** 2
 
 
 @lru_cache(maxsize=32)
 def _lambda_weights(lags: int, levels: tuple[float, ...]) -> tuple[Array, Array]:
     volumes, root = np.array(levels), np.sqrt(levels)
     own, common = volumes * (1 - root) ** 2, 4 * volumes * root * (1 - root)
-    return 1 / own, common / (own * (own + lags * common))
+    return 1 / own, common / (own * (own + np.arange(1, lags + 1)[:, None] * common))
 
 
 @lru_cache(maxsize=32)

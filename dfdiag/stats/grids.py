@@ -100,7 +100,8 @@ def tidy(grids: Iterable[Block]) -> pd.DataFrame:
     """The grids as one table with a row for each statistic."""
     frames = []
     for grid in grids:
-        cells = pd.MultiIndex.from_product(list(grid.axes.values()), names=list(grid.axes))
+        spans = [[labels] if np.isscalar(labels) else labels for labels in grid.axes.values()]
+        cells = pd.MultiIndex.from_product(spans, names=list(grid.axes))
         values = grid.values.ravel()
         pvalues = grid.asymptotic(values) if grid.asymptotic else np.nan
         frames.append(

@@ -18,14 +18,15 @@ def literal_statistics(u, lags):
             inside = [max(*u[t], *u[t - k]) <= a ** (1 / (2 * size)) for t in range(k, rows)]
             excess[k - 1, i] = np.sqrt(rows - k) * (np.mean(inside) - a)
     variances = [a * (1 - a) + 2 * a**1.5 * (1 - a**0.5) for a in LEVELS]
-    omega, over_lags = np.diag(variances), []
+    omega, over_lags = np.diag(variances), np.empty(excess.shape)
     for i, a in enumerate(LEVELS):
         for j, b in enumerate(LEVELS[:i]):
             omega[i, j] = omega[j, i] = b * (1 - a) + 2 * b * a**0.5 * (1 - a**0.5)
-        lam = np.where(np.eye(lags), variances[i], 4 * a**1.5 * (1 - a**0.5))
-        over_lags.append(excess[:, i] @ np.linalg.inv(lam) @ excess[:, i])
+        for k in range(1, lags + 1):
+            lam = np.where(np.eye(k), variances[i], 4 * a**1.5 * (1 - a**0.5))
+            over_lags[k - 1, i] = excess[:k, i] @ np.linalg.inv(lam) @ excess[:k, i]
     over_levels = [c @ np.linalg.inv(omega) @ c for c in excess]
-    return (excess / np.sqrt(variances)).ravel(), over_lags, over_levels
+    return (excess / np.sqrt(variances)).ravel(), over_lags[::-1].ravel(), over_levels
 
 
 @pytest.mark.parametrize("size", [1, 3, 100])
@@ -37,7 +38,9 @@ def test_table_equals_the_literal_formulas(size):
         t, over_lags, over_levels = literal_statistics(values, 4)
         rows = result.table[result.table.series == series]
         assert_allclose(rows.statistic, [*t, *over_lags, *over_levels], atol=1e-10)
-        tails = 2 * stats.norm.sf(abs(t)), stats.chi2.sf(over_lags, 4)
+        stacked = np.repeat([4, 3, 2, 1], 13)
+        assert list(rows.lag[rows.test == "L"]) == list(stacked)
+        tails = 2 * stats.norm.sf(abs(t)), stats.chi2.sf(over_lags, stacked)
         assert_allclose(rows.pvalue, np.concatenate([*tails, stats.chi2.sf(over_levels, 13)]))
     assert result.statistic == pytest.approx(literal_statistics(u, 1)[2][0])
     assert result.pvalue == pytest.approx(stats.chi2.sf(result.statistic, 13))
@@ -54,9 +57,9 @@ def test_asymptotic_size_on_independent_residuals(size):
     rng, replications, pvalues = np.random.default_rng(size), 2000, []
     for _ in range(replications):
         panel = Panel.of_joint(rng.standard_normal((2000, size)), list("abc")[:size])
-        t, over_lags, over_levels = gacr_grids(panel, 5, LEVELS).grids.values()
-        cells = [(t, (0, 0, 6)), (over_lags, (0, 6)), (over_levels, (0, 0))]
-        pvalues.append([grid.asymptotic(grid.values[cell]) for grid, cell in cells])
+        grids = gacr_grids(panel, 5, LEVELS).grids
+        cells = {"t": (0, 0, 6), "L": (0, 6), "L(2)": (0, 6), "C": (0, 0)}
+        pvalues.append([grids[k].asymptotic(grids[k].values[at]) for k, at in cells.items()])
     error = np.sqrt(0.05 * 0.95 / replications)
     assert_allclose((np.array(pvalues) <= 0.05).mean(axis=0), 0.05, atol=3.5 * error)
 
@@ -75,21 +78,20 @@ def test_bootstrapped_covariance_equals_the_literal_forms():
     draws = rng.normal(0.3, 2, size=(60, 2, 3, 4)).cumsum(axis=-1)
     t = rng.standard_normal((2, 3, 4))
     failed = np.full((1, 2, 3, 4), np.nan)
-    found = with_bootstrapped_covariance(t, np.concatenate([failed, draws]))
-    assert_allclose(found["t"][0], t / draws.std(axis=0, ddof=1))
-    for test, df, values, sample, cell in [
-        ("L", 3, t[1, :, 2], draws[:, 1, :, 2], (1, 2)),
-        ("C", 4, t[1, 0], draws[:, 1, 0], (1, 0)),
-    ]:
-        expected = values @ np.linalg.inv(np.cov(sample.T)) @ values
-        assert found[test][0][cell] == pytest.approx(expected)
-        assert found[test][1](expected) == pytest.approx(stats.chi2.sf(expected, df))
+    statistics, pvalues = with_bootstrapped_covariance(t, np.concatenate([failed, draws]))
+    assert_allclose(statistics[:24], (t / draws.std(axis=0, ddof=1)).ravel())
+    cells = [np.s_[g, :k, level] for k in (3, 2, 1) for g in range(2) for level in range(4)]
+    cells += [np.s_[g, lag] for g in range(2) for lag in range(3)]
+    for cell, statistic, pvalue in zip(cells, statistics[24:], pvalues[24:], strict=True):
+        expected = t[cell] @ np.linalg.inv(np.atleast_2d(np.cov(draws[:, *cell].T))) @ t[cell]
+        assert statistic == pytest.approx(expected)
+        assert pvalue == pytest.approx(stats.chi2.sf(expected, len(t[cell])))
 
 
 def test_a_singular_bootstrapped_covariance_gives_nan():
     rng = np.random.default_rng(0)
     t, draws = rng.standard_normal((1, 2, 3)), rng.standard_normal((30, 1, 2, 3))
-    assert np.isnan(with_bootstrapped_covariance(t, draws[:3])["C"][0]).all()
-    assert np.isnan(with_bootstrapped_covariance(t, draws[:0])["t"][0]).all()
+    assert np.isnan(with_bootstrapped_covariance(t, draws[:3])[0][-2:]).all()
+    assert np.isnan(with_bootstrapped_covariance(t, draws[:0])).all()
     draws[:, 0, 0, 2] = 0.3
-    assert list(np.isnan(with_bootstrapped_covariance(t, draws)["C"][0][0])) == [True, False]
+    assert list(np.isnan(with_bootstrapped_covariance(t, draws)[0][-2:])) == [True, False]

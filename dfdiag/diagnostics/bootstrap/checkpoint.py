@@ -22,6 +22,8 @@ from dfdiag.exceptions import BootstrapWarning, OptionError, warn
 FORMAT = 2
 # The default families of the first revision. Any other that is now a default came later.
 FIRST_FAMILIES = {"autocontour", "gacr", "q", "scanning", "revision", "hong_li", "moments"}
+# G-ACR's L over fewer lags than were asked for came with the third.
+SHORTER_L = "gacr/False/L/"
 PLOT_ONLY = "curves"
 NOT_STORED = "the checkpoint has no draws of it"
 UNCHECKED = "The model could not simulate, so the checkpoint's draws were not checked against it."
@@ -175,7 +177,8 @@ class Checkpoint:
         """Whether a default run of the file's revision would have lacked this statistic."""
         name, known = _family(label), FIRST_FAMILIES
         if stored.revision > 1:
-            return stored.revision < REVISION and name == Calibration.name
+            later = name == Calibration.name or label.startswith(SHORTER_L)
+            return stored.revision < REVISION and later
         if name in map(_family, stored.labels):
             return name in known
         family = next(each for each in self.battery.families if _family(each.name) == name)

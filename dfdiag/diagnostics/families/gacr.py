@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 
-import numpy as np
 import pandas as pd
 
 from dfdiag.arrays import Array
@@ -19,9 +18,9 @@ class GACR(ContourFamily):
 
     The table gets the joint C at lag 1, the joint L at the level nearest one half, the largest
     joint absolute t, and the largest C of a single series. The grid has t, L and C, jointly and
-    by series. Its columns `statistic_bootcov` and `pvalue_bootcov` are the paper's own version:
-    a bootstrapped covariance with asymptotic critical values. See `dfdiag.stats.gacr` for the
-    formulas.
+    by series; its L at `lag` K combines the lags up to K. Its columns `statistic_bootcov` and
+    `pvalue_bootcov` are the paper's own version: a bootstrapped covariance with asymptotic
+    critical values. See `dfdiag.stats.gacr` for the formulas.
 
     Parameters
     ----------
@@ -73,10 +72,7 @@ class GACR(ContourFamily):
     def annotate(self, grid: pd.DataFrame, draws: Array) -> pd.DataFrame:
         is_t = (grid["test"] == "t").to_numpy()
         t = grid["statistic"].to_numpy()[is_t].reshape(-1, self.lags, len(self.levels))
-        versions = with_bootstrapped_covariance(t, draws[:, is_t].reshape(len(draws), *t.shape))
-        statistics, pvalues = np.full((2, len(grid)), np.nan)
-        for test, (values, tail) in versions.items():
-            rows = (grid["test"] == test).to_numpy()
-            statistics[rows], pvalues[rows] = values.ravel(), tail(values.ravel())
+        t_draws = draws[:, is_t].reshape(len(draws), *t.shape)
+        statistics, pvalues = with_bootstrapped_covariance(t, t_draws)
         grid = super().annotate(grid, draws)
         return grid.assign(statistic_bootcov=statistics, pvalue_bootcov=pvalues)

@@ -56,7 +56,7 @@ def test_hong_li_equals_the_public_function_and_has_no_asymptotic_pvalue(faulty)
         ("autocontour", "largest |t|", "test == 't' and series == 'joint'"),
         ("autocontour", "J, worst series", "test == 'J' and series == 'b' and lag == 1"),
         ("gacr", "C, lag 1", "test == 'C' and series == 'joint' and lag == 1"),
-        ("gacr", "L, level 0.5", "test == 'L' and series == 'joint' and level == 0.5"),
+        ("gacr", "L, level 0.5", "test == 'L' and series == 'joint' and lag == 5 and level == .5"),
         ("gacr", "largest |t|", "test == 't' and series == 'joint'"),
         ("gacr", "C, worst series", "test == 'C' and series == 'b' and lag == 1"),
     ],
@@ -79,7 +79,11 @@ def test_headlines_are_their_cells_of_the_grid(faulty, family, headline, cells):
 def test_bootstrapped_covariance_uses_the_signed_draws(faulty):
     diag = faulty[1]
     grid, draws = diag["gacr"], diag.null_draws("gacr")
-    for test, cell in [("C", "series == 'c' and lag == 2"), ("L", "series == 'a' and level == .3")]:
+    for test, cell in [
+        ("C", "series == 'c' and lag == 2"),
+        ("L", "series == 'a' and level == .3"),
+        ("L", "series == 'b' and level == .8 and lag <= 3"),
+    ]:
         t = grid.query(f"test == 't' and {cell}").statistic
         expected = t @ np.linalg.inv(np.cov(draws[:, t.index].T)) @ t
         row = grid.query(f"test == '{test}' and {cell}").iloc[0]
@@ -87,6 +91,13 @@ def test_bootstrapped_covariance_uses_the_signed_draws(faulty):
         assert row.pvalue_bootcov == pytest.approx(scipy_stats.chi2.sf(expected, len(t)))
     # Nothing is estimated here, so the draws of t have unit variance.
     assert draws[:, grid.test == "t"].std() == pytest.approx(1, abs=0.05)
+
+
+def test_l_at_a_lag_is_that_of_a_run_with_so_many_lags(faulty):
+    z, diag = faulty
+    shorter = diagnose(z, "gacr", lags=3, reps=199)
+    cells = (each["gacr"].query("test == 'L' and lag == 3") for each in (diag, shorter))
+    pd.testing.assert_frame_equal(*(rows.reset_index(drop=True) for rows in cells))
 
 
 def test_without_draws_the_shares_remain():
