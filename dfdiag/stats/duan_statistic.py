@@ -90,14 +90,20 @@ def _whitener(p: int, longest: int) -> Array:
     return linalg.solve_triangular(factor, np.eye(longest), lower=True)
 
 
-def duan_weights(p: int, effect: Array | None = None, threshold: float = RANK_THRESHOLD) -> Array:
-    """The (2, n) matrix that whitens X and cancels the estimation `effect` on it."""
+def duan_weights(
+    p: int, effect: Array | None = None, threshold: float = RANK_THRESHOLD, rank: int | None = None
+) -> Array:
+    """The (2, n) matrix that whitens X and cancels the estimation `effect` on it.
+
+    It discards the `rank` directions that `effect` moves most; by default, all beyond `threshold`.
+    """
     if effect is None or effect.size == 0:
         return _whitener(p, DEGREES_OF_FREEDOM)
     for longest in range(DEGREES_OF_FREEDOM, len(effect) + 1):
         whitener = _whitener(p, longest)
         directions, sizes, _ = np.linalg.svd(whitener @ effect[:longest])
-        if longest - np.count_nonzero(sizes > threshold) == DEGREES_OF_FREEDOM:
+        discarded = np.count_nonzero(sizes > threshold) if rank is None else rank
+        if longest - discarded == DEGREES_OF_FREEDOM:
             return directions[:, -DEGREES_OF_FREEDOM:].T @ whitener
     raise NotApplicable(
         f"blocks of up to {len(effect)} rows leave no two directions free of estimation error"
@@ -111,6 +117,12 @@ def rival_weights(p: int, effect: Array | None) -> list[Array]:
         with suppress(NotApplicable):
             rivals.append(duan_weights(p, effect, threshold))
     return [weights for weights in rivals if weights.shape != chosen.shape]
+
+
+def leaves_effect(weights: Array, effect: Array) -> bool:
+    """Whether estimation still moves what these weights keep, as it does if their rank is low."""
+    left = np.linalg.svd(weights @ effect[: weights.shape[1]], compute_uv=False)
+    return bool((left > RANK_THRESHOLD).any())
 
 
 def j_statistic(means: Array, weights: Array, nobs: int) -> Array:

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from scipy import signal, stats
+from scipy import linalg, signal, stats
 
 from dfdiag.exceptions import DataError, OptionError
 from dfdiag.stats.duan_statistic import (
@@ -96,6 +96,15 @@ def test_the_weights_cancel_the_effect_and_whiten_the_rest():
     weights = duan_weights(2, effect)
     assert_allclose(weights @ effect[:4], 0, atol=1e-12)
     assert_allclose(weights @ block_covariance(2, 4) @ weights.T, np.eye(2), atol=1e-12)
+
+
+@pytest.mark.parametrize("rank", [0, 1, 2, 3])
+def test_a_given_rank_keeps_the_two_directions_that_estimation_moves_least(rank):
+    effect, size = np.random.default_rng(3).normal(size=(8, 6)), rank + 2
+    weights, covariance = duan_weights(3, effect, rank=rank), block_covariance(3, size)
+    moved = effect[:size] @ effect[:size].T
+    least = linalg.eigh(moved, covariance)[1][:, :2]
+    assert_allclose(weights.T @ weights, least @ least.T, rtol=1e-6)
 
 
 @pytest.mark.parametrize(

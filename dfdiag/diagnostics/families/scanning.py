@@ -5,7 +5,7 @@ from contextlib import suppress
 from copy import copy
 from functools import cache, partial
 from itertools import cycle
-from typing import Any, Literal, NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -25,6 +25,7 @@ from dfdiag.stats.duan_statistic import (
     duan_weights,
     j_pvalue,
     j_statistic,
+    leaves_effect,
     rival_weights,
 )
 from dfdiag.stats.uniformity import ks_distance, ks_pvalue
@@ -39,6 +40,7 @@ ROUGH_SCANS = ("function", "path")
 # The correction belongs to the fit, so its simulated path does not follow the run's seed.
 _LONG_PATH_SEED = 0
 DEFAULT_SCANS = ("major axis", "minor axis", "contour")
+HIGHEST_RANK = LONGEST_BLOCK - DEGREES_OF_FREEDOM
 
 
 class Correction(NamedTuple):
@@ -79,6 +81,10 @@ class Scanning(Family):
         Whether the grid also tests each Rosenblatt PIT, and all of them stacked series after
         series: the paper's DHT transforms. Several portfolios get the same, each given those
         before it.
+    rank : int, optional
+        With `corrected`, how many directions the correction discards: at most 6, and at most the
+        number of estimated parameters. By default each test's is found from the size of the
+        effect. If it leaves some of the effect in J, the row says so and ``rank_doubtful`` is set.
 
     Examples
     --------
@@ -104,6 +110,7 @@ class Scanning(Family):
         path: Literal["sum", "variance", "last"] | Callable[[Array], Array] = "sum",
         draws: int = DEFAULT_DRAWS,
         rosenblatt: bool = False,
+        rank: int | None = None,
     ) -> None:
         if function is not None and not callable(function):
             raise OptionError(
@@ -118,6 +125,11 @@ class Scanning(Family):
         self.path = path if callable(path) else check_choice("path", path, SUMMARIES)
         self.draws = check_integer("draws", draws, 1)
         self.rosenblatt = check_choice("rosenblatt", rosenblatt, (False, True))
+        self.rank = None if rank is None else check_integer("rank", rank)
+        if rank is not None and not corrected:
+            raise OptionError("rank= is that of Duan's correction, so it needs corrected=True.")
+        if (self.rank or 0) > HIGHEST_RANK:
+            raise OptionError(f"rank must be at most {HIGHEST_RANK}, not {rank}.")
         self._read: Portfolios | None = None
         # For each corrected scan, its weights on the block means or the reason that it has none.
         self._corrections: dict[str, Correction | str] = {}
@@ -199,6 +211,9 @@ class Scanning(Family):
         if self.corrected and (j != j[:, :1]).any():
             low, high = j.min(axis=1).max(), j.max()
             note += "; rank in doubt" + f": {low:.1f} to {high:.1f}" * bool(high > low)
+        correction = self._corrections.get(scans[at])
+        if self.rank is not None and isinstance(correction, Correction):
+            note += f"; rank {self.rank} is too low" * any(correction.doubtful)
         bound = partial(_bonferroni, tests=j[:, 0].size)
         return Block(label, j[at, 0, power], {}, bound, headline=True, note=note)
 
@@ -265,8 +280,15 @@ class Scanning(Family):
 
         scans = self._smooth_scans(sample, {}, self._portfolios(sample))
         effect = experiment.estimation_effect(means, _LONG_PATH_SEED)
-        effects = effect.reshape(len(scans), len(POWERS), LONGEST_BLOCK, effect.shape[1])
-        return dict(zip(scans, map(_correction, effects), strict=True))
+        estimated = effect.shape[1]
+        # The results may repeat a prepared family without refits, to see what estimation hides.
+        if (self.rank or 0) > estimated and not self._corrections:
+            raise OptionError(
+                f"rank={self.rank} is more than the number of estimated parameters, {estimated}. "
+                "Given forecasts and refit=False have none. Lower rank=, or leave it out."
+            )
+        effects = effect.reshape(len(scans), len(POWERS), LONGEST_BLOCK, estimated)
+        return {scan: _correction(e, self.rank) for scan, e in zip(scans, effects, strict=True)}
 
     def _smooth_scans(
         self, sample: Sample, axes: dict[str, Array], portfolios: Portfolios
@@ -299,7 +321,11 @@ def _axes(long: Sample) -> dict[str, Array]:
     return {"major axis": axes[:, 0], **minor}
 
 
-def _correction(effects: Any) -> Correction | str:
+def _correction(effects: Array, rank: int | None) -> Correction | str:
+    if rank is not None:
+        fixed = [duan_weights(p, e, rank=rank) for p, e in zip(POWERS, effects, strict=True)]
+        ranks = [part.shape[1] - DEGREES_OF_FREEDOM for part in fixed]
+        return Correction(np.array([fixed]), ranks, list(map(leaves_effect, fixed, effects)))
     try:
         by_power = [
             [duan_weights(p, effect), *rival_weights(p, effect)]

@@ -1,3 +1,5 @@
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -131,6 +133,9 @@ def test_there_is_nothing_to_correct_without_estimation(results):
         {"path": "max", "steps": 5},
         {"steps": 0},
         {"draws": 0},
+        {"rank": 2},
+        {"rank": 0},
+        *({"rank": rank, "corrected": True} for rank in (-1, 1.5, True, 7)),
     ],
 )
 def test_bad_options_are_refused(options):
@@ -160,6 +165,33 @@ def test_a_singular_value_near_the_threshold_is_reported(results, monkeypatch, s
     grid = diag["scanning"].query("test != 'KS'")
     assert (grid["rank_doubtful"] == doubtful).all() and (grid["rank"] == (size > 0.1)).all()
     assert (diag.table["note"].str.contains("rank in doubt") == doubtful).all()
+
+
+def test_a_given_rank_is_used_and_one_that_is_too_low_is_reported():
+    results = dfdiag.VARModel(ar1(200, 1), lags=0).fit()
+    plain, found, *given = (
+        results.diagnostics([Scanning(**options)], reps=0)
+        for options in ({}, *({"corrected": True, "rank": rank} for rank in (None, 0, 1, 2)))
+    )
+    assert_allclose(given[0]["scanning"]["statistic"], plain["scanning"]["statistic"])
+    ones = found["scanning"]["rank"] == 1
+    assert ones.sum() >= 4
+    assert_allclose(*(diag["scanning"]["statistic"][ones] for diag in (given[1], found)))
+    for rank, diag in enumerate(given):
+        assert set(diag["scanning"]["rank"].dropna()) == {rank}
+        assert diag["scanning"]["rank_doubtful"][ones].tolist() == [rank == 0] * ones.sum()
+        assert ("too low" in diag.table["note"][0]) == (rank == 0)
+
+
+def test_a_rank_needs_as_many_estimated_parameters(results):
+    family = Scanning(corrected=True, rank=3)
+    for run in (
+        dfdiag.VARModel(ar1(200, 1), lags=0).fit().diagnostics,
+        partial(results.diagnostics, refit=False),
+        partial(dfdiag.evaluate, ar1(300)[-120:], results.predictive),
+    ):
+        with pytest.raises(OptionError, match="estimated parameters"):
+            run([family], reps=0)
 
 
 BOOKS = {"long": [1, 1], "spread": {"a": 1, "b": -1}}
