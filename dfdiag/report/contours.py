@@ -41,7 +41,7 @@ def draw_circles(
     for level, radius, style in zip(levels, radii, itertools.cycle(_STYLES), strict=False):
         outline = radius * np.cos(turn), radius * np.sin(turn)
         _contour(ax, outline, style, level, np.mean(distance <= radius**2))
-    _scatter_within(ax, earlier, later, limit)
+    _scatter_within(ax, np.column_stack([earlier, later]), np.full(2, -limit), np.full(2, limit))
     label_axes(ax, title, "share of pairs inside each circle", f"z(t-{lag})", "z(t)")
     _square_with_legend(ax)
 
@@ -118,18 +118,26 @@ def draw_heatmap(ax: "Axes", t: pd.DataFrame, marked: Array, title: str, caption
 
 
 def draw_copula(
-    ax: "Axes", grid: Array, density: Array, observed: Array, labels: Sequence[str]
+    ax: "Axes",
+    edges: Sequence[Array],
+    mass: Array,
+    points: Array,
+    caption: str,
+    labels: Sequence[str],
 ) -> None:
-    """Highest-density contours on a square `grid`, over the `observed` pairs."""
-    ordered = np.sort(density, axis=None)[::-1]
+    """Contours round the likeliest of the bins between `edges`, over the observed `points`."""
+    ordered = np.sort(mass, axis=None)[::-1]
     held = np.cumsum(ordered) / ordered.sum()
+    x, y = ((each[1:] + each[:-1]) / 2 for each in edges)
     for level, (colour, dashes) in zip((0.5, 0.8, 0.95, 0.99), _STYLES, strict=True):
-        height = ordered[np.searchsorted(held, level)]
-        ax.contour(grid, grid, density, [height], colors=colour, linestyles=dashes, linewidths=1.3)
+        height = ordered[np.searchsorted(held, level) :][:2].mean()
+        ax.contour(x, y, mass, [height], colors=colour, linestyles=dashes, linewidths=1.3)
         ax.plot([], [], color=colour, linestyle=dashes, label=f"{level:.0%}")
-    _scatter_within(ax, observed[:, 0], observed[:, 1], grid[-1])
-    label_axes(ax, "Fitted copula", "on normal margins; points are quantile residuals", *labels)
-    ax.set_aspect("equal", anchor="W")
+    low, high = np.array([each[[0, -1]] for each in edges]).T
+    _scatter_within(ax, points, low, high)
+    label_axes(ax, "Fitted copula", caption, *labels)
+    ax.set_box_aspect(1)
+    ax.set_anchor("W")
     legend_beside(ax, "probability inside")
 
 
@@ -138,14 +146,14 @@ def _scatter(ax: "Axes", x: Array, y: Array) -> None:
     ax.plot(x, y, "o", color=SKY, mec=GREY, mew=0.1, markersize=size, zorder=1, rasterized=True)
 
 
-def _scatter_within(ax: "Axes", x: Array, y: Array, limit: float) -> None:
-    """Points beyond `limit` become crosses on the edge."""
-    far = np.maximum(np.abs(x), np.abs(y)) > limit
-    _scatter(ax, x[~far], y[~far])
+def _scatter_within(ax: "Axes", points: Array, low: Array, high: Array) -> None:
+    """`points` beyond the corners `low` and `high` become crosses on the edge."""
+    shown = np.clip(points, low, high)
+    far = (shown != points).any(axis=1)
+    _scatter(ax, *shown[~far].T)
     if far.any():
-        edge = np.clip([x[far], y[far]], -limit, limit)
-        ax.plot(*edge, "x", color=VERMILION, clip_on=False, label="off the scale")
-    ax.set(xlim=(-limit, limit), ylim=(-limit, limit))
+        ax.plot(*shown[far].T, "x", color=VERMILION, clip_on=False, label="off the scale")
+    ax.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]))
 
 
 def _contour(ax: "Axes", outline: Any, style: tuple[str, str], level: float, share: Any) -> None:

@@ -1,20 +1,21 @@
 """Risk measures of a model's forecasts, their backtests and their plots."""
 
 from collections.abc import Callable, Hashable, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from scipy.special import ndtr
 
 from dfdiag.arrays import Array, Seed
 from dfdiag.diagnostics.experiment import Experiment
 from dfdiag.exceptions import NoClosedForm, NotApplicable
-from dfdiag.inputs.options import read_seed
+from dfdiag.inputs.labels import row_name
+from dfdiag.inputs.options import check_choice, read_seed
 from dfdiag.inputs.risk.columns import Alphas
 from dfdiag.inputs.risk.violations import Tail, Violations
 from dfdiag.models.estimation.plan import Plan
+from dfdiag.models.results.copula_grids import on_count_margins, on_normal_margins, typical_row
 from dfdiag.report.canvas import WIDE_SIZE, plain, render
 from dfdiag.report.contours import draw_copula
 from dfdiag.report.selection import series_positions
@@ -303,23 +304,36 @@ class RiskMethods(Forecaster):
         self,
         series: Hashable | Sequence[Hashable] = None,
         *,
+        margins: Literal["normal", "counts"] = "normal",
         rng: Seed = 0,
         ax: "Axes | None" = None,
         fig: "Figure | None" = None,
     ) -> "Figure":
-        """Plot the contours of the fitted copula of two `series`, by default the first two."""
+        """Plot the contours of the fitted copula of two `series`, by default the first two.
+
+        With ``margins="counts"`` they are on the model's own margins, as in Figure 4 of
+        Gonzalez-Rivera and Sun (2014). These change from row to row, so the plot takes the
+        evaluated row whose means are nearest their medians, and moves each outcome to the count
+        that has the same PIT there.
+        """
+        check_choice("margins", margins, ("normal", "counts"))
         if not hasattr(self.model, "copula_at"):
             raise NotApplicable(f"{type(self.model).__name__} has no copula to plot.")
         sample = self.sample(rng)
         pair = series_positions(series, sample.names, [2])
         copula = self.model.copula_at(self.params).select(pair)
-        grid = np.linspace(-4.5, 4.5, 181)
-        points = np.stack(np.meshgrid(grid, grid), axis=2).reshape(-1, 2)
-        density = np.exp(copula.logpdf(ndtr(points)) - (points**2).sum(axis=1) / 2)
-        observed, labels = sample.z("marginal")[:, pair], [plain(sample.names[j]) for j in pair]
+        points, labels = sample.z("marginal")[:, pair], [plain(sample.names[j]) for j in pair]
+        if margins == "normal":
+            edges, mass = on_normal_margins(copula)
+            caption = "on normal margins; points are quantile residuals"
+        else:
+            row = typical_row(sample.predictive.means()[:, pair])
+            edges, mass, points = on_count_margins(copula, sample.predictive[[row]], pair, points)
+            date = plain(row_name(sample.index, row), 25)
+            caption = f"margins of {date}; outcomes moved to them"
 
         def panel(target: "Axes") -> None:
-            draw_copula(target, grid, density.reshape(len(grid), -1), observed, labels)
+            draw_copula(target, edges, mass, points, caption, labels)
 
         return render([panel], ax, fig, (6.0, 4.8))
 

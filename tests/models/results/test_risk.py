@@ -198,6 +198,30 @@ def test_contours_of_a_gaussian_copula_are_its_ellipses(counts):
         np.testing.assert_allclose(distances, stats.chi2.ppf(level, 2), rtol=0.02)
 
 
+@pytest.mark.parametrize("mean", [30, 2000])
+def test_contours_on_count_margins_hold_their_share_of_simulated_counts(mean):
+    rng = np.random.default_rng(0)
+    level = rng.gamma(5, mean / 5, (300, 1)) * rng.gamma(9, [1 / 9, 1 / 3, 2 / 9], (300, 3))
+    y = rng.poisson(level)
+    fitted = dfdiag.CountCopulaModel(y, lags=0, feedback=0, copula="clayton").fit()
+    ax = fitted.plot_copula([2, 0], margins="counts", fig=Figure()).axes[0]
+    draws = fitted.predictive[:1].sample(20_000, rng)[0][:, [2, 0]]
+    for share, contour in zip((0.5, 0.8, 0.95), ax.collections, strict=False):
+        inside = contour.get_paths()[0].contains_points(draws).mean()
+        assert inside == pytest.approx(share, abs=4 * np.sqrt(share * (1 - share) / len(draws)))
+    # Every row has the same margins here, so no outcome moves out of its bin.
+    points, widths = ax.lines[4].get_xydata(), np.ptp([ax.get_xlim(), ax.get_ylim()], axis=1) / 100
+    assert (np.abs(points - y[:, [2, 0]]) <= np.maximum(widths, 0.5)).all()
+    with pytest.raises(OptionError, match="margins"):
+        fitted.plot_copula(margins="own")
+
+
+def test_count_margins_reach_zero_under_a_rolling_scheme():
+    y = np.random.default_rng(0).poisson(2, (100, 2))
+    fitted = dfdiag.CountCopulaModel(y, family="poisson").fit(2, scheme="rolling")
+    assert fitted.plot_copula(margins="counts", fig=Figure()).axes[0].get_xlim()[0] == -0.5
+
+
 def test_ten_day_var_of_independent_normal_rows_scales_by_the_root_of_time(var_data):
     fitted = dfdiag.VARModel(var_data["a"], lags=0).fit(holdout=200)
     mean, daily = fitted.predict().iloc[0, 0], fitted.value_at_risk(0.05).iloc[0]
