@@ -1,18 +1,22 @@
 """The arrays behind the plots, from the diagnostics' grids and draws."""
 
 from collections.abc import Hashable, Sequence
+from copy import copy
 from typing import Any, Protocol
 
 import numpy as np
 import pandas as pd
 
 from dfdiag.arrays import Array
+from dfdiag.diagnostics.bootstrap.overlap import SERIAL
 from dfdiag.diagnostics.bootstrap.pvalues import adjusted_pvalues
 from dfdiag.diagnostics.families.angles import DEGREES, Angles
 from dfdiag.diagnostics.families.autocontour import Autocontour
 from dfdiag.diagnostics.families.base import Family
 from dfdiag.diagnostics.families.curves import POOLED, Curves, layout
 from dfdiag.diagnostics.families.gacr import GACR
+from dfdiag.diagnostics.families.revision import Revision
+from dfdiag.diagnostics.families.revision_curves import EDGES, HISTOGRAMS, RevisionCurves
 from dfdiag.diagnostics.families.rows import shares
 from dfdiag.diagnostics.families.stability import ROWS_FOR_A_BREAK, Stability
 from dfdiag.diagnostics.findings.explanation import Finding
@@ -21,7 +25,7 @@ from dfdiag.diagnostics.intervals import fan_panel
 from dfdiag.exceptions import NotApplicable, OptionError
 from dfdiag.inputs import check_choice, check_integer
 from dfdiag.report.canvas import Panel
-from dfdiag.report.panels import Break, Points, Series
+from dfdiag.report.panels import Break, Points, Revisions, Series
 from dfdiag.report.selection import series_position, series_positions
 from dfdiag.report.text import row_label
 from dfdiag.stats.autocontours import exact_covariance
@@ -54,12 +58,14 @@ class PlotData:
         self._diag, self._sample = diag, diag.sample
         self.names, self.index = diag.sample.names, diag.sample.index
         self._grids: dict[Hashable, Grid] = {}
+        self._revision = next((f for f in diag.families if isinstance(f, Revision)), None)
 
     def curve(self, test: str, series: Series) -> Points:
         """One of `Curves`, for a series or for all of them pooled."""
         column = POOLED if series is None else series_position(series, self.names)
         column = POOLED if len(self.names) == 1 else column
-        family = Curves() if column in Curves().columns_of(self._sample) else Curves([column])
+        usual = Curves() if self._revision is None else RevisionCurves(self._revision)
+        family = usual if column in usual.columns_of(self._sample) else Curves([column])
         grid, draws = self._grid(("curves", *(family.columns or ())), family)
         rows = _select(grid, test=test, column=column)
         at = layout(self._sample.nobs, len(self.names) if series is None else 1)
@@ -111,6 +117,28 @@ class PlotData:
             return t, None, name
         adjusted = adjusted_pvalues(np.abs(t.to_numpy().ravel()), np.abs(draws[:, rows]))
         return t, adjusted.reshape(t.shape), name
+
+    def revisions(self, series: Series) -> Revisions:
+        """The revision test's histograms and forecasts, for its portfolio or for one series."""
+        sample, family = self._sample, copy(self._revision or Revision())
+        position = None if series is None else series_position(series, self.names)
+        if position is not None:
+            family.weights = np.eye(len(self.names))[position]
+        try:
+            if sample.horizon > 1:
+                raise NotApplicable(SERIAL)
+            found = family.regress(sample)
+        except NotApplicable as reason:
+            raise NotApplicable(f"The revision test does not apply: {reason}.") from None
+        usual = self._revision is not None and position is None
+        key = ("curves",) if usual else ("revisions", position)
+        grid, draws = self._grid(key, RevisionCurves(family))
+        values = grid["statistic"].fillna(0.0).to_numpy()
+        name = "portfolio" if position is None else self.names[position]
+        selected = (_select(grid, test=test) for test in HISTOGRAMS)
+        errors, last = (Points(EDGES, values[rows], draws[:, rows], name) for rows in selected)
+        outcomes = sample.outcomes @ found.weights
+        return Revisions(errors, last, found.measure, outcomes, found.forecasts[:2])
 
     def step(self, aspect: str | None, series: Series) -> Break:
         """The likeliest break in `aspect` and `series`, or in any."""

@@ -15,16 +15,20 @@ if TYPE_CHECKING:
 
 def draw_histogram(ax: "Axes", density: Curve, title: str) -> None:
     """Equal bins of the unit interval."""
-    edges = np.linspace(0, 1, len(density.values) + 1)
-    centres = (edges[1:] + edges[:-1]) / 2
+    draw_density(ax, np.linspace(0, 1, len(density.values) + 1), density, title, "PIT")
+    ax.axhline(1, color=GREY, linewidth=0.8, linestyle="--")
+
+
+def draw_density(ax: "Axes", edges: Array, density: Curve, title: str, xlabel: str) -> None:
+    """A bar for each bin between the `edges`."""
+    centres, widths = (edges[1:] + edges[:-1]) / 2, np.diff(edges)
     if density.lower is not None and density.upper is not None:
         floor = np.maximum(density.lower, 0)
         ax.stairs(density.upper, edges, baseline=floor, fill=True, color=SHADE)
-    ax.bar(centres, density.values, 0.55 * edges[1], color=SKY, edgecolor=BLUE, linewidth=0.5)
-    ax.axhline(1, color=GREY, linewidth=0.8, linestyle="--")
+    ax.bar(centres, density.values, 0.55 * widths, color=SKY, edgecolor=BLUE, linewidth=0.5)
     _mark_outside(ax, centres, density)
-    ax.set(xlim=(0, 1), ylim=(0, None))
-    label_axes(ax, title, density.label, "PIT", "density")
+    ax.set(xlim=(edges[0], edges[-1]), ylim=(0, None))
+    label_axes(ax, title, density.label, xlabel, "density")
 
 
 def draw_qq(ax: "Axes", expected: Array, quantiles: Curve, title: str) -> None:

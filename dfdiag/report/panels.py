@@ -17,6 +17,7 @@ from dfdiag.report import contours, curves
 from dfdiag.report.bands import SIZE, Curve, with_band
 from dfdiag.report.canvas import TITLE_LENGTH, Panel, plain, titled
 from dfdiag.report.selection import series_positions
+from dfdiag.report.series import draw_revised
 from dfdiag.report.text import short_names
 
 Series: TypeAlias = Hashable | Sequence[Hashable]
@@ -64,6 +65,17 @@ class Break:
     pvalue: float
 
 
+@dataclass(frozen=True, eq=False)
+class Revisions:
+    """The revision test's histograms, and the `forecasts` of `measure` made 1 and 2 rows ahead."""
+
+    errors: Points
+    last: Points
+    measure: str
+    outcomes: Array
+    forecasts: Array
+
+
 class Source(Protocol):
     """Where the arrays come from; see `dfdiag.diagnostics.plot_data.PlotData`."""
 
@@ -75,6 +87,7 @@ class Source(Protocol):
     def coverage(self, series: Series, lag: int) -> Points: ...
     def autocontourgram(self, series: Series, level: float, lags: int | None) -> list[Points]: ...
     def heatmap(self, family: str, series: Series) -> tuple[pd.DataFrame, Array | None, str]: ...
+    def revisions(self, series: Series) -> Revisions: ...
     def conditional(self, position: int) -> tuple[Array, str]: ...
     def single(self, series: Series) -> tuple[Array, str]: ...
     def read_lag(self, lag: int) -> int: ...
@@ -212,6 +225,30 @@ class Panels:
             x, y, title = x[:-lag], y[lag:], self._titled("G-ACR squares", names[0])
             shared["labels"] = [f"PIT(t-{lag})", "PIT(t)"]
         return partial(contours.draw_squares, x=x, y=y, title=title, **shared), False
+
+    def revisions(self, series: Series, band: Band) -> list[Panel]:
+        found = self.source.revisions(series)
+        histograms = [
+            partial(
+                curves.draw_density,
+                edges=points.x,
+                density=points.banded(band),
+                title=self._titled(title, points.name),
+                xlabel="standard deviations",
+            )
+            for points, title in (
+                (found.errors, "Regression errors"),
+                (found.last, f"Last revisions of the {found.measure}"),
+            )
+        ]
+        over_time = partial(
+            draw_revised,
+            index=self.source.index,
+            outcomes=found.outcomes,
+            forecasts=found.forecasts,
+            title=self._titled(f"Forecasts of the {found.measure}", found.last.name),
+        )
+        return [*histograms, over_time]
 
     def _by_lag(
         self, points: Points, band: Band, title: str, ylabel: str, upper_only: bool = False

@@ -229,6 +229,23 @@ class PlotMethods:
         """
         return render([self._panels.heatmap(family, series)], ax, fig, WIDE_SIZE)
 
+    def plot_revision(
+        self,
+        series: Series = None,
+        *,
+        band: Band = "simultaneous",
+        ax: Targets = None,
+        fig: "Figure | None" = None,
+    ) -> "Figure":
+        """Plot the revision test as in Figure 1 of Hoogerheide, Ravazzolo and van Dijk (2011).
+
+        The panels are histograms of the regression's errors and of the last revisions, and the
+        outcomes with their forecasts from one and two rows before. They are of the test's
+        portfolio, or of one `series`. The outer bins hold all that lies beyond them.
+        """
+        panels = self._panels.revisions(series, band)
+        return render(panels, ax, fig, (WIDE_SIZE[0], 2.6), stacked=True)
+
     def _figures(self) -> Iterator[Picture]:
         """The report's figures and their captions."""
         yield (
@@ -256,3 +273,9 @@ class PlotMethods:
         if "gacr" in run:
             yield self.plot_gacr, "Right forecasts spread their PITs evenly."
             yield self.plot_heatmap, f"The G-ACR tests. {reading}"
+        if self.table.loc[self.table["family"] == "revision", "statistic"].notna().any():
+            yield (
+                self.plot_revision,
+                "The revision test. Where earlier forecasts predict little of the last revision, "
+                "the two histograms are alike. Their bands show the shape under a right model.",
+            )

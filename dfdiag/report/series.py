@@ -31,13 +31,30 @@ def draw_threshold(
     """Outcomes, the forecast threshold under its name, and the violations."""
     x = time_axis(ax, threshold.index)
     name = str(threshold.name)
-    ax.plot(x, outcomes, ".", color="#999999", markersize=2.5, label="outcome", rasterized=True)
+    _dots(ax, x, outcomes)
     ax.plot(x, threshold.to_numpy(), color=BLUE, linewidth=1.1, label=name)
     ax.plot(x[hits], outcomes[hits], "D", color=VERMILION, markersize=4, label="violation")
     caption = f"{hits.sum()} violations in {len(hits)} rows; {alpha * len(hits):.1f} expected"
     label_axes(ax, f"{100 * alpha:g}% {name}", caption, ylabel=ylabel)
     tick_amounts(ax)
     legend_beside(ax)
+
+
+def draw_revised(
+    ax: "Axes", index: pd.Index, outcomes: Array, forecasts: Array, title: str
+) -> None:
+    """Outcomes, and the `forecasts` for them that were made one and two rows before."""
+    x = time_axis(ax, index)
+    _dots(ax, x, outcomes)
+    ax.plot(x, forecasts[0], color=BLUE, linewidth=1.1, label="1 row ahead")
+    ax.plot(x, forecasts[1], "--", color=VERMILION, linewidth=0.8, label="2 rows ahead")
+    label_axes(ax, title, "the gap between the lines is the last revision")
+    tick_amounts(ax)
+    legend_beside(ax)
+
+
+def _dots(ax: "Axes", x: Array, outcomes: Array) -> None:
+    ax.plot(x, outcomes, ".", color="#999999", markersize=2.5, label="outcome", rasterized=True)
 
 
 def tick_amounts(ax: "Axes") -> None:

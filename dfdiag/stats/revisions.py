@@ -36,6 +36,12 @@ class Regression:
         """Both tails of the t table."""
         return 2 * special.stdtr(self.df_resid, -np.abs(tvalues))
 
+    def errors(self, forecasts: Array) -> Array:
+        """The last revisions of the `forecasts` that were fitted, less their predicted part."""
+        last, *earlier = forecasts[:-1] - forecasts[1:]
+        regressors = np.array([np.ones(len(last)), forecasts[-1], *earlier])
+        return last - np.nan_to_num(self.coefficients) @ regressors
+
 
 def regressor_names(horizon: int) -> list[str]:
     """Labels in the order of `Regression.coefficients`; Vh is the forecast made h rows before."""

@@ -101,6 +101,10 @@ def test_every_plot_has_data_for_every_kind_of_diagnostics(make):
             with pytest.raises(NotApplicable, match="20 rows"):
                 diag.plot_break()
             continue
+        if name == "plot_revision" and make in (ensemble, outside_pits):
+            with pytest.raises(NotApplicable, match="multi-step"):
+                diag.plot_revision()
+            continue
         figure = getattr(diag, name)(fig=Figure())
         assert np.isfinite(figure.axes[-1].dataLim.extents).all(), name
         banded = any("simultaneous" in text for text in texts(figure))
@@ -153,6 +157,39 @@ def test_heatmap_is_the_grid(diag):
     grid = diag["gacr"].query("test == 't' and series == '<b>'")
     image = diag.plot_heatmap("gacr", "<b>", fig=Figure()).axes[0].images[0]
     np.testing.assert_allclose(image.get_array().ravel(), grid["statistic"])
+
+
+def test_the_revision_plot_is_the_papers_figure_for_an_ar1():
+    y = frame(["y"])["y"].rolling(2).sum().dropna()
+    results = dfdiag.VARModel(y).fit(holdout=120)
+    const, slope, variance = results.params
+    v1, v2, v3 = (
+        const * (1 - slope**h) / (1 - slope)
+        + slope**h * y.shift(h).to_numpy()[-120:]
+        + np.sqrt(variance) * stats.norm.ppf(0.05)
+        for h in (1, 2, 3)
+    )
+    design = np.column_stack([np.ones(120), v3, v2 - v3])
+    errors = v1 - v2 - design @ np.linalg.lstsq(design, v1 - v2, rcond=None)[0]
+    *histograms, over_time = results.diagnostics(reps=0).plot_revision(fig=Figure()).axes
+    for ax, values in zip(histograms, (errors, v1 - v2), strict=True):
+        expected = np.histogram(values / values.std(), 25, (-5, 5), density=True)[0]
+        np.testing.assert_allclose(ax.containers[0].datavalues, expected)
+    np.testing.assert_allclose([line.get_ydata() for line in over_time.lines], [y[-120:], v1, v2])
+
+
+def test_the_revision_plot_shares_the_other_curves_draws_and_can_take_one_series(diag, monkeypatch):
+    outcomes = diag.plot_revision("<b>", fig=Figure()).axes[2].lines[0].get_ydata()
+    np.testing.assert_allclose(outcomes, diag.sample.outcomes[:, 1])
+    diag.plot_qq(fig=Figure())
+    monkeypatch.setattr(diag, "_grid_and_draws", None)
+    assert "95% simultaneous" in texts(diag.plot_revision(fig=Figure()))[0]
+
+
+def test_overlapping_forecasts_have_no_revision_plot():
+    diag = dfdiag.VARModel(frame(["y"])).fit(holdout=60).diagnostics(horizon=2, reps=0)
+    with pytest.raises(NotApplicable, match="overlapping"):
+        diag.plot_revision()
 
 
 def test_evidence_leaves_its_band_after_the_break():
@@ -210,7 +247,7 @@ def test_report_is_complete_self_contained_and_keeps_names_as_text(tmp_path, mon
     assert all(link.startswith(("data:", "#")) for link in re.findall('(?:src|href)="(.*?)"', text))
     pictures = [base64.b64decode(code) for code in re.findall('base64,(.*?)"', text)]
     labels = {label for svg in pictures for label in ElementTree.fromstring(svg).itertext()}
-    assert len(pictures) == 6 and {"$x$ $", "<b> | $x$ $", "日経 & 5% | earlier"} <= labels
+    assert len(pictures) == 7 and {"$x$ $", "<b> | $x$ $", "日経 & 5% | earlier"} <= labels
 
 
 def test_report_of_marginal_pits_lists_every_series():

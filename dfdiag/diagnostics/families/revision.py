@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from contextlib import suppress
 from copy import copy
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
@@ -13,11 +14,26 @@ from dfdiag.diagnostics.families.base import Block, Family, unless_inapplicable
 from dfdiag.exceptions import NoClosedForm, NotApplicable
 from dfdiag.inputs import check_choice, check_integer, check_tail_probability
 from dfdiag.inputs.portfolios import Weights, read_portfolios
-from dfdiag.stats.revisions import regressor_names, revision_regression
+from dfdiag.stats.revisions import Regression, regressor_names, revision_regression
 from dfdiag.transforms.sample import Sample
 from dfdiag.transforms.scans import weights_by_row
 
 FORECASTS = {"var": "VaR", "es": "ES", "volatility": "volatility", "mean": "mean"}
+
+
+class Revised(NamedTuple):
+    """A portfolio's `forecasts` of `measure`, (horizons, rows), and the regression on `rows`.
+
+    It is `classical` if the F table holds.
+    """
+
+    measure: str
+    weights: Array
+    forecasts: Array
+    rows: Array
+    fit: Regression
+    classical: bool
+    note: str
 
 
 class Revision(Family):
@@ -26,7 +42,7 @@ class Revision(Family):
     It asks whether the last revision of a portfolio's forecast could have been predicted from
     the earlier forecasts for the same row. The table gets F, and the grid each coefficient and
     its t statistic. There are asymptotic p-values for normal models of constant variance only.
-    See `dfdiag.stats.revision` for the regression.
+    See `dfdiag.stats.revision` for the regression, and ``plot_revision`` for the paper's figure.
 
     Parameters
     ----------
@@ -87,11 +103,24 @@ class Revision(Family):
         return prepared
 
     def blocks(self, sample: Sample) -> Iterator[Block]:
-        forecast = "mean" if sample.predictive.discrete and sample.moments_ahead else self.forecast
-        label = self._label(forecast)
-        return unless_inapplicable([label], self._blocks(sample, forecast, label))
+        label = self._label(self._revised(sample))
+        return unless_inapplicable([label], self._blocks(sample, label))
 
-    def _blocks(self, sample: Sample, forecast: str, label: str) -> Iterator[Block]:
+    def _revised(self, sample: Sample) -> str:
+        return "mean" if sample.predictive.discrete and sample.moments_ahead else self.forecast
+
+    def _blocks(self, sample: Sample, label: str) -> Iterator[Block]:
+        found = self.regress(sample)
+        fit = found.fit
+        f_table, t_table = (fit.pvalue, fit.t_pvalues) if found.classical else (None, None)
+        axes = {"regressor": regressor_names(self.horizon)}
+        yield Block(label, fit.statistic, asymptotic=f_table, headline=True, note=found.note)
+        yield Block("coefficient", fit.coefficients, axes, signed=True)
+        yield Block("t", fit.tvalues, axes, t_table, signed=True)
+
+    def regress(self, sample: Sample) -> Revised:
+        """The portfolio's forecasts, and the regression on them."""
+        forecast = self._revised(sample)
         weights, note = self._portfolio(sample)
         means, variances = sample.multistep(self.horizon, weights)
         # The first rows in sample, and after excluded ones, have no forecast from so far back.
@@ -112,11 +141,7 @@ class Revision(Family):
         # forecast two rows ahead, which was known as early.
         scales = np.concatenate([variances[1, :1], one_step[:-1]])[rows] if self.weighted else None
         fit = revision_regression(values[:, rows], scales)
-        f_table, t_table = (fit.pvalue, fit.t_pvalues) if classical else (None, None)
-        axes = {"regressor": regressor_names(self.horizon)}
-        yield Block(label, fit.statistic, asymptotic=f_table, headline=True, note=note)
-        yield Block("coefficient", fit.coefficients, axes, signed=True)
-        yield Block("t", fit.tvalues, axes, t_table, signed=True)
+        return Revised(FORECASTS[forecast], weights, values, rows, fit, classical, note)
 
     def _portfolio(self, sample: Sample) -> tuple[Array, str]:
         """The weights, and a note if they are not the ones asked for."""
