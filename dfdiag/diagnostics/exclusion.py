@@ -22,6 +22,7 @@ class Excluding:
 
     whole: Experiment
     excluded: Array
+    note: str = ""
 
     @property
     def refits(self) -> bool:
@@ -49,8 +50,7 @@ class Excluding:
 
     def description(self) -> Description:
         whole = self.whole.description()
-        note = exclusion_note(self.excluded, self.whole.observed().index)
-        note += " The model still runs through those rows, and is estimated as before."
+        note = f"{self.note} The model still runs through those rows, and is estimated as before."
         return replace(whole, notes=[*whole.notes, note])
 
     def model_summary(self) -> Summary | None:
@@ -77,9 +77,12 @@ def excluding(experiment: Experiment, exclude: Foreign, span: int = 1) -> Experi
     """The experiment for a user's `exclude`. An outcome is a sum of `span` rows, up to its own."""
     if exclude is None:
         return experiment
-    named = read_excluded(exclude, experiment.observed().index)
+    index = experiment.observed().index
+    named = read_excluded(exclude, index)
     excluded = np.convolve(named, np.ones(span))[: len(named)] > 0
-    return Excluding(experiment, excluded) if excluded.any() else experiment
+    if not excluded.any():
+        return experiment
+    return Excluding(experiment, excluded, exclusion_note(excluded, index))
 
 
 def _moments_of_the_rest(

@@ -103,9 +103,9 @@ def observe(
     with single_threaded():
         sample = experiment.observed(Noise(seed))
         _check_rows(sample, families)
-        prepared = [family.prepare(experiment, seed) for family in families]
+        prepared = [family.prepare(experiment, sample) for family in families]
         extra = supporting(prepared, sample) if support else []
-        extra = [family.prepare(experiment, seed) for family in extra]
+        extra = [family.prepare(experiment, sample) for family in extra]
         return (
             sample,
             prepared,

@@ -53,8 +53,8 @@ class Family(ABC):
         """Its rows for one series, by which a table lists a family that does not apply."""
         return [self.name]
 
-    def prepare(self, experiment: Experiment, seed: int) -> "Family":
-        """A version of this family fitted to the model once, before any draw."""
+    def prepare(self, experiment: Experiment, sample: Sample) -> "Family":
+        """A version of this family fitted once to the model and the data's `sample`."""
         return self
 
     def annotate(self, grid: pd.DataFrame, draws: Array) -> pd.DataFrame:

@@ -15,7 +15,6 @@ from dfdiag.exceptions import NotApplicable
 from dfdiag.inputs import check_integer, read_levels
 from dfdiag.stats.contours import ContourGrids, Panel, with_shares
 from dfdiag.stats.grids import short_sample_note
-from dfdiag.transforms.noise import Noise
 from dfdiag.transforms.sample import Sample
 
 if TYPE_CHECKING:
@@ -59,9 +58,9 @@ class ContourFamily(Family):
             grid.note = short
             yield grid
 
-    def prepare(self, experiment: "Experiment", seed: int) -> "ContourFamily":
+    def prepare(self, experiment: "Experiment", sample: Sample) -> "ContourFamily":
         prepared = copy.copy(self)
-        panel, _ = self._panel(experiment.observed(Noise(seed)))
+        panel, _ = self._panel(sample)
         prepared._observed = self._grids(panel).shares
         return prepared
 

@@ -93,8 +93,8 @@ class Moments(Family):
     def row_labels(self) -> list[str]:
         return [*MARGINAL_HEADLINES, *JOINT_HEADLINES, "pair correlation", "shared fault", "zeros"]
 
-    def prepare(self, experiment: Experiment, seed: int) -> "Moments":
-        prepared, sample = copy(self), experiment.observed()
+    def prepare(self, experiment: Experiment, sample: Sample) -> "Moments":
+        prepared = copy(self)
         prepared._zeros = _zeros_or_reason(sample)
         # With more series these rows see more that no other row does.
         weight = float(min(2 * sample.nseries, HEAVIEST_ROW))

@@ -77,10 +77,10 @@ class QTests(Family):
     def row_labels(self) -> list[str]:
         return list(HEADLINES.values())
 
-    def prepare(self, experiment: Experiment, seed: int) -> "QTests":
+    def prepare(self, experiment: Experiment, sample: Sample) -> "QTests":
         if self.signs is None and self.bins is None:
             return self
-        sample, prepared = experiment.observed(), copy(self)
+        prepared = copy(self)
         if self.bins is not None and self.bins > sample.nobs:
             raise OptionError(f"bins={self.bins} is more than the {sample.nobs} evaluation rows.")
         if self.signs is not None:

@@ -93,10 +93,9 @@ class Revision(Family):
     def _label(self, forecast: str) -> str:
         return f"F, {FORECASTS[forecast]}, {self.horizon} horizons"
 
-    def prepare(self, experiment: Experiment, seed: int) -> "Revision":
+    def prepare(self, experiment: Experiment, sample: Sample) -> "Revision":
         prepared = copy(self)
         if self.weights is not None:
-            sample = experiment.observed()
             portfolios = read_portfolios(self.weights, sample.columns, sample.index)
             prepared.weights = next(iter(portfolios.values()))
         prepared._two_steps_in_sample = self.horizon == 2 and experiment.description().in_sample

@@ -137,10 +137,10 @@ class Scanning(Family):
     def row_labels(self) -> list[str]:
         return [f"max J, {scan}" for scan in DEFAULT_SCANS]
 
-    def prepare(self, experiment: Experiment, seed: int) -> "Scanning":
+    def prepare(self, experiment: Experiment, sample: Sample) -> "Scanning":
         if self.weights is None and not self.corrected:
             return self
-        sample, prepared = experiment.observed(), copy(self)
+        prepared = copy(self)
         prepared._read = portfolios = self._portfolios(sample)
         if portfolios:
             prepared.weights = portfolios[SINGLE] if list(portfolios) == [SINGLE] else portfolios

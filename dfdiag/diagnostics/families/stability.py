@@ -77,8 +77,8 @@ class Stability(Family):
     def row_labels(self) -> list[str]:
         return ["break", "seasonality", "outlier"]
 
-    def prepare(self, experiment: Experiment, seed: int) -> "Stability":
-        prepared, sample = copy(self), experiment.observed()
+    def prepare(self, experiment: Experiment, sample: Sample) -> "Stability":
+        prepared = copy(self)
         prepared._cycles = read_cycles(sample.index, self.period, sample.horizon)
         return prepared
 

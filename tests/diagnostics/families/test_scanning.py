@@ -93,7 +93,7 @@ def test_a_path_needs_a_model_and_enough_rows(results):
 
 def test_corrected_statistics_are_chi_square_when_the_model_is_refitted():
     experiment = dfdiag.VARModel(ar1(500, 1)).fit().experiment()
-    families = [Scanning(corrected=True).prepare(experiment, 0), Scanning()]
+    families = [Scanning(corrected=True).prepare(experiment, experiment.observed()), Scanning()]
     draws = 500
     j = np.array(
         [

@@ -62,6 +62,24 @@ def test_draws_overlap_as_the_data_do():
     assert_allclose(found, [0.75, 0], atol=0.12)
 
 
+def test_a_run_simulates_the_paths_from_each_origin_once():
+    calls = []
+
+    class Walk(dfdiag.DensityModel):
+        param_names, burn = ("variance",), 1
+
+        def predictive(self, params):
+            return dfdiag.Normal(np.roll(self.endog, 1, axis=0), params[0])
+
+        def simulate(self, params, nobs, rng, start):
+            calls.append(start)
+            return self.endog[start - 1] + rng.normal(0, params[0] ** 0.5, (nobs, 1)).cumsum(axis=0)
+
+    fit = Walk(np.random.default_rng(0).normal(size=60).cumsum()).filter([1.0], holdout=30)
+    fit.diagnostics(horizon=3, reps=0, rng=1, weights=[1]).summary()
+    assert calls == np.arange(30, 58).repeat(horizons.DEFAULT_PATHS).tolist()
+
+
 @pytest.mark.parametrize("options", [{"horizon": 0}, {"horizon": 21}, {"paths": 10**11}])
 def test_impossible_horizons_and_paths_are_refused(options):
     with pytest.raises(OptionError):
