@@ -1,6 +1,6 @@
 """What `recalibrate` gains on planted faults and on real forecasts, and what it costs.
 
-One set of defaults serves every part. `prototype` is what a first, simpler learner reached.
+One set of defaults serves every part.
 """
 
 import io
@@ -110,59 +110,63 @@ def gain_and_misfit(results, **keywords):
 
 
 def models(quick):
-    """Each name, a first prototype's gain, the fit, and the season's length."""
+    """Each name, the fit, and the season's length."""
     returns = dfdiag.datasets.equity_returns()[-1300 if quick else 0 :]
     index = returns.iloc[:, :1]
-    yield "S&P 500, GARCH-normal", 75, dfdiag.DCCModel(index, dist="normal").fit(holdout=ROWS), None
+    yield "S&P 500, GARCH-normal", dfdiag.DCCModel(index, dist="normal").fit(holdout=ROWS), None
     if quick or reference_file("dji30ret_pct.csv") is None:
         return
-    yield "S&P 500, GJR-t", 28, dfdiag.DCCModel(index, vol="gjr", dist="t").fit(holdout=ROWS), None
-    yield "two indices, DCC", 82, dfdiag.DCCModel(returns).fit(holdout=ROWS), None
+    yield "S&P 500, GJR-t", dfdiag.DCCModel(index, vol="gjr", dist="t").fit(holdout=ROWS), None
+    yield "two indices, DCC", dfdiag.DCCModel(returns).fit(holdout=ROWS), None
     dow = read("dji30ret_pct.csv").iloc[:, :6]
-    yield "five Dow stocks, DCC", 366, dfdiag.DCCModel(dow).fit(holdout=ROWS), None
-    for name, gain, holdout, period in (
-        ("pedestrian_hourly", 2161, 1000, None),
-        ("nrw_weekly", 102, 104, 52.18),
-        ("trades_15s", 98, 300, None),
+    yield "five Dow stocks, DCC", dfdiag.DCCModel(dow).fit(holdout=ROWS), None
+    for name, holdout, period in (
+        ("pedestrian_hourly", 1000, None),
+        ("nrw_weekly", 104, 52.18),
+        ("trades_15s", 300, None),
     ):
         counts = read(f"{name}.csv")
         counts = counts.set_index(["year", "week"]) if "week" in counts else counts
-        yield name, gain, dfdiag.CountCopulaModel(counts).fit(holdout=holdout), period
+        yield name, dfdiag.CountCopulaModel(counts).fit(holdout=holdout), period
 
 
 def real(quick):
-    for name, prototype, results, period in models(quick):
+    for name, results, period in models(quick):
         fixed, before, after = gain_and_misfit(results, period=period)
-        found = {"forecasts": name, "score": "log score gained", "prototype": prototype}
-        yield found | {"ours": fixed.gain, "misfit before": before, "misfit after": after}
+        found = {"forecasts": name, "score": "log score gained", "before": 0}
+        yield found | {"after": fixed.gain, "misfit before": before, "misfit after": after}
     if quick or reference_file("rain_innsbruck.csv.gz") is None:
         return
     macro = read("us_macro.csv", index_col=0)
     y = macro["1995Q1":].to_numpy()
     var = dfdiag.VARModel(macro, lags=4).fit(holdout=len(y), scheme="recursive")
-    for score, prototype, forecasts in (
-        ("mean log score before", -23.4, var.predictive),
-        ("mean log score after", -5.5, var.recalibrate().forecasts),
-    ):
-        ours = forecasts.logpdf(y).mean()
-        yield {"forecasts": "us_macro", "score": score, "prototype": prototype, "ours": ours}
+    before, after = (
+        each.logpdf(y).mean() for each in (var.predictive, var.recalibrate().forecasts)
+    )
+    yield {"forecasts": "us_macro", "score": "mean log score", "before": before, "after": after}
     rain = read("rain_innsbruck.csv.gz", index_col=0, parse_dates=True)
     y, members = rain["rain"], rain.drop(columns="rain")
     roots = np.sqrt(members)
     normal = stats.norm(roots.mean(axis=1), roots.std(axis=1).clip(lower=0.1))
-    censored = dfdiag.recalibrate(np.sqrt(y), dfdiag.Censored(normal, 0), horizon=8).forecasts
-    draws = censored.sample(300, np.random.default_rng(0)) ** 2
-    ensemble = dfdiag.recalibrate(y, dfdiag.Ensemble(members), horizon=8).forecasts
-    for name, new in (("censored normal", dfdiag.Ensemble(draws)), ("ensemble", ensemble)):
-        score = crps(new, y.to_numpy()[:, None], np.random.default_rng(0)).mean()
-        yield {"forecasts": f"rain, {name}", "score": "CRPS", "prototype": 4.54, "ours": score}
+    censored, ensemble = dfdiag.Censored(normal, 0), dfdiag.Ensemble(members)
+    squared = [
+        dfdiag.Ensemble(each.sample(300, np.random.default_rng(0)) ** 2)
+        for each in (censored, dfdiag.recalibrate(np.sqrt(y), censored, horizon=8).forecasts)
+    ]
+    drawn = ensemble, dfdiag.recalibrate(y, ensemble, horizon=8).forecasts
+    for name, pair in (("censored normal", squared), ("ensemble", drawn)):
+        before, after = (
+            crps(each, y.to_numpy()[:, None], np.random.default_rng(0)).mean() for each in pair
+        )
+        yield {"forecasts": f"rain, {name}", "score": "CRPS", "before": before, "after": after}
     risk = read("sp500_var_es.csv")
     new = dfdiag.stats.backtest(risk["ret"], risk["var"], 0.025, risk["es"]).recalibrate().forecasts
-    for score, prototype, ours in (
-        ("pinball x 100", 7.29, 100 * dfdiag.scores.pinball(risk["ret"], new["var"], 0.025).mean()),
-        ("violations, of 113 due", 128, (risk["ret"] < new["var"]).sum()),
+    for name, score in (
+        ("pinball x 100", lambda var: 100 * dfdiag.scores.pinball(risk["ret"], var, 0.025).mean()),
+        ("violations, of 113 due", lambda var: (risk["ret"] < var).sum()),
     ):
-        yield {"forecasts": "sp500_var_es", "score": score, "prototype": prototype, "ours": ours}
+        before, after = score(risk["var"]), score(new["var"])
+        yield {"forecasts": "sp500_var_es", "score": name, "before": before, "after": after}
 
 
 def dow(reps):
