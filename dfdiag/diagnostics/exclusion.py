@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
+import pandas as pd
 from statsmodels.iolib.summary import Summary
 
 from dfdiag.arrays import Array, Foreign
@@ -22,7 +23,7 @@ class Excluding:
 
     whole: Experiment
     excluded: Array
-    note: str = ""
+    index: pd.Index
 
     @property
     def refits(self) -> bool:
@@ -50,7 +51,8 @@ class Excluding:
 
     def description(self) -> Description:
         whole = self.whole.description()
-        note = f"{self.note} The model still runs through those rows, and is estimated as before."
+        note = exclusion_note(self.excluded, self.index)
+        note += " The model still runs through those rows, and is estimated as before."
         return replace(whole, notes=[*whole.notes, note])
 
     def model_summary(self) -> Summary | None:
@@ -80,9 +82,7 @@ def excluding(experiment: Experiment, exclude: Foreign, span: int = 1) -> Experi
     index = experiment.observed().index
     named = read_excluded(exclude, index)
     excluded = np.convolve(named, np.ones(span))[: len(named)] > 0
-    if not excluded.any():
-        return experiment
-    return Excluding(experiment, excluded, exclusion_note(excluded, index))
+    return Excluding(experiment, excluded, index) if excluded.any() else experiment
 
 
 def _moments_of_the_rest(

@@ -187,7 +187,7 @@ def episode_of(run: Run) -> Episode | None:
 def run_without(run: Run, episode: Episode) -> Run | None:
     """The same tests of the other rows, if they can be run on those."""
     reps = min(run.options.reps, MOST_REFITS) if run.experiment.refits else None
-    rest = replace(run, experiment=Excluding(run.experiment, episode.dates))
+    rest = replace(run, experiment=Excluding(run.experiment, episode.dates, run.sample.index))
     try:
         return rest.again([family.name for family in run.families], reps)
     except (DataError, OptionError):  # Too few rows, or weights for each of the whole's rows.
