@@ -284,6 +284,10 @@ class ModelCore(LikelihoodModel):
         """Each row's variance in its calmest state, (rows, series), if that can collapse."""
         return None
 
+    def held_at(self, params: Array) -> Self:
+        """The model for several calls with this very array, which may share their filtering."""
+        return self
+
     def settings(self) -> dict[str, Any] | None:
         """A built-in model's constructor keywords as JSON types, which `save` stores."""
         return None

@@ -53,16 +53,24 @@ class LinearMean:
         terms = self.terms
         return [f"{term}.{name}" for name in self.dataset.names for term in terms]
 
-    def design(self) -> Array:
-        """(rows, terms), column-major. Lags from before the first row are zero."""
+    def design(self, first: int = 0) -> Array:
+        """(rows from `first` on, terms), column-major. Lags from before the first row are zero."""
         endog = self.dataset.endog
         nobs, nseries = endog.shape
-        design = np.zeros((nobs, self.shape[1]), order="F")
-        design[:, : self.nfixed] = self._fixed_terms(0, nobs)
+        if self.shape[1] == 1 and not self.lags:
+            return self._fixed_terms(first, nobs)
+        design = np.zeros((nobs - first, self.shape[1]), order="F")
+        design[:, : self.nfixed] = self._fixed_terms(first, nobs)
         for number, lag in enumerate(self.lags):
-            column = self.nfixed + number * nseries
-            design[lag:, column : column + nseries] = endog[:-lag]
+            column, known = self.nfixed + number * nseries, endog[max(first - lag, 0) : -lag]
+            design[len(design) - len(known) :, column : column + nseries] = known
         return design
+
+    def fitted(self, coef: Array, first: int = 0) -> Array:
+        """The one-step means, (series, rows from `first` on)."""
+        if self.shape[1] == 1 and self.trend == "c":
+            return coef.repeat(len(self.dataset) - first, axis=1)
+        return np.dot(coef, self.design(first).T)
 
     def lag_matrices(self, coef: Array) -> Array:
         """(order, series, series); zero for the lags that are not in use."""
@@ -89,7 +97,7 @@ class LinearMean:
         """`propagate` for each of the rising `origins`; (origins, paths, rows, series)."""
         norigins, npaths, nobs, nseries = errors.shape
         first, order = int(origins[0]), self.order
-        fixed = self._fixed_terms(first, int(origins[-1]) + nobs) @ coef[:, : self.nfixed].T
+        fixed = np.dot(self._fixed_terms(first, int(origins[-1]) + nobs), coef[:, : self.nfixed].T)
         if norigins > 1:
             fixed = fixed[origins[:, None, None] - first + np.arange(nobs)]
         if not self.lags:
@@ -136,16 +144,18 @@ class LinearMean:
         """The means of `DensityModel.multistep_moments`, (horizon, rows from `first` on)."""
         # Earlier rows have no part in these forecasts.
         start, nobs = max(first - horizon + 1, self.order), len(self.dataset.endog)
-        fitted = self.design()[start:] @ coef.T
-        errors = self.dataset.endog[start:] - fitted
-        loadings = weights @ self.responses(coef, horizon)
-        means = np.full((horizon, nobs), np.nan)
-        means[0, start:] = fitted @ weights
-        # A forecast made a row earlier lacks just the effect of that row's error.
+        fitted, skipped = self.fitted(coef, start), max(start - first, 0)
+        means = np.full((horizon, nobs - min(start, first)), np.nan)
+        known = means[:, skipped:]
+        known[0] = weights @ fitted
+        if self.lags:
+            errors = self.dataset.endog[start:].T - fitted
+            effects = weights @ self.responses(coef, horizon) @ errors
         for step in range(1, horizon):
-            lacking = errors[:-step] @ loadings[step]
-            means[step, start + step :] = means[step - 1, start + step :] - lacking
-        return means[:, first:]
+            known[step, step:] = known[step - 1, step:]
+            if self.lags:  # A forecast made a row earlier lacks just that row's error.
+                known[step, step:] -= effects[step, :-step]
+        return means[:, max(first - start, 0) :]
 
     def forecast(self, coef: Array, error_covariances: Array, start: int) -> tuple[Array, Array]:
         """Means and covariances of the next rows, given each one's expected error covariance."""

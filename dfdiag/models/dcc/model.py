@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Literal, TypeAlias
+from typing import Literal, Self, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,6 +13,7 @@ from dfdiag.arrays import Array, Data
 from dfdiag.distributions import Distribution
 from dfdiag.exceptions import DataError, OptionError
 from dfdiag.inputs import Dataset
+from dfdiag.inputs.lazy_index import changed
 from dfdiag.inputs.options import read_lags
 from dfdiag.inputs.seasonal import Seasonal
 from dfdiag.models.built_in import BuiltInModel, Spec
@@ -117,6 +118,7 @@ class DCCModel(BuiltInModel):
 
     has_trend = True
     cov_types = ("robust", "hessian", "opg")
+    _held: tuple[Array, Paths] | None = None
 
     def __init__(
         self,
@@ -358,6 +360,10 @@ class DCCModel(BuiltInModel):
         """The one-step variances."""
         return self.predictive(params).variances()
 
+    def held_at(self, params: Array) -> Self:
+        """A copy that keeps the recursions of these parameters."""
+        return changed(self, _held=(params, self._paths(params)))
+
     def _layout_with(self, copula: CopulaName) -> Layout:
         sizes = *self.mean.shape, len(self._variance_names)
         return layout_of(*sizes, self.vol, self.correlation, self.dist, copula)
@@ -370,5 +376,7 @@ class DCCModel(BuiltInModel):
         return Window(self.endog[rows], self.mean.design()[rows], None if x is None else x[rows])
 
     def _paths(self, params: Array) -> Paths:
+        if self._held is not None and self._held[0] is params:
+            return self._held[1]
         values = self._unpack(params)
         return Paths(self._layout, values, self.mean, self._variance_exog, self.nobs_fit)

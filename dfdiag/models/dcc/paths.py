@@ -18,6 +18,10 @@ from dfdiag.models.mean import LinearMean
 
 # How many fixed paths stand for the future of a process that is not affine.
 PATHS_OF_A_FORECAST, PATHS_OF_EACH_ROW = 8192, 32
+# Entries of Q that are kept for a later call; with many series, filtering again saves memory.
+MOST_KEPT = 1 << 18
+# Rows before the first forecast that are kept too, as origins of forecasts further ahead.
+LEAD = 2
 
 
 class Paths:
@@ -37,22 +41,21 @@ class Paths:
         self.layout, self.values, self.recursion = layout, values, values.recursion
         self.process, self.innovation = layout.process, layout.errors.innovation
         self.mean, self.burn, self.nobs_fit = mean, mean.order, nobs_fit
-        self.coef, self.params, effects, self.shapes = (
-            values.margins[:, at]
-            for at in (layout.mean, layout.volatility, layout.regressors, layout.shape)
-        )
-        self.means = np.dot(self.coef, mean.design().T)
-        self.errors = mean.dataset.endog.T - self.means
-        self.nobs, self.factors = self.means.shape[1], None
+        self.coef, self.shapes = values.margins[:, layout.mean], values.margins[:, layout.shape]
+        self.params = values.margins[:, layout.volatility]
+        self.errors = np.subtract(mean.dataset.endog.T, mean.fitted(self.coef), order="C")
+        self.nobs, self.factors = self.errors.shape[1], None
+        self._kept: tuple[int, Array, Array] | None = None
         if regressors is not None:
-            self.factors = np.exp(regressors @ effects.T)
+            self.factors = np.exp(regressors @ values.margins[:, layout.regressors].T)
             self.errors /= np.sqrt(self.factors.T)
 
     def predictive(self, first: int) -> Distribution:
         """The one-step distributions of the rows from `first` on."""
         states, q = self._states(first, self.nobs)
         sd = np.sqrt(self._with_factors(states[..., 0].T, first))
-        return self._distribution(np.ascontiguousarray(self.means[:, first:].T), sd, q)
+        means = np.ascontiguousarray(self.mean.fitted(self.coef, first).T)
+        return self._distribution(means, sd, q if self._kept is None else q.copy())
 
     def _distribution(self, means: Array, sd: Array, q: Array) -> Distribution:
         if self.layout.errors.elliptical:  # In place: with many series, copies of Q are costly.
@@ -114,12 +117,13 @@ class Paths:
 
         origin, qbar = max(first - horizon + 1, self.burn), self.values.targets.qbar
         states, q = self._states(origin, self.nobs)
-        variances, weights = np.full((horizon, self.nobs), np.nan), np.array(weights, dtype=float)
+        variances = np.full((horizon, self.nobs - min(origin, first)), np.nan)
+        weights, skipped = np.array(weights, dtype=float), max(origin - first, 0)
         for ahead, own in enumerate(self._expected(states, horizon, PATHS_OF_EACH_ROW)):
-            reached, share = variances[ahead, origin + ahead :], self.recursion.reversion**ahead
+            reached, share = variances[ahead, skipped + ahead :], self.recursion.reversion**ahead
             own = np.ascontiguousarray(self._with_factors(own[: len(reached)], origin + ahead))
             weighted_variances(q, float(share), qbar, own, weights, reached)
-        return variances[:, first:]
+        return variances[:, max(first - origin, 0) :]
 
     def expected_covariances(self, horizon: int, start: int) -> Array:
         """The covariances of the next `horizon` errors, given the rows before `start`."""
@@ -137,6 +141,16 @@ class Paths:
 
         `stop` may be one past the end. Rows before `burn` get the start-up state.
         """
+        kept = self._kept
+        if kept is None or not kept[0] <= first < stop <= kept[0] + len(kept[2]):
+            begin = max(first - LEAD, 0)
+            kept = begin, *self._filtered(begin, stop)
+            if kept[2].size <= MOST_KEPT:
+                self._kept = kept
+        begin, states, q = kept
+        return states[:, first - begin : stop - begin], q[first - begin : stop - begin]
+
+    def _filtered(self, first: int, stop: int) -> tuple[Array, Array]:
         process, errors, window = (
             self.process,
             self.errors[:, self.burn :],
@@ -147,13 +161,17 @@ class Paths:
             process.filter(params, row[:last], process.first_variance(params, row[:window]))
             for params, row in zip(self.params, errors, strict=True)
         ]
-        q = np.ones((last + 1 - begin, 1, 1))
-        if self.layout.nseries > 1:
+        count = last + 1 - begin
+        if self.layout.nseries == 1:
+            q = np.ones((count, 1, 1))
+        else:
             rows = slice(max(begin - self.recursion.memory, 0), last)
-            z = (errors[:, rows] / np.sqrt([own[rows, 0] for own in states])).T
+            z = np.empty((last - rows.start, self.layout.nseries))
+            for column, row, own in zip(z.T, errors, states, strict=True):
+                np.divide(row[rows], np.sqrt(own[rows, 0]), out=column)
             if self.layout.has_copula and self.recursion.memory and len(z):
                 z = to_copula(self.innovation, z, self.shapes, self.values.nu)
-            q = self.recursion.filter(z, len(q))
+            q = self.recursion.filter(z, count)
         kept = np.array([own[begin:] for own in states])
         if first >= self.burn:
             return kept, q

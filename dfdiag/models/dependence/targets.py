@@ -39,7 +39,7 @@ class Targets(NamedTuple):
 
     def estimated(self, z: Array) -> "Targets":
         """These targets, with the sample moments of `z`, (series, rows), in place of NaN."""
-        moments, nbar = z @ z.T / z.shape[1], self.nbar
+        moments, nbar = np.dot(z, z.T) / z.shape[1], self.nbar
         root = np.sqrt(moments.diagonal())
         if np.isnan(nbar).any():
             falls = np.minimum(z, 0.0)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from itertools import chain
 
 import numpy as np
@@ -17,6 +18,9 @@ from dfdiag.models.estimation.idle import Estimand, Model, estimand, idle_regres
 from dfdiag.models.estimation.interface import Estimable
 from dfdiag.models.estimation.optimize import FAILURES, Estimate
 from dfdiag.models.estimation.plan import Plan
+
+# Forecasts this far ahead, as the default table has, share the one-step forecasts' filter.
+SHARED_HORIZON = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,30 +75,48 @@ def estimate_windows(
     return windows
 
 
-def predictive_rows(model: Estimable, windows: Sequence[Window]) -> Distribution:
-    """The forecasts of the evaluation rows, each from its own window."""
-    return concatenate(
-        [w.model(model).predictive_from(w.params, w.first - w.start) for w in windows]
-    )
+class Forecaster:
+    """The forecasts of the evaluation rows, each from the window in force at its origin."""
 
+    def __init__(self, model: Estimable, windows: Sequence[Window]) -> None:
+        self.model, self.windows = model, windows
+        self._views = self._reaching(SHARED_HORIZON)
 
-def multistep_rows(
-    model: Estimable, windows: Sequence[Window], horizon: int, weights: Array
-) -> tuple[Array, Array]:
-    """`multistep_moments` of the evaluation rows, each from the window in force at its origin."""
-    nobs, first = len(model.endog), windows[0].first
-    moments = np.full((2, horizon, nobs - first), np.nan)
-    for window in windows:
-        last = min(window.last + horizon - 1, nobs)
-        part = np.array(
-            window.model(model, last).multistep_moments(
-                window.params, horizon, weights, window.first - window.start
+    def predictive(self) -> Distribution:
+        """The one-step distributions."""
+        parts = []
+        for window, view in zip(self.windows, self._views, strict=True):
+            rows = view.predictive_from(window.params, window.first - window.start)
+            count = window.last - window.first
+            parts.append(rows if len(rows) == count else rows[:count])
+        return concatenate(parts)
+
+    def multistep(self, horizon: int, weights: Array) -> tuple[Array, Array]:
+        """`multistep_moments`."""
+        views = self._views if horizon <= SHARED_HORIZON else self._reaching(horizon)
+        first = self.windows[0].first
+        moments = np.empty((2, horizon, len(self.model.endog) - first))
+        for window, view in zip(self.windows, views, strict=True):
+            at = window.first - first
+            part = np.array(
+                view.multistep_moments(window.params, horizon, weights, window.first - window.start)
             )
-        )
-        for ahead in range(horizon):
-            skip = 0 if window is windows[0] else ahead
-            moments[:, ahead, window.first + skip - first : last - first] = part[:, ahead, skip:]
-    return moments[0], moments[1]
+            own = moments[..., at : at + part.shape[2]]
+            # A forecast made before this window's first row is the previous window's.
+            np.copyto(own, part, where=_made_within(*part.shape[1:]) if at else True)
+        return moments[0], moments[1]
+
+    def _reaching(self, horizon: int) -> list[Estimable]:
+        nobs = len(self.model.endog)
+        return [
+            window.model(self.model, min(window.last + horizon - 1, nobs)).held_at(window.params)
+            for window in self.windows
+        ]
+
+
+@lru_cache(maxsize=8)
+def _made_within(horizon: int, rows: int) -> Array:
+    return np.arange(rows) >= np.arange(horizon)[:, None]
 
 
 def describe_failures(model: Estimable, windows: Sequence[Window]) -> list[str]:

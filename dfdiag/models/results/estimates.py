@@ -19,8 +19,8 @@ from dfdiag.models.estimation.covariance import unidentified
 from dfdiag.models.estimation.idle import first_estimand
 from dfdiag.models.estimation.plan import Plan
 from dfdiag.models.estimation.schemes import (
+    Forecaster,
     Window,
-    predictive_rows,
 )
 from dfdiag.models.results.forecasting import one_step_means
 from dfdiag.models.results.summary import summarize
@@ -86,7 +86,7 @@ class Estimates(WaldTests):
     @cached_property
     def predictive(self) -> Distribution:
         """The one-step predictive distributions of the evaluation rows."""
-        rows = copy.copy(predictive_rows(self._model, self.windows))
+        rows = copy.copy(Forecaster(self._model, self.windows).predictive())
         rows.index = self.model.dataset.index[self.plan.first :]
         return rows
 

@@ -15,13 +15,7 @@ from dfdiag.inputs import Dataset
 from dfdiag.models.core import ModelCore
 from dfdiag.models.estimation.idle import first_estimand
 from dfdiag.models.estimation.plan import SCHEMES, Plan
-from dfdiag.models.estimation.schemes import (
-    Window,
-    estimate_windows,
-    given_window,
-    multistep_rows,
-    predictive_rows,
-)
+from dfdiag.models.estimation.schemes import Forecaster, Window, estimate_windows, given_window
 from dfdiag.models.improvement.outcome import IGNORES_SEARCH
 from dfdiag.models.improvement.remedies import Adviser
 from dfdiag.models.results import summary
@@ -57,6 +51,10 @@ class ModelExperiment:
         free = ~np.isin(first.model.param_names, list(plan.fixed))
         return first.widened(first.model.null_params(first.narrowed(params), free))
 
+    @cached_property
+    def _null_model(self) -> ModelCore:
+        return self.model.held_at(self.null_params)
+
     def without_refits(self) -> Self:
         return replace(self, refit=False)
 
@@ -68,7 +66,7 @@ class ModelExperiment:
 
     def draw(self, noise: Noise) -> Sample:
         params = self.null_params
-        dataset = _simulated(self.model, params, noise.generator("simulation"))
+        dataset = _simulated(self._null_model, params, noise.generator("simulation"))
         return self._refitted(dataset, params, noise)
 
     def with_outcomes(self, outcomes: Array, noise: Noise) -> Sample:
@@ -149,17 +147,17 @@ class ModelExperiment:
         return self.model.results_class(self.model, self.plan, self.windows)
 
     def _sample(self, model: ModelCore, windows: Sequence[Window], noise: Noise) -> Sample:
-        first, dataset = windows[0].first, model.dataset
+        first, dataset, forecaster = windows[0].first, model.dataset, Forecaster(model, windows)
         return Sample(
             outcomes=model.endog[first:],
-            predictive=predictive_rows(model, windows),
+            predictive=forecaster.predictive(),
             index=dataset.cut(slice(first, None)),
             columns=dataset.columns,
             names=dataset.names,
             noise=noise,
             first_row=first,
             order=self.order,
-            moments_ahead=partial(multistep_rows, model, windows),
+            moments_ahead=forecaster.multistep,
             paths_ahead=partial(_paths, model, windows),
         )
 
