@@ -124,16 +124,15 @@ class Battery:
         return np.where(self.signed & self.headline, worst, mean)
 
     def _values(self, found: list[tuple[str, Block]]) -> Array:
-        values = np.full(self.size, np.nan)
         # Nearly every draw has the data's blocks in the data's order, and needs no keys.
         if [block.test for _, block in found] == self._tests:
-            places: Iterable[slice | None] = self.places.values()
-        else:
-            places = (self.places.get(_key(*each)) for each in found)
-        for cells, (_, block) in zip(places, found, strict=True):
-            if cells is not None:
-                value = block.values
-                values[cells] = value if isinstance(value, float) else np.asarray(value).ravel()
+            values = np.concatenate([block.values for _, block in found], axis=None, dtype=float)
+            if len(values) == self.size:
+                return values
+        values = np.full(self.size, np.nan)
+        for family, block in found:
+            if (cells := self.places.get(_key(family, block))) is not None:
+                values[cells] = np.ravel(block.values)
         return values
 
     def _blocks(self, samples: Sequence[Sample]) -> list[list[tuple[str, Block]]]:

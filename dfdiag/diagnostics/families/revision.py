@@ -139,7 +139,7 @@ class Revision(Family):
         # The last revision comes from the row before. The first row takes its own variance as
         # forecast two rows ahead, which was known as early.
         scales = np.concatenate([variances[1, :1], one_step[:-1]])[rows] if self.weighted else None
-        fit = revision_regression(values[:, rows], scales)
+        fit = revision_regression(values.compress(rows, axis=1), scales)
         return Revised(FORECASTS[forecast], weights, values, rows, fit, classical, note)
 
     def _portfolio(self, sample: Sample) -> tuple[Array, str]:
@@ -152,9 +152,9 @@ class Revision(Family):
             note = "default portfolio: the weights vary"
         if sample.nseries == 1:
             return np.ones(1), note
-        centred = sample.outcomes - sample.outcomes[0]
-        means = np.ones(sample.nobs) @ centred / sample.nobs
-        sd = np.sqrt(np.einsum("ti,ti->i", centred, centred) / sample.nobs - means**2)
+        centred = np.subtract(sample.outcomes.T, sample.outcomes[0, :, None], order="C")
+        means = centred.sum(axis=1) / sample.nobs
+        sd = np.sqrt(np.einsum("it,it->i", centred, centred) / sample.nobs - means**2)
         return 1 / np.where(sd > 0, sd, 1), note
 
     def _tail_factor(
