@@ -5,6 +5,7 @@ from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
 import dfdiag
 from dfdiag.exceptions import BootstrapWarning
+from dfdiag.models.estimation import schemes
 
 
 @pytest.mark.parametrize("scheme", ["rolling", "recursive"])
@@ -23,6 +24,26 @@ def test_a_scheme_equals_a_loop_of_separate_fits(var_data, scheme, every):
     np.testing.assert_allclose(results.params_path, [fit.params for fit in fits])
     assert results.params_path.index.equals(var_data.index[380::every])
     pd.testing.assert_series_equal(results.params, fits[0].params)
+
+
+@pytest.mark.parametrize("most_held", [0, schemes.MOST_HELD])
+@pytest.mark.parametrize("lags", [0, [3]])
+def test_a_shared_filter_gives_each_windows_own_forecasts(monkeypatch, most_held, lags):
+    monkeypatch.setattr(schemes, "MOST_HELD", most_held)
+    returns, weights = dfdiag.datasets.equity_returns().to_numpy()[:407], np.array([1, -0.5])
+    model = dfdiag.DCCModel(returns, lags=lags)
+    results = model.fit(holdout=7, scheme="rolling", refit_every=2)
+    sample = results.sample()
+    found = {horizon: np.array(sample.multistep(horizon, weights)) for horizon in (2, 3, 5)}
+    for row in range(7):
+        start, params = row // 2 * 2, results.windows[row // 2].params
+        own = model.clone(returns[start:]).filter(params, holdout=7 - start)
+        np.testing.assert_allclose(sample.predictive.cov[row], own.predictive.cov[row - start])
+        expected = np.array(own.model.multistep_moments(params, 5, weights, 0))
+        for horizon, moments in found.items():
+            ahead = np.arange(min(horizon, 7 - row))
+            wanted = expected[:, ahead, 400 + row - start + ahead]
+            np.testing.assert_allclose(moments[:, ahead, row + ahead], wanted)
 
 
 def test_multistep_forecasts_use_the_window_in_force_at_their_origin(var_data):

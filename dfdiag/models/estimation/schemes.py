@@ -1,6 +1,6 @@
 """Estimation schemes: one fixed window, or windows that roll or grow through the hold-out."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from itertools import chain
@@ -21,6 +21,7 @@ from dfdiag.models.estimation.plan import Plan
 
 # Forecasts this far ahead, as the default table has, share the one-step forecasts' filter.
 SHARED_HORIZON = 3
+MOST_HELD = 1 << 20  # values in the windows' models; beyond it, each is made when it is needed
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,12 +81,13 @@ class Forecaster:
 
     def __init__(self, model: Estimable, windows: Sequence[Window]) -> None:
         self.model, self.windows = model, windows
-        self._views = self._reaching(SHARED_HORIZON)
+        few = (len(windows) - 1) * model.endog.size <= MOST_HELD
+        self._shared = list(self._reaching(SHARED_HORIZON)) if few else None
 
     def predictive(self) -> Distribution:
         """The one-step distributions."""
         parts = []
-        for window, view in zip(self.windows, self._views, strict=True):
+        for window, view in zip(self.windows, self._shared or self._reaching(1), strict=True):
             rows = view.predictive_from(window.params, window.first - window.start)
             count = window.last - window.first
             parts.append(rows if len(rows) == count else rows[:count])
@@ -93,7 +95,7 @@ class Forecaster:
 
     def multistep(self, horizon: int, weights: Array) -> tuple[Array, Array]:
         """`multistep_moments`."""
-        views = self._views if horizon <= SHARED_HORIZON else self._reaching(horizon)
+        views = (horizon <= SHARED_HORIZON and self._shared) or self._reaching(horizon)
         first = self.windows[0].first
         moments = np.empty((2, horizon, len(self.model.endog) - first))
         for window, view in zip(self.windows, views, strict=True):
@@ -106,12 +108,10 @@ class Forecaster:
             np.copyto(own, part, where=_made_within(*part.shape[1:]) if at else True)
         return moments[0], moments[1]
 
-    def _reaching(self, horizon: int) -> list[Estimable]:
-        nobs = len(self.model.endog)
-        return [
-            window.model(self.model, min(window.last + horizon - 1, nobs)).held_at(window.params)
-            for window in self.windows
-        ]
+    def _reaching(self, horizon: int) -> Iterator[Estimable]:
+        for window in self.windows:
+            last = min(window.last + horizon - 1, len(self.model.endog))
+            yield window.model(self.model, last).held_at(window.params)
 
 
 @lru_cache(maxsize=8)
