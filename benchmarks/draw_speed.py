@@ -1,28 +1,26 @@
-"""The cost of one bootstrap draw with the default table, against an earlier commit.
+"""The cost of one bootstrap draw with the default table, and of a custom model's horizon.
 
-Each version runs in a process of its own, on one thread, and they take turns. A draw's cost is the
-CPU time of a run less that of a run without draws, over their number; the table has medians.
+A draw's cost is the CPU time of a run less that of a run without draws, over their number; the
+table has medians. Each checkout runs in a process of its own, on one thread, and they take turns.
 """
 
-import io
+import argparse
 import os
 import subprocess
 import sys
-import tarfile
-import tempfile
 import time
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from montecarlo import options, publish, reference_file
+from montecarlo import publish, reference_file
 
 ROOT = Path(__file__).resolve().parents[1]
-BASELINE = "b0267e4"  # Release 0.1.0.
 TURNS = 11
-# Each work's number of draws in a turn.
+# Each work's number of draws in a turn; for the custom model, its held-out rows.
 WORKS = {
     "GJR-DCC-t, 2 series, 4000 + 1000 rows": 60,
+    "The same on exchange rates": 60,
     "The same in sample": 30,
     "10 series": 12,
     "30 series": 3,
@@ -30,7 +28,9 @@ WORKS = {
     "VAR(2) on the macro data": 120,
     "Three counts, Gaussian copula": 12,
     "An arch GJR-t through from_results": 12,
+    "Custom threshold AR, horizon=10, reps=0, 200 rows": 200,
 }
+FILES = {"exchange": "fx_jpy_gbp.csv", "counts": "trades_15s.csv"}
 PARALLEL_CALLS = """
 import time, dfdiag
 returns = dfdiag.datasets.equity_returns()[-5000:]
@@ -53,6 +53,9 @@ def fitted(work):
         market = returns.to_numpy()[:, :1]
         count = int(work.split()[0])
         returns = market + np.hstack([np.roll(market, 47 * (j + 1)) for j in range(count)])
+    if "exchange" in work:
+        rates = pd.read_csv(reference_file(FILES["exchange"]), index_col=0, parse_dates=True)
+        returns = 100 * np.log(rates).diff()[-5000:]
     dcc = dfdiag.DCCModel(returns, vol="gjr", dist="t")
     if "in sample" in work:
         return dcc.fit()
@@ -61,12 +64,35 @@ def fitted(work):
     if work.startswith("VAR"):
         return dfdiag.VARModel(dfdiag.datasets.macro(), lags=2).fit(holdout=40)
     if "counts" in work:
-        trades = pd.read_csv(reference_file("trades_15s.csv"))
+        trades = pd.read_csv(reference_file(FILES["counts"]))
         return dfdiag.CountCopulaModel(trades).fit(holdout=300)
     if "arch" in work:
         model = arch_model(returns["sp500"], o=1, dist="t")
         return dfdiag.from_results(model.fit(disp="off", last_obs=4000))
     return dcc.fit(holdout=1000)
+
+
+def custom_model():
+    import dfdiag
+
+    class ThresholdAR(dfdiag.DensityModel):
+        param_names, start_params, burn = ("fall", "rise", "sd"), (0.0, 0.0, 1.0), 1
+        bounds = ((None, None), (None, None), (1e-8, None))
+
+        def mean(self, params, last):
+            return np.where(last < 0, params[0], params[1]) * last
+
+        def predictive(self, params):
+            return dfdiag.Normal(self.mean(params, np.roll(self.endog, 1, axis=0)), params[2] ** 2)
+
+        def simulate(self, params, nobs, rng, start):
+            rows, last = rng.normal(0, params[2], (nobs, 1)), self.endog[start - 1]
+            for row in rows:
+                row += self.mean(params, last)
+                last = row
+            return rows
+
+    return ThresholdAR(dfdiag.datasets.equity_returns()["sp500"][-2500:])
 
 
 def serve():
@@ -77,14 +103,19 @@ def serve():
     warnings.simplefilter("ignore")  # Of too few draws for a verdict.
     results_of = cache(fitted)
 
-    def seconds(work, reps):
-        results, start = results_of(work), time.process_time()
-        results.diagnostics(reps=reps, rng=0, n_jobs=1)
+    def run(results, **options):
+        start = time.process_time()
+        results.diagnostics(rng=0, n_jobs=1, **options)
         return time.process_time() - start
 
+    def seconds(work, size):
+        if work.startswith("Custom"):
+            return run(custom_model().fit(holdout=size), horizon=10, reps=0)
+        return (run(results_of(work), reps=size + 1) - run(results_of(work), reps=1)) / size
+
     for line in sys.stdin:
-        work, reps = line.rstrip().split("|")
-        print((seconds(work, int(reps) + 1) - seconds(work, 1)) / int(reps) * 1000, flush=True)
+        work, size = line.rstrip().split("|")
+        print(1000 * seconds(work, int(size)), flush=True)
 
 
 def environment(source):
@@ -98,53 +129,53 @@ class Version:
         command = [sys.executable, __file__, "--serve"]
         self.process = subprocess.Popen(command, env=environment(source), **pipes)
 
-    def milliseconds(self, work, reps):
-        print(f"{work}|{reps}", file=self.process.stdin, flush=True)
+    def milliseconds(self, work, size):
+        print(f"{work}|{size}", file=self.process.stdin, flush=True)
         return float(self.process.stdout.readline())
 
 
 def draws(sources, works, turns):
     versions = [Version(source) for source in sources]
-    for work, reps in works.items():
-        times = [[each.milliseconds(work, reps) for each in versions] for _ in range(turns + 1)]
-        now, before = np.transpose(times[1:])[[0, -1]]  # The first turn compiles.
-        medians = np.median([now, before, before / now], axis=1)
-        yield {
-            "work": work,
-            **dict(zip(("ms", "ms in 0.1.0", "times as fast"), medians, strict=True)),
-        }
-    if len(sources) > 1:
-        versions[0].milliseconds("100 series", 1)
-        yield {"work": "100 series", "ms": versions[0].milliseconds("100 series", 1)}
+    for work, size in works.items():
+        times = [[each.milliseconds(work, size) for each in versions] for _ in range(turns + 1)]
+        ours, *others = np.transpose(times[1:])  # The first turn compiles.
+        row = {"work": work, "ms": np.median(ours)}
+        for theirs in others:
+            row |= {"ms there": np.median(theirs), "times as fast": np.median(theirs / ours)}
+        yield row
     for version in versions:
         version.process.communicate()
 
 
 def parallel_calls():
-    def ratios():
-        command = [sys.executable, "-c", PARALLEL_CALLS]
-        *two, one = map(float, subprocess.check_output(command, env=environment(ROOT)).split())
-        return one / np.array(two)
+    command = [sys.executable, "-c", PARALLEL_CALLS]
+    runs = [subprocess.check_output(command, env=environment(ROOT)).split() for _ in range(3)]
+    calls = ("n_jobs=2, a process's first call", "n_jobs=2, its second", "n_jobs=1")
+    for call, seconds in zip(calls, np.median(np.array(runs, dtype=float), axis=0), strict=True):
+        yield {"work": f"499 draws on the clock, {call}", "ms": 1000 * seconds}
 
-    medians = np.median([ratios() for _ in range(3)], axis=0)
-    return [
-        {"work": f"A process's {call} n_jobs=2 call, against one core", "times as fast": ratio}
-        for call, ratio in zip(("first", "second"), medians, strict=True)
-    ]
+
+def available(work):
+    return all(reference_file(name) for word, name in FILES.items() if word in work)
 
 
 def main():
-    if options(__doc__).quick:
-        return publish(pd.DataFrame(draws([ROOT], {"VAR(2)": 20}, 1)), "draw_speed", True)
-    works = {
-        k: v for k, v in WORKS.items() if "counts" not in k or reference_file("trades_15s.csv")
-    }
-    with tempfile.TemporaryDirectory() as folder:
-        packed = subprocess.check_output(["git", "archive", BASELINE, "dfdiag"], cwd=ROOT)
-        with tarfile.open(fileobj=io.BytesIO(packed)) as archive:
-            archive.extractall(folder, filter="data")
-        rows = list(draws([ROOT, folder], works, TURNS))
-    publish(pd.DataFrame([*rows, *parallel_calls()]), "draw_speed", False, decimals=2)
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--quick", action="store_true", help="a short run that writes nothing")
+    parser.add_argument("--against", type=Path, help="print ratios to this checkout; write nothing")
+    parser.add_argument("--only", nargs="+", help="works with one of these words; write nothing")
+    asked = parser.parse_args()
+    if asked.against and not (asked.against / "dfdiag").is_dir():
+        parser.error(f"{asked.against} has no folder dfdiag.")
+    works = {"VAR(2)": 20, "Custom threshold AR": 30} if asked.quick else WORKS
+    chosen = [work for work in works if any(word in work for word in asked.only or [""])]
+    works = {work: works[work] for work in chosen if available(work)}
+    sources = [ROOT, asked.against.resolve()] if asked.against else [ROOT]
+    rows = list(draws(sources, works, 1 if asked.quick else TURNS))
+    partial = asked.quick or asked.against or asked.only
+    if not partial:
+        rows += [*draws(sources, {"100 series": 1}, 1), *parallel_calls()]
+    publish(pd.DataFrame(rows), "draw_speed", partial, decimals=2)
 
 
 if __name__ == "__main__":
