@@ -6,8 +6,8 @@ computed in logs and written in terms of the dispersion.
 
 import numpy as np
 
-from dfdiag import compiled
 from dfdiag.arrays import Array
+from dfdiag.compiled import STRICT, inner, kernel
 from dfdiag.compiled.maths import math
 
 # Stirling's series is good to 1e-14 once the negative binomial's size is this large.
@@ -17,10 +17,8 @@ LONGEST_WALK = 5000
 # Up to this count, adding probabilities costs less than a continued fraction.
 LONGEST_SUM = 60
 
-kernel = compiled.kernel(error_model="numpy")
 
-
-@kernel
+@inner(forceinline=False, **STRICT)
 def _stirling(x: float) -> tuple[float, float, float]:
     """What Stirling's formula leaves out of log Gamma(1 / x), and its two derivatives."""
     q = x * x
@@ -31,7 +29,7 @@ def _stirling(x: float) -> tuple[float, float, float]:
     )
 
 
-@kernel
+@inner(forceinline=False, **STRICT)
 def _stirling_rising(y: float, alpha: float) -> tuple[float, float, float]:
     t = y * alpha
     log_growth, r = math.log1p(t), 1 / (1 + t)
@@ -50,7 +48,7 @@ def _stirling_rising(y: float, alpha: float) -> tuple[float, float, float]:
     )
 
 
-@kernel
+@inner(forceinline=False, **STRICT)
 def _log_rising(y: float, alpha: float) -> tuple[float, float, float]:
     """The sum of log(1 + j alpha) over j < y, and its two derivatives by alpha."""
     product, slope, bend = 1.0, 0.0, 0.0
@@ -69,7 +67,7 @@ def _log_rising(y: float, alpha: float) -> tuple[float, float, float]:
     )
 
 
-@kernel
+@kernel(**STRICT)
 def derivatives(y: Array, mu: Array, alphas: Array) -> tuple[Array, Array, Array]:
     """log(y! P(Y = y)), and its derivatives by log(mu) and by one alpha, or one a row."""
     rows, shared = len(y), len(alphas) == 1
@@ -106,20 +104,20 @@ def derivatives(y: Array, mu: Array, alphas: Array) -> tuple[Array, Array, Array
     return value, first, second
 
 
-@kernel
+@inner(forceinline=False, **STRICT)
 def _stirling_error(x: float) -> float:
     if x >= STIRLING_SIZE:
         return _stirling(1 / x)[0]
     return math.lgamma(x) - (x - 0.5) * math.log(x) + x - 0.5 * math.log(2 * math.pi)
 
 
-@kernel
+@inner(forceinline=False, **STRICT)
 def _deviance(ratio: float, excess: float) -> float:
     """``ratio - 1 - log(ratio)``, where `excess` is ``ratio - 1`` with its own digits."""
     return excess - (math.log(ratio) if ratio < 0.5 else math.log1p(excess))
 
 
-@kernel
+@inner(forceinline=False, **STRICT)
 def _log_pmf(y: float, mu: float, alpha: float) -> float:
     """Loader's (2000) saddle-point form, in which no large terms cancel."""
     poisson = alpha < 1e-100
@@ -133,7 +131,7 @@ def _log_pmf(y: float, mu: float, alpha: float) -> float:
     return value - 0.5 * math.log(2 * math.pi * y * (1 + alpha * y))
 
 
-@kernel
+@inner(forceinline=False, **STRICT)
 def _tail_odds(y: float, mu: float, alpha: float, lower: bool) -> float:
     """P(Y < y), or P(Y > y), over P(Y = y).
 
@@ -167,7 +165,7 @@ def _tail_odds(y: float, mu: float, alpha: float, lower: bool) -> float:
     return (y if lower else (1 + alpha * y) * damped) / top
 
 
-@kernel
+@kernel(**STRICT)
 def log_pmf(y: Array, mu: Array, alpha: Array) -> Array:
     """The log probabilities of flat arrays of counts."""
     result = np.empty(len(y))
@@ -176,7 +174,7 @@ def log_pmf(y: Array, mu: Array, alpha: Array) -> Array:
     return result
 
 
-@kernel
+@kernel(**STRICT)
 def log_cells(y: Array, mu: Array, alpha: Array) -> tuple[Array, Array, Array]:
     """The logs of P(Y < y), P(Y = y) and P(Y > y), for flat arrays of counts."""
     below, mass, above = np.empty(len(y)), np.empty(len(y)), np.empty(len(y))
@@ -199,7 +197,7 @@ def log_cells(y: Array, mu: Array, alpha: Array) -> tuple[Array, Array, Array]:
     return below, mass, above
 
 
-@kernel
+@kernel(error_model="numpy")  # With the C wrapper by which simulations call it.
 def quantile(u: float, mu: float, alpha: float) -> float:
     """The smallest count whose distribution function reaches u: a guess, then a walk."""
     damped = mu / (1 + alpha * mu)
@@ -236,7 +234,7 @@ def quantile(u: float, mu: float, alpha: float) -> float:
     return y
 
 
-@kernel
+@kernel(**STRICT)
 def quantiles(u: Array, mu: Array, alpha: Array) -> Array:
     """The quantiles at `u`, (rows, size, series), of margins that are (rows, series)."""
     y = np.empty(u.shape)

@@ -9,7 +9,7 @@ import numpy as np
 
 from dfdiag.arrays import Array
 from dfdiag.compiled import FUSED, inner, kernel
-from dfdiag.compiled.elementary import exp, log
+from dfdiag.compiled.elementary import exp
 from dfdiag.compiled.maths import math
 
 _ROOTS, _WEIGHTS = np.polynomial.legendre.leggauss(10)
@@ -80,8 +80,8 @@ def _lost_between_equals(upper: Array, corr: Array, df: Array) -> Array:
         place, weight = _EVEN_NODES[node] * _EVEN_NODES[node], _EVEN_WEIGHTS[node] / math.pi
         for row in range(rows):
             distance = squares[row] * (1 + reaches[row] * place)
-            power = df[row] * log(1 + distance / df[row])
-            logs[row] = -0.5 * (power if df[row] < math.inf else distance)
+            power = df[row] * math.log(1 + distance / df[row]) if df[row] < math.inf else distance
+            logs[row] = -0.5 * power
         for row in range(rows):
             lost[row] += weight * exp(logs[row]) / (1 + reaches[row] * place)
     for row in range(rows):

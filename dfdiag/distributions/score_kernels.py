@@ -5,7 +5,7 @@ from scipy import special
 
 from dfdiag.arrays import Array
 from dfdiag.compiled import FUSED, kernel
-from dfdiag.compiled.elementary import exp, log, log1p, normal_tail, polynomial, scaled_tail
+from dfdiag.compiled.elementary import exp, polynomial, scaled_tail
 from dfdiag.compiled.maths import math
 from dfdiag.polynomials import interpolate, nodes
 
@@ -21,7 +21,7 @@ _QUANTILE = interpolate(special.ndtri_exp(-_DEPTHS) / np.sqrt(_DEPTHS))
 def normal_probabilities(z: Array, found: Array) -> None:
     """The normal distribution function."""
     for t in range(len(z)):
-        tail = normal_tail(abs(z[t]))
+        tail = scaled_tail(abs(z[t])) * exp(-0.5 * z[t] * z[t])
         found[t] = tail if z[t] < 0 else 1 - tail
 
 
@@ -29,13 +29,11 @@ def normal_probabilities(z: Array, found: Array) -> None:
 def normal_logs(z: Array, found: Array) -> None:
     """The log of the normal distribution function."""
     for t in range(len(z)):
-        found[t] = scaled_tail(abs(z[t]))
+        found[t] = scaled_tail(abs(z[t])) * (1.0 if z[t] < 0 else exp(-0.5 * z[t] * z[t]))
     for t in range(len(z)):
-        half_square = 0.5 * z[t] * z[t]
-        tail = found[t] * exp(-half_square)
-        rest = 1 - tail
-        logarithm = log(found[t] if z[t] < 0 else rest)
-        found[t] = logarithm - (half_square if z[t] < 0 else (tail + (rest - 1)) * (2 - rest))
+        tail, rest = found[t], 1 - found[t]
+        logarithm = math.log(tail if z[t] < 0 else rest)
+        found[t] = logarithm - (0.5 * z[t] * z[t] if z[t] < 0 else (tail + (rest - 1)) * (2 - rest))
 
 
 @kernel(**FUSED)
@@ -43,22 +41,24 @@ def tail_scores(logs: Array, side: Array, found: Array) -> int:
     """See `z_from_tail`. Counts the tails beyond the polynomial's range, whose scores are wrong."""
     beyond = 0
     for t in range(len(logs)):
-        found[t] = (log(-logs[t]) - _LOW) * (2 / (_HIGH - _LOW)) - 1
-        beyond += (logs[t] < LOWEST_LOG) | (logs[t] > HIGHEST_LOG)
+        found[t] = math.log(-logs[t])
     for t in range(len(logs)):
-        z = polynomial(_QUANTILE, found[t]) * math.sqrt(-logs[t])
+        beyond += (logs[t] < LOWEST_LOG) | (logs[t] > HIGHEST_LOG)
+        place = (found[t] - _LOW) * (2 / (_HIGH - _LOW)) - 1
+        z = polynomial(_QUANTILE, place) * math.sqrt(-logs[t])
         found[t] = 0.0 if logs[t] == _LOG_HALF else -z if side[t] > 0 else z
     return beyond
 
 
 @kernel(**FUSED)
 def student_scores(x: Array, df: float, ratio: tuple, reach: float, found: Array) -> int:
-    """See `student_z`. Counts the values beyond the `reach` of the polynomial, which get NaN."""
+    """See `student_z`. Counts the values beyond the `reach` of the polynomial, which get NaN.
+
+    `found` comes in holding ``log(1 + x^2 / df)``.
+    """
     beyond = 0
     for t in range(len(x)):
-        found[t] = math.sqrt(df * log1p(x[t] * x[t] * (1 / df)))
-    for t in range(len(x)):
-        w = found[t]
+        w = math.sqrt(df * found[t])
         z = math.copysign(w, x[t]) * polynomial(ratio, w * (2 / reach) - 1)
         found[t] = math.nan if w > reach else z
         beyond += w > reach
@@ -97,6 +97,6 @@ def gamma_tails(x: Array, shape: float, sums: Array, found: Array, side: Array) 
     for t in range(len(x)):
         side[t] = x[t] - median
         odds = sums[0, t] * sums[2, t] if x[t] > median else sums[1, t] * (1 / shape)
-        logarithm = shape * log(x[t]) - x[t] - constant + log(odds)
+        logarithm = shape * math.log(x[t]) - x[t] - constant + math.log(odds)
         floor = -math.inf if x[t] > median else _LOG_TINY
         found[t] = floor if (logarithm < floor) | (x[t] == math.inf) else logarithm

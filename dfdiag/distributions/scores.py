@@ -61,8 +61,10 @@ def student_z(x: Array, df: Numbers) -> Array:
         return _exact_student_z(x, df)
     from dfdiag.distributions.score_kernels import student_scores
 
-    z, df = np.empty(np.shape(x)), float(df)
-    if student_scores(_flat(x), df, _ratio_coefficients(df), REACH, z.ravel()):
+    flat, z, df = _flat(x), np.empty(np.shape(x)), float(df)
+    with np.errstate(over="ignore"):
+        np.log1p(flat * flat * (1 / df), out=z.ravel())
+    if student_scores(flat, df, _ratio_coefficients(df), REACH, z.ravel()):
         far = np.isnan(z)
         z[far] = _exact_student_z(x[far], df)
     return z

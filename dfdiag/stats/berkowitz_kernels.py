@@ -83,7 +83,7 @@ def censored_ratios(z: Array, cutoff: float) -> Array:
     return ratios
 
 
-@inner(**FUSED)
+@inner(forceinline=False, **FUSED)
 def _log_ndtr(x: float) -> float:
     if x > -30:
         return math.log(0.5 * math.erfc(-x / math.sqrt(2)))

@@ -6,7 +6,7 @@ from dfdiag.arrays import Array
 from dfdiag.compiled import FUSED, REORDERED, inner, kernel
 
 
-@inner(**REORDERED)
+@inner(forceinline=False, **REORDERED)
 def _standardise(values: Array) -> tuple[float, float]:
     """Give `values` mean 0 and variance 1 in place, and return what those were."""
     mean = variance = 0.0
@@ -23,7 +23,7 @@ def _standardise(values: Array) -> tuple[float, float]:
     return mean, variance
 
 
-@inner(**REORDERED)
+@inner(forceinline=False, **REORDERED)
 def _lagged_sum(first: Array, second: Array, lag: int) -> float:
     total, later = 0.0, first[lag:]
     for t in range(len(later)):
@@ -31,7 +31,7 @@ def _lagged_sum(first: Array, second: Array, lag: int) -> float:
     return total
 
 
-@inner(**FUSED)
+@inner(forceinline=False, **FUSED)
 def _persistence(target: Array, driver: Array, decay: float) -> float:
     past = total = squares = 0.0
     for t in range(len(target)):
@@ -72,9 +72,11 @@ def marginal_statistics(x: Array, lags: int, decay: float) -> tuple[Array, Array
 def dependence_statistics(x: Array, sizes: Array, decay: float) -> tuple[Array, float]:
     """Joint tails, asymmetry and correlation dynamics by later series; and common volatility."""
     nseries, nobs = x.shape
-    found, running, common = np.empty((3, nseries - 1)), np.zeros(nobs), sizes[0].copy()
+    found, running, common = np.empty((3, nseries - 1)), np.zeros(nobs), np.empty(nobs)
     earlier, spread, product = np.empty(nobs), np.empty(nobs), np.empty(nobs)
     zero = nobs * 0
+    for t in range(nobs):
+        common[t] = sizes[0, t]
     for j in range(1, nseries):
         for t in range(nobs):
             running[t] += x[j - 1, t]
@@ -121,7 +123,7 @@ def _step_weights(nobs: int, trim: int) -> Array:
     return weights
 
 
-@inner(**FUSED)
+@inner(forceinline=False, **FUSED)
 def _largest_step(score: Array, weights: Array) -> tuple[float, int]:
     total, best, start = 0.0, 0.0, len(score) // 2
     for k in range(1, len(score)):
@@ -159,7 +161,7 @@ def pair_steps(x: Array, trim: int, wanted: int) -> tuple[Array, Array]:
             _standardise(score)
             largest[at] = _largest_step(score, weights)[0]
             if at == wanted:
-                kept = score.copy()
+                kept, score = score, kept
             at += 1
     if at < count:
         _standardise(pooled)

@@ -8,7 +8,7 @@ from dfdiag.compiled.elementary import exp, scaled_tail
 from dfdiag.compiled.maths import math
 
 
-@inner(**FUSED)
+@inner(forceinline=False, **FUSED)
 def _chi2_tails(m: int, x: Array, terms: Array, tails: Array) -> None:
     """Fill `tails` with ``P(chi2(m) > x)``. `terms` is room to work in."""
     for t in range(len(x)):

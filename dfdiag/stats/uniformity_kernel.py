@@ -4,7 +4,8 @@ import numpy as np
 
 from dfdiag.arrays import Array
 from dfdiag.compiled import FUSED, kernel
-from dfdiag.compiled.elementary import exp, log, scaled_tail
+from dfdiag.compiled.elementary import exp, scaled_tail
+from dfdiag.compiled.maths import math
 
 
 @kernel(**FUSED)
@@ -21,8 +22,8 @@ def distances(sorted_z: Array, bins: int) -> tuple[float, float, float]:
         tails[i] = terms[i] * exp(-0.5 * sorted_z[i] * sorted_z[i])
     for i in range(nobs if bins else 0):
         share = 2.0 * i + 1 if sorted_z[i] < 0 else 2.0 * (nobs - i) - 1
-        log_tail = log(terms[i]) - 0.5 * sorted_z[i] * sorted_z[i]
-        terms[i] = share * log_tail + (2 * nobs - share) * log(1 - tails[i])
+        log_tail = math.log(terms[i]) - 0.5 * sorted_z[i] * sorted_z[i]
+        terms[i] = share * log_tail + (2 * nobs - share) * math.log(1 - tails[i])
     weighted = largest = 0.0
     squares = count = last = 0
     for i in range(nobs):

@@ -3,11 +3,11 @@
 import numpy as np
 
 from dfdiag.arrays import Array
-from dfdiag.compiled import kernel
+from dfdiag.compiled import STRICT, kernel
 from dfdiag.compiled.maths import math
 
 
-@kernel(error_model="numpy", fastmath={"nnan", "nsz", "contract"})
+@kernel(fastmath={"nnan", "nsz", "contract"}, **STRICT)
 def pooled_extremes(outcomes: Array, draws: Array, signs: Array) -> Array:
     """Each point's largest signed coordinate, and that of the opposite signs.
 

@@ -12,8 +12,8 @@ is positive. In each family |psi^(n)|(s) = front(s) rate(s)^n polynomial_n(x(s))
 
 import numpy as np
 
-from dfdiag import compiled
 from dfdiag.arrays import Array
+from dfdiag.compiled import STRICT, inner, kernel
 from dfdiag.compiled.maths import math
 
 CLAYTON, GUMBEL, FRANK = range(3)
@@ -21,10 +21,8 @@ CODES = {"clayton": CLAYTON, "gumbel": GUMBEL, "frank": FRANK}
 # A side is narrow if psi^(N) changes along it by less than about exp(NARROW).
 NARROW = 1.5
 
-kernel = compiled.kernel(error_model="numpy")
 
-
-@kernel
+@inner(forceinline=False, **STRICT)
 def _log_add(first: float, second: float) -> float:
     larger, smaller = max(first, second), min(first, second)
     if smaller == -math.inf:
@@ -32,12 +30,12 @@ def _log_add(first: float, second: float) -> float:
     return larger + math.log1p(math.exp(smaller - larger))
 
 
-@kernel
+@inner(forceinline=False, **STRICT)
 def _log_complement(log_p: float) -> float:
     return math.log(-math.expm1(log_p)) if log_p > -0.69 else math.log1p(-math.exp(log_p))
 
 
-@kernel
+@inner(_nrt=True, **STRICT)
 def _polynomials(family: int, theta: float, orders: int) -> Array:
     """Row n holds the coefficients of polynomial_n, lowest power first. All are positive."""
     table = np.zeros((orders + 1, orders + 1))
@@ -54,7 +52,7 @@ def _polynomials(family: int, theta: float, orders: int) -> Array:
     return table
 
 
-@kernel
+@inner(forceinline=False, **STRICT)
 def _factors(family: int, theta: float, constant: float, log_s: float) -> tuple[float, ...]:
     """log front(s), log rate(s) and x(s)."""
     if family == CLAYTON:
@@ -67,7 +65,7 @@ def _factors(family: int, theta: float, constant: float, log_s: float) -> tuple[
     return log_x - math.log(theta), -_log_complement(log_x), math.exp(log_x)
 
 
-@kernel
+@inner(forceinline=False, **STRICT)
 def _log_psi(family: int, theta: float, constant: float, log_s: float) -> float:
     front, rate, x = _factors(family, theta, constant, log_s)
     if family == GUMBEL:
@@ -75,7 +73,7 @@ def _log_psi(family: int, theta: float, constant: float, log_s: float) -> float:
     return front if family == CLAYTON or x < 1e-17 else math.log(rate / theta)
 
 
-@kernel
+@inner(forceinline=False, **STRICT)
 def _log_gumbel_drop(theta: float, log_s: float, log_delta: float) -> float:
     """log(psi(s) - psi(s + delta)). In the upper tail both round to one."""
     stretch = _log_add(0.0, log_delta - log_s)
@@ -88,7 +86,7 @@ def _log_gumbel_drop(theta: float, log_s: float, log_delta: float) -> float:
     return drop - math.exp(log_s / theta)
 
 
-@kernel
+@inner(forceinline=False, **STRICT)
 def _log_sum(values: Array, count: int) -> float:
     largest = -math.inf
     for i in range(count):
@@ -101,7 +99,7 @@ def _log_sum(values: Array, count: int) -> float:
     return largest + math.log(total)
 
 
-@kernel
+@inner(forceinline=False, **STRICT)
 def _expansion(widths: Array, count: int, terms: int, moments: Array) -> None:
     """Fill `moments` with e_0 .. e_terms."""
     for m in range(terms + 1):
@@ -115,7 +113,7 @@ def _expansion(widths: Array, count: int, terms: int, moments: Array) -> None:
                 moments[m] += factor * moments[m - j]
 
 
-@kernel
+@kernel(**STRICT)
 def log_boxes(
     family: int, theta: float, log_phi: Array, log_delta: Array, point: Array, max_terms: int
 ) -> Array:

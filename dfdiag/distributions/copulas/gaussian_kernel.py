@@ -9,16 +9,14 @@ this serves up to three sides that are not points.
 
 import numpy as np
 
-from dfdiag import compiled
 from dfdiag.arrays import Array
+from dfdiag.compiled import STRICT, inner, kernel
 from dfdiag.compiled.maths import math
 
 LOG_ROOT_2PI = 0.5 * math.log(2 * math.pi)
 
-kernel = compiled.kernel(error_model="numpy")
 
-
-@kernel
+@inner(forceinline=False, **STRICT)
 def _log_cdf(x: float) -> float:
     if x > -35:
         return math.log(0.5 * math.erfc(-x / math.sqrt(2)))
@@ -27,7 +25,7 @@ def _log_cdf(x: float) -> float:
     return -0.5 * x * x - LOG_ROOT_2PI + math.log(-mills / x)
 
 
-@kernel
+@inner(forceinline=False, **STRICT)
 def _quantile(log_p: float) -> float:
     """Abramowitz and Stegun's 26.2.23, polished by a step of Halley's method."""
     sign = 1.0
@@ -43,7 +41,7 @@ def _quantile(log_p: float) -> float:
     return sign * (x - step / (1 + step * (x + slope) / 2))
 
 
-@kernel
+@inner(forceinline=False, **STRICT)
 def _interval(lower: float, upper: float) -> tuple[float, float, float]:
     """The interval's log probability; the sign that turns it to the lower tail; its odds there."""
     sign = -1.0 if lower > -upper else 1.0
@@ -57,7 +55,7 @@ def _interval(lower: float, upper: float) -> tuple[float, float, float]:
     return log_near + math.log(share), sign, (1 - share) / share
 
 
-@kernel
+@inner(forceinline=False, **STRICT)
 def _sort_sides(lower: Array, upper: Array, keys: Array, order: Array) -> None:
     for i in range(len(lower)):
         key = upper[i] - lower[i]
@@ -70,7 +68,7 @@ def _sort_sides(lower: Array, upper: Array, keys: Array, order: Array) -> None:
         keys[j], order[j] = key, i
 
 
-@kernel
+@inner(forceinline=False, **STRICT)
 def _factor(corr: Array, order: Array, cholesky: Array) -> None:
     for i in range(len(order)):
         for j in range(i + 1):
@@ -80,7 +78,7 @@ def _factor(corr: Array, order: Array, cholesky: Array) -> None:
             cholesky[i, j] = math.sqrt(rest) if i == j else rest / cholesky[j, j]
 
 
-@kernel
+@inner(forceinline=False, **STRICT)
 def _slopes_at_mode(
     lower: Array, upper: Array, precision: Array, mode: Array, slopes: Array
 ) -> None:
@@ -101,7 +99,7 @@ def _slopes_at_mode(
             break
 
 
-@kernel
+@kernel(**STRICT)
 def log_boxes(
     lower: Array,
     upper: Array,
@@ -210,7 +208,7 @@ def log_boxes(
     return result, second
 
 
-@kernel
+@inner(forceinline=False, **STRICT)
 def _truncated_moments(lower: float, upper: float, log_mass: float) -> tuple[float, float]:
     """The mean and variance of a standard normal variable within an interval."""
     mean, square = 0.0, 1.0

@@ -8,8 +8,8 @@ that causes most of it is integrated by quadrature, and the others are treated a
 
 import numpy as np
 
-from dfdiag import compiled
 from dfdiag.arrays import Array
+from dfdiag.compiled import STRICT, inner, kernel
 from dfdiag.compiled.maths import math
 
 LOG_ROOT_2PI = 0.5 * math.log(2 * math.pi)
@@ -27,10 +27,8 @@ _FEW, _MANY = (np.array(np.polynomial.legendre.leggauss(n)) / 2 + [[0.5], [0]] f
 # and its skewness and kurtosis.
 PRIOR, MEAN, PRECISION, PULL, SKEWNESS, KURTOSIS = range(6)
 
-kernel = compiled.kernel(error_model="numpy")
 
-
-@kernel
+@inner(forceinline=False, **STRICT)
 def _truncated(lower: float, upper: float) -> tuple[float, float, float, float, float]:
     """A standard normal within an interval: log mass, mean, variance, skewness and kurtosis."""
     sign = -1.0 if lower > -upper else 1.0
@@ -68,7 +66,7 @@ def _truncated(lower: float, upper: float) -> tuple[float, float, float, float, 
     return log_mass, sign * (origin + m1), variance, skewness, fourth / variance**2 - 3
 
 
-@kernel
+@inner(forceinline=False, **STRICT)
 def _update(cov: Array, mean: Array, side: int, to_mean: float, to_variance: float) -> None:
     """Give one side this mean and variance, and the others what follows by regression."""
     size, variance = len(mean), cov[side, side]
@@ -84,7 +82,7 @@ def _update(cov: Array, mean: Array, side: int, to_mean: float, to_variance: flo
     mean[side] = to_mean
 
 
-@kernel
+@inner(forceinline=False, **STRICT)
 def _propagate(
     lower: Array, upper: Array, cov: Array, state: Array, log_det: float
 ) -> tuple[float, float]:
@@ -124,7 +122,7 @@ def _propagate(
     return value, log_det
 
 
-@kernel
+@inner(forceinline=False, **STRICT)
 def _correction(cov: Array, state: Array) -> tuple[float, float, int]:
     """The correction of the log probability, the sum of its terms' sizes, and the worst side."""
     size = len(cov)
@@ -143,7 +141,7 @@ def _correction(cov: Array, state: Array) -> tuple[float, float, int]:
     return total, doubt, worst
 
 
-@kernel
+@inner(forceinline=False, **STRICT)
 def _panel(cov: Array, prior: Array, side: int) -> float:
     """The width of a side's inner panels, narrower if a close correlation makes an edge sharp."""
     closest = 1e-9
@@ -154,7 +152,7 @@ def _panel(cov: Array, prior: Array, side: int) -> float:
     return min(PANEL * sd, max(2.5 * edge, 0.1 * sd))
 
 
-@kernel
+@kernel(**STRICT)
 def log_boxes(lower: Array, upper: Array, corr: Array, moments: bool) -> tuple[Array, Array]:
     """Each box's log probability and, if `moments`, the mean of x x' over it.
 

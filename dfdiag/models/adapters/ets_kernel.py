@@ -3,10 +3,10 @@
 import numpy as np
 
 from dfdiag.arrays import Array
-from dfdiag.compiled import kernel
+from dfdiag.compiled import STRICT, kernel
 
 
-@kernel(error_model="numpy")
+@kernel(**STRICT)
 def smooth(params: Array, multiplies: Array, observed: Array, errors: Array) -> tuple[Array, Array]:
     """The one-step means of the `observed` rows, and paths that continue them with `errors`.
 

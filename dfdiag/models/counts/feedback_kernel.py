@@ -1,10 +1,10 @@
 """The feedback recursion, for the conditional mean and for its derivatives."""
 
 from dfdiag.arrays import Array
-from dfdiag.compiled import kernel
+from dfdiag.compiled import STRICT, kernel
 
 
-@kernel
+@kernel(**STRICT)
 def feed_back(values: Array, lags: Array, weights: Array, before: float) -> None:
     """In place, add to each row its weighted earlier rows; rows before the first are `before`."""
     rows, columns = values.shape

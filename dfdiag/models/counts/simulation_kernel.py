@@ -18,7 +18,7 @@ _QUANTILE = types.FunctionType(_REAL(_REAL, _REAL, _REAL))
 _VECTOR, _MATRIX, _CUBE = _REAL[::1], _REAL[:, ::1], _REAL[:, :, ::1]
 
 
-@compiled.kernel(error_model="numpy")
+@compiled.inner(**compiled.STRICT)
 def _count(
     quantile: Callable[..., float], u: float, mean: float, dispersion: float, zero: float
 ) -> float:
@@ -29,7 +29,7 @@ def _count(
 
 def _typed(*arguments: types.Type) -> Callable[..., Callable[..., Array]]:
     def compile_now(function: Callable[..., Array]) -> Callable[..., Array]:
-        dispatcher = compiled.kernel(function, error_model="numpy")
+        dispatcher = compiled.kernel(function, **compiled.STRICT)
         if not compiled.INTERPRETED:
             dispatcher.compile((_QUANTILE, *arguments))
             dispatcher.disable_compile()

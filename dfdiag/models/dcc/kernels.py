@@ -3,8 +3,7 @@
 import numpy as np
 
 from dfdiag.arrays import Array
-from dfdiag.compiled import REORDERED, inner, kernel
-from dfdiag.compiled.elementary import log
+from dfdiag.compiled import FUSED, REORDERED, inner, kernel
 from dfdiag.compiled.lanes import WIDTH, add_up, products
 from dfdiag.compiled.maths import math
 
@@ -20,7 +19,7 @@ def subtract_mean(x: Array, coef: Array, errors: Array) -> None:
             errors[t] -= slope * own[t]
 
 
-@inner(**REORDERED)
+@inner(forceinline=False, **REORDERED)
 def _add_products(block: Array, count: int, sums: Array) -> None:
     """Add the inner products of the first `count` columns of the rows to a lower triangle."""
     stop = (count + WIDTH - 1) // WIDTH
@@ -34,7 +33,7 @@ def _add_products(block: Array, count: int, sums: Array) -> None:
                 sums[i + k // 2, j + k % 2] += add_up(found[k])
 
 
-@inner(_nrt=True, **REORDERED)
+@inner(_nrt=True, forceinline=False, **REORDERED)
 def _room(size: int) -> tuple[Array, Array]:
     """A block and its sums for `size` rows and one more, rounded up to an even number."""
     rows = size + 2 - size % 2
@@ -67,17 +66,21 @@ def sum_scores(scores: Array, gradient: Array, outer: Array) -> None:
             outer[i, j] = outer[j, i] = sums[i, j] - sums[size, i] * sums[size, j] / nobs
 
 
-@kernel(**REORDERED)
+@kernel(**FUSED)
 def sum_of_logs(values: Array) -> float:
-    """One logarithm for four values, since it costs more than the rest of a likelihood."""
-    total, part, negative = 0.0, len(values) // 4, False
-    second, third, fourth = values[part:], values[2 * part :], values[3 * part :]
+    """One logarithm for many values, since it costs more than the rest of a likelihood."""
+    total, product, part, negative = 0.0, 1.0, len(values) // 4, False
     for t in range(part):
-        total += log(values[t] * second[t] * third[t] * fourth[t])
-        negative |= (values[t] < 0) | (second[t] < 0) | (third[t] < 0) | (fourth[t] < 0)
+        a, b, c, d = values[4 * t], values[4 * t + 1], values[4 * t + 2], values[4 * t + 3]
+        negative |= (a < 0) | (b < 0) | (c < 0) | (d < 0)
+        four = a * b * c * d
+        if 1e-200 < product * four < 1e200:
+            product *= four
+        else:
+            total, product = total + math.log(product) + math.log(four), 1.0
     for t in range(4 * part, len(values)):
         total += math.log(values[t])
-    return math.nan if negative else total
+    return math.nan if negative else total + math.log(product)
 
 
 @kernel(**REORDERED)

@@ -54,6 +54,7 @@ class CorrelationLikelihood:
         constant = math.lgamma((nu + n) / 2) - math.lgamma(nu / 2)
         constant -= n / 2 * math.log(math.pi * (nu - 2))
         level = (special.digamma((nu + n) / 2) - special.digamma(nu / 2) - n / (nu - 2)) / 2
+        np.log(1 + distance * (1 / (nu - 2)), out=self.scores[TAIL])
         logs = score_tails(distance, n, nu, level, self.scores[TAIL])
         return self.nobs * constant - 0.5 * (log_det + (nu + n) * logs)
 

@@ -9,7 +9,6 @@ import numpy as np
 
 from dfdiag.arrays import Array
 from dfdiag.compiled import FUSED, REORDERED, inner, kernel
-from dfdiag.compiled.elementary import log
 from dfdiag.compiled.lanes import WIDTH, Lanes, load, products, root, spread, store, with_sign
 from dfdiag.compiled.maths import math
 
@@ -192,14 +191,13 @@ def in_stretches(z: Array) -> Array:
 
 @kernel(**REORDERED)
 def score_tails(distance: Array, nseries: int, nu: float, level: float, scores: Array) -> float:
-    """Return sum(log(1 + distance / (nu - 2))), and fill each row's derivative by 1/nu.
+    """Sum `scores`, log(1 + distance / (nu - 2)), and turn them into derivatives by 1/nu.
 
     `level` is the derivative of the density's constant by nu.
     """
     total, inverse = 0.0, 1 / (nu - 2)
     for t in range(len(distance)):
-        x = distance[t] * inverse
-        logarithm = log(1 + x)
+        x, logarithm = distance[t] * inverse, scores[t]
         total += logarithm
         scores[t] = -nu * nu * (level - 0.5 * (logarithm - (nu + nseries) * inverse * x / (1 + x)))
     return total

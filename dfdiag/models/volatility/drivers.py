@@ -16,7 +16,7 @@ from numba.core.errors import NumbaError
 from numba.extending import intrinsic
 
 from dfdiag.arrays import Array
-from dfdiag.compiled import FUSED, INTERPRETED, kernel, with_twin
+from dfdiag.compiled import FUSED, INTERPRETED, kernel
 from dfdiag.exceptions import ModelError
 
 VECTOR = numba.float64[::1]
@@ -66,7 +66,7 @@ def _plain_step(step: Callable[..., float], *arguments: Array | float) -> float:
         return np.nan
 
 
-_step = with_twin(intrinsic(_call_step), _plain_step)
+_step: Any = _plain_step if INTERPRETED else intrinsic(_call_step)
 
 
 @kernel(**FUSED)

@@ -12,8 +12,8 @@ mixture of Poissons the derivative of P(Y >= y) by log(mu) is y p(y).
 import numpy as np
 from numpy.polynomial import Polynomial
 
-from dfdiag import compiled
 from dfdiag.arrays import Array
+from dfdiag.compiled import STRICT, inner, kernel
 from dfdiag.compiled.maths import math
 
 # The expansion is in powers of 1 / sqrt(y^2 + r / d^2), and good to 1e-13 below 1 / DEBYE_SIZE.
@@ -23,8 +23,6 @@ LONGEST_SUM = 600
 # An integrand is followed until its log has fallen by this much.
 DEPTH = 30.0
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(32)
-
-kernel = compiled.kernel(error_model="numpy")
 
 
 def _debye_coefficients() -> Array:
@@ -39,7 +37,7 @@ def _debye_coefficients() -> Array:
 _DEBYE = _debye_coefficients()
 
 
-@kernel
+@inner(forceinline=False, **STRICT)
 def _log_peak(y: float) -> float:
     """The log Poisson probability of y at the mean y."""
     if y < 100:
@@ -47,7 +45,7 @@ def _log_peak(y: float) -> float:
     return -0.5 * math.log(2 * math.pi * y) - (1 / 12 - (1 / 360 - 1 / 1260 / y**2) / y**2) / y
 
 
-@kernel
+@inner(forceinline=False, **STRICT)
 def _log_pmf(y: float, mu: float, d: float, peak: float) -> float:
     r, order = 1 + 2 * d * mu, y - 0.5
     root = math.sqrt((d * order) ** 2 + r)
@@ -71,7 +69,7 @@ def _log_pmf(y: float, mu: float, d: float, peak: float) -> float:
     return poisson - d * pull * pull / (2 * w) + math.log(series / math.sqrt(w * root))
 
 
-@kernel
+@inner(forceinline=False, **STRICT)
 def _log_integral(y: float, mu: float, d: float, direction: float, power: float) -> float:
     """The log of the integral of y p(y) (mu / m)^power by log(m), from m = mu up or down.
 
@@ -96,7 +94,7 @@ def _log_integral(y: float, mu: float, d: float, direction: float, power: float)
     return top + math.log(y * total * reach / 2)
 
 
-@kernel
+@inner(forceinline=False, **STRICT)
 def _add_up(last: float, u: float, mu: float, d: float) -> tuple[float, float, float]:
     """From zero to the count `last` or the level `u`: the count, P(Y < count), P(Y = count)."""
     r = 1 + 2 * d * mu
@@ -109,7 +107,7 @@ def _add_up(last: float, u: float, mu: float, d: float) -> tuple[float, float, f
     return y, below, mass
 
 
-@kernel
+@inner(forceinline=False, **STRICT)
 def _log_cell(y: float, mu: float, d: float) -> tuple[float, float, float]:
     mass = _log_pmf(y, mu, d, _log_peak(y))
     # This side of the multiplier's mode, a tail's integrand only falls.
@@ -127,7 +125,7 @@ def _log_cell(y: float, mu: float, d: float) -> tuple[float, float, float]:
     return math.log1p(-math.exp(mass) - math.exp(above)) if below > -0.69 else below, mass, above
 
 
-@kernel
+@kernel(**STRICT)
 def log_pmf(y: Array, mu: Array, d: Array) -> Array:
     """The log probabilities of flat arrays of counts."""
     result = np.empty(len(y))
@@ -136,7 +134,7 @@ def log_pmf(y: Array, mu: Array, d: Array) -> Array:
     return result
 
 
-@kernel
+@kernel(**STRICT)
 def log_cells(y: Array, mu: Array, d: Array) -> tuple[Array, Array, Array]:
     """The logs of P(Y < y), P(Y = y) and P(Y > y)."""
     below, mass, above = np.empty(len(y)), np.empty(len(y)), np.empty(len(y))
@@ -145,7 +143,7 @@ def log_cells(y: Array, mu: Array, d: Array) -> tuple[Array, Array, Array]:
     return below, mass, above
 
 
-@kernel
+@kernel(**STRICT)
 def partial_means(y: Array, mu: Array, d: Array) -> Array:
     """E[Y; Y <= y]: mu times the P(Y < y) of the mixture whose multiplier is size-biased."""
     result = np.zeros(len(y))
@@ -158,7 +156,7 @@ def partial_means(y: Array, mu: Array, d: Array) -> Array:
     return result
 
 
-@kernel
+@kernel(error_model="numpy")  # With the C wrapper by which simulations call it.
 def quantile(u: float, mu: float, d: float) -> float:
     """The smallest count whose distribution function reaches u."""
     spread = math.log1p(d + 1 / mu)
