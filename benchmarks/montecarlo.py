@@ -14,12 +14,17 @@ from scipy import stats
 DOCS = Path(__file__).resolve().parents[1] / "docs"
 
 
-def options(description, parts=()):
-    """The command line: `.quick`, and `.parts`, the chosen ones among `parts` (by default all)."""
+def options(description, parts=(), **paths):
+    """The command line: `.quick`, and `.parts`, the chosen ones among `parts` (by default all).
+
+    Each keyword adds an option that takes a path, and is its help.
+    """
     parser = argparse.ArgumentParser(description=description)
     parser.add_argument("--quick", action="store_true", help="a short run that writes nothing")
     if parts:
         parser.add_argument("--parts", nargs="+", choices=parts, default=list(parts))
+    for name, meaning in paths.items():
+        parser.add_argument(f"--{name}", type=Path, help=meaning)
     return parser.parse_args()
 
 
