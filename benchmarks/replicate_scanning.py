@@ -5,11 +5,13 @@ from functools import partial
 import numpy as np
 import pandas as pd
 from montecarlo import options, publish, rate_error, reference_file
+from scipy import stats
 
 import dfdiag
 from dfdiag.diagnostics.families import Scanning
 
 NOBS = 250
+SIZE_DRAWS = 1000
 # True correlations by the forecaster's.
 CURVES = {
     -0.99: (-0.995, -0.99, -0.985, -0.98, -0.97),
@@ -112,14 +114,40 @@ def estimates(fits):
     return pd.DataFrame(rows.values()).fillna("")
 
 
-def duan_pvalues(fit, first, corrected):
-    """The grid by scan and test. The linear scan is the paper's equation (21)."""
+def scans(fit, first, reps=0, **options):
+    """The diagnostics with `first` conditioned on first. The linear scan is the paper's (21)."""
     negative = fit.predictive.covariances()[:, 0, 1] < 0
     weights = np.column_stack([np.ones(len(negative)), np.where(negative, 1, -1)])
     order = ["pound", "yen"] if first == "pound" else ["yen", "pound"]
-    family = Scanning(weights, corrected=corrected, rosenblatt=True)
-    grid = fit.diagnostics(tests=[family], order=order, reps=0, rng=0)["scanning"]
-    return grid.set_index(["scan", "test"]).sort_index()
+    family = Scanning(weights, rosenblatt=True, **options)
+    return fit.diagnostics(tests=[family], order=order, reps=reps, rng=0, n_jobs=1)
+
+
+def beside_paper(fit, dist, rank, reps):
+    """A row for each cell of Tables 2 and 3, with its test's size at 5% in `reps` draws."""
+    grids = {}
+    for first in ("pound", "yen"):
+        diag = scans(fit, first, reps, corrected=True, rank=rank)
+        grid = diag["scanning"]
+        if reps:
+            grid["size"] = 100 * (diag.null_draws("scanning") > stats.chi2.isf(0.05, 2)).mean(0)
+        grids[first] = grid.set_index(["scan", "test"]).sort_index()
+    for name, (first, scan, *paper) in TESTS.items():
+        for p, theirs in enumerate(paper[dist == "t"], start=1):
+            cell = grids[first].loc[scan, f"J{p}"]
+            ours = cell["pvalue_asymptotic"]
+            agrees = (theirs < 0.01) == (ours < 0.01)
+            yield {
+                "errors": dist,
+                "table": 3 if name.startswith("DHT") else 2,
+                "transform": name,
+                "p": f"p = {p}",
+                "rank": "found" if rank is None else str(rank),
+                "paper": f"{theirs:.4f}",
+                "ours": f"{ours:.4f}" + "*" * (not agrees) + "?" * bool(cell["rank_doubtful"]),
+                "agrees": agrees,
+                "size": cell.get("size", np.nan),
+            }
 
 
 def exchange_rates(quick):
@@ -133,20 +161,25 @@ def exchange_rates(quick):
     fits = {d: model(dist=d).fit(method="joint", cov_type="hessian") for d in ("normal", "t")}
     publish(estimates(fits), "replicate_scanning_estimates", quick)
 
-    rows = []
-    for at, (dist, fit) in enumerate(fits.items()):
-        found = {first: duan_pvalues(fit, first, corrected=not quick) for first in returns}
-        for name, (first, scan, *paper) in TESTS.items():
-            row = {"errors": dist, "transform": name}
-            for p, theirs in enumerate(paper[at], start=1):
-                cell = found[first].loc[scan, f"J{p}"]
-                ours, doubtful = cell["pvalue_asymptotic"], cell.get("rank_doubtful", False)
-                differs = (theirs < 0.01) != (ours < 0.01)
-                row[f"p = {p}"] = (
-                    f"{theirs:.4f} / {ours:.4f}" + " *" * int(differs) + " ?" * int(doubtful)
-                )
-            rows.append(row)
-    publish(pd.DataFrame(rows), "replicate_scanning_tests", quick)
+    draws = {"normal": 19} if quick else {"normal": SIZE_DRAWS, "t": 0}
+    cells = pd.DataFrame(
+        cell
+        for dist, reps in draws.items()
+        for rank in (None, 2)
+        for cell in beside_paper(fits[dist], dist, rank, reps)
+    )
+    by_cell = cells.groupby(["errors", "transform", "p"], sort=False)
+    text = by_cell["paper"].first() + " / " + by_cell["ours"].agg(" / ".join)
+    publish(text.unstack(sort=False).reset_index(), "replicate_scanning_tests", quick)
+
+    summary = cells.groupby(["errors", "table", "rank"], sort=False).agg(
+        agree=("agrees", lambda hit: f"{hit.sum()} of {len(hit)}"),
+        size=(
+            "size",
+            lambda s: f"{s.mean():.1f} ({s.min():.1f} to {s.max():.1f})" * bool(s.notna().all()),
+        ),
+    )
+    publish(summary.sort_index().reset_index(), "replicate_scanning_ranks", quick)
 
 
 if __name__ == "__main__":
