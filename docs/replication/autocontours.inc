@@ -8,7 +8,7 @@ intercept as the null. Where the paper is silent, the t errors are elliptical wi
 freedom, Power 3's correlation reverts to 0.3, the covariance is ``cov="sample"``, and Power 2
 conditions on the second series first in Tables 5 to 7, but on the first in Table 8: each matches only
 in that order. Sizes take 1000 replications and powers 2000, by the warp-speed
-method. A cell reads *paper / ours (Monte Carlo error)*, in percent. A star marks a size outside the
+method. A star marks a size outside the
 simultaneous band of Tables 1 to 3, a rate in Table 4 more than 3 points from the paper's, or a power
 more than 5 points from it.
 
@@ -16,7 +16,7 @@ more than 5 points from it.
    :file: ../results/replicate_autocontours_overview.csv
    :header-rows: 1
 
-Two groups of cells miss by more than the two simulations' errors explain:
+Two groups of cells miss beyond Monte Carlo error:
 
 - **Power 2 beyond lag 1.** The aggregated residual's J (Table 7) rejects up to 15 points more often
   than in the paper. We have not found the reason. Conditioning on the first series first moves it
@@ -57,8 +57,8 @@ Two groups of cells miss by more than the two simulations' errors explain:
    :file: ../results/replicate_autocontours_table8.csv
    :header-rows: 1
 
-dfdiag's defaults differ from the paper's choices. The exact covariance gives J more power at the same
-size, and the refitting bootstrap removes Hong-Li's excess size.
+dfdiag's default, the exact covariance, gives J more power at the same size, and its
+refitting bootstrap removes Hong-Li's excess size.
 
 .. csv-table:: Rejection rates by covariance and by the source of the critical values
    :file: ../results/replicate_autocontours_variants.csv

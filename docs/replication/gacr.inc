@@ -1,16 +1,14 @@
 G-ACR: González-Rivera and Sun (2014)
 -------------------------------------
 
-Produced by ``python benchmarks/replicate_gacr.py``. A cell reads *paper / ours (Monte Carlo
-error)*, in percent, and a star marks one that does not match.
+Produced by ``python benchmarks/replicate_gacr.py``.
 
 The tests are the paper's: in sample, with a bootstrapped covariance and asymptotic critical values.
 The PITs are the exact randomised ones. Each cell has 1000 replications. The covariance comes from
-one refitted draw in each, pooled, where the paper takes 500 in each. dfdiag's own bootstrap p-values
-need no covariance; :doc:`/models/counts` has their size.
+one refitted draw in each, pooled, where the paper takes 500 in each. :doc:`/models/counts` has the
+size of dfdiag's own p-values.
 
-The sizes are judged by one band for both tables, and the rows without the bootstrap by whether they
-are within 3 points of the paper. The t-tests of Table 1 average 4.9%, and C averages 6.2%. Four cells
+Both tables share one band; rows without the bootstrap must be within 3 points of the paper. The t-tests of Table 1 average 4.9%, and C averages 6.2%. Four cells
 at level 0.99 fall just below the band: in a short sample only a handful of PITs lie outside that
 square, so t takes few values and its size moves in steps.
 
@@ -23,8 +21,8 @@ square, so t takes few values and its size moves in steps.
    :header-rows: 1
 
 **Tables 3 and 4 do not reproduce when the null model is estimated.** The null is a negative binomial
-model with a Gaussian copula. P1's Poisson counts are its special case of no dispersion, so a test
-that estimates the dispersion has no power there, where the paper prints 100%. We ran three readings,
+model with a Gaussian copula. P1's Poisson counts are its special case of no dispersion, so estimating
+the dispersion leaves no power, where the paper prints 100%. We ran three readings,
 with a tolerance of 10 points:
 
 estimated

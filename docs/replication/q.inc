@@ -16,8 +16,8 @@ lies outside the range of ours. By chance that would happen to 2 cells in 501.
    :file: ../results/replicate_q_table2.csv
    :header-rows: 1
 
-Tables 3 and 4 use the paper's 2498 daily returns, so there is no Monte Carlo error. A cell reads
-*paper / ours*. Table 4 agrees in every digit. The moments of Table 3 agree to one unit of the last
+Tables 3 and 4 use the paper's 2498 daily returns, so there is no Monte Carlo error.
+Table 4 agrees in every digit. The moments of Table 3 agree to one unit of the last
 digit. Pearson's statistic differs by up to 1.4, which a single return crossing the edge of a bin can do.
 
 .. csv-table:: Table 3: the three indices
