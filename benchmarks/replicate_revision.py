@@ -1,4 +1,4 @@
-"""Hoogerheide, Ravazzolo and van Dijk (2011): Tables 1-2."""
+"""Hoogerheide, Ravazzolo and van Dijk (2011): Tables 1-2, and Table 2 under other weights."""
 
 from functools import partial
 
@@ -95,11 +95,55 @@ def table(name, process, model, paper, quick):
     publish(side_by_side(pd.concat(cells), "phi2", "test"), f"replicate_revision_{name}", quick)
 
 
+class Weightings:
+    """The paper's F under each reading of its weights, which follow "var(y[t-1])"."""
+
+    name = "weightings"
+
+    def statistics(self, sample):
+        variances = sample.multistep(3, np.ones(1))[1]
+        # The first row has no row before it.
+        volatilities = np.sqrt(variances[:, 1:].T)
+        readings = {
+            "y[t-1] given t-2": variances[0, :-1],
+            "y[t-1] given t-3": variances[1, :-1],
+            "unconditional": None,
+            "y[t] given t-1": variances[0, 1:],
+        }
+        return {k: dfdiag.stats.revision(volatilities, v).statistic for k, v in readings.items()}
+
+
+def weightings(model, quick):
+    replications, cells = 20 if quick else 1000, []
+    for seed, (phi2, theirs) in enumerate(ARCH.items()):
+        for refit in (False, True):
+            rates = dfdiag.power_study(
+                partial(arch2, phi2),
+                model,
+                holdout=HOLDOUT,
+                tests=[Weightings()],
+                refit=refit,
+                replications=replications,
+                rng=seed,
+                n_jobs=1,
+            ).table
+            rows = rates.assign(
+                null=COLUMNS[refit], phi2=phi2, paper=theirs[refit], ours=100 * rates["rejection"]
+            )
+            cells.append(judge_powers(rows, replications).assign(error=100 * rates["error"]))
+    wide = side_by_side(
+        pd.concat(cells).sort_values(["null", "phi2"], kind="stable"), ["null", "phi2"], "test"
+    )
+    publish(wide, "replicate_revision_weights", quick)
+
+
 if __name__ == "__main__":
-    designs = {
-        "ar": (ar2, dfdiag.VARModel, AR),
-        "arch": (arch2, partial(dfdiag.DCCModel, trend="n", vol="arch"), ARCH),
+    arch1 = partial(dfdiag.DCCModel, trend="n", vol="arch")
+    parts = {
+        "ar": partial(table, "ar", ar2, dfdiag.VARModel, AR),
+        "arch": partial(table, "arch", arch2, arch1, ARCH),
+        "weights": partial(weightings, arch1),
     }
-    chosen = options(__doc__, list(designs))
+    chosen = options(__doc__, list(parts))
     for part in chosen.parts:
-        table(part, *designs[part], chosen.quick)
+        parts[part](chosen.quick)
