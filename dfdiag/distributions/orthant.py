@@ -5,6 +5,7 @@ that quadrature's reach, take sequential conditioning on fixed Sobol points (Gen
 logarithms and tilted towards the orthant's likeliest point.
 """
 
+import math
 from functools import lru_cache
 
 import numpy as np
@@ -79,8 +80,16 @@ def _quadrature(upper: Array, corr: Array, df: Array | None) -> tuple[Array, Arr
         tables = np.array([_margin_table(value) for value in distinct])
     size = np.maximum(tail, np.where(low, _CANCELLED, _UNDERFLOW))
     corr = np.ascontiguousarray(np.minimum(np.maximum(corr, -1.0), 1.0))
-    lost = lost_probability(upper, corr, dfs, size, tables, table_of)
+    # Enough nodes for equal limits at the lowest correlation, or at -0.9.
+    count = math.ceil(7 * math.sqrt(2 / (1 + max(-0.9, corr.min(initial=0.5))) - 2 / 3))
+    lost = lost_probability(upper, corr, dfs, size, tables, table_of, _even_rule(count))
     return np.maximum(below - lost, 0), above + lost
+
+
+@lru_cache(maxsize=32)
+def _even_rule(count: int) -> Array:
+    """The positive nodes of a symmetric rule, for an even integrand, and their weights."""
+    return np.array(np.polynomial.legendre.leggauss(2 * count))[:, count:].copy()
 
 
 @lru_cache(maxsize=8)

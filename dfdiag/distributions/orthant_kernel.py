@@ -20,8 +20,6 @@ _RULES = np.polynomial.legendre.legvander(_ROOTS, 9).T[[0, 8, 9]] * _WEIGHTS / 2
 _TOLERANCE = 1e-6
 _DEPTH = 64
 _TINY = 1e-300
-# Half of a symmetric rule, for an even integrand.
-_EVEN_NODES, _EVEN_WEIGHTS = (part[6:].copy() for part in np.polynomial.legendre.leggauss(12))
 
 
 @inner(**FUSED)
@@ -63,21 +61,22 @@ def _loss_rate(
 
 
 @inner(_nrt=True, **FUSED)
-def _lost_between_equals(upper: Array, corr: Array, df: Array) -> Array:
-    """The loss for two equal limits, where six nodes give it to 1e-10; elsewhere NaN.
+def _lost_between_equals(upper: Array, corr: Array, df: Array, rule: Array) -> Array:
+    """The loss for two equal limits, where `rule` gives it to 1e-9 of the tail; elsewhere NaN.
 
-    It is twice Owen's T function, or its like for the t.
+    It is twice Owen's T function, or its like for the t. `rule` has nodes and weights. A longer
+    range of integration, or a steeper integrand, needs more of them.
     """
-    rows = len(upper)
+    rows, room = len(upper), float(rule.shape[1] * rule.shape[1])
     lost, squares, reaches, logs = np.empty(rows), np.empty(rows), np.empty(rows), np.empty(rows)
     for row in range(rows):
         distance = 1 - corr[row if len(corr) > 1 else 0, 0, -1]
         squares[row], reaches[row] = upper[row, 0] * upper[row, 0], distance / (2 - distance)
         equal = upper.shape[1] == 2 and upper[row, 0] == upper[row, 1]
-        smooth = distance < 0.84 and squares[row] * reaches[row] < 3
+        smooth = reaches[row] + 1 / 3 < room / 49 and squares[row] * reaches[row] < room / 6
         lost[row] = 0.0 if equal and smooth else math.nan
-    for node in range(len(_EVEN_NODES) if upper.shape[1] == 2 else 0):
-        place, weight = _EVEN_NODES[node] * _EVEN_NODES[node], _EVEN_WEIGHTS[node] / math.pi
+    for node in range(rule.shape[1] if upper.shape[1] == 2 else 0):
+        place, weight = rule[0, node] * rule[0, node], rule[1, node] / math.pi
         for row in range(rows):
             distance = squares[row] * (1 + reaches[row] * place)
             power = df[row] * math.log(1 + distance / df[row]) if df[row] < math.inf else distance
@@ -91,7 +90,7 @@ def _lost_between_equals(upper: Array, corr: Array, df: Array) -> Array:
 
 @kernel(**FUSED)
 def lost_probability(
-    upper: Array, corr: Array, df: Array, size: Array, tables: Array, table_of: Array
+    upper: Array, corr: Array, df: Array, size: Array, tables: Array, table_of: Array, rule: Array
 ) -> Array:
     """P(X_i <= min(upper)) - P(X <= upper) for each row, to about ``1e-9 * size``.
 
@@ -100,7 +99,7 @@ def lost_probability(
     """
     rows, nseries = upper.shape
     three = nseries == 3
-    lost, ends = _lost_between_equals(upper, corr, df), np.empty(_DEPTH)
+    lost, ends = _lost_between_equals(upper, corr, df, rule), np.empty(_DEPTH)
     for row in range(rows):
         if lost[row] >= 0:
             continue

@@ -96,8 +96,12 @@ def test_each_row_may_have_its_own_degrees_of_freedom(nseries):
 
 
 @pytest.mark.parametrize("df", [None, 2.5, 8.0])
-def test_equal_limits_take_a_shorter_way_to_the_same_value(df):
-    limit, rho = np.reshape(np.meshgrid(np.linspace(-4, 4, 41), np.linspace(0, 0.99, 34)), (2, -1))
+@pytest.mark.parametrize("lowest", [-0.95, -0.5, 0.0, 0.5])
+def test_equal_limits_take_a_shorter_way_to_the_same_value(df, lowest):
+    grid = np.meshgrid(np.linspace(-4, 4, 41), np.linspace(lowest, 0.99, 34))
+    limit, rho = np.reshape(grid, (2, -1))
     corr = np.where(np.eye(2, dtype=bool), 1, rho[:, None, None])
     equal, nearly = (orthant_z(np.c_[limit, limit + gap], corr, df) for gap in (0, 1e-13))
-    np.testing.assert_allclose(equal, nearly, atol=1e-7)
+    tails = special.ndtr(-abs(limit)) if df is None else special.stdtr(df, -abs(limit))
+    assert (abs(special.ndtr(equal) - special.ndtr(nearly)) < 1e-8 * tails).all()
+    np.testing.assert_allclose(equal[rho >= 0], nearly[rho >= 0], atol=1e-7)
