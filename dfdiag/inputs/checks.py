@@ -39,7 +39,7 @@ def check_variation(dataset: Dataset, rows: int) -> None:
             f"Column {names[j]!r} changes by {steps[0, j]:g} in every row{where}, so it counts "
             "rows and is not a random series. Drop it, or make it the index."
         )
-    if found := _first_dependent(values - values.mean(axis=0)):
+    if len(names) > 1 and (found := _first_dependent(values - values.mean(axis=0))):
         j, others = found
         raise DataError(
             f"Column {names[j]!r} is collinear with {listed(names[i] for i in others)}{where}: "
@@ -109,7 +109,7 @@ def check_counts(dataset: Dataset) -> None:
 def warn_if_prices(dataset: Dataset) -> None:
     """Warn of series that are positive throughout and move little from row to row."""
     values = np.asfortranarray(dataset.endog)
-    if len(values) < 20:
+    if len(values) < 20 or (values.min(axis=0) <= 0).all():
         return
     # Half the mean squared step over the variance is one minus the autocorrelation.
     persistent = (np.diff(values, axis=0) ** 2).mean(axis=0) < 0.4 * values.var(axis=0)

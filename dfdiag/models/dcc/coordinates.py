@@ -13,6 +13,7 @@ from dfdiag.exceptions import EstimationError, OptionError
 from dfdiag.models.dcc.parameters import Layout
 from dfdiag.models.estimation.derivatives import differences
 from dfdiag.models.estimation.newton import Region
+from dfdiag.models.volatility.chart import Chart
 from dfdiag.models.volatility.constraints import MAX_PERSISTENCE
 
 MAX_EFFECT = 30.0  # on the log variance, across a regressor's range
@@ -196,14 +197,21 @@ def _open_region(layout: Layout) -> Region:
     rows = np.zeros((len(constraints.rows), layout.width))
     rows[:, at] = constraints.rows
 
-    def persistence(theta: Array) -> tuple[Array, Array]:
-        normal = np.zeros((1, layout.width))
-        excess = layout.process.persistence(theta[at]) - MAX_PERSISTENCE
-        if excess > -1e-3:  # Further inside, a step that crosses is projected back.
-            normal[0, at] = constraints.persistence_slopes(theta[at])
-        return np.array([excess]), normal
+    own = layout.process.curved if isinstance(layout.process, Chart) else None
 
-    return Region(low, high, rows, constraints.limits, persistence if constraints.curved else None)
+    def curved(theta: Array) -> tuple[Array, Array]:
+        normal = np.zeros((1, layout.width))
+        if own:
+            excess, normal[:, at] = own(theta[at])
+            return excess, normal
+        over = layout.process.persistence(theta[at]) - MAX_PERSISTENCE
+        if over > -1e-3:  # Further inside, a step that crosses is projected back.
+            normal[0, at] = constraints.persistence_slopes(theta[at])
+        return np.array([over]), normal
+
+    return Region(
+        low, high, rows, constraints.limits, curved if constraints.curved or own else None
+    )
 
 
 def orthogonalise(design: Array, free: Array) -> Basis:

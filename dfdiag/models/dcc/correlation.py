@@ -1,7 +1,7 @@
 """The second step: the correlation dynamics and the joint tails, given the margins."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from dfdiag.exceptions import OptionError
 from dfdiag.models.dcc.parameters import Parameters
 from dfdiag.models.dcc.search import Likelihood, outer_product
 from dfdiag.models.dependence.likelihood import LOG_2PI, TAIL, A, B, CorrelationLikelihood, G
-from dfdiag.models.estimation.newton import TOUCHING, Maximum, Region, Slopes
+from dfdiag.models.estimation.newton import TOUCHING, Maximum, Region, Slopes, Tracks
 from dfdiag.models.innovations.student import NU, STUDENT
 from dfdiag.models.volatility.constraints import MAX_PERSISTENCE
 
@@ -68,10 +68,10 @@ class Elliptical(Likelihood):
             return super().fit(start)
         return Maximum(self.feasible(self.region.low), 0.0, True)
 
-    def climb(self, start: Array, known: Sequence[Maximum] = ()) -> Maximum:
+    def climb(self, start: Array, tracks: Tracks) -> Maximum:
         """The maximum above `start`."""
-        found = super().climb(start, known)
-        return found._replace(x=self.feasible(found.x))
+        found = super().climb(start, tracks)
+        return found if found in tracks else found._replace(x=self.feasible(found.x))
 
     def evidence(self, maximum: Maximum) -> tuple[float, float]:
         """Half the Wald statistic of (a, g) given b, which saves a fit without them."""

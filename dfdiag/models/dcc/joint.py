@@ -43,7 +43,7 @@ class Joint:
             rows, room = zip(*parts, strict=True)
             return -np.concatenate(room), block_diag(*rows)
 
-        if self.layout.constraints.curved or self.second_step.region.high[G]:
+        if regions[0].curved or self.second_step.region.high[G]:
             return Region(low, high, curved=constraints)
         excess, rows = constraints(np.zeros(len(low)))
         return Region(low, high, rows, -excess)

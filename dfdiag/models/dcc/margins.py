@@ -1,18 +1,26 @@
 """The first step: one series' mean, variance and, under a copula, shape."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 
 import numpy as np
 
 from dfdiag.arrays import Array
 from dfdiag.exceptions import OptionError
-from dfdiag.models.dcc.charted import Charted
 from dfdiag.models.dcc.coordinates import Coordinates
-from dfdiag.models.dcc.search import Likelihood, outer_product
+from dfdiag.models.dcc.search import FIRST_REACH, Likelihood, outer_product
 from dfdiag.models.dependence.likelihood import LOG_2PI
 from dfdiag.models.estimation.derivatives import differences
-from dfdiag.models.estimation.newton import LOOSE, STALLED, TIGHT, Maximum, Slopes, climb
+from dfdiag.models.estimation.newton import (
+    LOOSE,
+    STALLED,
+    TIGHT,
+    TOUCHING,
+    Maximum,
+    Slopes,
+    Tracks,
+    climb,
+)
 
 RESTARTS = 6
 PROBES = (0.03, 0.3)  # moves across a kink, in standard errors
@@ -43,11 +51,6 @@ class Margin(Likelihood):
             self.decisive = math.inf
         self._standardised: tuple[bytes, Array, Array] | None = None
         self._shape_start: Array | None = None
-        self._charted = None
-        if chart := self.process.chart:
-            free = dict(zip(self.process.names, self.region.free[layout.volatility], strict=True))
-            if all(free[name] for name in chart.moved):
-                self._charted = Charted(self, chart, layout.volatility)
 
     def filter(self, theta: Array) -> None:
         """Run the recursion and its derivatives."""
@@ -118,8 +121,7 @@ class Margin(Likelihood):
         if self._standardised is None or self._standardised[0] != theta.tobytes():
             _, seen, factor = self.coordinates.residuals(theta)
             params = self.coordinates.volatility(theta, seen @ seen / self.nobs)
-            first = self.process.first_variance(params, seen)
-            variances = self.process.filter(params, seen[:-1], first)[:, 0]
+            variances = self.process.variances(params, seen)
             z = seen / np.sqrt(variances)
             total = variances if factor is None else variances * factor
             self._standardised = theta.tobytes(), z, np.ascontiguousarray(total)
@@ -135,25 +137,22 @@ class Margin(Likelihood):
         theta[at] = np.where(self.region.free[at], self._searched(estimate), theta[at])
         return best._replace(x=theta)
 
-    def climb(self, start: Array, known: Sequence[Maximum] = ()) -> Maximum:
+    def climb(self, start: Array, tracks: Tracks) -> Maximum:
         """The maximum above `start`, which may lie on a kink, as where an error is zero."""
-        plain = self._charted.climb if self._charted else super().climb
-        found = plain(start, known)
+        found = super().climb(start, tracks)
         for _ in range(RESTARTS):
-            if not math.isfinite(found.value) or any(found is other for other in known):
+            if found.converged or not math.isfinite(found.value):
                 break
-            candidate, probes = found, self._escapes(found.x)
-            if not found.converged:
-                candidate = self._climb_with_mean_held(found)
-                probes += self._across_kinks(candidate)
-            if not probes:
-                return candidate
+            found = self._climb_with_mean_held(found)
+            if not (probes := self._across_kinks(found)):
+                return found
             with np.errstate(all="ignore"):
                 values = np.nan_to_num([self(probe)[0] for probe in probes], nan=-np.inf)
-            if values.max() < candidate.value + (1e-4 if candidate.converged else STALLED):
-                enclosed = bool(np.isfinite(values).all())
-                return candidate._replace(converged=candidate.converged or enclosed)
-            further = plain(probes[values.argmax()], known)
+            if values.max() < found.value + (1e-4 if found.converged else STALLED):
+                return found._replace(converged=found.converged or bool(np.isfinite(values).all()))
+            further = super().climb(probes[values.argmax()], tracks)
+            if further in tracks:
+                return further
             found = further._replace(gain=found.gain + further.value - found.value)
         return found
 
@@ -209,19 +208,13 @@ class Margin(Likelihood):
         derived = coordinates.derived
         return slopes + moves[derived, : len(slopes)].T @ slopes[layout.volatility][derived]
 
-    def _escapes(self, theta: Array) -> list[Array]:
-        params = self.process.escape(theta[self.layout.volatility])
-        if params is None:
-            return []
-        theta = theta.copy()
-        theta[self.layout.volatility] = params
-        return [self.region.project(theta)]
-
     def _climb_with_mean_held(self, found: Maximum) -> Maximum:
         low, high, mean = self.region.low.copy(), self.region.high.copy(), self.layout.mean
         low[mean] = high[mean] = found.x[mean]
         region = self.region._replace(low=low, high=high)
-        rest = climb(self, found.x, region, tolerance=self.tolerance, secants=True)
+        rest = climb(
+            self, found.x, region, tolerance=self.tolerance, secants=True, reach=FIRST_REACH
+        )
         return rest._replace(gain=found.gain + rest.gain)
 
     def _across_kinks(self, found: Maximum) -> list[Array]:
@@ -233,4 +226,9 @@ class Margin(Likelihood):
             values, vectors = np.linalg.eigh(np.nan_to_num(found.curvature[np.ix_(free, free)]))
             moves = np.vstack([moves, (vectors / np.sqrt(np.maximum(values, 1))).T @ axes[free]])
         steps = [sign * size * move for move in moves for size in PROBES for sign in (1, -1)]
+        if len(self._x) and free[0]:  # Under a power below one, the maxima are on the kinks.
+            errors, term = self.coordinates.residuals(found.x)[0], self._x[0]
+            shifts = errors[term != 0] / term[term != 0]
+            for side in (shifts[shifts > TOUCHING], shifts[shifts < -TOUCHING]):
+                steps += [side[np.abs(side).argmin()] * axes[0]] if len(side) else []
         return [self.region.project(found.x + step) for step in steps]

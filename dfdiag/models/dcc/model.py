@@ -17,9 +17,10 @@ from dfdiag.inputs.lazy_index import changed
 from dfdiag.inputs.options import read_lags
 from dfdiag.inputs.seasonal import Seasonal
 from dfdiag.models.built_in import BuiltInModel, Spec
+from dfdiag.models.dcc.charted import in_chart
 from dfdiag.models.dcc.correlation import dynamics_on_bound
 from dfdiag.models.dcc.covariance import covariance
-from dfdiag.models.dcc.estimation import ESTIMATORS
+from dfdiag.models.dcc.estimation import ESTIMATORS, Fitted
 from dfdiag.models.dcc.joint import row_scores
 from dfdiag.models.dcc.parameters import Bounds, Layout, Parameters, layout_of
 from dfdiag.models.dcc.paths import Paths
@@ -248,9 +249,14 @@ class DCCModel(BuiltInModel):
         if method == "joint" and self.nseries == 1:
             # One series' whole likelihood is that of a margin with its own shape.
             layout, method = self._layout_with("t"), "two-step"
-        problem = Problem(layout, self._window(), layout.unpack(held), self.variance_targeting)
+
+        def estimator(own: Layout, first: Parameters | None) -> Fitted:
+            problem = Problem(own, self._window(), given, self.variance_targeting)
+            return ESTIMATORS[method](problem, first)
+
+        given = layout.unpack(held)
         first = None if start is None else layout.unpack(np.asarray(start, dtype=float))
-        values, converged = ESTIMATORS[method](problem, first)
+        values, converged = in_chart(estimator, layout, given, first)
         return Estimate(np.where(np.isnan(held), layout.pack(values), held), converged)
 
     def null_params(self, params: Array, free: Array) -> Array:

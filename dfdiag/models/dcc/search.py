@@ -2,16 +2,27 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable
+from itertools import starmap
 
 import numpy as np
 
 from dfdiag.arrays import Array
 from dfdiag.exceptions import EstimationError
-from dfdiag.models.estimation.newton import LOOSE, NEARBY, Maximum, Region, Slopes, climb, highest
+from dfdiag.models.estimation.newton import (
+    LOOSE,
+    NEARBY,
+    Maximum,
+    Region,
+    Slopes,
+    Tracks,
+    climb,
+    highest,
+)
 
 # In log-likelihood. A maximum is trusted to be the only one if its dynamics add this much.
 CLEAR_DYNAMICS = 15.0
+FIRST_REACH = 0.25
 
 
 class Likelihood(ABC):
@@ -25,6 +36,7 @@ class Likelihood(ABC):
     decisive = 100.0
     tolerance = LOOSE
     kinked = False
+    _weighed: tuple[Maximum, float, float] | None = None
 
     @abstractmethod
     def __call__(self, theta: Array) -> tuple[float, Callable[[], Slopes]]:
@@ -42,8 +54,8 @@ class Likelihood(ABC):
     def evidence(self, maximum: Maximum) -> tuple[float, float]:
         """The log-likelihood that the dynamics add, and how much fat tails inflate such gains."""
 
-    def climb(self, start: Array, known: Sequence[Maximum] = ()) -> Maximum:
-        """The maximum above `start`."""
+    def climb(self, start: Array, tracks: Tracks) -> Maximum:
+        """The maximum above `start`, which may be the end of one of the `tracks`."""
         return climb(
             self,
             start,
@@ -51,7 +63,8 @@ class Likelihood(ABC):
             tolerance=self.tolerance,
             secants=True,
             kinked=self.kinked,
-            known=known,
+            tracks=tracks,
+            reach=FIRST_REACH,
         )
 
     def fit(self, start: Array | None) -> Maximum:
@@ -59,16 +72,22 @@ class Likelihood(ABC):
 
         Otherwise the whole cold search is run too, so a warm fit is no lower than a cold one.
         """
-        warm = [] if start is None else [self.climb(self.feasible(start))]
-        if warm and self.is_clear(warm[0], warm[0].gain):
-            return warm[0]
+        tracks = Tracks()
         found: dict[bytes, Maximum] = {}
-        cold = self._search(self.starts[:1], found)
-        if not self.is_clear(cold, math.inf):
-            cold = self._search(self.starts[1:], found)
-            if not self.is_clear(cold):
-                cold = self._search(self.more_starts, found)
-        best = highest([cold, *warm])
+
+        def search(starts: Iterable[Array]) -> Maximum:
+            for x in map(self.feasible, starts):
+                if x.tobytes() not in found:
+                    found[x.tobytes()] = tracks.end(self.climb(x, tracks))
+            return highest(found.values())
+
+        if start is not None and self.is_clear(warm := search([start]), warm.gain):
+            return warm
+        best = search(starmap(self.start_at, self.starts[:1]))
+        if not self.is_clear(best, math.inf):
+            best = search(starmap(self.start_at, self.starts[1:]))
+            if not self.is_clear(best):
+                best = search(starmap(self.start_at, self.more_starts))
         if not math.isfinite(best.value):
             raise EstimationError("The likelihood is not finite at any start.")
         return best
@@ -77,16 +96,11 @@ class Likelihood(ABC):
         """Whether `maximum`, reached by a rise of `climbed`, can be taken for the only one."""
         if not maximum.converged:
             return False
-        gain, inflation = self.evidence(maximum)
+        if self._weighed is None or self._weighed[0] is not maximum:
+            self._weighed = maximum, *self.evidence(maximum)
+        _, gain, inflation = self._weighed
         needed = CLEAR_DYNAMICS if climbed < NEARBY * inflation else self.decisive
         return gain > needed * inflation
-
-    def _search(self, pairs: Sequence[tuple[float, float]], found: dict[bytes, Maximum]) -> Maximum:
-        for pair in pairs:
-            start = self.feasible(self.start_at(*pair))
-            if start.tobytes() not in found:
-                found[start.tobytes()] = self.climb(start, list(found.values()))
-        return highest(found.values())
 
 
 def outer_product(scores: Array) -> Slopes:

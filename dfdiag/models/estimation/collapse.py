@@ -17,12 +17,14 @@ COLLAPSED = 1e-3
 
 def describe_collapse(whole: Estimable, fits: Iterable[tuple[Estimable, Array]]) -> list[str]:
     """A sentence on the first of `fits`, each a window's model and parameters, that collapses."""
-    changes = np.diff(whole.endog, axis=0)
+    changes = whole.endog[1:] - whole.endog[:-1]
     if changes.all():
         return []
-    usual = np.array([np.median(c[c != 0] ** 2) if c.any() else 0.0 for c in changes.T])
+    # No median is above twice the mean, which is quicker to find.
+    most = 2 * np.array([c @ c / max(np.count_nonzero(c), 1) for c in changes.T])
     for model, params in fits:
-        stale = np.diff(model.endog, axis=0, prepend=np.nan) == 0
+        stale = np.zeros(model.endog.shape, bool)
+        stale[1:] = model.endog[1:] == model.endog[:-1]
         stale[1:] |= stale[:-1].copy()  # A forecast reacts a row later.
         stale[: model.burn] = False
         if not stale.any():
@@ -30,6 +32,9 @@ def describe_collapse(whole: Estimable, fits: Iterable[tuple[Estimable, Array]])
         variances = model.least_variances(params)
         if variances is None:
             break
+        if not (stale & (variances < COLLAPSED * most)).any():
+            continue
+        usual = np.array([np.median(c[c != 0] ** 2) if c.any() else 0.0 for c in changes.T])
         collapsed = stale & (variances < COLLAPSED * usual)
         if collapsed.any():
             row, series = np.argwhere(collapsed)[0]

@@ -11,9 +11,10 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from dfdiag.arrays import Array
+from dfdiag.models.estimation.quadratic import Quadratic
+from dfdiag.models.estimation.quadratic import Region as Region
+from dfdiag.models.estimation.quadratic import Slopes as Slopes
 
-# A gradient, and minus the Hessian followed by stand-ins for when that is not positive definite.
-Slopes: TypeAlias = tuple[Array, Iterable[Array]]
 Objective: TypeAlias = Callable[[Array], tuple[float, Callable[[], Slopes]]]
 
 # Tolerances apply to g' B^-1 g over the directions that the constraints allow: twice the gain of
@@ -23,59 +24,13 @@ LOOSE = 1e-5
 STALLED = 1e-2  # if no step gains anything, as at a kink
 MAX_ITERATIONS = 200
 SECANT_RANGE = 20.0  # longer steps say little about the curvature at their end
-MAX_SECANTS = 10
 SAME_MAXIMUM = 0.03  # the widest gap within one, along directions that the data leave flat
 NEARBY = 12.0  # in log-likelihood: a point further below a maximum may lead to another
 TOUCHING = 1e-9
-
-
-class Region(NamedTuple):
-    """The points with ``low <= x <= high`` and ``rows @ x <= limits``.
-
-    Equal bounds hold a parameter. `curved` adds constraints ``c(x) <= 0`` that are not linear:
-    it returns c and its Jacobian.
-    """
-
-    low: Array
-    high: Array
-    rows: Array | None = None
-    limits: Array | None = None
-    curved: Callable[[Array], tuple[Array, Array]] | None = None
-
-    @property
-    def free(self) -> Array:
-        """Marks the parameters that are not held."""
-        return self.low < self.high
-
-    def linearised(self, x: Array) -> tuple[Array, Array]:
-        """The normals of the constraints at `x`, bounds aside, and the room left under each."""
-        if self.rows is None:
-            rows, room = np.empty((0, len(x))), np.empty(0)
-        else:
-            rows, room = self.rows, self.limits - self.rows @ x
-        if self.curved is None:
-            return rows, room
-        excess, normals = self.curved(x)
-        return np.concatenate([rows, normals]), np.concatenate([room, -excess])
-
-    def clip(self, x: Array) -> Array:
-        """`x` within its bounds."""
-        return np.minimum(np.maximum(x, self.low), self.high)
-
-    def project(self, x: Array) -> Array:
-        """A point of the region near `x`; one outside it if the held values leave none."""
-        x = self.clip(x)
-        for _ in range(100):
-            rows, room = self.linearised(x)
-            if min(room.tolist(), default=0) >= -1e-13:
-                break
-            movable = rows * np.where(rows > 0, x > self.low, x < self.high)
-            broken = np.flatnonzero((room < -1e-13) & movable.any(axis=1))
-            if not len(broken):
-                break
-            normal = movable[broken[0]]
-            x = self.clip(x + normal * (room[broken[0]] / (normal @ normal)))
-        return x
+# A track's half-width: in standard errors, and along directions that the data leave flat.
+TRACK_ERRORS, TRACK_WIDTH = 2.0, 0.1
+_FLAT = (TRACK_ERRORS / TRACK_WIDTH) ** 2
+KINK_SPAN = 2e-4  # a step that must be cut to less has met a kink
 
 
 class Maximum(NamedTuple):
@@ -86,6 +41,45 @@ class Maximum(NamedTuple):
     converged: bool
     curvature: Array | None = None
     gain: float = 0.0
+
+
+class Tracks:
+    """The points that a search's climbs have passed, each with the maximum that it led to.
+
+    Climbs from different starts soon meet on one ridge, and would each follow it to its end.
+    """
+
+    def __init__(self) -> None:
+        self._passed: list[tuple[Array, float]] = []
+        self._ends: list[Maximum] = []
+        self._points = self._values = self._ones = np.empty(0)
+
+    def met(self, model: Quadratic, value: float) -> Maximum | None:
+        """Note the point of `model`; the end of any higher track that its step leads onto."""
+        self._passed.append((model.x, value))
+        if not self._ends:
+            return None
+        gaps = self._points - model.target
+        distances = np.dot((np.dot(gaps, model.curvature) + gaps * _FLAT) * gaps, self._ones)
+        distances[self._values < value] = math.inf
+        nearest = distances.argmin()
+        # Close to the top, maxima differ by details, so the track narrows.
+        end = self._ends[nearest]
+        return end if distances[nearest] < min(TRACK_ERRORS**2, 2 * (end.value - value)) else None
+
+    def end(self, maximum: Maximum) -> Maximum:
+        """Give the points noted since the last call their `maximum`, and return it."""
+        if not maximum.converged:
+            del self._passed[len(self._ends) :]
+            return maximum
+        self._passed.append((maximum.x, maximum.value))
+        self._ends += [maximum] * (len(self._passed) - len(self._ends))
+        self._points, self._values = map(np.array, zip(*self._passed, strict=True))
+        self._ones = np.ones(len(maximum.x))
+        return maximum
+
+    def __contains__(self, maximum: Maximum) -> bool:
+        return any(maximum is end for end in self._ends)
 
 
 def climb(
@@ -99,7 +93,9 @@ def climb(
     stride: Callable[[Array], float] | None = None,
     walled: bool = False,
     kinked: bool = False,
+    reach: float = math.inf,
     known: Sequence[Maximum] = (),
+    tracks: Tracks | None = None,
 ) -> Maximum:
     """Maximise `objective`, which gives a value and, on request, its slopes.
 
@@ -124,14 +120,17 @@ def climb(
         unchecked.
     kinked : bool
         Whether the gradient may jump. A secant across a kink inflates the curvature until any
-        point looks flat, so convergence is then confirmed without the secants.
+        point looks flat, so convergence is then confirmed without the secants. A climb that is
+        caught on a kink gives up at once.
+    reach : float
+        The most that the first step may change a parameter of order one. Later steps reach as far
+        as the last one has shown to be safe, so that a flat ridge does not throw each onto a bound.
     known : sequence of Maximum
         A search about to step within a standard error of one of these returns it.
+    tracks : Tracks, optional
+        A search about to step onto one of these returns its end.
     """
-    from dfdiag.models.estimation.newton_kernels import newton_step
-
-    x, step, curvature = region.clip(start), np.empty(len(start)), None
-    history, count = np.empty((min(len(x) + 1, MAX_SECANTS), 2, len(x))), 0
+    x = region.clip(start)
     with np.errstate(all="ignore"):
         value, slopes = objective(x)
         if not math.isfinite(value):
@@ -139,51 +138,49 @@ def climb(
         if not region.free.any():
             return Maximum(x, value, True)
         first_value, converged, doubted = value, False, False
-        gradient, curvatures = slopes()
+        model = Quadratic(region, x, slopes(), secants)
         for _ in range(MAX_ITERATIONS):
-            walls, slope = (region.low, region.high, *region.linearised(x)), math.nan
-            for curvature in curvatures:
-                slope = newton_step(x, gradient, curvature, *walls, secants, history, count, step)
-                if math.isfinite(slope):
-                    break
-            if count and math.isnan(slope):  # Secants along one ridge can leave no curvature.
-                count, curvatures = 0, [] if curvature is None else [curvature]
+            slope, converged = model.solve(reach), False
+            if abs(slope) < tolerance and model.span > reach / 2:
+                slope = model.solve()
+            if model.count and math.isnan(slope):  # Secants along one ridge can leave no curvature.
+                model.forget()
                 continue
-            if kinked and count and abs(slope) < tolerance:
-                plain = newton_step(x, gradient, curvature, *walls, True, history, 0, step.copy())
-                if plain > STALLED:
-                    if doubted:
-                        break
-                    count, curvatures, doubted = 0, [] if curvature is None else [curvature], True
-                    continue
             if not abs(slope) >= tolerance:
                 converged = math.isfinite(slope)
                 # The last step is free, unless it is a long one along a flat ridge.
-                if converged and not walled and (abs(step) <= 0.01 * abs(x) + 1e-3).all():
-                    x = _moved(x, step, region)
+                free = converged and not walled and (abs(model.step) <= 0.01 * abs(x) + 1e-3).all()
+                last = model.trial(1.0) if free else x
+                if kinked and model.count:
+                    model.forget()
+                    converged = not model.solve() > STALLED
+                    if not (converged or doubted):
+                        doubted = True
+                        continue
+                x = last
                 break
             for other in known:
-                if 0 <= other.value - value < NEARBY and _is_at(other, x + step):
+                if 0 <= other.value - value < NEARBY and _is_at(other, model.target):
                     return other
+            if tracks is not None and (end := tracks.met(model, value)):
+                return end
 
-            length = 1.0 if stride is None else min(1.0, stride(step))
-            found = _search_line(objective, region, x, step, length, value - noise, slope)
+            length = 1.0 if stride is None else min(1.0, stride(model.step))
+            found = _search_line(objective, model, length, value - noise, slope)
             if found is None:
-                if not count:
+                if not model.count:
                     converged = slope < STALLED
                     break
-                count, curvatures = 0, [curvature] if curvature is not None else []
+                model.forget()
                 continue
-            before, was = x, gradient
-            x, value, slopes = found
-            gradient, curvatures = slopes()
-            if secants and slope < SECANT_RANGE:
-                np.subtract(x, before, out=history[count % len(history), 0])
-                np.subtract(was, gradient, out=history[count % len(history), 1])
-                count += 1
-            else:
-                count = 0
-    return Maximum(x, value, converged, curvature, value - first_value)
+            x, value, slopes, length = found
+            if reach < math.inf:
+                reach = max(reach, 2 * model.span) if length == 1 else 1.5 * length * model.span
+                if kinked and length < 1 and reach < KINK_SPAN:
+                    converged = slope < 10 * LOOSE
+                    break
+            model.move(x, slopes(), slope < SECANT_RANGE)
+    return Maximum(x, value, converged, model.curvature, value - first_value)
 
 
 def highest(maxima: Iterable[Maximum]) -> Maximum:
@@ -198,29 +195,14 @@ def _is_at(maximum: Maximum, x: Array) -> bool:
     return bool(gap @ maximum.curvature @ gap + gap @ gap / SAME_MAXIMUM**2 < 1)
 
 
-def _moved(x: Array, step: Array, region: Region) -> Array:
-    """``x + step``, exactly on a bound that the step was cut at."""
-    from dfdiag.models.estimation.newton_kernels import add_within
-
-    moved = np.empty(len(x))
-    add_within(x, step, region.low, region.high, moved)
-    return moved if region.curved is None else region.project(moved)
-
-
 def _search_line(
-    objective: Objective,
-    region: Region,
-    x: Array,
-    step: Array,
-    length: float,
-    value: float,
-    slope: float,
-) -> tuple[Array, float, Callable[[], Slopes]] | None:
+    objective: Objective, model: Quadratic, length: float, value: float, slope: float
+) -> tuple[Array, float, Callable[[], Slopes], float] | None:
     while length * slope > 1e-10 and length > 1e-14:
-        trial = _moved(x, length * step, region)
+        trial = model.trial(length)
         reached, slopes = objective(trial)
         gain, hoped = reached - value, length * slope
         if 0.05 * hoped <= gain < math.inf:
-            return trial, reached, slopes
+            return trial, reached, slopes, length
         length *= max(hoped / (2 * (hoped - gain)), 0.1) if math.isfinite(gain) else 0.3
     return None

@@ -1,6 +1,7 @@
-"""The compiled step of the Newton climber: a small quadratic programme."""
+"""The compiled step of the Newton climber: a small quadratic programme.
 
-import numpy as np
+Every first fit waits for these to compile, so they allocate nothing and have few loops.
+"""
 
 from dfdiag.arrays import Array
 from dfdiag.compiled import FUSED, inner, kernel
@@ -9,213 +10,190 @@ from dfdiag.compiled.maths import math
 # These matter only along directions that the data leave flat.
 RIDGE = 1e-5
 RELATIVE_RIDGE = 1e-11
+# A rate this small belongs to a constraint that the active ones already imply.
+ROUNDING = 1e-11
+# The rows of `newton_step`'s table. The first two are its answer.
+STEP, TARGET, _SIDE, _SCALE, _PULL, _RATE, _PUSH, _LOW, _HIGH = range(NROWS := 9)
 
 
-@kernel(**FUSED)
-def add_within(x: Array, step: Array, low: Array, high: Array, moved: Array) -> None:
-    """Fill `moved` with ``x + step``, put on any bound that the step reaches."""
-    for i in range(len(x)):
-        moved[i] = x[i] + step[i]
-        if step[i] <= low[i] - x[i]:
-            moved[i] = low[i]
-        elif step[i] >= high[i] - x[i]:
-            moved[i] = high[i]
+@kernel(_nrt=False, **FUSED)
+def add_secants(
+    x: Array,
+    gradient: Array,
+    given: Array,
+    free: Array,
+    secants: bool,
+    trail: Array,
+    count: int,
+    curvature: Array,
+) -> None:
+    """Copy `given` to the corner of `curvature`, with a BFGS update for each of the last moves.
 
-
-@inner(_nrt=True, **FUSED)
-def _add_secant(curvature: Array, move: Array, change: Array, rescale: bool) -> None:
-    """The BFGS update: make `curvature` map `move` to the fall in the gradient, `change`."""
-    size = len(move)
-    image = np.empty(size)
-    modelled = observed = 0.0
+    `trail` is a ring of points, each followed by its gradient, which `x` joins after `count` moves.
+    The two rows of `curvature` below the corner are overwritten.
+    """
+    size, now = len(x), count % len(trail)
     for i in range(size):
-        total = 0.0
+        trail[now, i], trail[now, size + i] = x[i], gradient[i]
         for j in range(size):
-            total += curvature[i, j] * move[j]
-        image[i] = total
-        modelled += move[i] * total
-        observed += move[i] * change[i]
-    if not modelled > 0:
-        return
-    # Powell's damping keeps the matrix positive definite where the likelihood is not concave.
-    share = 1.0 if observed >= 0.1 * modelled else 0.9 * modelled / (modelled - observed)
-    observed = share * observed + (1 - share) * modelled
-    factor = observed / modelled if rescale else 1.0
-    for i in range(size):
-        left = share * change[i] + (1 - share) * image[i]
-        for j in range(size):
-            right = share * change[j] + (1 - share) * image[j]
-            rest = curvature[i, j] - image[i] * image[j] / modelled
-            curvature[i, j] = factor * rest + left * right / observed
+            curvature[i, j] = given[i, j] if free[i] & free[j] else 0.0
+        curvature[i, i] += secants * RIDGE + RELATIVE_RIDGE * curvature[i, i]
+    oldest = count + 1 - len(trail) if count >= len(trail) else 0
+    for number in range(oldest, count):
+        was, now = number % len(trail), (number + 1) % len(trail)
+        modelled = observed = 0.0
+        for i in range(size):
+            image, move = 0.0, trail[now, i] - trail[was, i]
+            for j in range(size):
+                image += curvature[i, j] * (trail[now, j] - trail[was, j])
+            fall = trail[was, size + i] - trail[now, size + i] if free[i] else 0.0
+            curvature[size, i], curvature[size + 1, i] = image, fall
+            modelled += move * image
+            observed += move * fall
+        if not modelled > 0:
+            continue
+        # Powell's damping keeps the matrix positive definite where the likelihood is not concave.
+        share = 1.0 if observed >= 0.1 * modelled else 0.9 * modelled / (modelled - observed)
+        observed = share * observed + (1 - share) * modelled
+        factor = observed / modelled if number == oldest else 1.0
+        for i in range(size):
+            left = share * curvature[size + 1, i] + (1 - share) * curvature[size, i]
+            for j in range(size):
+                right = share * curvature[size + 1, j] + (1 - share) * curvature[size, j]
+                rest = curvature[i, j] - curvature[size, i] * curvature[size, j] / modelled
+                curvature[i, j] = factor * rest + left * right / observed
 
 
 @inner(**FUSED)
-def _solve(system: Array, size: int) -> None:
-    """Gaussian elimination in place. Column `size` holds the right side, then the solution."""
+def _solve(system: Array, definite: bool) -> bool:
+    """Gaussian elimination in place. The last column holds the right side, then the solution.
+
+    A matrix that should be positive `definite` needs no pivoting; returns whether it was.
+    """
+    size = len(system)
     for k in range(size):
         pivot = k
-        for i in range(k + 1, size):
+        for i in range(size if definite else k + 1, size):
             if abs(system[i, k]) > abs(system[pivot, k]):
                 pivot = i
+        if definite and not system[k, k] > 0:
+            return False
         for j in range(k, size + 1):
             system[k, j], system[pivot, j] = system[pivot, j], system[k, j]
         for i in range(k + 1, size):
             factor = system[i, k] / system[k, k]
-            if factor != 0:
-                for j in range(k, size + 1):
-                    system[i, j] -= factor * system[k, j]
+            for j in range(k, size + 1 if factor else k):
+                system[i, j] -= factor * system[k, j]
     for k in range(size - 1, -1, -1):
+        total = system[k, size]
         for j in range(k + 1, size):
-            system[k, size] -= system[k, j] * system[j, size]
-        system[k, size] /= system[k, k]
-
-
-@inner(_nrt=True, **FUSED)
-def _is_definite(system: Array, size: int) -> bool:
-    """Whether the leading block has a Cholesky factor."""
-    factor = np.empty((size, size))
-    for i in range(size):
-        for j in range(i + 1):
-            rest = system[i, j]
-            for k in range(j):
-                rest -= factor[i, k] * factor[j, k]
-            if i == j and not rest > 0:
-                return False
-            factor[i, j] = math.sqrt(rest) if i == j else rest / factor[j, j]
+            total -= system[k, j] * system[j, size]
+        system[k, size] = total / system[k, k]
     return True
 
 
-@kernel(**FUSED)
+@kernel(_nrt=False, **FUSED)
 def newton_step(
     x: Array,
     gradient: Array,
-    given: Array,
     low: Array,
     high: Array,
     rows: Array,
-    room: Array,
-    secants: bool,
-    history: Array,
-    recorded: int,
-    step: Array,
-) -> float:
-    """Maximise g'd - d'Bd/2 within the bounds and ``rows @ d <= room``, by a primal active set.
+    limits: Array,
+    reach: float,
+    bordered: Array,
+    system: Array,
+    table: Array,
+) -> tuple[float, float]:
+    """Maximise g'd - d'Bd/2 within the bounds and ``rows @ (x + d) <= limits``, by an active set.
 
-    B is `given`, corrected by the last of the `recorded` moves and falls of the gradient in the
-    ring `history`. Writes d to `step` and returns g'd, which is zero just where the first-order
+    B is the corner of `bordered`. The span of d, its largest entry over ``max(|x|, 1)``, is at most
+    `reach`. Writes d to ``table[STEP]`` and x + d, exactly on any bound that it meets, to
+    ``table[TARGET]``. Returns g'd and the span. The first is zero just where the first-order
     conditions hold, and NaN if B is not positive definite where d may go.
     """
-    size, count = len(x), len(room)
-    curvature = np.empty((size, size))
-    for i in range(size):
-        for j in range(size):
-            curvature[i, j] = given[i, j] if low[i] < high[i] and low[j] < high[j] else 0.0
-        curvature[i, i] += secants * RIDGE + RELATIVE_RIDGE * curvature[i, i]
-    oldest = max(recorded - len(history), 0)
-    for number in range(oldest, recorded):
-        move, change = history[number % len(history), 0], history[number % len(history), 1]
-        for i in range(size):
-            if low[i] == high[i]:
-                change[i] = 0.0
-        _add_secant(curvature, move, change, number == oldest)
+    # The unknowns are d and then a multiplier for each row. Those being solved for have the side 0.
+    # It is -1 or 1 for a parameter on a bound, 1 for a row with room, and 2 for what never moves.
+    size, total, active = len(x), len(system), 0
+    for i in range(total):
+        side, scale = 1.0, 1.0
+        if i >= size:
+            pull = limits[i - size]
+            for j in range(total):
+                bordered[i, j] = bordered[j, i] = rows[i - size, j] if j < size else 0.0
+                pull -= rows[i - size, j] * x[j] if j < size else 0.0
+            pull = pull if pull > 0 else 0.0
+        else:
+            pull, scale = gradient[i], 1 / math.sqrt(abs(bordered[i, i]))
+            side = 1.0 * ((x[i] >= high[i]) & (pull >= 0)) - ((x[i] <= low[i]) & (pull <= 0))
+            far = reach * abs(x[i]) if abs(x[i]) > 1 else reach
+            table[_LOW, i] = low[i] if low[i] > x[i] - far else x[i] - far
+            table[_HIGH, i] = high[i] if high[i] < x[i] + far else x[i] + far
+            if (bordered[i, i] == 0) | (low[i] == high[i]):
+                side = 2.0
+            elif not abs(pull) < math.inf:
+                return math.nan, 0.0
+        table[STEP, i], table[_SIDE, i], table[_SCALE, i], table[_PULL, i] = 0.0, side, scale, pull
 
-    # `side` is -1 or 1 for a parameter kept on a bound, 2 for one that never moves, else 0.
-    side, scale, moving = np.empty(size), np.empty(size), np.empty(size, np.int64)
-    for i in range(size):
-        step[i], scale[i], side[i] = 0.0, 1 / math.sqrt(abs(curvature[i, i])), 0.0
-        if curvature[i, i] == 0 or low[i] == high[i]:
-            side[i] = 2.0
-        elif not math.isfinite(gradient[i]):
-            return math.nan
-        elif x[i] <= low[i] and gradient[i] <= 0:
-            side[i] = -1.0
-        elif x[i] >= high[i] and gradient[i] >= 0:
-            side[i] = 1.0
-    slack, active, pull = np.empty(count), np.empty(count, np.int64), np.empty(size)
-    for c in range(count):
-        slack[c], active[c] = max(room[c], 0.0), 0
+    for _ in range(10 + 5 * total):
+        for i in range(total):
+            solved, scale = table[_SIDE, i] == 0, table[_SCALE, i]
+            for j in range(total):
+                entry = bordered[i, j] * scale * table[_SCALE, j]
+                system[i, j] = entry if solved & (table[_SIDE, j] == 0) else 1.0 * (i == j)
+            system[i, total] = table[_PULL, i] * scale if solved else 0.0
+        if not _solve(system, active == 0):
+            return math.nan, 0.0
 
-    system, unchecked = np.empty((size + count, size + count + 1)), True
-    for _ in range(10 + 5 * (size + count)):
-        nfree = np.intp(0)  # A literal would compile the callees twice.
-        for i in range(size):
-            pull[i] = gradient[i]
-            for j in range(size):
-                pull[i] -= curvature[i, j] * step[j]
-            if side[i] == 0:
-                moving[nfree] = i
-                nfree += 1
-        order = nfree
-        for c in range(count):
-            if active[c]:
-                active[c] = order + 1
-                for q in range(nfree):
-                    system[order, q] = system[q, order] = rows[c, moving[q]] * scale[moving[q]]
-                order += 1
-        for p in range(nfree, order):
-            for q in range(nfree, order + 1):
-                system[p, q] = 0.0
-        for p in range(nfree):
-            i = moving[p]
-            for q in range(nfree):
-                system[p, q] = curvature[i, moving[q]] * scale[i] * scale[moving[q]]
-            system[p, order] = pull[i] * scale[i]
-        if unchecked and not _is_definite(system, nfree):
-            return math.nan
-        _solve(system, order)
-
-        # A rate at rounding level belongs to a constraint that the active ones already imply.
-        length, blocking, unchecked = 1.0, -1, False
-        for p in range(nfree):
-            i = moving[p]
-            rate = scale[i] * system[p, order]
-            left = ((high[i] if rate > 0 else low[i]) - x[i] - step[i]) / rate
-            if abs(system[p, order]) > 1e-11 and left < length:
-                length, blocking = max(left, 0.0), count + p
-        for c in range(count):
-            rate = magnitude = 0.0
-            for p in range(nfree):
-                rate += rows[c, moving[p]] * scale[moving[p]] * system[p, order]
-                magnitude += abs(rows[c, moving[p]]) * scale[moving[p]]
-            if not active[c] and rate > 1e-11 * magnitude and slack[c] < length * rate:
-                length, blocking = slack[c] / rate, c
-        for p in range(nfree):
-            i = moving[p]
-            change_i = length * scale[i] * system[p, order]
-            step[i] += change_i
-            for c in range(count):
-                slack[c] -= rows[c, i] * change_i
-            for j in range(size):
-                pull[j] -= curvature[j, i] * change_i
-        if blocking >= count:
-            i = moving[blocking - count]
-            side[i] = 1.0 if system[blocking - count, order] > 0 else -1.0
-            step[i] = (high[i] if side[i] > 0 else low[i]) - x[i]
-        elif blocking >= 0:
-            slack[blocking], active[blocking] = 0.0, 1
-        if blocking >= 0:
-            continue
+        length, blocking, gain = 1.0, -1, 0.0
+        for i in range(total):
+            rate = push = magnitude = 0.0
+            for j in range(total):
+                entry = bordered[i, j] * table[_SCALE, j] if table[_SIDE, j] == 0 else 0.0
+                if j < size:
+                    rate += entry * system[j, total]
+                    magnitude += abs(entry)
+                else:
+                    push += entry * system[j, total]
+            table[_RATE, i], table[_PUSH, i], left = rate, push, math.inf
+            if i >= size:
+                if (table[_SIDE, i] != 0) & (rate > ROUNDING * magnitude):
+                    left = table[_PULL, i] / rate
+            elif abs(system[i, total]) > ROUNDING:
+                move = table[_SCALE, i] * system[i, total]
+                left = (table[_LOW + (move > 0), i] - x[i] - table[STEP, i]) / move
+                gain += move * rate
+            if left < length:
+                length, blocking = left if left > 0 else 0.0, i
+        if gain < -ROUNDING:
+            return math.nan, 0.0
 
         lowest, released = 0.0, -1
-        for c in range(count):
-            if active[c]:
-                multiplier = system[active[c] - 1, order]
-                for j in range(size):
-                    pull[j] -= rows[c, j] * multiplier
-                if multiplier < lowest:
-                    lowest, released = multiplier, c
-        for i in range(size):
-            if abs(side[i]) == 1 and side[i] * pull[i] * scale[i] < min(lowest, -1e-10):
-                lowest, released = side[i] * pull[i] * scale[i], count + i
-        if released < 0:
-            break
-        if released < count:
-            active[released] = 0
+        for i in range(total):
+            side, scale, multiplier = table[_SIDE, i], table[_SCALE, i], system[i, total]
+            table[_PULL, i] -= length * table[_RATE, i]
+            if i < size:
+                table[STEP, i] += length * scale * multiplier if side == 0 else 0.0
+                multiplier = side * (table[_PULL, i] - table[_PUSH, i]) * scale + 1e-10
+            if (multiplier < lowest) & (side != 2):
+                lowest, released = multiplier, i
+        if blocking >= size:
+            table[_SIDE, blocking], table[_PULL, blocking], active = 0.0, 0.0, active + 1
+        elif blocking >= 0:
+            table[_SIDE, blocking] = 1.0 if system[blocking, total] > 0 else -1.0
+        elif released >= 0:
+            table[_SIDE, released] = 1.0 * (released >= size)
+            active -= released >= size
         else:
-            side[released - count], unchecked = 0.0, True
+            break
 
-    slope = 0.0
+    slope = span = 0.0
     for i in range(size):
-        if side[i] != 2:
-            slope += gradient[i] * step[i]
-    return slope
+        side, step = table[_SIDE, i], table[STEP, i]
+        target = x[i] + step
+        target = table[_LOW, i] if (side == -1) | (target < low[i]) else target
+        table[TARGET, i] = table[_HIGH, i] if (side == 1) | (target > high[i]) else target
+        slope += gradient[i] * step if side != 2 else 0.0
+        step = abs(step / x[i] if abs(x[i]) > 1 else step)
+        span = step if step > span else span
+    return slope, span

@@ -9,7 +9,6 @@ import numpy as np
 
 from dfdiag.arrays import Array
 from dfdiag.models.parts import Parameter, Part
-from dfdiag.models.volatility.chart import Chart
 
 # The parameters that most processes share.
 OMEGA = Parameter("omega", 0.03, low=1e-9, units=2)
@@ -84,7 +83,6 @@ class Volatility(Part, ABC):
     nmemory = 0
     affine = False
     integrated = False
-    chart: Chart | None = None
 
     @staticmethod
     @abstractmethod
@@ -129,9 +127,9 @@ class Volatility(Part, ABC):
         """Whether the step has no kink in the error, so that short differences give a Hessian."""
         return self.affine
 
-    def escape(self, params: Array) -> Array | None:
-        """A point nearby that may be higher although the gradient at `params` vanishes."""
-        return None
+    def variances(self, params: Array, errors: Array) -> Array:
+        """The window's variances, (rows,), from the start-up value on."""
+        return self.filter(params, errors[:-1], self.first_variance(params, errors))[:, 0]
 
     def differentiate(self, params: Array, errors: Array, d_errors: Array) -> tuple[Array, Array]:
         """The window's variances, (rows,), and their derivatives; by default differences.
@@ -139,10 +137,7 @@ class Volatility(Part, ABC):
         `d_errors`, (m, rows), holds the errors' derivatives by m other parameters. The variances'
         are by those and then by `params`, (m + parameters, rows), start-up included.
         """
-
-        def variances(at: Array, given: Array) -> Array:
-            return self.filter(at, given[:-1], self.first_variance(at, given))[:, 0]
-
+        variances = self.variances
         slopes = np.empty((len(d_errors) + len(params), len(errors)))
         for row, direction in zip(slopes, d_errors, strict=False):
             row[:] = variances(params, errors + 1e-6 * direction)

@@ -6,6 +6,7 @@ from dfdiag.arrays import Array
 from dfdiag.exceptions import ModelError
 from dfdiag.models.estimation.newton import TOUCHING
 from dfdiag.models.volatility.base import Volatility
+from dfdiag.models.volatility.chart import Chart
 
 MAX_PERSISTENCE = 1 - 1e-6
 
@@ -21,13 +22,8 @@ class Constraints:
         self.low = np.array([parameter.low for parameter in process.parameters], dtype=float)
         self.high = np.array([parameter.high for parameter in process.parameters], dtype=float)
         start = process.guess(0.07, 0.9)
-        try:  # A compiled step cannot raise, so its mistakes must show here.
-            getattr(process.step, "py_func", process.step)(1, 1, start, np.ones(process.nmemory))
-        except (ValueError, TypeError, IndexError) as error:
-            raise ModelError(
-                f"The step of {process.name!r} fails at its starting values: {error}. It is a "
-                f"@staticmethod of (variance, error, params, memory), and params holds {names}."
-            ) from error
+        if not isinstance(process, Chart):
+            _try_step(process, start)
         rows = [[-limit.weights.get(name, 0) for name in names] for limit in process.limits]
         limits = [-limit.gap for limit in process.limits]
         slopes = self.persistence_slopes(start).round(8)
@@ -71,3 +67,14 @@ class Constraints:
             shares = dict(zip(process.names, self.persistence_slopes(params), strict=True))
             names.append("beta" if shares.get("beta") else max(shares, key=shares.__getitem__))
         return marks | np.isin(process.names, names)
+
+
+def _try_step(process: Volatility, start: Array) -> None:
+    """A compiled step cannot raise, so its mistakes must show here."""
+    try:
+        getattr(process.step, "py_func", process.step)(1, 1, start, np.ones(process.nmemory))
+    except (ValueError, TypeError, IndexError) as error:
+        raise ModelError(
+            f"The step of {process.name!r} fails at its starting values: {error}. It is a "
+            f"@staticmethod of (variance, error, params, memory), and params holds {process.names}."
+        ) from error

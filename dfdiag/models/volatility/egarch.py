@@ -55,13 +55,13 @@ class EGARCH(Volatility):
         _, alpha, gamma, _ = params
         return ("beta",) if max(alpha, abs(gamma)) < TOUCHING else ()
 
+    def variances(self, params: Array, errors: Array) -> Array:
+        return self.differentiate(params, errors, errors[None][:0])[0]
+
     def differentiate(self, params: Array, errors: Array, d_errors: Array) -> tuple[Array, Array]:
-        _, alpha, gamma, beta = params
-        square, d_square = slopes.mean_square(errors, d_errors)
-        variances = self.filter(params, errors[:-1], square)[:, 0]
-        sd = np.sqrt(variances)
-        z, by_z = errors / sd, np.copysign(alpha, errors) + gamma
-        partials: list[Array | float] = [1, np.abs(z) - MEAN_SIZE, z, np.log(variances)]
-        first = [*d_square / square, 0, 0, 0, 0]
-        d_logs = slopes.chain(first, beta - by_z * z / 2, by_z / sd, d_errors, partials)
-        return variances, d_logs * variances
+        from dfdiag.models.volatility.slope_kernels import egarch_slopes
+
+        values = *params.tolist(), MEAN_SIZE, MAX_LOG
+        variances, rows = slopes.run(egarch_slopes, values, errors, d_errors, 4)
+        rows *= variances
+        return variances, rows

@@ -6,12 +6,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from dfdiag.arrays import Array
-from dfdiag.models.estimation.newton import TOUCHING, Region
+from dfdiag.models.estimation.newton import TOUCHING
 from dfdiag.models.parts import Parameter
 from dfdiag.models.volatility import slopes
-from dfdiag.models.volatility.base import ALPHA, BETA, OMEGA, Volatility
-from dfdiag.models.volatility.chart import Chart
-from dfdiag.models.volatility.constraints import MAX_PERSISTENCE
+from dfdiag.models.volatility.base import ALPHA, BETA, OMEGA, Limit
+from dfdiag.models.volatility.chart import Chart, Charted
 
 MAX_GAMMA = 20
 # At an alpha of 0 there would be no gamma.
@@ -34,13 +33,21 @@ class Expanded(Chart):
     """
 
     moved = ("alpha", "gamma", "beta")
-    region = Region(
-        np.array([OMEGA.low, LEAST_ALPHA, -1, 0]),
-        np.array([OMEGA.high, 1, 1, 1]),
-        np.array([[0, 1, 0, 1], [0, -MAX_GAMMA, 1, 0], [0, -MAX_GAMMA, -1, 0]], dtype=float),
-        np.array([MAX_PERSISTENCE, 0, 0]),
-        _beta_is_positive,
+    parameters = (
+        OMEGA,
+        Parameter("a", 0.05, LEAST_ALPHA, 1),
+        Parameter("c", 0.0, -1, 1),
+        Parameter("b", 0.9, 0, 1),
     )
+    limits = tuple(
+        Limit(f"|gamma| must not exceed {MAX_GAMMA}", {"c": sign, "a": MAX_GAMMA})
+        for sign in (-1, 1)
+    )
+    curved = staticmethod(_beta_is_positive)
+
+    def persistence(self, params: Array) -> float:
+        _, a, _, b = params
+        return a + b
 
     def coordinates(self, params: Array) -> Array:
         omega, alpha, gamma, beta = params
@@ -52,25 +59,29 @@ class Expanded(Chart):
         gamma = min(max(c / a, -MAX_GAMMA), MAX_GAMMA)
         return np.array([omega, a, gamma, max(b - c * gamma, 0)])
 
-    def jacobian(self, point: Array) -> Array:
-        _, a, c, _ = point.tolist()
-        gamma = c / a
+    def jacobian(self, params: Array) -> Array:
+        _, alpha, gamma, _ = params
         return np.array(
-            [[1, 0, 0, 0], [0, 1, 0, 0], [0, -gamma / a, 1 / a, 0], [0, gamma**2, -2 * gamma, 1]]
+            [[1, 0, 0, 0], [0, 1, 0, 0], [0, gamma, alpha, 0], [0, gamma**2, 2 * alpha * gamma, 1]]
         )
 
+    def differentiate(self, params: Array, errors: Array, d_errors: Array) -> tuple[Array, Array]:
+        from dfdiag.models.volatility.slope_kernels import ngarch_slopes
 
-class NGARCH(Volatility):
+        return slopes.run(ngarch_slopes, params.tolist(), errors, d_errors, 4)
+
+
+class NGARCH(Charted):
     """``h' = omega + alpha (e - gamma sqrt(h))^2 + beta h``."""
 
     name = "ngarch"
+    chart_kind = Expanded
     parameters = (OMEGA, ALPHA, Parameter("gamma", 0.5, -MAX_GAMMA, MAX_GAMMA), BETA)
     neighbours = {  # noqa: RUF012
         "volatility-dynamics": ("aparch", "egarch", "component"),
         "simpler": ("garch", "gjr"),
     }
     affine = True
-    chart = Expanded()
 
     @staticmethod
     def step(variance: float, error: float, params: Array, memory: Array) -> float:
@@ -87,20 +98,3 @@ class NGARCH(Volatility):
     def idle(self, params: Array) -> Sequence[str]:
         _, alpha, _, _ = params
         return ("gamma", "beta") if alpha < TOUCHING else ()
-
-    def differentiate(self, params: Array, errors: Array, d_errors: Array) -> tuple[Array, Array]:
-        omega, alpha, gamma, beta = params
-        square, d_square = slopes.mean_square(errors, d_errors)
-        persistence = self.persistence(params)
-        variances = self.filter(params, errors[:-1], omega + persistence * square)[:, 0]
-        sd = np.sqrt(variances)
-        shifted = errors - gamma * sd
-        by_error = 2 * alpha * shifted
-        first = [1, (1 + gamma**2) * square, 2 * alpha * gamma * square, square]
-        return variances, slopes.chain(
-            [*persistence * d_square, *first],
-            beta - gamma / 2 * by_error / sd,
-            by_error,
-            d_errors,
-            [1, shifted**2, -by_error * sd, variances],
-        )

@@ -8,15 +8,17 @@ import numpy as np
 
 from dfdiag.arrays import Array
 from dfdiag.models.estimation.newton import TOUCHING
-from dfdiag.models.volatility import slopes
 from dfdiag.models.volatility.aparch import GAMMA
-from dfdiag.models.volatility.base import ALPHA, BETA, OMEGA, Volatility
+from dfdiag.models.volatility.base import ALPHA, BETA, OMEGA
+from dfdiag.models.volatility.chart import Charted
+from dfdiag.models.volatility.sided import Sided
 
 
-class TARCH(Volatility):
+class TARCH(Charted):
     """``s' = omega + alpha (|e| - gamma e) + beta s``, with ``h = s^2``."""
 
     name = "tarch"
+    chart_kind = Sided
     parameters = (replace(OMEGA, units=1), ALPHA, GAMMA, BETA)
     neighbours = {  # noqa: RUF012
         "volatility-dynamics": ("aparch", "ngarch", "egarch"),
@@ -44,16 +46,3 @@ class TARCH(Volatility):
     def idle(self, params: Array) -> Sequence[str]:
         _, alpha, _, _ = params
         return ("gamma", "beta") if alpha < TOUCHING else ()
-
-    def differentiate(self, params: Array, errors: Array, d_errors: Array) -> tuple[Array, Array]:
-        _, alpha, gamma, beta = params
-        square, d_square = slopes.mean_square(errors, d_errors)
-        variances = self.filter(params, errors[:-1], self.first_variance(params, errors))[:, 0]
-        sd, root, tilts = np.sqrt(variances), math.sqrt(square), np.copysign(1, errors) - gamma
-        shocks, by_gamma, nobs = tilts * errors, -alpha * errors, len(errors)
-        first = [
-            *(alpha * (d_errors @ tilts) / nobs + beta * d_square / (2 * root)),
-            *(1, shocks.sum() / nobs, by_gamma.sum() / nobs, root),
-        ]
-        rows = slopes.chain(first, beta, alpha * tilts, d_errors, [1, shocks, by_gamma, sd])
-        return variances, rows * (2 * sd)

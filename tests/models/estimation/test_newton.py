@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from scipy.optimize import nnls, rosen, rosen_der, rosen_hess
 
 from dfdiag.models.estimation.newton import TIGHT, Region, climb, highest
-from dfdiag.models.estimation.newton_kernels import newton_step
+from dfdiag.models.estimation.quadratic import Quadratic
 
 BOX = Region(np.full(2, -3.0), np.full(2, 3.0))
 
@@ -26,9 +26,14 @@ def test_the_step_meets_the_kuhn_tucker_conditions():
         curvature, rows, free = root @ root.T, rng.normal(size=(6, 6)), np.arange(6) != 2
         rows[5] = rows[3] + rows[4]
         low, high = -rng.random(6) * [0, 1, 0, 1, 0, 1], rng.random(6) * [1, 0, 0, 1, 1, 1]
-        room, step = np.append(rng.random(3), [0, 0, 0]), np.empty(6)
-        walls, history = (low, high, rows, room), np.empty((1, 2, 6))
-        slope = newton_step(np.zeros(6), gradient, curvature, *walls, False, history, 0, step)
+        room = np.append(rng.random(3), [0, 0, 0])
+        model = Quadratic(
+            Region(low, high, rows, room), np.zeros(6), (gradient, [curvature]), False
+        )
+        reach = (np.inf, 0.2)[seed % 2]
+        slope, step = model.solve(reach), model.step
+        low, high = np.maximum(low, -reach), np.minimum(high, reach)
+        assert_allclose([*model.target, model.span], [*step, abs(step).max()], atol=1e-12)
         rows = np.vstack([rows, np.eye(6), -np.eye(6)])
         slack = np.concatenate([room, high, -low]) - rows @ step
         assert slack.min() > -1e-10 and step[2] == 0 and slope == pytest.approx(gradient @ step)

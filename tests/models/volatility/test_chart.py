@@ -6,19 +6,20 @@ from statsmodels.tools.numdiff import approx_fprime
 
 import dfdiag
 from dfdiag.models.dcc.margins import Margin
-from dfdiag.models.volatility.ngarch import NGARCH
+from dfdiag.models.volatility import NGARCH, VOLATILITIES
 
 
-@settings(derandomize=True, max_examples=30, deadline=None)
-@given(st.floats(0.01, 0.3), st.floats(-3, 3), st.floats(0.01, 0.95))
-def test_ngarchs_chart_keeps_the_parameters_and_their_limits(alpha, gamma, beta):
-    params, chart = np.array([0.1, alpha, gamma, beta]), NGARCH.chart
+@pytest.mark.parametrize("vol", ["ngarch", "tarch", "aparch"])
+@settings(derandomize=True, max_examples=20, deadline=None)
+@given(st.floats(0.01, 0.3), st.floats(-0.95, 0.95), st.floats(0.01, 0.95), st.floats(0.3, 4))
+def test_a_chart_keeps_the_parameters_and_the_persistence(vol, alpha, gamma, beta, delta):
+    process = VOLATILITIES.read(vol)
+    params, chart = np.array([0.1, alpha, gamma, beta, delta])[: len(process.names)], process.chart
     point = chart.coordinates(params)
-    np.testing.assert_allclose(chart.params(point), params, atol=1e-12)
-    slopes = approx_fprime(point, chart.params, 1e-8, centered=True)
-    np.testing.assert_allclose(chart.jacobian(point), slopes, 1e-4, 1e-4)
-    inside = (chart.region.linearised(point)[1] >= 0).all()
-    assert inside == (NGARCH().persistence(params) <= 1 - 1e-6)
+    np.testing.assert_allclose(chart.params(point), params, atol=1e-10)
+    slopes = approx_fprime(params, chart.coordinates, 1e-7, centered=True)
+    np.testing.assert_allclose(chart.jacobian(params), slopes, 1e-5, 1e-7)
+    assert chart.persistence(point) == pytest.approx(process.persistence(params))
 
 
 def test_with_little_arch_it_reaches_the_same_maxima_in_few_steps(monkeypatch):
@@ -32,5 +33,8 @@ def test_with_little_arch_it_reaches_the_same_maxima_in_few_steps(monkeypatch):
 
     (_, of_gjr), (charted, steps) = fits("gjr"), fits("ngarch")
     assert steps < 2.5 * of_gjr
-    monkeypatch.setattr(NGARCH, "chart", None)
-    assert charted == pytest.approx(fits("ngarch")[0], abs=0.05)
+
+    class Uncharted(NGARCH):
+        pass
+
+    assert charted == pytest.approx(fits(Uncharted)[0], abs=0.05)
