@@ -98,15 +98,16 @@ class Margin(Likelihood):
 
     def own_likelihood(self) -> tuple[float, Array]:
         """The innovation's log-likelihood of z, and the scores of the series' own density."""
+        from dfdiag.models.dcc.margin_kernels import chain_scores
+
         layout, shape = self.layout, self.coordinates.shape(self.theta)
         precision = 1 / np.sqrt(self.variances)
         z, scores = self.errors * precision, np.empty((layout.width, self.nobs))
         logs, by_z, scores[layout.shape] = self.innovation.derivatives(z, shape)
         for at in self.coordinates.inverted:
-            scores[layout.shape][at] *= -(shape[at] ** 2)
-        by_variance = (1 + z * by_z) / (-2 * self.variances)
-        np.multiply(self._d_variances, by_variance, out=scores[: layout.shape.start])
-        scores[layout.mean] -= self._x * (by_z * precision)
+            scores[layout.shape.start + at] *= -(shape[at] ** 2)
+        by_z = np.ascontiguousarray(by_z, dtype=float)
+        chain_scores(self._x, z, precision, by_z, self._d_variances, scores)
         return float(logs.sum()), scores
 
     def scores(self) -> Array:

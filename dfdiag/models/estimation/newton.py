@@ -57,7 +57,7 @@ class Tracks:
     def met(self, model: Quadratic, value: float) -> Maximum | None:
         """Note the point of `model`; the end of any higher track that its step leads onto."""
         self._passed.append((model.x, value))
-        if not self._ends:
+        if not self._ends or model.curvature is None:
             return None
         gaps = self._points - model.target
         distances = np.dot((np.dot(gaps, model.curvature) + gaps * _FLAT) * gaps, self._ones)

@@ -12,8 +12,6 @@ RIDGE = 1e-5
 RELATIVE_RIDGE = 1e-11
 # A rate this small belongs to a constraint that the active ones already imply.
 ROUNDING = 1e-11
-# The rows of `newton_step`'s table. The first two are its answer.
-STEP, TARGET, _SIDE, _SCALE, _PULL, _RATE, _PUSH, _LOW, _HIGH = range(NROWS := 9)
 
 
 @kernel(_nrt=False, **FUSED)
@@ -108,40 +106,39 @@ def newton_step(
     """Maximise g'd - d'Bd/2 within the bounds and ``rows @ (x + d) <= limits``, by an active set.
 
     B is the corner of `bordered`. The span of d, its largest entry over ``max(|x|, 1)``, is at most
-    `reach`. Writes d to ``table[STEP]`` and x + d, exactly on any bound that it meets, to
-    ``table[TARGET]``. Returns g'd and the span. The first is zero just where the first-order
-    conditions hold, and NaN if B is not positive definite where d may go.
+    `reach`. The first two rows of `table` get d and x + d, exactly on any bound that it meets; the
+    other six are overwritten. Returns g'd and the span. The first is zero just where the
+    first-order conditions hold, and NaN if B is not positive definite where d may go.
     """
+    steps, targets, sides, scales = table[0], table[1], table[2], table[3]
+    pulls, rates, pushes, reaches = table[4], table[5], table[6], table[7]
     # The unknowns are d and then a multiplier for each row. Those being solved for have the side 0.
     # It is -1 or 1 for a parameter on a bound, 1 for a row with room, and 2 for what never moves.
     size, total, active = len(x), len(system), 0
-    for i in range(total):
-        side, scale = 1.0, 1.0
-        if i >= size:
-            pull = limits[i - size]
-            for j in range(total):
-                bordered[i, j] = bordered[j, i] = rows[i - size, j] if j < size else 0.0
-                pull -= rows[i - size, j] * x[j] if j < size else 0.0
-            pull = pull if pull > 0 else 0.0
-        else:
-            pull, scale = gradient[i], 1 / math.sqrt(abs(bordered[i, i]))
-            side = 1.0 * ((x[i] >= high[i]) & (pull >= 0)) - ((x[i] <= low[i]) & (pull <= 0))
-            far = reach * abs(x[i]) if abs(x[i]) > 1 else reach
-            table[_LOW, i] = low[i] if low[i] > x[i] - far else x[i] - far
-            table[_HIGH, i] = high[i] if high[i] < x[i] + far else x[i] + far
-            if (bordered[i, i] == 0) | (low[i] == high[i]):
-                side = 2.0
-            elif not abs(pull) < math.inf:
-                return math.nan, 0.0
-        table[STEP, i], table[_SIDE, i], table[_SCALE, i], table[_PULL, i] = 0.0, side, scale, pull
+    for i in range(size):
+        at, pull, own, least, most = x[i], gradient[i], bordered[i, i], low[i], high[i]
+        side = 1.0 * ((at >= most) & (pull >= 0)) - ((at <= least) & (pull <= 0))
+        if (own == 0) | (least == most):
+            side, pull = 2.0, 0.0
+        steps[i], sides[i], scales[i], pulls[i] = 0.0, side, 1 / math.sqrt(abs(own)), pull
+        reaches[i] = max(abs(at), 1.0)
+    for i in range(size, total):
+        room = limits[i - size]
+        for j in range(total):
+            entry = 0.0
+            if j < size:
+                entry = rows[i - size, j]
+                room -= entry * x[j]
+            bordered[i, j] = bordered[j, i] = entry
+        sides[i], scales[i], pulls[i] = 1.0, 1.0, max(room, 0.0)
 
     for _ in range(10 + 5 * total):
         for i in range(total):
-            solved, scale = table[_SIDE, i] == 0, table[_SCALE, i]
+            solved, scale = sides[i] == 0, scales[i]
             for j in range(total):
-                entry = bordered[i, j] * scale * table[_SCALE, j]
-                system[i, j] = entry if solved & (table[_SIDE, j] == 0) else 1.0 * (i == j)
-            system[i, total] = table[_PULL, i] * scale if solved else 0.0
+                entry = bordered[i, j] * scale * scales[j]
+                system[i, j] = entry if solved & (sides[j] == 0) else 1.0 * (i == j)
+            system[i, total] = pulls[i] * scale if solved else 0.0
         if not _solve(system, active == 0):
             return math.nan, 0.0
 
@@ -149,51 +146,50 @@ def newton_step(
         for i in range(total):
             rate = push = magnitude = 0.0
             for j in range(total):
-                entry = bordered[i, j] * table[_SCALE, j] if table[_SIDE, j] == 0 else 0.0
-                if j < size:
-                    rate += entry * system[j, total]
-                    magnitude += abs(entry)
-                else:
-                    push += entry * system[j, total]
-            table[_RATE, i], table[_PUSH, i], left = rate, push, math.inf
+                entry = bordered[i, j] * scales[j] if sides[j] == 0 else 0.0
+                term = entry * system[j, total]
+                rate += term * (j < size)
+                push += term * (j >= size)
+                magnitude += abs(entry) * (j < size)
+            rates[i], pushes[i], solution, left = rate, push, system[i, total], math.inf
             if i >= size:
-                if (table[_SIDE, i] != 0) & (rate > ROUNDING * magnitude):
-                    left = table[_PULL, i] / rate
-            elif abs(system[i, total]) > ROUNDING:
-                move = table[_SCALE, i] * system[i, total]
-                left = (table[_LOW + (move > 0), i] - x[i] - table[STEP, i]) / move
+                if (sides[i] != 0) & (rate > ROUNDING * magnitude):
+                    left = pulls[i] / rate
+            elif abs(solution) > ROUNDING:
+                move, sign = scales[i] * solution, math.copysign(1.0, solution)
+                room = sign * ((high if move > 0 else low)[i] - x[i])
+                left = (sign * min(room, reach * reaches[i]) - steps[i]) / move
                 gain += move * rate
             if left < length:
-                length, blocking = left if left > 0 else 0.0, i
+                length, blocking = max(left, 0.0), i
         if gain < -ROUNDING:
             return math.nan, 0.0
 
         lowest, released = 0.0, -1
         for i in range(total):
-            side, scale, multiplier = table[_SIDE, i], table[_SCALE, i], system[i, total]
-            table[_PULL, i] -= length * table[_RATE, i]
+            side, scale, multiplier = sides[i], scales[i], system[i, total]
+            pulls[i] = pull = pulls[i] - length * rates[i]
+            if side == 0:
+                steps[i] += length * scale * multiplier
             if i < size:
-                table[STEP, i] += length * scale * multiplier if side == 0 else 0.0
-                multiplier = side * (table[_PULL, i] - table[_PUSH, i]) * scale + 1e-10
+                multiplier = side * (pull - pushes[i]) * scale + 1e-10
             if (multiplier < lowest) & (side != 2):
                 lowest, released = multiplier, i
-        if blocking >= size:
-            table[_SIDE, blocking], table[_PULL, blocking], active = 0.0, 0.0, active + 1
-        elif blocking >= 0:
-            table[_SIDE, blocking] = 1.0 if system[blocking, total] > 0 else -1.0
+        if blocking >= 0:
+            sides[blocking] = math.copysign(1.0, system[blocking, total]) * (blocking < size)
+            active += blocking >= size
         elif released >= 0:
-            table[_SIDE, released] = 1.0 * (released >= size)
+            sides[released] = released >= size
             active -= released >= size
         else:
             break
 
     slope = span = 0.0
     for i in range(size):
-        side, step = table[_SIDE, i], table[STEP, i]
+        side, step, least, most = sides[i], steps[i], low[i], high[i]
         target = x[i] + step
-        target = table[_LOW, i] if (side == -1) | (target < low[i]) else target
-        table[TARGET, i] = table[_HIGH, i] if (side == 1) | (target > high[i]) else target
+        near = ROUNDING * abs(side * step)
+        targets[i] = least if target <= least + near else most if target >= most - near else target
         slope += gradient[i] * step if side != 2 else 0.0
-        step = abs(step / x[i] if abs(x[i]) > 1 else step)
-        span = step if step > span else span
+        span = max(abs(step) / reaches[i], span)
     return slope, span

@@ -83,9 +83,9 @@ class Quadratic:
         self.curvature: Array | None = None
         size, total = len(x), len(x) + len(self._walls[-1])
         self._trail = np.empty((min(size + 1, MAX_SECANTS) + 1, 2 * size))
-        self._bordered, table = np.empty((total + 2, total)), np.empty((kernels.NROWS, total))
+        self._bordered, table = np.empty((total + 2, total)), np.empty((8, total))
         self._work = self._bordered, np.empty((total, total + 1)), table
-        self.step, self.target = table[kernels.STEP, :size], table[kernels.TARGET, :size]
+        self.step, self.target = table[0, :size], table[1, :size]
 
     def move(self, x: Array, slopes: Slopes, secant: bool) -> None:
         """Go to `x`; with `secant`, learn from the change of the gradient."""

@@ -187,7 +187,8 @@ class Volatility(Part, ABC):
         from dfdiag.models.volatility.drivers import address_of, scale_shocks
 
         errors = np.array(shocks, dtype=float, order="C")
-        scale_shocks(address_of(self.step), _dense(params), _dense(states), errors)
+        own = _dense(states).repeat(len(errors) // len(states), axis=0)
+        scale_shocks(address_of(self.step), _dense(params), own, errors)
         return errors
 
     def expected(self, params: Array, states: Array, shocks: Array, weights: Array) -> Array:
@@ -204,8 +205,11 @@ class Volatility(Part, ABC):
             low, high = variances.min(), variances.max()
             ends = self.expected(params, np.array([[low], [high]]), shocks, weights)
             return ends[:, :1] + np.diff(ends) / (high - low or 1.0) * (variances - low)
-        arrays = map(_dense, (params, states, shocks, weights))
-        return average_paths(address_of(self.step), *arrays, self.affine)
+        means = np.empty((shocks.shape[1] + 1, len(states)))
+        means[0], paths = states[:, 0], np.empty((len(shocks), states.shape[1]))
+        arrays = map(_dense, (params, states.copy(), shocks, weights))
+        average_paths(address_of(self.step), *arrays, self.affine, paths, means)
+        return means
 
 
 def _dense(values: Array) -> Array:

@@ -17,6 +17,7 @@ from numba.extending import intrinsic
 
 from dfdiag.arrays import Array
 from dfdiag.compiled import FUSED, INTERPRETED, kernel
+from dfdiag.compiled.maths import math
 from dfdiag.exceptions import ModelError
 
 VECTOR = numba.float64[::1]
@@ -69,58 +70,49 @@ def _plain_step(step: Callable[..., float], *arguments: Array | float) -> float:
 _step: Any = _plain_step if INTERPRETED else intrinsic(_call_step)
 
 
-@kernel(**FUSED)
+@kernel(_nrt=False, **FUSED)
 def filter_states(address: int, params: Array, errors: Array, states: Array) -> None:
     """Fill `states` from its first row on."""
-    variance, memory = states[0, 0], np.empty(states.shape[1] - 1)
-    for j in range(len(memory)):
-        memory[j] = states[0, j + 1]
+    variance = states[0, 0]
     for t in range(len(errors)):
-        states[t + 1, 0] = variance = _step(address, variance, errors[t], params, memory)
-        for j in range(len(memory)):
-            states[t + 1, j + 1] = memory[j]
+        for j in range(1, states.shape[1]):
+            states[t + 1, j] = states[t, j]
+        states[t + 1, 0] = variance = _step(address, variance, errors[t], params, states[t + 1, 1:])
 
 
-@kernel(**FUSED)
+@kernel(_nrt=False, **FUSED)
 def scale_shocks(address: int, params: Array, states: Array, shocks: Array) -> None:
-    """Turn each path of `shocks` into errors, in place. Equally many start from each state."""
-    memory, each = np.empty(states.shape[1] - 1), len(shocks) // len(states)
+    """Turn each path of `shocks` into errors, in place. Each uses up its row of `states`."""
     for path in range(len(shocks)):
-        variance = states[path // each, 0]
-        for j in range(len(memory)):
-            memory[j] = states[path // each, j + 1]
+        variance, memory = states[path, 0], states[path, 1:]
         for t in range(shocks.shape[1]):
-            shocks[path, t] *= np.sqrt(variance)
+            shocks[path, t] *= math.sqrt(variance)
             variance = _step(address, variance, shocks[path, t], params, memory)
 
 
-@kernel(**FUSED)
+@kernel(_nrt=False, **FUSED)
 def average_paths(
-    address: int, params: Array, states: Array, shocks: Array, weights: Array, merge: bool
-) -> Array:
-    """See `Volatility.expected`."""
-    (nrows, width), (npaths, steps) = states.shape, shocks.shape
-    means, paths = np.empty((steps + 1, nrows)), np.empty((npaths, width))
-    memory, mean = np.empty(width - 1), np.empty(width)
-    for row in range(nrows):
-        for j in range(width):
-            mean[j] = states[row, j]
-        means[0, row] = mean[0]
-        for ahead in range(steps):
-            for path in range(npaths):
-                if merge or ahead == 0:
-                    for j in range(width):
-                        paths[path, j] = mean[j]
-                for j in range(width - 1):
-                    memory[j] = paths[path, j + 1]
-                error = np.sqrt(paths[path, 0]) * shocks[path, ahead]
-                paths[path, 0] = _step(address, paths[path, 0], error, params, memory)
-                for j in range(width - 1):
-                    paths[path, j + 1] = memory[j]
+    address: int,
+    params: Array,
+    states: Array,
+    shocks: Array,
+    weights: Array,
+    merge: bool,
+    paths: Array,
+    means: Array,
+) -> None:
+    """Fill `means` after its first row, as `Volatility.expected`. It uses up `states`."""
+    width = states.shape[1]
+    for row in range(len(states)):
+        for ahead in range(shocks.shape[1]):
+            for path in range(len(paths)):
+                for j in range(width if merge or ahead == 0 else 0):
+                    paths[path, j] = states[row, j]
+                error = math.sqrt(paths[path, 0]) * shocks[path, ahead]
+                paths[path, 0] = _step(address, paths[path, 0], error, params, paths[path, 1:])
             for j in range(width):
                 total = 0.0
-                for path in range(npaths):
+                for path in range(len(paths)):
                     total += weights[path] * paths[path, j]
-                mean[j] = total
-            means[ahead + 1, row] = mean[0]
-    return means
+                states[row, j] = total
+            means[ahead + 1, row] = states[row, 0]

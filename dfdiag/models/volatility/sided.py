@@ -19,6 +19,10 @@ def half_moment(delta: float) -> float:
     return 2 ** (delta / 2 - 1) * math.gamma((delta + 1) / 2) / math.sqrt(math.pi)
 
 
+def _with_delta(values: Array) -> list[float]:
+    return [*values.tolist(), 1.0][:5]
+
+
 def _log_moment_slope(delta: float) -> float:
     return (math.log(2) + float(digamma((delta + 1) / 2))) / 2
 
@@ -41,13 +45,13 @@ class Sided(Chart):
         return params[1] + params[2] + params[3]
 
     def coordinates(self, params: Array) -> Array:
-        _, alpha, gamma, _, delta, *_ = *params.tolist(), 1.0
+        _, alpha, gamma, _, delta = _with_delta(params)
         point, weight = params.astype(float), alpha * half_moment(delta)
         point[1:3] = weight * abs(1 - gamma) ** delta, weight * abs(1 + gamma) ** delta
         return point
 
     def params(self, point: Array) -> Array:
-        _, rise, fall, _, delta, *_ = *point.tolist(), 1.0
+        _, rise, fall, _, delta = _with_delta(point)
         params, larger = point.copy(), max(rise, fall)
         ratio = (min(rise, fall) / larger) ** (1 / delta) if larger else 1.0
         params[1] = larger / half_moment(delta) * ((1 + ratio) / 2) ** delta
@@ -55,7 +59,7 @@ class Sided(Chart):
         return params
 
     def jacobian(self, params: Array) -> Array:
-        _, alpha, gamma, _, delta, *_ = *params.tolist(), 1.0
+        _, alpha, gamma, _, delta = _with_delta(params)
         # At gamma = 1 the slope by gamma is infinite below delta = 1; the floor keeps its sign.
         tilts, jacobian = np.array([abs(1 - gamma), abs(1 + gamma)]), np.eye(5)
         floored = np.maximum(tilts, 1e-12)
@@ -67,7 +71,7 @@ class Sided(Chart):
     def differentiate(self, params: Array, errors: Array, d_errors: Array) -> tuple[Array, Array]:
         from dfdiag.models.volatility.slope_kernels import power_slopes
 
-        *own, delta = [*params.tolist(), 1.0][:5]
+        *own, delta = _with_delta(params)
         sizes = logs = np.abs(errors)
         if len(params) > 4:
             logs = np.log(sizes + TINY)

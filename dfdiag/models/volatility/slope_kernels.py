@@ -5,7 +5,7 @@ and then by the process's own. Time runs along the last axis.
 """
 
 from dfdiag.arrays import Array
-from dfdiag.compiled import REORDERED, inner, kernel
+from dfdiag.compiled import FUSED, REORDERED, inner, kernel
 from dfdiag.compiled.maths import math
 
 
@@ -17,7 +17,7 @@ def _mean_product(left: Array, right: Array) -> float:
     return total / len(left)
 
 
-@kernel(_nrt=False, **REORDERED)
+@kernel(_nrt=False, **FUSED)
 def gjr_slopes(
     omega: float,
     alpha: float,
