@@ -26,8 +26,8 @@ class RevisionCurves(Curves):
         super().__init__()
         self.revision = revision
 
-    def prepare(self, experiment: Experiment, seed: int) -> "RevisionCurves":
-        return RevisionCurves(self.revision.prepare(experiment, seed))
+    def prepare(self, experiment: Experiment, sample: Sample) -> "RevisionCurves":
+        return RevisionCurves(self.revision.prepare(experiment, sample))
 
     def blocks(self, sample: Sample) -> Iterator[Block]:
         yield from super().blocks(sample)
