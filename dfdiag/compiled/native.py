@@ -5,6 +5,7 @@ They lean on numba's private parts, so they are used only if `check` passes.
 
 import operator
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,10 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
+from dfdiag.compiled.decorators import INNER, cached, jit
+
 WIDTH = 8
+_primitive: Any = intrinsic  # Its functions are called without their first argument.
 _VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
 
 
@@ -67,7 +71,7 @@ def _is_table(kind: Any) -> bool:
     return (kind.dtype, kind.ndim, kind.layout) == (types.float64, 2, "C")
 
 
-@intrinsic
+@_primitive
 def load(typing: Any, table: Any, row: Any, column: Any) -> Any:
     """``table[row, column : column + WIDTH]``. No bound is checked."""
 
@@ -77,7 +81,7 @@ def load(typing: Any, table: Any, row: Any, column: Any) -> Any:
     return (_LANES(table, types.intp, types.intp), generate) if _is_table(table) else None
 
 
-@intrinsic
+@_primitive
 def store(typing: Any, table: Any, row: Any, column: Any, value: Any) -> Any:
     """The assignment that matches `load`. A float fills every lane."""
 
@@ -98,25 +102,25 @@ def _function(name: str) -> Callable[..., Any]:
     return generate
 
 
-@intrinsic
+@_primitive
 def spread(typing: Any, value: Any) -> Any:
     """`value` in every lane."""
     return _LANES(types.float64), lambda _, builder, __, values: _widened(builder, values[0])
 
 
-@intrinsic
+@_primitive
 def root(typing: Any, value: Any) -> Any:
     """The square roots."""
     return _LANES(_LANES), _function("sqrt")
 
 
-@intrinsic
+@_primitive
 def with_sign(typing: Any, size: Any, sign: Any) -> Any:
     """`math.copysign`, of lanes or floats."""
     return _LANES(size, sign), _function("copysign")
 
 
-@intrinsic
+@_primitive
 def add_up(typing: Any, value: Any) -> Any:
     """The sum over the lanes."""
 
@@ -129,7 +133,7 @@ def add_up(typing: Any, value: Any) -> Any:
     return types.float64(_LANES), generate
 
 
-@intrinsic
+@_primitive
 def polynomial(typing: Any, coefficients: Any, x: Any) -> Any:
     """The polynomial of a tuple of rising coefficients, by Estrin's scheme: few steps wait."""
 
@@ -147,7 +151,7 @@ def polynomial(typing: Any, coefficients: Any, x: Any) -> Any:
     return types.float64(coefficients, types.float64), generate
 
 
-@intrinsic
+@_primitive
 def bits(typing: Any, value: Any) -> Any:
     """A float's bits as an integer, or the reverse."""
     other = types.int64 if value == types.float64 else types.float64
@@ -158,16 +162,23 @@ def bits(typing: Any, value: Any) -> Any:
     return other(value), generate
 
 
+@lambda function: jit(function, True, no_cfunc_wrapper=True, **INNER)
+def _mix(a: Any, b: Any) -> Any:
+    return with_sign(root(a * a + 1.0), b) / (spread(9.0) - b)
+
+
+@partial(cached, private=True, no_cfunc_wrapper=True)
 def _use_each(table: Any) -> float:
-    a, b = load(table, 0, 0), load(table, 1, 0)
-    store(table, 0, 0, with_sign(root(a * a + 1.0), b) / (spread(9.0) - b))
-    return add_up(b) + polynomial((1.0, 2.0, 3.0), bits(bits(2.0)))
+    b = load(table, 1, 0)
+    store(table, 0, 0, _mix(load(table, 0, 0), b))
+    return add_up(b) + polynomial((1.0, 2.0, 3.0), bits(bits(table[1, -1])))
 
 
-def check(compiled: Callable[..., Any]) -> None:
+def check() -> None:
     """Raise an exception unless every primitive compiles and gives what NumPy does."""
-    table = np.arange(2.0 * WIDTH).reshape(WIDTH, 2).T - 7.5
-    (a, b), table = table, table.copy()
-    found = compiled(_use_each)(table)
-    if found != b.sum() + 17 or not np.allclose(table[0], np.copysign(np.hypot(a, 1), b) / (9 - b)):
+    a, b = np.arange(2.0 * WIDTH).reshape(WIDTH, 2).T - 7.5
+    table = np.array([a, b])
+    total = _use_each(table)
+    expected = [*np.copysign(np.hypot(a, 1), b) / (9 - b), b.sum() + np.polyval([3, 2, 1], b[-1])]
+    if not np.allclose([*table[0], total], expected, rtol=1e-12):
         raise ArithmeticError("a primitive gave a wrong result")

@@ -37,6 +37,8 @@ _FIRST_PASSES = [
 class _Remembered(types.Function):
     """A function that is typed once for each set of arguments, and by its shortcut if any."""
 
+    _impl_keys: dict[tuple, Any]
+
     def __init__(self, templates: Any, shortcut: Any) -> None:
         super().__init__(templates)
         self._shortcut = shortcut
@@ -106,12 +108,15 @@ class _Lowering(typed_passes.NativeLowering):
 class _KernelLibrary(codegen.JITCodeLibrary):
     """Optimises a kernel once, together with what it calls; numba does so three times."""
 
-    def _optimize_functions(self, module: Any) -> None:
-        module.data_layout = self._codegen._data_layout
+    def add_ir_module(self, module: Any) -> None:
         for function in module.functions:
             if function.name.startswith("_ZN7cpython"):  # It only unpacks the arguments.
-                function.add_function_attribute("noinline")
-                function.add_function_attribute("optnone")
+                function.attributes.add("noinline")
+                function.attributes.add("optnone")
+        super().add_ir_module(module)
+
+    def _optimize_functions(self, module: Any) -> None:
+        module.data_layout = self._codegen._data_layout
 
     def _optimize_final_module(self) -> None:
         for function in self._final_module.functions:

@@ -27,13 +27,13 @@ def _integers(builder: Any, kind: Any, value: Any) -> list[Any]:
 
 def _count(kind: Any) -> int:
     """How many integers an index or a shape is made of; 0 if it holds anything else."""
-    parts = kind if isinstance(kind, types.BaseTuple) else [kind]
+    parts: Any = kind if isinstance(kind, types.BaseTuple) else [kind]
     return len(parts) if all(types.unliteral(part) == types.intp for part in parts) else 0
 
 
 def _is_entry(array: Any, index: Any) -> bool:
     plain = isinstance(array, types.Array) and array.dtype in _PLAIN and array.layout == "C"
-    checked = config.BOUNDSCHECK  # The switch for finding an index out of bounds.
+    checked = vars(config)["BOUNDSCHECK"]  # The switch for finding an index out of bounds.
     return plain and not checked and array.aligned and 0 < _count(index) == array.ndim
 
 
@@ -85,7 +85,7 @@ def _whole(*kinds: Any) -> Any:
 
 
 def _new(zeroed: bool, shape: Any, *dtype: Any) -> Any:
-    entry = getattr(dtype[0], "instance_type", None) if dtype else types.float64
+    entry: Any = getattr(dtype[0], "instance_type", None) if dtype else types.float64
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         sizes = _integers(builder, shape, values[0])

@@ -11,6 +11,7 @@ from numba.core.errors import TypingError
 from numba.core.runtime import _nrt_python, rtsys
 
 from dfdiag import compiled
+from dfdiag.compiled import decorators
 
 pytestmark = pytest.mark.skipif(numba.version_info.short < (0, 62), reason="numba's own compiler")
 
@@ -20,7 +21,7 @@ def quick(caplog):
     """Compiles as kernels are, but for the cache, and fails if numba's compiler took over."""
     from dfdiag.compiled.pipeline import QuickCompiler
 
-    assert compiled._quick_compiler() == {"pipeline_class": QuickCompiler}
+    assert decorators.quick_compiler() == {"pipeline_class": QuickCompiler}
     caplog.set_level(logging.INFO, "dfdiag")
     yield numba.njit(pipeline_class=QuickCompiler, **compiled.STRICT)
     assert not caplog.get_records("call")
@@ -92,10 +93,10 @@ def test_numbas_compiler_takes_what_the_quick_one_cannot(caplog):
         return doubled()
 
     caplog.set_level(logging.INFO, "dfdiag")
-    assert compiled._jit(has_a_closure, True)(1.5) == 3
+    assert decorators.jit(has_a_closure, True)(1.5) == 3
     assert "needs numba's compiler" in caplog.text
     with pytest.raises(TypingError):
-        compiled._jit(lambda x: x.missing, True)(1.5)
+        decorators.jit(lambda x: x.missing, True)(1.5)
 
 
 @pytest.mark.parametrize("enabled", [True, False])

@@ -69,9 +69,8 @@ print(json.dumps([WIDTH, test_twins.few_statistics()]))"""
 
 def test_primitives_that_are_missing_or_wrong_are_not_used(monkeypatch, caplog):
     assert compiled._checked_primitives() is native
-    monkeypatch.setattr(compiled, "_cached", lambda *_, **__: lambda table: 0.0)
+    monkeypatch.setattr(native, "_use_each", lambda table: 0.0)
     assert compiled._checked_primitives() is None
-    monkeypatch.delattr(compiled, "native")
     monkeypatch.setitem(sys.modules, "dfdiag.compiled.native", None)
     assert compiled._checked_primitives() is None
     assert "ArithmeticError" in caplog.text and "ModuleNotFoundError" in caplog.text
