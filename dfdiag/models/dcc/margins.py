@@ -24,6 +24,7 @@ from dfdiag.models.estimation.newton import (
 
 RESTARTS = 6
 PROBES = (0.03, 0.3)  # moves across a kink, in standard errors
+CUSPS = 20  # tried on each side of a maximum
 
 
 class Margin(Likelihood):
@@ -130,7 +131,7 @@ class Margin(Likelihood):
 
     def fit(self, start: Array | None) -> Maximum:
         """The highest maximum; a shape that is no maximiser then comes from the residuals."""
-        best = super().fit(start)
+        best = self._highest_cusp(super().fit(start))
         if not self.plug_in:
             return best
         theta, at = best.x.copy(), self.layout.shape
@@ -147,11 +148,10 @@ class Margin(Likelihood):
             found = self._climb_with_mean_held(found)
             if not (probes := self._across_kinks(found)):
                 return found
-            with np.errstate(all="ignore"):
-                values = np.nan_to_num([self(probe)[0] for probe in probes], nan=-np.inf)
+            best, values = self._highest_probe(probes)
             if values.max() < found.value + (1e-4 if found.converged else STALLED):
                 return found._replace(converged=found.converged or bool(np.isfinite(values).all()))
-            further = super().climb(probes[values.argmax()], tracks)
+            further = super().climb(best, tracks)
             if further in tracks:
                 return further
             found = further._replace(gain=found.gain + further.value - found.value)
@@ -227,9 +227,31 @@ class Margin(Likelihood):
             values, vectors = np.linalg.eigh(np.nan_to_num(found.curvature[np.ix_(free, free)]))
             moves = np.vstack([moves, (vectors / np.sqrt(np.maximum(values, 1))).T @ axes[free]])
         steps = [sign * size * move for move in moves for size in PROBES for sign in (1, -1)]
-        if len(self._x) and free[0]:  # Under a power below one, the maxima are on the kinks.
-            errors, term = self.coordinates.residuals(found.x)[0], self._x[0]
-            shifts = errors[term != 0] / term[term != 0]
-            for side in (shifts[shifts > TOUCHING], shifts[shifts < -TOUCHING]):
-                steps += [side[np.abs(side).argmin()] * axes[0]] if len(side) else []
-        return [self.region.project(found.x + step) for step in steps]
+        return [self.region.project(found.x + step) for step in steps] + self._kinks(found.x, 1)
+
+    def _kinks(self, theta: Array, count: int) -> list[Array]:
+        """`theta` with its first term moved to make an error zero: the nearest, and the most."""
+        if not (len(self._x) and self.region.free[0]):
+            return []
+        errors, term = self.coordinates.residuals(theta)[0], self._x[0]
+        shifts, ties = np.unique(errors[term != 0] / term[term != 0], return_counts=True)
+        below, above = shifts[shifts < -TOUCHING][-count:], shifts[shifts > TOUCHING][:count]
+        tied = [shifts[ties.argmax()]] if ties.max() > 1 else []
+        return [np.append(theta[0] + shift, theta[1:]) for shift in (*below, *above, *tied)]
+
+    def _highest_probe(self, probes: list[Array]) -> tuple[Array, Array]:
+        with np.errstate(all="ignore"):
+            values = np.nan_to_num([self(probe)[0] for probe in probes], nan=-np.inf)
+        return probes[values.argmax()], values
+
+    def _highest_cusp(self, found: Maximum) -> Maximum:
+        """With cusps, the likelihood may peak wherever the mean meets a row."""
+        for _ in range(RESTARTS):
+            cusped = found.converged and self.process.has_cusps(found.x[self.layout.volatility])
+            if not (cusped and (probes := self._kinks(found.x, CUSPS))):
+                break
+            higher = self._climb_with_mean_held(found._replace(x=self._highest_probe(probes)[0]))
+            if not (higher.converged and higher.value > found.value + 1e-3):
+                break
+            found = higher
+        return found

@@ -59,6 +59,10 @@ class Tracks:
         self._passed.append((model.x, value))
         if not self._ends or model.curvature is None:
             return None
+        if len(self._points) < len(self._ends):
+            ended = self._passed[: len(self._ends)]
+            self._points, self._values = map(np.array, zip(*ended, strict=True))
+            self._ones = np.ones(len(model.x))
         gaps = self._points - model.target
         distances = np.dot((np.dot(gaps, model.curvature) + gaps * _FLAT) * gaps, self._ones)
         distances[self._values < value] = math.inf
@@ -74,8 +78,6 @@ class Tracks:
             return maximum
         self._passed.append((maximum.x, maximum.value))
         self._ends += [maximum] * (len(self._passed) - len(self._ends))
-        self._points, self._values = map(np.array, zip(*self._passed, strict=True))
-        self._ones = np.ones(len(maximum.x))
         return maximum
 
     def __contains__(self, maximum: Maximum) -> bool:

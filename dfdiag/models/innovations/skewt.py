@@ -32,16 +32,19 @@ class SkewedT(Innovation):
         return STUDENT.logpdf(x, shape) + math.log(b)
 
     def derivatives(self, z: Array, shape: Array) -> tuple[Array, Array, Array]:
+        from dfdiag.models.innovations.skewt_kernel import skewt_derivatives
+
         nu, skew = map(float, shape)
-        a, b, a_by_skew = _moments(nu, skew)
-        a_by_nu = a * (log_peak_slope(nu) + 1 / ((nu - 2) * (nu - 1)))
+        (a, b, a_by_skew), peak_slope = _moments(nu, skew), log_peak_slope(nu)
+        a_by_nu = a * (peak_slope + 1 / ((nu - 2) * (nu - 1)))
         b_by_nu, b_by_skew = -a * a_by_nu / b, (3 * skew - a * a_by_skew) / b
-        x, stretch, _ = _unskewed(z, shape)
-        logs, by_x, by_nu = STUDENT.derivatives(x, shape)
-        pull, by_shape = by_x / stretch, np.empty((2, *z.shape))
-        by_shape[0] = by_nu[0] + pull * (b_by_nu * z + a_by_nu) + b_by_nu / b
-        by_shape[1] = pull * (b_by_skew * z + a_by_skew - np.abs(x)) + b_by_skew / b
-        return logs + math.log(b), b * pull, by_shape
+        peak = log_peak(nu) + math.log(b), peak_slope + b_by_nu / b, b_by_skew / b
+        moments, found = ((a, a_by_nu, a_by_skew), (b, b_by_nu, b_by_skew)), np.empty((4, *z.shape))
+        flat = np.asarray(z, dtype=float).flatten()
+        skewt_derivatives(flat, nu, skew, *moments, peak, found.reshape(4, -1))
+        logs = np.log(found[0])
+        found[2] -= 0.5 * logs
+        return peak[0] - (nu + 1) / 2 * logs, found[1], found[2:]
 
     def start(self, z: Array) -> Array:
         return np.array([STUDENT.start(z)[0], np.clip(5 * (np.mean(z < 0) - 0.5), -0.5, 0.5)])

@@ -59,3 +59,7 @@ class APARCH(Charted):
     def is_smooth(self, params: Array) -> bool:
         *_, delta = params
         return delta > 1.25
+
+    def has_cusps(self, params: Array) -> bool:
+        *_, delta = params
+        return delta < 1

@@ -127,6 +127,10 @@ class Volatility(Part, ABC):
         """Whether the step has no kink in the error, so that short differences give a Hessian."""
         return self.affine
 
+    def has_cusps(self, params: Array) -> bool:
+        """Whether the step's slope is infinite at an error of zero, so that any row can peak."""
+        return False
+
     def variances(self, params: Array, errors: Array) -> Array:
         """The window's variances, (rows,), from the start-up value on."""
         return self.filter(params, errors[:-1], self.first_variance(params, errors))[:, 0]

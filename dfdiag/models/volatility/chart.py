@@ -47,6 +47,9 @@ class Chart(Volatility):
     def guess(self, reaction: float, decay: float) -> Array:
         return self.coordinates(self.process.guess(reaction, decay))
 
+    def has_cusps(self, params: Array) -> bool:
+        return self.process.has_cusps(self.params(params))
+
     def rescale(self, params: Array, factor: float) -> Array:
         return self.process.rescale(params, factor)
 

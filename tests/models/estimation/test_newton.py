@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.optimize import nnls, rosen, rosen_der, rosen_hess
 
-from dfdiag.models.estimation.newton import TIGHT, Region, climb, highest
+from dfdiag.models.estimation.newton import TIGHT, Region, Tracks, climb, highest
 from dfdiag.models.estimation.quadratic import Quadratic
 
 BOX = Region(np.full(2, -3.0), np.full(2, 3.0))
@@ -78,3 +78,15 @@ def test_the_highest_maximum_wins_and_a_start_outside_the_domain_is_passed_over(
         found.append(climb(two_hills, start, BOX, secants=True, known=found))
     assert found[3] is found[1]
     assert highest(found).x[0] == pytest.approx(2.03, abs=0.01)
+
+
+def test_a_climb_stops_on_the_track_of_an_earlier_one():
+    seen = []
+    valley = objective(lambda x: seen.append(x) or -rosen(x), lambda x: -rosen_der(x), identity)
+    options = {"tolerance": TIGHT, "secants": True, "reach": 0.25, "tracks": Tracks()}
+    first = options["tracks"].end(climb(valley, np.array([-1.0, 1]), BOX, **options))
+    assert_allclose(first.x, 1, atol=1e-3)
+    assert abs(seen[1] - seen[0]).max() <= 0.25
+    count = len(seen)
+    assert climb(valley, np.array([-0.5, 0.5]), BOX, **options) is first
+    assert len(seen) - count < count / 3
