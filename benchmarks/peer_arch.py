@@ -149,7 +149,7 @@ def rows_of(name, y, vols, dists):
 def summary(fits):
     row = {"fits": len(fits), "converged": fits["converged"].sum()}
     row |= {name: fits[name].max() for name in ("below nested", "below arch")}
-    speed = fits["speed"]
+    speed = fits["speed"].dropna()
     return row | {"median speed": round(speed.median(), 1), "worst speed": round(speed.min(), 1)}
 
 

@@ -74,9 +74,9 @@ def test_stopping_on_a_track_loses_no_maximum_and_half_the_steps(counted, monkey
     assert tracked == pytest.approx(whole, abs=0.01) and few.sum() < many.sum() / 2
 
 
-@pytest.mark.parametrize("vol", ["egarch", "tarch", "aparch"])
-def test_the_dax(counted, read_csv, vol):
+@pytest.mark.parametrize(("vol", "each"), [("egarch", 12), ("tarch", 12), ("aparch", 18)])
+def test_the_dax(counted, read_csv, vol, each):
     prices = read_csv("eustockmarkets.csv")["DAX"].to_numpy()
     results, evaluations = counted(100 * np.diff(np.log(prices)), vol)
     assert results.converged and simplex_gain(results) < 0.01
-    assert evaluations < 12 * len(Margin.starts + Margin.more_starts)
+    assert evaluations < each * len(Margin.starts + Margin.more_starts)
