@@ -28,7 +28,7 @@ WORKS = {
     "VAR(2) on the macro data": 120,
     "Three counts, Gaussian copula": 12,
     "An arch GJR-t through from_results": 12,
-    "Custom threshold AR, horizon=10, reps=0, 200 rows": 200,
+    "Custom threshold AR, horizon=10, reps=0, 400 rows": 400,
 }
 FILES = {"exchange": "fx_jpy_gbp.csv", "counts": "trades_15s.csv"}
 PARALLEL_CALLS = """

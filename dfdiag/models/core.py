@@ -19,6 +19,7 @@ from dfdiag.inputs import Dataset, Formula
 from dfdiag.models.estimation import covariance, derivatives, optimize
 from dfdiag.models.estimation.optimize import Estimate
 from dfdiag.models.parts import Part
+from dfdiag.models.paths import from_each, one_by_one
 
 # The package's own model classes by name, for loading and `respecify`, which lie below them.
 CLASSES: dict[str, Any] = {}
@@ -150,13 +151,14 @@ class ModelCore(LikelihoodModel):
         self, params: Array, nobs: int, npaths: int, rng: np.random.Generator, start: int
     ) -> Array:
         """`npaths` independent results of `simulate`, (npaths, nobs, series)."""
-        paths = [self.simulate(params, nobs, rng, start) for _ in range(npaths)]
-        return np.reshape(np.asarray(paths, dtype=float), (npaths, nobs, self.nseries))
+        return one_by_one(self, params, nobs, npaths, rng, start)
 
     def paths_from(
         self, params: Array, origins: Array, nobs: int, npaths: int, rng: np.random.Generator
     ) -> Array:
         """`simulate_paths` from each of the rising `origins`, (origins, npaths, nobs, series)."""
+        if type(self).simulate_paths is ModelCore.simulate_paths:
+            return from_each(self, params, origins, nobs, npaths, rng)
         return np.array(
             [self.simulate_paths(params, nobs, npaths, rng, at) for at in origins.tolist()]
         )

@@ -72,12 +72,15 @@ def test_a_run_simulates_the_paths_from_each_origin_once():
             return dfdiag.Normal(np.roll(self.endog, 1, axis=0), params[0])
 
         def simulate(self, params, nobs, rng, start):
-            calls.append(start)
             return self.endog[start - 1] + rng.normal(0, params[0] ** 0.5, (nobs, 1)).cumsum(axis=0)
+
+        def paths_from(self, params, origins, *work):
+            calls.extend(origins.tolist())
+            return super().paths_from(params, origins, *work)
 
     fit = Walk(np.random.default_rng(0).normal(size=60).cumsum()).filter([1.0], holdout=30)
     fit.diagnostics(horizon=3, reps=0, rng=1, weights=[1]).summary()
-    assert calls == np.arange(30, 58).repeat(horizons.DEFAULT_PATHS).tolist()
+    assert calls == list(range(30, 58))
 
 
 @pytest.mark.parametrize("options", [{"horizon": 0}, {"horizon": 21}, {"paths": 10**11}])
