@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import partial
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -282,10 +282,14 @@ class Distribution(ABC):
         return False
 
     def marginal_cdf(self, x: Array, series: int) -> Array:
-        """The probability that one series is at most `x`, both (rows,)."""
-        points = np.repeat(x[:, None], self.nseries, axis=1)
+        """The probability that one series is at most `x`, both (rows,).
+
+        Unlike an outcome, `x` may be any number. Counts refuse other outcomes, so a kind that is
+        made of other forecasts must pass the question on to them.
+        """
+        points = np.repeat(np.where(np.isinf(x), 0, x)[:, None], self.nseries, axis=1)
         ties = np.full(points.shape, 1 - 2.0**-53) if self.discrete else None
-        return ndtr(self.marginal(points, ties)[:, series])
+        return np.where(np.isinf(x), x > 0, ndtr(self.marginal(points, ties)[:, series]))
 
     def marginal_crps(self, y: Array) -> Array:
         """The CRPS of each row and series."""
@@ -331,7 +335,10 @@ class Distribution(ABC):
         raise self._no_formula("orthant probabilities")
 
     def quantile(self, probability: float, weights: Array) -> Array:
-        """The `probability` quantile of ``w'y``, (rows,). `weights` is (rows, series)."""
+        """The `probability` quantile of ``w'y``, (rows,). `weights` is (rows, series).
+
+        To draw from a margin of its own, a copula gives a `probability` for each row.
+        """
         raise self._no_formula("quantile of a weighted sum")
 
     def tail_mean(self, probability: float, weights: Array) -> Array:
@@ -417,6 +424,11 @@ class StackedMargins(Distribution):
         ties = None if v is None else self._spread(v, 0.5)
         return self._gathered(self.joint.marginal(self._spread(y, 0.0), ties))
 
+    def marginal_cdf(self, x: Array, series: int) -> Array:
+        wide = enumerate(self._spread(x[:, None], 0.0).T)
+        below = np.column_stack([self.joint.marginal_cdf(own, j) for j, own in wide])
+        return self._gathered(below)[:, 0]
+
     def impossible(self, y: Array) -> Array:
         return self._gathered(self.joint.impossible(self._spread(y, 0.0)))
 
@@ -430,7 +442,10 @@ class StackedMargins(Distribution):
         result, spread = np.empty(len(self)), self._spread(weights, 1.0)
         for at in np.unique(self.series):
             alone, own = spread * (np.arange(self.joint.nseries) == at), self.series == at
-            result[own] = self.joint.quantile(probability, alone)[self.rows[own]]
+            level: Any = probability
+            if np.ndim(level):
+                level = self._spread(level[:, None], 0.5)[:, at]
+            result[own] = self.joint.quantile(level, alone)[self.rows[own]]
         return result
 
     def marginal_crps(self, y: Array) -> Array:

@@ -122,11 +122,15 @@ class Categorical(Binned):
         """The quantile of a multiple of the position."""
         last = self._positions()[-1]
         lower, upper = (
-            (masses.cumsum(axis=1) < probability - 1e-12).sum(axis=1)
+            (masses.cumsum(axis=1) < np.reshape(probability, (-1, 1)) - 1e-12).sum(axis=1)
             for masses in (self._masses, self._masses[:, ::-1])
         )
         found = weights[:, 0] * np.where(weights[:, 0] < 0, last - upper, lower)
         return np.where(self.absent()[:, 0], np.nan, found)
+
+    def marginal_cdf(self, x: Array, series: int) -> Array:
+        """The probability that the position is at most `x`."""
+        return (self._masses * (self._positions() <= x[:, None])).sum(axis=1)
 
     def marginal_crps(self, y: Array) -> Array:
         """The CRPS of the position, which is the ranked probability score."""

@@ -130,6 +130,11 @@ class Censored(Distribution):
         at_limits = [_within(low, v), -_within(-high, 1 - v)]
         return np.select(cases, [_within(low, 0 * v), -_within(-high, 0 * v), *at_limits], z)
 
+    def marginal_cdf(self, x: Array, series: int) -> Array:
+        """The probability that one series is at most `x`."""
+        own = self.distribution.marginal_cdf(x, series) * (x >= self.lower[:, series])
+        return np.where(x >= self.upper[:, series], 1.0, own)
+
     def inverse_marginal(self, z: Array) -> Array:
         """The outcomes whose residuals are `z`, (rows, size, series)."""
         return self.distribution.inverse_marginal(z).clip(self.lower[:, None], self.upper[:, None])
@@ -167,8 +172,7 @@ class Censored(Distribution):
 
     def _count_crps(self, y: Array) -> Array:
         def cdf(j: int, rows: Array, x: Array) -> Array:
-            own = self.distribution[rows].marginal_cdf(x, j) * (x >= self.lower[rows, j])
-            return np.where(x >= self.upper[rows, j], 1.0, own)
+            return self[rows].marginal_cdf(x, j)
 
         centres = self.distribution.means().clip(self.lower, self.upper)
         columns = enumerate(zip(y.T, centres.T, self.distribution.variances().T, strict=True))

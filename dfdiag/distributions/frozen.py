@@ -249,8 +249,9 @@ class Frozen(Distribution):
         """The `probability` quantile of a multiple of one series."""
         if (np.count_nonzero(weights, axis=1) > 1).any():
             return super().quantile(probability, weights)
-        lower = self._call("ppf", probability) if (weights > 0).any() else 0
-        upper = self._call("isf", probability) if (weights < 0).any() else 0
+        level = np.reshape(probability, (-1, 1))
+        lower = self._call("ppf", level) if (weights > 0).any() else 0
+        upper = self._call("isf", level) if (weights < 0).any() else 0
         edge = np.where(weights < 0, upper, lower) + self.shift
         return (weights * np.where(weights == 0, 0, edge)).sum(axis=1)
 
@@ -285,7 +286,9 @@ class Frozen(Distribution):
             nearest = values[np.searchsorted((values[1:] + values[:-1]) / 2, point)]
         else:
             nearest = np.round(point)
-        return np.where(np.abs(point - nearest) <= 1e-12 * np.abs(y), nearest, point), nearest
+        with np.errstate(invalid="ignore"):
+            rounded = np.abs(point - nearest) < 1e-12 * np.abs(y)
+        return np.where(rounded, nearest, point), nearest
 
     def _log_densities(self, y: Array) -> Array:
         if self.discrete:

@@ -127,10 +127,7 @@ class CopulaJoint(Distribution):
 
     def marginal_cdf(self, x: Array, series: int) -> Array:
         """The probability that one series is at most `x`."""
-        if not self.margins.discrete[series] or self.margins.lowest < 0:
-            return super().marginal_cdf(x, series)
-        cells = self.margins.select([series]).cells(np.maximum(np.floor(x), 0)[:, None])
-        return np.where(x < 0, 0, np.exp(cells.through[:, 0]))
+        return self.margins.cdf(x, series)
 
     def means(self) -> Array:
         """The means, (rows, series)."""
@@ -158,7 +155,8 @@ class CopulaJoint(Distribution):
         if not _single(weights):
             return super().quantile(probability, weights)
         weights = np.broadcast_to(weights, (len(self), self.nseries))
-        levels = np.where(weights < 0, 1 - probability, probability)
+        level = np.reshape(probability, (-1, 1))
+        levels = np.where(weights < 0, 1 - level, level)
         return (weights * self.margins.quantiles(levels[:, None])[:, 0]).sum(axis=1)
 
     def tail_mean(self, probability: float, weights: Array) -> Array:

@@ -12,7 +12,7 @@ from scipy.special import log_ndtr, ndtri
 from dfdiag.arrays import Array, Data, Foreign, RowKey
 from dfdiag.distributions.base import on_shared_labels
 from dfdiag.distributions.copulas.cells import Cells
-from dfdiag.distributions.frozen import Frozen, as_distribution
+from dfdiag.distributions.frozen import as_distribution
 from dfdiag.distributions.recalibrated import Recalibrated
 from dfdiag.exceptions import DataError
 from dfdiag.inputs.parameters import read_parameters
@@ -42,6 +42,10 @@ class Margins(ABC):
     @abstractmethod
     def cells(self, y: Array) -> Cells:
         """Where each outcome lies on the probability scale."""
+
+    @abstractmethod
+    def cdf(self, x: Array, series: int) -> Array:
+        """The probability that one series is at most `x`, which may be any number."""
 
     @abstractmethod
     def impossible(self, y: Array) -> Array:
@@ -123,6 +127,11 @@ class CountMargins(Margins):
         below, mass, above = (part.reshape(self.mean.shape) for part in self._log_cells(counts))
         return Cells(below, mass, above, ~self.discrete)
 
+    def cdf(self, x: Array, series: int) -> Array:
+        within = np.isfinite(x) & (x >= 0)
+        cells = self.select([series]).cells(np.where(within, np.floor(x), 0)[:, None])
+        return np.where(within, np.exp(cells.through[:, 0]), np.clip(x, 0, 1))
+
     def impossible(self, y: Array) -> Array:
         return (y < 0) | (y > np.floor(y))
 
@@ -194,6 +203,9 @@ class ListedMargins(Margins):
             mass[:, j] = part.logpdf(column)
         return Cells(below, mass, above, ~self.discrete)
 
+    def cdf(self, x: Array, series: int) -> Array:
+        return self.parts[series].marginal_cdf(x, 0)
+
     def whole_numbers(self) -> bool:
         return all(part.whole_numbers() for part in self.parts)
 
@@ -207,7 +219,7 @@ class ListedMargins(Margins):
             if isinstance(part, Recalibrated):
                 y[:, :, [j]] = part.inverse_marginal(ndtri(u[:, :, [j]]))
                 continue
-            levels: Any = u[:, :, j].reshape((-1, 1) if isinstance(part, Frozen) else -1)
+            levels: Any = u[:, :, j].ravel()
             y[:, :, j] = part[rows].quantile(levels, np.ones((len(rows), 1))).reshape(u.shape[:2])
         return y
 

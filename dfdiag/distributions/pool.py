@@ -122,6 +122,9 @@ class _Ranked(Distribution):
         with np.errstate(divide="ignore"):
             return pooled_residuals([low, high], np.log([1 - v[:, 0], v[:, 0]]))[:, None]
 
+    def marginal_cdf(self, x: Array, series: int) -> Array:
+        return -self._picked([-part.marginal_cdf(x, 0)[:, None] for part in self.parts])[:, 0]
+
     def point_masses(self, y: Array) -> Array:
         smooth = np.any([~part.point_masses(y) for part in self.parts], axis=0)
         return ~smooth | (np.diff(self._picked(self._falling(y))) < 0)
@@ -197,6 +200,9 @@ class Unstacked(Distribution):
     def marginal(self, y: Array, v: Array | None = None) -> Array:
         ties = None if v is None else v.reshape(-1, 1)
         return self._wide(self.cells.marginal(y.reshape(-1, 1), ties))
+
+    def marginal_cdf(self, x: Array, series: int) -> Array:
+        return self.margin(series).marginal_cdf(x, 0)
 
     def absent(self) -> Array:
         return self._wide(self.cells.absent())

@@ -173,6 +173,12 @@ class Recalibrated(Distribution):
             raise self._no_formula("marginal distribution function")
         return self.rosenblatt(y, v)
 
+    def marginal_cdf(self, x: Array, series: int) -> Array:
+        """The probability that one series is at most `x`; none where the original gives none."""
+        x = np.floor(x) if self.base.whole_numbers() else x
+        below = (x < 0) & (self.base.marginal_cdf(x, series) == 0) & self.discrete
+        return np.where(below, 0, super().marginal_cdf(np.where(below, 0, x), series))
+
     def inverse_marginal(self, z: Array) -> Array:
         """The outcomes whose `marginal` residuals are `z`, (rows, size, series)."""
         if self.slopes is not None:

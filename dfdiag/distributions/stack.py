@@ -83,6 +83,12 @@ class Stack(Distribution):
     def marginal(self, y: Array, v: Array | None = None) -> Array:
         return self._joined("marginal", y, v)
 
+    def whole_numbers(self) -> bool:
+        return all(part.whole_numbers() for part in self.parts)
+
+    def marginal_cdf(self, x: Array, series: int) -> Array:
+        return self._joined("marginal_cdf", x, series)
+
     def marginal_crps(self, y: Array) -> Array:
         return self._joined("marginal_crps", y)
 

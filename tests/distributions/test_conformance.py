@@ -11,6 +11,7 @@ from dfdiag.distributions import (
     Censored,
     ClaytonCopula,
     CopulaJoint,
+    CountMargins,
     GaussianCopula,
     Mixture,
     Normal,
@@ -18,6 +19,8 @@ from dfdiag.distributions import (
     TwoPieceNormal,
     as_distribution,
 )
+from dfdiag.distributions.base import StackedMargins
+from dfdiag.distributions.pool import Unstacked, median_pool
 from dfdiag.distributions.stack import Stack, concatenate
 from dfdiag.exceptions import NoClosedForm
 
@@ -127,6 +130,47 @@ def test_moments_and_quantiles_are_those_of_the_draws(case):
             terms = edge[:, None] + np.minimum(losses - edge[:, None], 0) / 0.1
             error = terms.std(axis=1) / np.sqrt(size)
             assert (np.abs(terms.mean(axis=1) - shortfall) <= 4.5 * error + 1e-12).all()
+
+
+def counts():
+    return CopulaJoint(CountMargins(RATES, 0.3), ClaytonCopula(2.0))
+
+
+def rolling():
+    return Stack([counts()[:1], counts()[1:]])
+
+
+MADE_OF_COUNTS = {
+    "counts": counts,
+    "rolling": rolling,
+    "censored rolling": lambda: Censored(rolling(), -1.5, 3.5),
+    "recalibrated rolling": lambda: recalibrated(rolling(), kind="marginal"),
+    "listed": lambda: CopulaJoint([rolling().margin(0), stats.gamma(2)], ClaytonCopula(2.0)),
+    "median": lambda: median_pool([counts().margin(j) for j in (0, 1)], RATES > 0),
+    "stacked margins": lambda: StackedMargins(rolling(), np.arange(2), np.array([1, 0])),
+    "panel": lambda: Unstacked(rolling().margin(0), 2),
+}
+
+
+@pytest.mark.parametrize("name", [*MAKERS, *MADE_OF_COUNTS])
+def test_the_distribution_function_takes_any_number(name):
+    forecasts, size = (MAKERS | MADE_OF_COUNTS)[name]()[:2], 4000
+    draws = forecasts.sample(size, np.random.default_rng(3))[:, :, 0]
+    for x in (-np.inf, -3.0, -0.5, 0.0, 1.5, 2.0, np.inf):
+        for found in closed_form(forecasts.marginal_cdf, np.full(2, x), 0):
+            slack = 4.5 * np.sqrt(np.abs(found * (1 - found)) / size) + 1 / size
+            assert (np.abs(found - (draws <= x).mean(axis=1)) <= slack).all(), x
+
+
+@pytest.mark.parametrize(
+    "name", ["mixed", "count mixture", "censored", "event", "copula joint", "counts", "rolling"]
+)
+def test_a_copula_draws_a_margin_of_any_kind_at_its_own_quantiles(name):
+    margin = (MAKERS | MADE_OF_COUNTS)[name]().margin(0)[np.array([5, 4, 3])]
+    levels = np.array([0.1, 0.5, 0.9])
+    z = np.broadcast_to(stats.norm.ppf(levels)[:, None, None], (3, 1, 2))
+    found = CopulaJoint([margin, margin], ClaytonCopula(2.0)).inverse_marginal(z)
+    np.testing.assert_allclose(found[:, 0, 0], np.diag(margin.marginal_quantiles(levels)[:, :, 0]))
 
 
 @pytest.mark.parametrize("rows", [slice(990, 1010), np.array([2000, 3, 3, 1500])])

@@ -42,7 +42,7 @@ def on_count_margins(
         ends = np.arange(low - 1, high + 2 * step, step)
         edges.append(ends + 0.5)
         repeated = forecast[np.zeros(len(ends), int)]
-        cdfs.append(repeated.marginal_cdf(np.maximum(ends, 0), series) * (ends >= 0))
+        cdfs.append(repeated.marginal_cdf(ends, series))
     lower, upper = _pairs([cdf[:-1] for cdf in cdfs]), _pairs([cdf[1:] for cdf in cdfs])
     mass, possible = np.zeros(len(lower)), (upper > lower).all(axis=1)
     mass[possible] = np.exp(copula.log_cell_probability(lower[possible], upper[possible]))
