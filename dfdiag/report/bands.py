@@ -72,8 +72,12 @@ def _simultaneous(
     rounding = 1e-9 * (1 + np.abs(centre))
     # A count that seldom varies has no spread between its deciles.
     fallback = np.maximum(np.ptp(pooled, axis=0) / 2, rounding)
+    # A decile between two counts can leave a sliver of one, which would widen the whole band.
+    gaps = np.diff(np.sort(pooled, axis=0), axis=0)
+    step = np.where(gaps > rounding, gaps, 2 * fallback).min(axis=0)
     below, above = (
-        np.where(spread > rounding, spread, fallback) for spread in (centre - low, high - centre)
+        np.where(spread > rounding, np.maximum(spread, step), fallback)
+        for spread in (centre - low, high - centre)
     )
     distance = (draws - centre) / above
     if not upper_only:

@@ -47,3 +47,9 @@ def test_undefined_points_and_draws_are_left_out():
     curve = with_band(np.array([0.0, np.nan]), draws, "pointwise")
     assert curve.upper[0] == draws[1:, 0].max() and np.isnan(curve.upper[1])
     assert "90%" in curve.label
+
+
+def test_a_seldom_filled_bin_does_not_widen_the_band():
+    curves = np.random.default_rng(0).normal(size=(40, 2))
+    curves[:, 1] = np.r_[np.zeros(36), 1, 1, 2, 2]  # The upper decile is 0.1.
+    assert with_band(curves[0], curves[1:], "simultaneous").upper[0] < 4
