@@ -14,6 +14,7 @@ from dfdiag.models.check_simulator import disagreements
 from dfdiag.models.estimation.derivatives import attempt, limits
 from dfdiag.models.estimation.optimize import FAILURES
 from dfdiag.models.estimation.plan import read_params
+from dfdiag.models.estimation.schemes import checked_estimate
 
 __all__ = ["check_model"]
 
@@ -241,7 +242,7 @@ def _estimates(model: DensityModel, start: Array) -> Array:
     held = {names.index(name): value for name, value in model.held_params().items()}
     window = model.on_data(model.dataset.rows(0, model.nobs_fit), model.nobs_fit)
     with suppress(*FAILURES):
-        return window.estimate(None, held, model.methods[0]).params
+        return checked_estimate(window.estimate(None, held, model.methods[0]), held).params
     return start
 
 

@@ -99,3 +99,12 @@ def test_a_long_run_says_so_before_its_first_fit(var_data, monkeypatch):
     with pytest.raises(BootstrapWarning, match=r"99,800 fits.*refit_every"):
         results.diagnostics()
     assert Counting.fits == 0
+
+
+def test_an_estimator_that_returns_bare_parameters_is_told_what_to_return():
+    class Bare(dfdiag.VARModel):
+        def estimate(self, start, fixed, method):
+            return super().estimate(start, fixed, method).params
+
+    with pytest.raises(ValueError, match=r"Return dfdiag.Estimate\(params\)"):
+        Bare(dfdiag.datasets.macro()).fit()

@@ -6,6 +6,7 @@ from typing import Generic, TypeVar
 import numpy as np
 
 from dfdiag.arrays import Array
+from dfdiag.exceptions import DataError
 from dfdiag.inputs.dataset import Columns, Dataset
 from dfdiag.models.estimation.interface import Estimable
 from dfdiag.models.estimation.plan import Plan
@@ -60,7 +61,13 @@ def check_first_window(whole: Estimable, plan: Plan) -> None:
     model = whole
     if plan.scheme != "fixed" and ((first := first_estimand(whole, plan)).idle or plan.start):
         model = first.model
-    model.check_window(len(set(model.param_names) - plan.fixed.keys()))
+    try:
+        model.check_window(len(set(model.param_names) - plan.fixed.keys()))
+    except DataError as error:
+        if plan.window is None:
+            raise
+        # The models do not know that their rows were set by `window`.
+        raise DataError(str(error).replace("a shorter hold-out", "a longer window")) from None
 
 
 def idle_regressors(whole: Estimable, start: int, stop: int) -> list[tuple[str, str]]:

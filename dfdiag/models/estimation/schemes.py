@@ -11,7 +11,7 @@ from statsmodels.tools.sm_exceptions import ConvergenceWarning
 from dfdiag.arrays import Array
 from dfdiag.distributions import Distribution
 from dfdiag.distributions.stack import concatenate
-from dfdiag.exceptions import EstimationError, OptionError, warn
+from dfdiag.exceptions import EstimationError, ModelError, OptionError, warn
 from dfdiag.inputs.labels import listed, row_name
 from dfdiag.models.estimation.collapse import describe_collapse
 from dfdiag.models.estimation.idle import Estimand, Model, estimand, idle_regressors
@@ -168,17 +168,23 @@ def _warm_or_cold(window: Estimable, plan: Plan, start: Array | None) -> Estimat
     fixed = {names.index(name): value for name, value in plan.fixed.items() if name in names}
     if start is not None:
         try:
-            warm = _checked(window.estimate(start.copy(), fixed, plan.method), fixed)
+            warm = checked_estimate(window.estimate(start.copy(), fixed, plan.method), fixed)
             if warm.converged:
                 return warm
         except OptionError:
             raise
         except FAILURES:
             pass  # The cold start below raises if the trouble is not the starting point.
-    return _checked(window.estimate(None, fixed, plan.method), fixed)
+    return checked_estimate(window.estimate(None, fixed, plan.method), fixed)
 
 
-def _checked(estimate: Estimate, fixed: dict[int, float]) -> Estimate:
+def checked_estimate(estimate: Estimate, fixed: dict[int, float]) -> Estimate:
+    """What a model's `estimate` returned, if it can be used."""
+    if not hasattr(estimate, "params"):
+        raise ModelError(
+            f"The model's estimate() returned {type(estimate).__name__}. Return "
+            "dfdiag.Estimate(params)."
+        )
     params = np.asarray(estimate.params, dtype=float)
     if not np.isfinite(params).all():
         raise EstimationError("The estimator returned parameters that are not finite.")

@@ -81,8 +81,8 @@ class Improvement(Reported):
         """The steps that were taken, the candidates that failed, and why the search stopped."""
         model, plan = self.results.model, self.results.plan
         facts = {
-            "Start": self.start.model.title(),
-            "Result": model.title() + f", {plan.scheme} window" * (plan.scheme != "fixed"),
+            "Start": _title(self.start),
+            "Result": _title(self.results),
             "Window": span_of_rows(model.dataset.index[plan.start : plan.nobs_fit]),
             "Tried": f"{len(self._trials)} changes",
         }
@@ -103,3 +103,8 @@ class Improvement(Reported):
             tables=[Table("Steps taken", taken, CRITERIA)],
             notes=notes,
         )
+
+
+def _title(results: Any) -> str:
+    scheme = results.plan.scheme
+    return f"{results.model.title()}" + f", {scheme} window" * (scheme != "fixed")

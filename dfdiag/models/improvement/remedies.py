@@ -61,7 +61,9 @@ class Adviser:
                     if symptom.cause == "outlier":
                         text = f"checking that row for an error in the data; if it is real, {text}"
                     return Remedy(text, changes, gain, where)
-        if not plan.estimated and symptom.cause in IN_WORDS:
+        # No parameters give a continuous outcome its zeros.
+        beyond = symptom.cause == "zeros" and "family" not in model.keywords()
+        if not plan.estimated and symptom.cause in IN_WORDS and not beyond:
             return Remedy("estimating the parameters on these data, with results.respecify()")
         words = in_words(symptom, BEYOND_THE_OPTIONS)
         # A doubtful row wants checking first, and no correction gives one tail more dependence.

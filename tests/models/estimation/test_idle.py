@@ -83,3 +83,13 @@ def test_the_search_and_the_remedies_keep_the_window_and_its_late_regressor():
     assert found.results.plan.window == 60
     assert found.results.params_path["law.y"].iloc[1] < 0
     assert start.diagnostics("moments", reps=19, rng=0).findings[0].remedy.text
+
+
+def test_a_window_that_is_too_short_is_named_as_the_cause():
+    with pytest.raises(DataError, match="or a longer window"):
+        dfdiag.VARModel(COUNTS, seasonal=True).fit(scheme="rolling", window=10)
+
+
+def test_the_search_names_the_scheme_of_its_start_too():
+    start = dfdiag.VARModel(COUNTS).fit(scheme="rolling", window=150, refit_every=50)
+    assert str(start.improve(hold="vol")).count("rolling window\n") == 2

@@ -133,3 +133,13 @@ def test_remedies_are_fitted_when_asked_for_and_once(monkeypatch):
     assert not fitted
     assert diag.findings[0].remedy.text in " ".join(str(diag.summary()).split())
     assert len(fitted) == len(set(fitted)) > 0
+
+
+def test_a_poisson_whose_errors_swing_is_offered_a_dispersion():
+    results = dfdiag.CountCopulaModel(COUNTS, family="poisson").fit()
+    assert remedy(results, Symptom("volatility-dynamics")).changes == {"family": "negbin"}
+
+
+def test_estimating_is_no_remedy_for_the_zeros_of_returns():
+    model = dfdiag.VARModel(RETURNS)
+    assert "estimating" not in remedy(model.filter(model.fit().params), Symptom("zeros")).text

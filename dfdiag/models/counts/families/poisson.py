@@ -18,6 +18,8 @@ class Poisson(CountFamily):
     quadratic = orthogonal = True
     neighbours = {  # noqa: RUF012
         **dict.fromkeys(("scale", "tails", "skew", "outlier", "zeros"), ("negbin", "pig")),
+        # Left out, overdispersion makes the errors grow with the mean, which moves slowly.
+        "volatility-dynamics": ("negbin", "pig"),
         "thin tails": (),
     }
 
