@@ -3,24 +3,15 @@
 Run it on an otherwise idle machine. Memory and start-up are measured in fresh processes.
 """
 
-import os
-import shutil
 import subprocess
 import sys
-import tempfile
 import timeit
-from pathlib import Path
 
 import pandas as pd
 from montecarlo import options, publish
 
 import dfdiag
 
-FIRST_RUN = """
-import dfdiag
-results = dfdiag.DCCModel(dfdiag.datasets.equity_returns(), vol="gjr", dist="t").fit(holdout=1000)
-results.summary(), results.diagnostics(reps=19, rng=0)
-"""
 MEMORY = """
 import resource, sys, numpy as np, dfdiag
 nseries, holdout, reps = map(int, sys.argv[1:])
@@ -40,9 +31,9 @@ def seconds(work, repeats=1):
     return min(timeit.repeat(work, number=1, repeat=repeats))
 
 
-def python(code, *arguments, **settings):
+def python(code, *arguments):
     command = [sys.executable, "-c", code, *map(str, arguments)]
-    return subprocess.run(command, check=True, capture_output=True, text=True, **settings)
+    return subprocess.run(command, check=True, capture_output=True, text=True)
 
 
 def row(work, detail, value, unit="times"):
@@ -80,17 +71,6 @@ def start_up():
     )
     detail = f"{ours:.2f} s against {theirs:.2f} s"
     yield row("import dfdiag against statsmodels.api", detail, ours / theirs)
-    with tempfile.TemporaryDirectory() as folder:
-        package = Path(folder) / "dfdiag"
-        unbuilt = shutil.ignore_patterns("__pycache__")
-        shutil.copytree(Path(dfdiag.__file__).parent, package, ignore=unbuilt)
-        # A file in the cache folder's place blocks writing for every user, root included.
-        for directory in {path.parent for path in package.rglob("*.py")}:
-            (directory / "__pycache__").touch()
-        settings = {"cwd": folder, "env": {**os.environ, "XDG_CACHE_HOME": f"{folder}/cache"}}
-        first, second = (seconds(lambda: python(FIRST_RUN, **settings)) for _ in range(2))
-    detail = f"{first:.1f} s, then {second:.1f} s"
-    yield row("First run's extra time, read-only install", detail, first - second, unit="s")
 
 
 def main():

@@ -112,3 +112,9 @@ def test_the_garbage_collector_is_left_as_it_was(enabled):
         assert gc.isenabled() == enabled
     finally:
         gc.enable()
+
+
+def test_a_kernel_runs_where_it_cannot_be_cached():
+    names = {}
+    exec("def doubled(x): return 2 * x", names)  # Without a file, numba finds no place for it.
+    assert compiled.kernel(names["doubled"])(1.5) == 3
