@@ -6,7 +6,6 @@ The rules in dfdiag/diagnostics/findings are settled on the `tuning` designs alo
 
 from dataclasses import replace
 from functools import partial
-from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -28,7 +27,6 @@ import dfdiag
 from dfdiag.diagnostics import DiagnosticResults
 from dfdiag.diagnostics.bootstrap.execution import execute, families_of, observe
 from dfdiag.diagnostics.bootstrap.options import RunOptions
-from dfdiag.diagnostics.findings.episodes import episode_of
 
 CAUSES = [
     *("location", "scale", "skew", "tails"),
@@ -165,29 +163,6 @@ def run(designs, replications, reps, tests=None):
     return pd.DataFrame(rows)
 
 
-def episodes_first(designs, replications, reps, tests):
-    """How often an episode comes first. Under another fault, that is all that it can cost.
-
-    There, only the samples in which an episode is found need their bootstrap.
-    """
-    rows = []
-    for number, (cause, model, _, truth) in enumerate(designs):
-        count = replications * (2 if cause == "episode" else 1)
-        samples = (truth(np.random.default_rng([number, seed])) for seed in range(count))
-        fits = [MODELS[model](y).fit(HOLDOUT) for y in samples]
-        tested = fits if cause == "episode" else filter(has_episode, fits)
-        firsts = [found.cause for found in first_findings(tested, tests, reps)]
-        judged = len(firsts) if cause == "episode" else count
-        rows.append({"planted": cause, "samples": judged, "episode first": firsts.count("episode")})
-        print(number, *rows[-1].values(), firsts, flush=True)
-    return pd.DataFrame(rows).groupby("planted", sort=False).sum().reset_index()
-
-
-def has_episode(fit):
-    experiment = fit.experiment()
-    return episode_of(SimpleNamespace(sample=experiment.observed(), experiment=experiment))
-
-
 def by_cause(table):
     totals = (
         table.drop(columns=DATE_ERROR, errors="ignore")
@@ -200,7 +175,7 @@ def by_cause(table):
 
 
 def main():
-    chosen = options(__doc__, ["tuning", "report", "episodes"])
+    chosen = options(__doc__, ["tuning", "report"])
     if chosen.quick:
         publish(by_cause(run(DESIGNS["report"][:2], 2, 19)), "findings", quick=True)
         return
@@ -208,9 +183,6 @@ def main():
         publish(
             by_cause(run(DESIGNS["tuning"], 24, 99, ["moments", "stability"])), "tuning", quick=True
         )
-    if "episodes" in chosen.parts:
-        table = episodes_first(DESIGNS["report"], 10, 39, ["moments", "stability"])
-        publish(table, "findings_episodes", quick=False)
     if "report" in chosen.parts:
         table = run(DESIGNS["report"], 40, 99)
         publish(by_cause(table), "findings", quick=False)

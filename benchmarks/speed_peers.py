@@ -94,6 +94,10 @@ def cases(nobs):
             yield name, y, partial(time_fit, dist=dist), peers
     multiarch = Peer("multiarch, t margins, no tests", "multiarch_draw")
     yield "GJR-DCC-t draw, default battery", with_holdout, time_battery_draw, [multiarch]
+    if path:
+        rates = pd.read_csv(path.with_name("fx_jpy_gbp.csv"), index_col=0).to_numpy()
+        changes = 100 * np.diff(np.log(rates), axis=0)[-len(with_holdout) :]
+        yield "The same on exchange rates", changes, time_battery_draw, [multiarch]
     statsmodels = Peer("statsmodels", "statsmodels_draw")
     yield f"VAR({VAR_LAGS}) draw, no tests", with_holdout, time_var_draw, [statsmodels]
 
