@@ -1,8 +1,9 @@
 """Many paths from a model that simulates one at a time: the same paths, sooner.
 
-Each shortcut rests on a guess about a user's code. At every origin it must give what `simulate`
-does for the same random numbers, or the paths are simulated one by one. So a user's code may
-raise anything in a shortcut: if that is its own fault, it is raised again without one.
+Each shortcut rests on a guess about a user's code. It must give what `simulate` does for the same
+random numbers, or the paths are simulated one by one. That is checked at every origin, and on the
+most extreme paths, which are the ones to meet a floor or a rare regime. A user's code may raise
+anything in a shortcut: if that is its own fault, it is raised again without one.
 """
 
 import time
@@ -16,6 +17,7 @@ from dfdiag.arrays import Array
 from dfdiag.distributions import Distribution
 from dfdiag.distributions.matrices import cholesky
 from dfdiag.inputs import Dataset
+from dfdiag.models.quiet import library_call
 
 ROUNDING = 1e-10
 CHECKED = 2  # paths at each origin; the second shows how many numbers the first has used
@@ -67,10 +69,15 @@ def from_each(
     def paths_after(start: int, recent: Simulator, dropped: int) -> Array:
         if dropped:
             with _attempt(rng):
-                with _rewound(rng):
-                    own = one_by_one(model, params, nobs, 1, rng, start)
-                paths = one_by_one(recent, params, nobs, npaths, rng, start - dropped)
-                _require_same(paths[:1], own)
+                states, paths = [], np.empty((npaths, nobs, model.nseries))
+                for path in paths:
+                    states.append(rng.bit_generator.state)
+                    made = recent.simulate(params, nobs, rng, start - dropped)
+                    path[:] = np.asarray(made).reshape(path.shape)
+                for at in _extremes(paths[:, : max(nobs - 1, 1)].mean(axis=1)):
+                    with _rewound(rng):
+                        rng.bit_generator.state = states[at]
+                        _require_same(paths[at], one_by_one(model, params, nobs, 1, rng, start))
                 return paths
         return one_by_one(model, params, nobs, npaths, rng, start)
 
@@ -109,15 +116,19 @@ def _stacked(
     """
     burn, window, shape = model.burn, model.nobs_fit, (npaths, nobs, model.nseries)
     own, shocks = np.empty((len(origins), CHECKED, *shape[1:])), np.empty((len(origins), *shape))
-    started = time.thread_time()
+    states, started = [], time.thread_time()
     for at, origin in enumerate(origins.tolist()):
+        states.append(rng.bit_generator.state)
         with _rewound(rng):
             own[at] = one_by_one(model, params, nobs, CHECKED, rng, origin)
         shocks[at] = rng.shocks(shape)
     allowed = (time.thread_time() - started) / (CHECKED * len(origins)) * replaces
     rows = origins.repeat(npaths)[:, None] + np.arange(-burn, nobs)
     paths, started = model.endog[rows], time.thread_time()
+    seen = model.endog
     for step, shock in enumerate(shocks.reshape(-1, *shape[1:]).swapaxes(0, 1)):
+        # The rows to be forecast lie between paths. As extremes, they betray a longer memory.
+        paths[::2, burn + step], paths[1::2, burn + step] = ends = seen.min(0), seen.max(0)
         last = slice(step, step + burn + 1)
         dataset = model.dataset.take(np.append(np.arange(window), rows[:, last]))
         dataset.endog[window:] = paths[:, last].reshape(-1, model.nseries)
@@ -129,9 +140,22 @@ def _stacked(
             _require_same(alike, alike[:, :1])
         paths[:, burn + step] = found = means + np.einsum("...ij,...j->...i", roots, shock)
         _require_same(found.reshape(len(origins), npaths, -1)[:, :CHECKED], own[:, :, step])
+        seen = np.vstack([ends, found])
         if (time.thread_time() - started) * nobs > allowed * (step + 1):
             raise TimeoutError  # A `predictive` that loops over its rows gains nothing.
+    for extreme in _extremes(paths[:, burn:]):
+        at, earlier = divmod(extreme, npaths)
+        with _rewound(rng):
+            rng.bit_generator.state = states[at]
+            rng.shocks((earlier, *shape[1:]))
+            wanted = one_by_one(model, params, nobs, 1, rng, int(origins[at]))
+        _require_same(paths[extreme, burn:], wanted)
     return paths[:, burn:].reshape(shocks.shape)
+
+
+def _extremes(values: Array) -> list[int]:
+    """The rows that hold the lowest or the highest value of some column."""
+    return np.union1d(values.argmin(axis=0), values.argmax(axis=0)).tolist()
 
 
 def _singular_root(cov: Array) -> Array:
@@ -148,7 +172,7 @@ def _recent_rows(
     for some in _split(origins, ORIGINS_A_CLONE):
         first, stop, recent, dropped = int(some[0]), some[-1] + nobs, model, 0
         while 2 * history <= first:
-            with suppress(Exception), np.errstate(all="ignore"):
+            with suppress(Exception), library_call():
                 rows = model.dataset.rows(first - history, stop)
                 clone = model.on_data(rows, min(model.nobs_fit, history))
                 # Simulated counts would hide a small error in the state; densities do not.
@@ -170,10 +194,13 @@ def _split(origins: Array, size: int) -> list[Array]:
 
 @contextmanager
 def _attempt(rng: np.random.Generator) -> Iterator[None]:
-    """A context that ends at an exception, and then gives its random numbers back."""
+    """A context that ends at an exception, and then gives its random numbers back.
+
+    It is silent, since a model may warn of a shortcut's rows, such as dates out of order.
+    """
     state = rng.bit_generator.state
     try:
-        with np.errstate(all="ignore"):
+        with library_call():
             yield
     except Exception:
         rng.bit_generator.state = state

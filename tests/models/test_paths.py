@@ -1,6 +1,7 @@
 """A custom model's paths are those of its `simulate`, whichever shortcut makes them."""
 
 import itertools
+import warnings
 
 import numpy as np
 import pytest
@@ -127,6 +128,61 @@ def test_paths_are_those_of_simulate(kind, shortcut, monkeypatch):
     assert ours.random() == theirs.random()
     few, early = len(calls) < len(ORIGINS) * PATHS / 4, min(calls) < ORIGINS[0]
     assert shortcut == ("stacked" if few else "recent rows" if early else "none")
+
+
+class Panic(dfdiag.DensityModel):
+    """Twice as volatile for five rows after a rare fall, which is longer than `burn`."""
+
+    param_names, start_params, burn = ["slope"], [0.5], 1
+
+    def scale(self, past):
+        return 1 + (min(past[-5:], default=0) < -3)
+
+    def predictive(self, params):
+        y = self.endog[:, 0].tolist()
+        scales = [self.scale(y[max(at - 5, 0) : at]) for at in range(len(y))]
+        return stats.norm(params[0] * np.roll(y, 1), scales)
+
+    def step(self, params, past, rng):
+        return params[0] * past[-1] + self.scale(past) * rng.normal()
+
+    def simulate(self, params, nobs, rng, start):
+        past = self.endog[:start, 0].tolist()
+        for _ in range(nobs):
+            past.append(self.step(params, past, rng))
+        return np.array(past[start:])[:, None]
+
+
+class Floor(Panic):
+    def scale(self, past):
+        return 1
+
+    def step(self, params, past, rng):
+        return max(super().step(params, past, rng), -3)
+
+
+@pytest.mark.parametrize("kind", [Panic, Floor])
+def test_rare_paths_are_those_of_simulate(kind, monkeypatch):
+    monkeypatch.setattr(paths.time, "thread_time", lambda: 0.0)
+    model, params = kind(np.random.default_rng(0).uniform(-1, 1, 100)), np.array([0.5])
+    for at in range(70, 90):  # One origin a call, as under a rolling scheme.
+        found = model.paths_from(params, np.array([at]), 5, 99, np.random.default_rng(at))
+        wanted = paths.one_by_one(model, params, 5, 99, np.random.default_rng(at), at)
+        np.testing.assert_allclose(found[0], wanted, atol=1e-12)
+
+
+@pytest.mark.parametrize("kind", [Cholesky, SpareNumber])
+def test_a_model_does_not_warn_of_a_shortcuts_rows(kind):
+    class Watchful(kind):
+        def initialize(self):
+            if len(self.endog) != 600:
+                warnings.warn("other rows", stacklevel=1)
+
+    rng = np.random.default_rng(0)
+    model = Watchful(rng.normal(size=(600, 2)), exog=rng.normal(size=600))
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        model.paths_from(np.array([0.6]), ORIGINS, STEPS, PATHS, rng)
+    assert not caught
 
 
 def test_a_mistake_in_simulate_is_raised():

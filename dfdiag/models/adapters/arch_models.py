@@ -18,11 +18,12 @@ from dfdiag.distributions import Distribution
 from dfdiag.exceptions import NotApplicable
 from dfdiag.models.adapters.arch_errors import error_rows
 from dfdiag.models.adapters.arch_units import in_units, working_factor
-from dfdiag.models.adapters.base import Adapter, Source, Spec, library_call, named, regressors
+from dfdiag.models.adapters.base import Adapter, Source, Spec, named, regressors
 from dfdiag.models.adapters.garch import Garch
 from dfdiag.models.base import DensityModel, Estimate
 from dfdiag.models.estimation.newton import Region
 from dfdiag.models.pickles import Discarded
+from dfdiag.models.quiet import library_call
 
 MEAN_MODELS = ("ConstantMean", "ZeroMean", "ARX", "HARX", "LS", "ARCHInMean", "MAMean")
 _CLEAR_EFFECT = 2.0  # standard errors

@@ -1,9 +1,6 @@
 """What the adapters share."""
 
-import threading
-import warnings
-from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -19,11 +16,11 @@ from dfdiag.inputs.new_rows import NewRows
 from dfdiag.models.base import DensityModel, Estimate
 from dfdiag.models.estimation.derivatives import attempt
 from dfdiag.models.estimation.optimize import FAILURES, polish
+from dfdiag.models.quiet import library_call
 
 if TYPE_CHECKING:
     from statsmodels.base.model import LikelihoodModel, Results
 
-_LIBRARY_LOCK = threading.RLock()
 # Twice this gap in log-likelihood is about the 5% critical value of a test of one parameter.
 _WELL_BELOW = 2.0
 
@@ -207,17 +204,6 @@ class Adapter(DensityModel):
     def _loglike_at(self, params: Array) -> float:
         rows = attempt(self.loglikeobs, params)
         return -np.inf if rows is None else float(rows.sum())
-
-
-@contextmanager
-def library_call() -> Iterator[None]:
-    """Silence another library, whose failures are counted instead.
-
-    Its models and the warning filters are both changed in place, so threads take turns.
-    """
-    with _LIBRARY_LOCK, warnings.catch_warnings(), np.errstate(all="ignore"):
-        warnings.simplefilter("ignore")
-        yield
 
 
 def refuse(what: str) -> ModelError:

@@ -10,8 +10,9 @@ import numpy as np
 from dfdiag.arrays import Array
 from dfdiag.distributions import Distribution, Normal
 from dfdiag.exceptions import NotApplicable
-from dfdiag.models.adapters.base import Adapter, Source, Spec, library_call, optimiser_converged
+from dfdiag.models.adapters.base import Adapter, Source, Spec, optimiser_converged
 from dfdiag.models.base import Estimate
+from dfdiag.models.quiet import library_call
 
 if TYPE_CHECKING:
     from statsmodels.tsa.exponential_smoothing.ets import ETSResults

@@ -20,7 +20,6 @@ from dfdiag.models.adapters.base import (
     Adapter,
     Source,
     Spec,
-    library_call,
     named,
     optimiser_converged,
     refuse,
@@ -33,6 +32,7 @@ from dfdiag.models.adapters.regression import (
     new_rows_of,
 )
 from dfdiag.models.base import Estimate
+from dfdiag.models.quiet import library_call
 
 if TYPE_CHECKING:
     from statsmodels.base.model import Model, Results

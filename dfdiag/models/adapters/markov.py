@@ -14,13 +14,13 @@ from dfdiag.models.adapters.base import (
     Adapter,
     Source,
     Spec,
-    library_call,
     named,
     optimiser_converged,
     regressors,
     survives_transform,
 )
 from dfdiag.models.base import DensityModel, Estimate
+from dfdiag.models.quiet import library_call
 
 if TYPE_CHECKING:
     from statsmodels.tsa.regime_switching.markov_switching import (

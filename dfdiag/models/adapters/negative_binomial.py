@@ -10,11 +10,12 @@ from scipy import stats
 from dfdiag.arrays import Array
 from dfdiag.distributions import Distribution
 from dfdiag.distributions.frozen import Frozen
-from dfdiag.models.adapters.base import Source, library_call
+from dfdiag.models.adapters.base import Source
 from dfdiag.models.adapters.glm import GLMAdapter, regression_source, regression_spec
 from dfdiag.models.adapters.regression import check_unpenalised
 from dfdiag.models.base import Estimate
 from dfdiag.models.estimation.newton import Region, Slopes, climb
+from dfdiag.models.quiet import library_call
 
 if TYPE_CHECKING:
     from statsmodels.base.model import Results

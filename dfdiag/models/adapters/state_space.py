@@ -10,12 +10,12 @@ from dfdiag.arrays import Array
 from dfdiag.distributions import Distribution, Normal
 from dfdiag.models.adapters.base import (
     Adapter,
-    library_call,
     optimiser_converged,
     survives_transform,
 )
 from dfdiag.models.adapters.gaps import Grid
 from dfdiag.models.base import Estimate
+from dfdiag.models.quiet import library_call
 
 if TYPE_CHECKING:
     from statsmodels.tsa.statespace.kalman_filter import FilterResults

@@ -17,7 +17,6 @@ from dfdiag.models.adapters.base import (
     Adapter,
     Source,
     Spec,
-    library_call,
     named,
     optimiser_converged,
     refuse,
@@ -26,6 +25,7 @@ from dfdiag.models.adapters.base import (
 from dfdiag.models.adapters.differenced import DifferencedAdapter, differences
 from dfdiag.models.adapters.gaps import Gaps
 from dfdiag.models.adapters.state_space import StateSpaceAdapter, run_filter
+from dfdiag.models.quiet import library_call
 
 if TYPE_CHECKING:
     from statsmodels.tsa.statespace.mlemodel import MLEModel, MLEResults

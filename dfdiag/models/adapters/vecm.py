@@ -11,9 +11,10 @@ from dfdiag import inputs
 from dfdiag.arrays import Array
 from dfdiag.distributions import Distribution, Normal
 from dfdiag.inputs.checks import check_rows
-from dfdiag.models.adapters.base import Adapter, Source, Spec, library_call, named, regressors
+from dfdiag.models.adapters.base import Adapter, Source, Spec, named, regressors
 from dfdiag.models.base import Estimate
 from dfdiag.models.mean import LinearMean
+from dfdiag.models.quiet import library_call
 
 if TYPE_CHECKING:
     from statsmodels.tsa.vector_ar.vecm import VECMResults
