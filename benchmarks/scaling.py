@@ -66,9 +66,9 @@ def memory():
 
 
 def start_up():
-    ours, theirs = (
-        seconds(lambda m=m: python(f"import {m}"), 5) for m in ("dfdiag", "statsmodels.api")
-    )
+    modules = ("dfdiag", "statsmodels.api")
+    turns = [[seconds(lambda m=m: python(f"import {m}")) for m in modules] for _ in range(7)]
+    ours, theirs = pd.DataFrame(turns).median()
     detail = f"{ours:.2f} s against {theirs:.2f} s"
     yield row("import dfdiag against statsmodels.api", detail, ours / theirs)
 
