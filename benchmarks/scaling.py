@@ -27,8 +27,8 @@ print(peak / 1e6, stored / reps / 1e6)
 """
 
 
-def seconds(work, repeats=1):
-    return min(timeit.repeat(work, number=1, repeat=repeats))
+def seconds(work):
+    return timeit.timeit(work, number=1)
 
 
 def python(code, *arguments):

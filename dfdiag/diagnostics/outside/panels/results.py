@@ -350,8 +350,9 @@ class PooledResults(DiagnosticResults):
             names = [name for name in self.units["series"] if name in wrong]
             own, found = [self.by_series[name]._causes for name in names], []
         else:
-            names = [self._names()[unit] for unit, _ in self._wrong_units()]
-            own = [[unit_finding(sample, *unit)] for unit in self._wrong_units()]
+            units = self._wrong_units()
+            names = [self._names()[unit] for unit, _ in units]
+            own = [[unit_finding(sample, *unit)] for unit in units]
             found = overlap_finding(sample, self._description)
         found += self._with_shared(grouped(own, sample.layout), names)
         for family in (each for each in others if isinstance(each, Dynamics)):
